@@ -1,0 +1,1 @@
+"""From an adjustment set to a number. Nothing here knows of graphs."""

@@ -1,0 +1,1 @@
+"""Classes of graphs and their adjustment sets. Nothing here knows of data or estimators."""

@@ -1,0 +1,337 @@
+"""What the analyst knows of the graph.
+
+A partial graph marks each edge as sure, forbidden or uncertain, and stands for every DAG that
+agrees with the marks (Padh, Li, Casolo and Kilbertus 2025, "Your assumed DAG is wrong and here's
+how to deal with it", section 2).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import combinations
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import networkx as nx
+
+from ..errors import KnowledgeError
+from .bits import Dag, Masks, edges_of, find_cycle, members, transpose, union
+from .dag_class import DagClass
+from .names import Edge, Names, arrow
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class PartialGraph:
+    """A class of DAGs, given by what is known of their edges.
+
+    Parameters
+    ----------
+    nodes
+        The variables: column names of the data, and latent variables.
+    sure
+        Edges ``(source, target)`` that every DAG has.
+    forbidden
+        Edges that no DAG has. Forbidding ``a -> b`` says nothing of ``b -> a``.
+    uncertain
+        Edges that may be there or not; all others are then forbidden. With ``None``, every edge
+        that is neither sure nor forbidden is uncertain.
+    undirected
+        Pairs that are adjacent, in either direction.
+    tiers
+        Lists of nodes, earliest first. No edge runs from a later tier to an earlier one.
+    latent
+        Nodes that are not observed, and so never adjusted for.
+
+    Raises
+    ------
+    KnowledgeError
+        If a name is unknown, or no DAG agrees with all that is said.
+
+    Examples
+    --------
+    >>> knowledge = PartialGraph("zty", sure=[("t", "y"), ("z", "y")], undirected=[("z", "t")])
+    >>> len(list(knowledge.dags()))
+    2
+    """
+
+    __hash__ = None  # type: ignore[assignment]
+
+    def __init__(
+        self,
+        nodes: Iterable[Hashable],
+        *,
+        sure: Iterable[Edge] = (),
+        forbidden: Iterable[Edge] = (),
+        uncertain: Iterable[Edge] | None = None,
+        undirected: Iterable[Edge] = (),
+        tiers: Iterable[Iterable[Hashable]] | None = None,
+        latent: Iterable[Hashable] = (),
+    ) -> None:
+        hidden = [latent] if isinstance(latent, str) else list(latent)
+        listed = list(nodes)
+        names = self._names = Names([*listed, *(name for name in hidden if name not in listed)])
+        self._latent = names.mask(hidden, "latent")
+        pairs = names.graph(undirected, "undirected")
+        pairs = union(pairs, transpose(pairs))
+        if uncertain is None:
+            allowed = tuple(names.everything & ~(1 << node) for node in range(len(names)))
+        else:
+            allowed = union(names.graph(uncertain, "uncertain"), pairs)
+        known = names.graph(sure, "sure")
+        nothing = (0,) * len(names)
+        self._class = DagClass(nothing, union(allowed, known), pairs, nothing)
+        self._constrain(known, names.graph(forbidden, "forbidden"), tiers)
+
+    @classmethod
+    def around(cls, graph: Any, max_edits: int = 1) -> PartialGraph:
+        """Return every DAG within ``max_edits`` additions, removals or reversals of ``graph``.
+
+        ``graph`` is anything that `read` takes. Orienting one of its undirected pairs is no edit.
+        """
+        if isinstance(max_edits, bool) or not isinstance(max_edits, Integral) or max_edits < 0:
+            raise KnowledgeError(
+                f"max_edits={max_edits!r} is not a count. Give a whole number, 0 or more."
+            )
+        drawn = cls.read(graph)
+        if drawn.uncertain:
+            raise KnowledgeError(
+                f"edits are counted from one graph, but {arrow(drawn.uncertain[0])} is uncertain "
+                "in this one. Draw each edge as present or absent, or use the graph as it is."
+            )
+        near = cls(drawn.nodes, latent=drawn.latent)
+        near._class = near._class.within(drawn._class.allowed, int(max_edits))
+        return near
+
+    @classmethod
+    def read(cls, source: Any, *, direction: str | None = None) -> PartialGraph:
+        """Read a path, a graph's text, a networkx or causal-learn graph, or an adjacency frame.
+
+        Parameters
+        ----------
+        source
+            DOT, GML, dagitty and Tetrad text are told apart by their content.
+        direction
+            For an adjacency frame: ``"row_to_column"`` or ``"column_to_row"``.
+
+        Raises
+        ------
+        GraphFormatError
+            If the source cannot be read soundly. For text, the message gives the line.
+        """
+        if isinstance(source, PartialGraph):
+            return source
+        from .formats import read_drawing
+
+        drawing = read_drawing(source, direction=direction)
+        return cls(
+            drawing.nodes,
+            sure=drawing.sure,
+            forbidden=drawing.forbidden,
+            uncertain=drawing.uncertain,
+            undirected=drawing.undirected,
+            tiers=drawing.tiers,
+            latent=drawing.latent,
+        )
+
+    @classmethod
+    def from_cpdag(cls, source: Any, *, direction: str | None = None) -> PartialGraph:
+        """Return the Markov equivalence class that a CPDAG stands for.
+
+        Its DAGs keep the directed edges, and orient the others with no cycle and no new
+        collider. ``source`` and ``direction`` are as in `read`.
+
+        Examples
+        --------
+        >>> len(list(PartialGraph.from_cpdag("pdag { a -- b -- c }").dags()))
+        3
+        """
+        pattern = cls.read(source, direction=direction)
+        if pattern.uncertain:
+            raise KnowledgeError(
+                f"a CPDAG has only directed and undirected edges, but "
+                f"{arrow(pattern.uncertain[0])} is uncertain. Use PartialGraph.read for this graph."
+            )
+        dags = pattern._class
+        adjacent = union(dags.allowed, transpose(dags.allowed))
+        exclusive = tuple(
+            (a, b, c)
+            for b in range(dags.size)
+            if dags.undirected[b]
+            for a, c in combinations(members(dags.allowed[b]), 2)
+            if not adjacent[a] >> c & 1 and dags.undirected[b] & (1 << a | 1 << c)
+        )
+        equivalent = pattern._with(replace(dags, exclusive=exclusive))
+        equivalent._require_a_member(
+            "no DAG has this pattern: each way to orient its undirected edges makes a cycle or "
+            "a new collider. Use PartialGraph.read, which orients them freely."
+        )
+        return equivalent
+
+    @classmethod
+    def discover(cls, data: pd.DataFrame, **options: Any) -> PartialGraph:
+        """Run PC over permutations of the columns; see `dowhy_graphbounds.discovery.discover`."""
+        from ..discovery import discover
+
+        return discover(data, **options)
+
+    @property
+    def nodes(self) -> tuple[Hashable, ...]:
+        return self._names.nodes
+
+    @property
+    def latent(self) -> tuple[Hashable, ...]:
+        return self._names.of(self._latent)
+
+    @property
+    def sure(self) -> tuple[Edge, ...]:
+        return self._names.edges(self._class.sure)
+
+    @property
+    def uncertain(self) -> tuple[Edge, ...]:
+        """The edges that are allowed, but neither sure nor part of an undirected pair."""
+        dags = self._class
+        rows = zip(dags.allowed, dags.sure, dags.undirected, strict=True)
+        return self._names.edges([allowed & ~sure & ~pairs for allowed, sure, pairs in rows])
+
+    @property
+    def forbidden(self) -> tuple[Edge, ...]:
+        """The edges that are not allowed, which includes the reverse of each sure edge."""
+        rows = enumerate(self._class.allowed)
+        return self._names.edges([self._names.everything & ~mask & ~(1 << v) for v, mask in rows])
+
+    @property
+    def undirected(self) -> tuple[Edge, ...]:
+        rows = enumerate(self._class.undirected)
+        return self._names.edges([mask & (1 << node) - 1 for node, mask in rows])
+
+    @property
+    def max_edits(self) -> int | None:
+        """The edit limit of a class made by `around`, else ``None``."""
+        return self._class.limits[0].edits if self._class.limits else None
+
+    def dags(self) -> Iterator[nx.DiGraph]:
+        """Yield each DAG of the class once. Their number grows faster than exponentially."""
+        return (self._names.digraph(dag, self._latent) for dag in self._class)
+
+    def __contains__(self, dag: object) -> bool:
+        """Say whether a networkx DiGraph is of the class; it may leave out isolated nodes."""
+        if not isinstance(dag, nx.DiGraph):
+            raise KnowledgeError(
+                f"`in` takes a networkx DiGraph, not {type(dag).__name__}. "
+                "Make one with nx.DiGraph(edges)."
+            )
+        if any(node not in self._names for node in dag) or nx.number_of_selfloops(dag):
+            return False
+        return self._names.graph(dag.edges(), "the graph") in self._class
+
+    def to_networkx(self) -> nx.DiGraph:
+        """Return a networkx graph that `read` turns back into this class."""
+        from .formats import to_networkx
+
+        return to_networkx(self)
+
+    def to_dot(self) -> str:
+        """Return DOT text that `read` turns back into this class."""
+        from .formats import to_dot
+
+        return to_dot(self)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, PartialGraph) and self._marks() == other._marks()
+
+    def __repr__(self) -> str:
+        counts = {
+            "nodes": len(self.nodes),
+            "sure": len(self.sure),
+            "uncertain": len(self.uncertain),
+            "undirected": len(self.undirected),
+            "latent": len(self.latent),
+        }
+        parts = [f"{count} {kind}" for kind, count in counts.items() if count]
+        if self.max_edits is not None:
+            parts.append(f"max_edits={self.max_edits}")
+        if self._class.exclusive:
+            parts.append("no new colliders")
+        return f"<PartialGraph: {', '.join(parts)}>"
+
+    def _marks(self) -> tuple[object, ...]:
+        """Return all that defines the class, free of the order of the nodes."""
+        nodes, edges, dags = self.nodes, self._names.edges, self._class
+        return (
+            set(nodes),
+            set(self.latent),
+            [set(edges(graph)) for graph in (dags.sure, dags.allowed, dags.undirected)],
+            set(edges(dags.before)),
+            {(nodes[b], frozenset((nodes[a], nodes[c]))) for a, b, c in dags.exclusive},
+            {(frozenset(edges(limit.base)), limit.edits) for limit in dags.limits},
+        )
+
+    def _with(self, dags: DagClass) -> PartialGraph:
+        """Return another class over the same nodes."""
+        other = object.__new__(PartialGraph)
+        other._names, other._latent, other._class = self._names, self._latent, dags
+        return other
+
+    def _constrained(
+        self,
+        sure: Iterable[Edge],
+        forbidden: Iterable[Edge],
+        tiers: Iterable[Iterable[Hashable]] | None,
+    ) -> PartialGraph:
+        """Return the part of the class that also agrees with these."""
+        other, graph = self._with(self._class), self._names.graph
+        other._constrain(graph(sure, "sure_edges"), graph(forbidden, "forbidden_edges"), tiers)
+        return other
+
+    def _constrain(
+        self, sure: Dag, forbidden: Dag, tiers: Iterable[Iterable[Hashable]] | None
+    ) -> None:
+        dags, names = self._class, self._names
+        sure, late = union(sure, dags.sure), names.against_tiers(tiers)
+        self._refuse(sure, forbidden, "is both sure and forbidden. Keep one of the two")
+        self._refuse(sure, late, "is sure, but runs from a later tier to an earlier one. Drop one")
+        self._refuse(
+            sure,
+            [~mask for mask in dags.allowed],
+            "is sure, but no graph of the class has it. Make it uncertain in the class",
+        )
+        banned = union(forbidden, late)
+        lost = [pairs & mask for pairs, mask in zip(dags.undirected, banned, strict=True)]
+        self._refuse(
+            lost, transpose(lost), "is of an undirected pair, but ruled out both ways. Allow one"
+        )
+        sure = union(sure, transpose(lost))
+        if cycle := find_cycle(sure):
+            path = " -> ".join(str(names.nodes[node]) for node in [*cycle, cycle[0]])
+            raise KnowledgeError(
+                f"the sure edges form a cycle: {path}. Make one of them uncertain."
+            )
+        reverse = transpose(sure)
+        self._class = replace(
+            dags,
+            sure=sure,
+            allowed=_without(dags.allowed, union(banned, reverse)),
+            undirected=_without(dags.undirected, union(sure, reverse)),
+        )
+        if dags.limits or dags.exclusive:
+            self._require_a_member(
+                "no graph of the class agrees with the sure edges, forbidden edges and tiers. "
+                "Loosen them, or raise max_edits if there is one."
+            )
+
+    def _refuse(self, first: Masks, second: Masks, complaint: str) -> None:
+        for source, target in edges_of([a & b for a, b in zip(first, second, strict=True)]):
+            raise KnowledgeError(f"{arrow((self.nodes[source], self.nodes[target]))} {complaint}.")
+
+    def _require_a_member(self, complaint: str) -> None:
+        from .member import any_member
+
+        if any_member(self._class) is None:
+            raise KnowledgeError(complaint)
+
+
+def _without(graph: Masks, removed: Sequence[int]) -> Dag:
+    return tuple(a & ~b for a, b in zip(graph, removed, strict=True))

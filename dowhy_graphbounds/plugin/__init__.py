@@ -1,0 +1,1 @@
+"""The parts that plug into DoWhy: the refuter, the identifier and their registration."""

@@ -1,0 +1,1 @@
+"""The result, its text and its plots."""

@@ -1,0 +1,1 @@
+"""Searches for the least and greatest effect: they join graphs to estimators."""
