@@ -1,0 +1,77 @@
+"""The causal question, apart from any graph: which intervention, on what, for whom.
+
+Given an adjustment set Z, each question is an average over some rows of
+
+    E[Y | T = treated, Z] - E[Y | T = control, Z]
+
+or of the first term alone.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dowhy_graphbounds.errors import DataError, OptionError, check_choice
+
+if TYPE_CHECKING:
+    from dowhy_graphbounds.estimators.table import Table
+
+Name = Hashable
+UNITS = ("ate", "att", "atc")
+
+
+@dataclass(frozen=True)
+class Query:
+    """What to estimate.
+
+    ``control`` and ``treated`` hold one number per treatment, in the table's coding, and
+    ``control=None`` asks for E[Y | do(treated)]. Every fit conditions on the ``modifiers``.
+    """
+
+    treatments: tuple[Name, ...]
+    outcome: Name
+    control: tuple[float, ...] | None
+    treated: tuple[float, ...]
+    units: str = "ate"
+    modifiers: tuple[Name, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_choice("target_units", self.units, UNITS)
+        for values in (self.control, self.treated):
+            if values is not None and len(values) != len(self.treatments):
+                raise OptionError(
+                    f"{values!r} does not give one value for each treatment of {self.treatments!r}."
+                )
+        if self.units == "atc" and self.control is None:
+            raise OptionError(
+                "target_units='atc' needs a control_value, to tell which rows are the controls."
+            )
+
+    def covariates(self, adjustment: tuple[Name, ...]) -> tuple[Name, ...]:
+        """The columns that a fit conditions on besides the treatments, each once."""
+        return tuple(dict.fromkeys((*adjustment, *self.modifiers)))
+
+
+def target_rows(table: Table, query: Query) -> np.ndarray:
+    """Mark the rows that the effect is averaged over. Raises `DataError` if there are none."""
+    rows = np.ones(table.n_rows, dtype=bool) if table.subgroup is None else table.subgroup.copy()
+    if not rows.any():
+        raise DataError("the subgroup of target_units has no rows.")
+    values = {"ate": None, "att": query.treated, "atc": query.control}[query.units]
+    if values is not None:
+        for name, value in zip(query.treatments, values, strict=True):
+            rows &= table.encode(name)[:, 0] == value
+        if not rows.any():
+            wanted = " and ".join(
+                f"{name!r} = {value:g}"
+                for name, value in zip(query.treatments, values, strict=True)
+            )
+            raise DataError(
+                f"target_units={query.units!r} averages over the rows with {wanted}, and there "
+                "are none. Use treatment and control values that occur, or target_units='ate'."
+            )
+    return rows
