@@ -1,0 +1,272 @@
+"""Graphviz's DOT language, to and from (https://graphviz.org/doc/info/lang.html).
+
+The parser is written here because pydot's takes milliseconds for each edge, keeps no line numbers
+and leaves the meaning to its caller. That meaning is Graphviz's: a default such as
+``edge [uncertain=true]`` covers what is made after it, within its braces; a subgraph at the end
+of an edge stands for all its nodes; and in a strict graph, naming an edge again amends it.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Hashable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from ...errors import GraphFormatError
+from .attributes import Attributes, add_node, edge_meaning, meaningful
+from .digraph import require_drawable
+from .drawing import Sketch, error_at
+from .limits import MAX_TEXT
+from .statements import Statements
+from .tokens import Tokens, token_pattern
+
+if TYPE_CHECKING:
+    from ..partial import PartialGraph
+
+_TOKEN = token_pattern(r"->|--|<->|<-(?![0-9])|[{}\[\];,=:+<]")
+_KEYWORDS = {"strict", "graph", "digraph", "subgraph", "node", "edge"}
+_EDGE_MENDS = {
+    "->": "'->' needs a digraph. Start the text with `digraph`.",
+    "--": "a digraph has no '--'. Write an undirected edge as `a -> b [dir=none]`.",
+    "<-": "DOT has no '<-'. Swap the two ends, or start the text with `dag` for dagitty.",
+    "<->": "DOT has no '<->'. Write `a -> b [dir=both, style=dashed]` for a hidden confounder.",
+}
+
+Defaults = dict[str, Attributes]
+
+
+@dataclass
+class _Subgraph:
+    """What lasts from one opening of a named subgraph to the next."""
+
+    nodes: dict[str, None] = field(default_factory=dict)
+    defaults: Defaults = field(default_factory=lambda: {"node": {}, "edge": {}})
+    children: dict[str, _Subgraph] = field(default_factory=dict)
+
+
+@dataclass
+class _Scope:
+    """One opening of a subgraph: the defaults in force, and the nodes named so far."""
+
+    subgraph: _Subgraph
+    defaults: Defaults
+    named: dict[str, None] = field(default_factory=dict)
+
+
+def read_dot(text: str) -> Sketch:
+    return _Parser(text).read()
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self.tokens = Tokens(text, _TOKEN)
+        self.sketch = Sketch(text)
+        self.statements = Statements(text)
+        self.nodes: dict[str, tuple[Attributes, int]] = {}
+        self.strict = self.keyword("strict")
+        self.directed = self.keyword("digraph")
+
+    def read(self) -> Sketch:
+        tokens = self.tokens
+        if not (self.directed or self.keyword("graph")):
+            raise tokens.unexpected("'digraph' or 'graph'")
+        if tokens.kind != "{":
+            self.name("'{'")
+        self.body(_Subgraph(), {"node": {}, "edge": {}})
+        tokens.expect_end()
+        for name, (attributes, position) in self.nodes.items():
+            self.sketch.position = position
+            add_node(self.sketch, name, attributes)
+        self.draw_edges()
+        return self.sketch
+
+    def body(self, subgraph: _Subgraph, inherited: Defaults) -> dict[str, None]:
+        """Read the statements between braces, and return the nodes that they name."""
+        defaults: Defaults = {k: {**inherited[k], **own} for k, own in subgraph.defaults.items()}
+        scope = _Scope(subgraph, defaults)
+        self.tokens.open("{")
+        while not self.tokens.close("}"):
+            if not self.tokens.accept(";"):
+                self.statement(scope)
+        subgraph.nodes.update(scope.named)
+        return scope.named
+
+    def statement(self, scope: _Scope) -> None:
+        tokens = self.tokens
+        start, word = tokens.position, tokens.value.lower() if tokens.kind == "word" else ""
+        if word in ("node", "edge", "graph"):
+            self.default_statement(scope, word)
+            return
+        first = None if tokens.kind == "{" or word == "subgraph" else self.name()
+        if first is not None and tokens.accept("="):
+            self.graph_attributes({first: self.name("a value")}, start)
+            return
+        tails = self.end(scope, start, first)
+        chain = []
+        while tokens.kind in _EDGE_MENDS:
+            if tokens.kind != ("->" if self.directed else "--"):
+                raise tokens.error(_EDGE_MENDS[tokens.kind])
+            position = tokens.position
+            tokens.advance()
+            start = tokens.position
+            braces = tokens.kind == "{" or self.at("subgraph")
+            heads = self.end(scope, start, None if braces else self.name())
+            mark = "-->" if self.directed else "---"
+            chain.append(self.statements.link(tails, mark, heads, position))
+            tails = heads
+        written = self.attributes()
+        marks = meaningful(written)
+        if chain:
+            if "key" in written:
+                marks["key"] = written["key"]
+            self.statements.add(chain, marks, scope.defaults["edge"])
+        elif first is None:
+            self.graph_attributes(marks, start)
+        elif marks:
+            for name in tails:
+                self.nodes[name] = {**self.nodes[name][0], **marks}, start
+
+    def default_statement(self, scope: _Scope, kind: str) -> None:
+        start = self.tokens.position
+        self.tokens.advance()
+        if self.tokens.kind != "[":
+            raise error_at(self.tokens.text, start, _keyword_mend(kind))
+        marks = meaningful(self.attributes())
+        if kind == "graph":
+            self.graph_attributes(marks, start)
+            return
+        for defaults in (scope.defaults, scope.subgraph.defaults):
+            defaults[kind] = {**defaults[kind], **marks}
+
+    def graph_attributes(self, attributes: Attributes, position: int) -> None:
+        """Refuse a mark that Graphviz would give to the graph, where it does nothing."""
+        for key in meaningful(attributes):
+            if key != "style":
+                raise error_at(
+                    self.tokens.text,
+                    position,
+                    f"{key} is set on a graph or subgraph, where it marks nothing. Put it in "
+                    f"brackets after an edge or a node, or in `edge [...]` or `node [...]`.",
+                )
+
+    def end(self, scope: _Scope, position: int, name: str | None) -> Collection[str]:
+        """Read a list of nodes that starts with the name just taken, or else a subgraph."""
+        tokens = self.tokens
+        if name is None:
+            subgraph = _Subgraph()
+            if self.keyword("subgraph") and tokens.kind != "{":
+                subgraph = scope.subgraph.children.setdefault(self.name("'{'"), subgraph)
+            scope.named.update(self.body(subgraph, scope.defaults))
+            return subgraph.nodes
+        names = []
+        while True:
+            if name not in self.nodes:
+                self.sketch.position = position
+                self.sketch.add_node(name)
+                self.nodes[name] = scope.defaults["node"], position
+            scope.named[name] = None
+            names.append(name)
+            while tokens.accept(":"):  # A port says only where an edge meets the node.
+                self.name("a port")
+            if not tokens.accept(","):
+                return names
+            position, name = tokens.position, self.name()
+
+    def attributes(self) -> dict[str, str]:
+        tokens = self.tokens
+        found = {}
+        while tokens.accept("["):
+            while not tokens.accept("]"):
+                if not (tokens.accept(",") or tokens.accept(";")):
+                    key = self.name("an attribute or ']'")
+                    found[key] = self.name("a value") if tokens.accept("=") else "true"
+        return found
+
+    def name(self, wanted: str = "a name") -> str:
+        tokens = self.tokens
+        if tokens.kind == "word":
+            if tokens.value.lower() in _KEYWORDS:
+                raise tokens.error(_keyword_mend(tokens.value))
+            return tokens.advance()
+        if tokens.kind == "<":
+            return tokens.html()
+        parts = [tokens.name(wanted)]
+        while tokens.accept("+"):
+            if tokens.kind != "string":
+                raise tokens.unexpected("a quoted string after '+'")
+            parts.append(tokens.advance())
+        return "".join(parts)
+
+    def at(self, keyword: str) -> bool:
+        return self.tokens.kind == "word" and self.tokens.value.lower() == keyword
+
+    def keyword(self, keyword: str) -> bool:
+        return self.at(keyword) and self.tokens.accept("word")
+
+    def draw_edges(self) -> None:
+        # An edge can be named again only in a strict graph or by its key. Others get a number.
+        edges: dict[Hashable, tuple[str, str, Attributes, int]] = {}
+        for link, marks, defaults in self.statements.links:
+            fresh = {**defaults, **marks} if defaults else marks
+            key = "" if self.strict else marks.get("key")
+            for a, b in link.edges():
+                identity: Hashable = len(edges)
+                if key is not None:
+                    identity = (a, b, key) if self.directed or a < b else (b, a, key)
+                if identity in edges:
+                    a, b, earlier, _ = edges[identity]
+                    edges[identity] = a, b, {**earlier, **marks}, link.position
+                else:
+                    edges[identity] = a, b, fresh, link.position
+        sketch, written = self.sketch, "-->" if self.directed else "---"
+        meant, meaning = None, (written, False)
+        for a, b, attributes, sketch.position in edges.values():
+            if attributes != meant:
+                meant, meaning = attributes, edge_meaning(sketch, a, b, attributes, written)
+            sketch.add_edge(a, meaning[0], b, meaning[1])
+
+
+def _keyword_mend(word: str) -> str:
+    return f'{word} is a keyword of DOT. As a name it needs quotes: "{word}".'
+
+
+def to_dot(partial: PartialGraph) -> str:
+    """Return the class as text that `read_dot` turns back into it."""
+    require_drawable(partial, "DOT text")
+    quoted = {name: _quoted(name) for name in partial.nodes}
+    latent = set(partial.latent)
+    lines = ["digraph {"]
+    for name, identifier in quoted.items():
+        marks = ['observed="no"', "style=dashed"] if name in latent else []
+        # In a label, which is the name unless given, Graphviz expands escapes and entities.
+        label = str(name).replace("\\", "\\\\").replace("&", "&amp;")
+        if label != name:
+            marks.append(f"label={_quoted(label)}")
+        lines.append(f"  {identifier} [{', '.join(marks)}];" if marks else f"  {identifier};")
+    for edges, suffix in (
+        (partial.sure, ""),
+        (partial.undirected, " [dir=none]"),
+        (partial.uncertain, " [uncertain=true, color=gray]"),
+    ):
+        lines += [f"  {quoted[a]} -> {quoted[b]}{suffix};" for a, b in edges]
+    text = "\n".join([*lines, "}\n"])
+    if len(text.encode()) > MAX_TEXT:
+        raise GraphFormatError(
+            f"the DOT text would pass the limit of {MAX_TEXT:,} bytes, and could not be read "
+            "back. Use to_networkx()."
+        )
+    return text
+
+
+def _quoted(name: Hashable) -> str:
+    if not isinstance(name, str):
+        raise GraphFormatError(
+            f"DOT names are text, so the node {name!r} would come back as {str(name)!r}. "
+            "Use to_networkx(), or give the nodes text names."
+        )
+    # DOT cannot escape a backslash, and line ends do not survive being saved.
+    unpaired = name.replace("\\\\", "")
+    if not name or re.search(r'\\(?:"|\n|\Z)|[\r\x00\ud800-\udfff]', unpaired):
+        raise GraphFormatError(f"DOT cannot spell the name {name!r}. Use to_networkx().")
+    return '"' + name.replace('"', '\\"') + '"'

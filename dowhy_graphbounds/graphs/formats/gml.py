@@ -1,0 +1,128 @@
+"""GML, the format that DoWhy's examples use: nested lists of keys and values.
+
+    graph [ directed 1
+      node [ id 0 label "age" ]  node [ id 1 label "income" ]
+      edge [ source 0 target 1 uncertain 1 ] ]
+
+networkx reads it too, but takes ASCII files only and gives no line for a bad node or edge.
+"""
+
+from __future__ import annotations
+
+import html
+import re
+from typing import NamedTuple
+
+from .attributes import add_node, edge_meaning, meaningful
+from .drawing import Sketch, shown
+from .tokens import LETTER, Tokens, token_pattern
+
+_TOKEN = token_pattern(
+    r"[\[\]]", word=rf"[+-]?{LETTER}+(?:(?<=[0-9.][eE])[+-][0-9]+)?", comment=r"\#[^\n]*"
+)
+# Only with the semicolon: html.unescape alone would turn "R&copy" into a copyright sign.
+_ENTITY = re.compile(r"&(?:#[0-9]{1,7}|#[xX][0-9a-fA-F]{1,6}|[A-Za-z][A-Za-z0-9]{1,30});")
+_SINGLE = ("id", "label", "name", "source", "target", "directed")
+
+
+class _Entry(NamedTuple):
+    key: str
+    value: str | list[_Entry]
+    position: int
+
+
+def read_gml(text: str) -> Sketch:
+    tokens, sketch = Tokens(text, _TOKEN, escapes=False), Sketch(text)
+    graph = None
+    while tokens.kind != "end":
+        entry = _entry(tokens)
+        sketch.position = entry.position
+        if entry.key in ("node", "edge") or (entry.key == "graph" and graph is not None):
+            raise sketch.error(
+                f"this {entry.key} follows the end of the graph. "
+                "Give one graph, and check that its brackets match."
+            )
+        if entry.key == "graph":
+            graph = entry
+    if graph is None:
+        raise sketch.error("the text has no `graph [ ... ]`.")
+    settings = _fields(sketch, graph, holds_items=True)
+    directed = _is_directed(sketch, settings.get("directed", "0"))
+    items = [entry for entry in graph.value if isinstance(entry, _Entry)]
+    names = _add_nodes(sketch, [entry for entry in items if entry.key == "node"])
+    for entry in items:
+        if entry.key == "edge":
+            _add_edge(sketch, _fields(sketch, entry), names, directed)
+    return sketch
+
+
+def _entry(tokens: Tokens) -> _Entry:
+    position = tokens.position
+    if tokens.kind != "word" or not (tokens.value[0].isalpha() or tokens.value[0] == "_"):
+        raise tokens.unexpected("a key, such as node, id or label")
+    key = tokens.advance().lower()
+    if tokens.kind != "[":
+        value = tokens.name(f"a value for {shown(key)}")
+        if "&" in value:
+            value = _ENTITY.sub(lambda entity: html.unescape(entity[0]), value)
+        return _Entry(key, value, position)
+    entries = []
+    tokens.open("[")
+    while not tokens.close("]"):
+        entries.append(_entry(tokens))
+    return _Entry(key, entries, position)
+
+
+def _fields(sketch: Sketch, item: _Entry, holds_items: bool = False) -> dict[str, str]:
+    """Return the plain values of a graph, node or edge, and make its line that of any error."""
+    sketch.position = item.position
+    if isinstance(item.value, str):
+        raise sketch.error(f"expected '[' after {item.key}, but found {shown(item.value)}.")
+    fields: dict[str, str] = {}
+    for key, value, _ in item.value:
+        if key == "graph" or (key in ("node", "edge") and not holds_items):
+            raise sketch.error(f"this {item.key} holds another {key}. Close it with ']' first.")
+        if isinstance(value, list):
+            continue
+        if fields.setdefault(key, value) != value and (key in _SINGLE or meaningful({key: value})):
+            raise sketch.error(f"this {item.key} has two values for {key}. Keep one.")
+    return fields
+
+
+def _is_directed(sketch: Sketch, value: str) -> bool:
+    if value.lower() not in ("0", "1", "true", "false"):
+        raise sketch.error(f"directed is {shown(value)}. Write `directed 1` or `directed 0`.")
+    return value.lower() in ("1", "true")
+
+
+def _add_nodes(sketch: Sketch, nodes: list[_Entry]) -> dict[str, str]:
+    """Draw the nodes, and return the name of each id."""
+    names: dict[str, str] = {}
+    taken = set()
+    for node in nodes:
+        fields = _fields(sketch, node)
+        if "id" not in fields:
+            raise sketch.error("this node has no id. Give it one.")
+        name = fields.get("label", fields.get("name", fields["id"]))
+        if fields["id"] in names or name in taken:
+            repeated = f"id {shown(fields['id'])}" if fields["id"] in names else shown(name)
+            raise sketch.error(f"an earlier node is also {repeated}. Give each node its own.")
+        names[fields["id"]] = name
+        taken.add(name)
+        add_node(sketch, name, meaningful(fields))
+    return names
+
+
+def _add_edge(
+    sketch: Sketch, fields: dict[str, str], names: dict[str, str], directed: bool
+) -> None:
+    for end in ("source", "target"):
+        if end not in fields:
+            raise sketch.error(f"this edge has no {end}. Give the id of a node.")
+        if fields[end] not in names:
+            raise sketch.error(f"the {end} {shown(fields[end])} is not the id of any node.")
+    a, b = names[fields["source"]], names[fields["target"]]
+    if "directed" in fields:
+        directed = _is_directed(sketch, fields["directed"])
+    mark, uncertain = edge_meaning(sketch, a, b, meaningful(fields), "-->" if directed else "---")
+    sketch.add_edge(a, mark, b, uncertain)

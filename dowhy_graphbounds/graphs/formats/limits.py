@@ -1,0 +1,10 @@
+"""How large a graph's text may be. Within these limits, reading is linear in its size."""
+
+MAX_TEXT = 20_000_000
+"""Characters of text, or bytes of a file."""
+
+MAX_DEPTH = 50
+"""Braces within braces, or brackets within brackets in GML."""
+
+MAX_EDGES = 1_000_000
+"""Edges written, repeats included, once ``{a b} -> {c d}`` is multiplied out."""

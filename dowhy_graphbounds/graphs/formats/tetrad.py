@@ -1,0 +1,118 @@
+"""Tetrad's text format, which is also how causal-learn prints a graph.
+
+    Graph Nodes:
+    age;income;(ability)
+
+    Graph Edges:
+    1. age --> income
+    2. ability --> income
+
+A name in parentheses is latent. Sections after the edges hold scores and the like.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+from ...errors import did_you_mean
+from .drawing import Sketch, shown
+
+_HEADING = re.compile(
+    r"graph (?:(nodes|edges)|(?:node |edge )?attributes) ?:"
+    r"|(ambiguous|underline|dotted underline) triples\b[^:]{0,200}:",
+    re.IGNORECASE,
+)
+_NUMBER = re.compile(r"[0-9]+\. ")
+_MARK = re.compile(r" ([-<o]-[->o]) ")
+# Tetrad qualifies an edge of a PAG as definitely or possibly direct, and as having no or possibly
+# a latent confounder. Bootstrap frequencies may follow.
+_NOTES = ("dd", "pd", "nl", "pl")
+
+
+def read_tetrad(text: str) -> Sketch:
+    sketch = Sketch(text, two_way_is_undirected=False)
+    names: dict[str, str] = {}
+    section, seen = "", set()
+    for sketch.position, line in _lines(text):
+        if heading := _HEADING.match(" ".join(line.split())):
+            section = (heading[1] or heading[2] or "attributes").lower()
+            if section in seen and section in ("nodes", "edges"):
+                raise sketch.error("a second graph starts here. Give one graph.")
+            seen.add(section)
+            line = line.partition(":")[2].strip()
+        if not line:
+            continue
+        if section == "nodes":
+            _add_nodes(sketch, line, names)
+        elif section == "edges":
+            _add_edge(sketch, " ".join(line.split()), names)
+        elif section == "ambiguous":
+            raise sketch.error(
+                "the graph has ambiguous triples, so it is no CPDAG. Remove this section and use "
+                "PartialGraph.read, which lets undirected edges form colliders or not."
+            )
+        elif _NUMBER.match(line) and _MARK.search(line):
+            raise sketch.error("this edge is outside the section 'Graph Edges:'. Move it there.")
+    if "edges" not in seen:
+        raise sketch.error("the text ends before 'Graph Edges:'. Is it cut short?")
+    return sketch
+
+
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    """Yield where each line starts and what it says, leaving out blank lines and comments."""
+    for match in re.finditer(r"\S[^\n]*", text):
+        if not match[0].startswith(("# ", "//")):
+            yield match.start(), match[0].rstrip()
+
+
+def _add_nodes(sketch: Sketch, line: str, names: dict[str, str]) -> None:
+    """Draw the nodes of a line, and file each under its name with spaces evened out."""
+    if _MARK.search(line):
+        raise sketch.error("this edge is among the nodes. Put 'Graph Edges:' before it.")
+    for written in line.split(";" if ";" in line else ","):
+        name = written.strip()
+        if not name:
+            continue
+        latent = name.startswith("(") and name.endswith(")")
+        name = name[1:-1].strip() if latent else name
+        even = " ".join(name.split())
+        if even in names:
+            raise sketch.error(f"the node {shown(name)} is listed twice. Keep one.")
+        sketch.add_node(name, latent)
+        names[even] = name
+
+
+def _add_edge(sketch: Sketch, line: str, names: dict[str, str]) -> None:
+    found = _MARK.search(line)
+    if not found:
+        raise sketch.error(f"{shown(line)} is not an edge such as '1. a --> b'.")
+    first, mark, second = line[: found.start()], found[1], line[found.end() :]
+    if number := _NUMBER.match(first):
+        first = first[number.end() :]
+    notes: list[str] = []
+    if second not in names:
+        second, notes = _split_notes(second)
+    for name in (first, second):
+        if name not in names:
+            hint = did_you_mean(name[:100], names) or " Add it there."
+            raise sketch.error(f"{shown(name)} is not listed under 'Graph Nodes:'.{hint}")
+    if "pl" in notes and mark in ("-->", "<--"):
+        raise sketch.error(
+            f"{first} {mark} {second} has a PAG's mark 'pl': it may hide a confounder. "
+            "Draw what you believe with directed edges, latent nodes and uncertain edges."
+        )
+    sketch.ancestral |= bool(notes)
+    sketch.add_edge(names[first], mark, names[second])
+
+
+def _split_notes(rest: str) -> tuple[str, list[str]]:
+    """Split what follows an edge's mark into a name and Tetrad's notes on the edge."""
+    head, bracket, frequencies = rest.partition(" [")
+    if bracket and "]:" in frequencies:
+        rest = head
+    words = rest.split(" ")
+    notes = []
+    while len(words) > 1 and words[-1] in _NOTES:
+        notes.append(words.pop())
+    return " ".join(words), notes
