@@ -9,7 +9,11 @@ from dowhy_graphbounds.estimators.table import Table
 
 
 class Estimator(Protocol):
-    """A query and a way to answer it. It holds no data, and cloudpickle can send it to a worker."""
+    """A query and a way to answer it. It holds no data, and cloudpickle can send it to a worker.
+
+    Two more methods are used if they are there. ``check(table)`` raises, before any fit, if no
+    set can succeed. ``groups(table)`` labels rows that a bootstrap must draw together.
+    """
 
     @property
     def label(self) -> str:

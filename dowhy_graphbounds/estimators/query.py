@@ -9,6 +9,7 @@ or of the first term alone.
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -75,3 +76,22 @@ def target_rows(table: Table, query: Query) -> np.ndarray:
                 "are none. Use treatment and control values that occur, or target_units='ate'."
             )
     return rows
+
+
+def check_support(table: Table, query: Query) -> None:
+    """Raise `DataError` if a treatment is constant, and warn of a value outside its range.
+
+    A flexible model answers in both cases, with a number that the data does not bear out.
+    """
+    for position, name in enumerate(query.treatments):
+        column = table.encode(name)
+        least, greatest = column.min(), column.max()
+        if least == greatest:
+            raise DataError(f"the treatment {name!r} is constant in these rows.")
+        for values in (query.control, query.treated):
+            if values is not None and not least <= values[position] <= greatest:
+                warnings.warn(
+                    f"{values[position]:g} is outside the observed range of {name!r}, so the "
+                    "model extrapolates. Set treatment_value and control_value within it.",
+                    stacklevel=2,
+                )

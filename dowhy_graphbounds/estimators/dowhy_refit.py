@@ -1,0 +1,257 @@
+"""The user's own DoWhy or EconML estimator, fitted again for each adjustment set.
+
+The aim is the number that a fresh ``CausalModel`` would give with that set. DoWhy's estimators
+come in three kinds, which differ in what they can be asked:
+
+- regressions predict an outcome for each row, so they answer any query;
+- EconML's predict an effect for each value of the modifiers;
+- the rest compare groups of rows, so a subgroup's effect comes from its own rows alone.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from dowhy.causal_estimators.doubly_robust_estimator import DoublyRobustEstimator
+from dowhy.causal_estimators.regression_estimator import RegressionEstimator
+
+from dowhy_graphbounds.errors import DataError, EstimatorError
+from dowhy_graphbounds.estimators.dowhy_frame import alias, column_for_dowhy, numeric_columns
+from dowhy_graphbounds.estimators.dowhy_settings import (
+    TWO_ARMED,
+    EstimateSettings,
+    econml_model,
+    is_metalearner,
+)
+from dowhy_graphbounds.estimators.dowhy_template import instantiate, template_of
+from dowhy_graphbounds.estimators.isolation import parts, settle
+from dowhy_graphbounds.estimators.query import Name, Query, target_rows
+from dowhy_graphbounds.estimators.table import Table
+
+_PER_ROW = ("sample_weight", "freq_weight", "sample_var", "groups")
+_USE_REGRESSION = "Use a regression estimate, estimator='mlp' or a scikit-learn regressor."
+
+
+class DoWhyEstimator:
+    """Answers ``query`` with the estimator of ``settings``.
+
+    ``units_frame`` holds values of the modifiers to average over, for an EconML estimator.
+
+    Raises
+    ------
+    EstimatorError
+        If that estimator cannot answer the query.
+    """
+
+    def __init__(
+        self,
+        settings: EstimateSettings,
+        query: Query,
+        seed: int = 0,
+        units_frame: pd.DataFrame | None = None,
+    ) -> None:
+        _check_query(settings, query, units_frame)
+        self.label = settings.label
+        self.query = query
+        self._points = units_frame
+        self._exact = settings.conditioned
+        self._template = template_of(settings.estimator)
+        settle(self._template, seed)
+        columns = (getattr(part, "propensity_score_column", None) for part in parts(self._template))
+        self._score_column = next(filter(None, columns), None)
+        params = dict(getattr(settings.estimator, "_fit_params", None) or {})
+        for name in ("exact_match_cols", "cache_values"):
+            params.pop(name, None)
+        per_row = [name for name in _PER_ROW if params.get(name) is not None]
+        self._row_params = {name: np.array(params.pop(name)) for name in per_row}
+        from_econml = type(econml_model(self._template)).__module__.startswith("econml.")
+        if from_econml or "inference" in params:
+            params["inference"] = None
+        self._params = params
+
+    def check(self, table: Table) -> None:
+        """Raise `EstimatorError` if the estimator cannot be fitted to this table with any set."""
+        target_rows(table, self.query)
+        name = self.query.treatments[0]
+        if isinstance(self._template, TWO_ARMED) and not np.isin(table.encode(name), (0, 1)).all():
+            raise EstimatorError(
+                f"{self.label} needs a treatment of 0 and 1, which {name!r} is not. {_USE_REGRESSION}"
+            )
+        for param, values in self._row_params.items():
+            if len(values) != table.n_rows + table.n_dropped:
+                raise EstimatorError(
+                    f"the estimate was fitted with {len(values):,} values of {param}, but the data "
+                    f"has {table.n_rows + table.n_dropped:,} rows. Pass the data that it was made from."
+                )
+        if table.n_dropped and isinstance(getattr(econml_model(self._template), "cv", None), list):
+            raise EstimatorError(
+                "the estimator's cv lists row numbers, which shift when rows are dropped. Drop "
+                "the incomplete rows before estimating, or give cv a number of folds."
+            )
+
+    def groups(self, table: Table) -> np.ndarray | None:
+        """The ``groups`` that the user fitted with, for the rows of this table."""
+        return self._fit_params(table).get("groups")
+
+    def effect(self, table: Table, adjustment: tuple[Name, ...]) -> float:
+        """Fit a fresh copy of the estimator on a fresh frame."""
+        for name in self.query.treatments:
+            if np.ptp(table.encode(name)) == 0:
+                raise DataError(f"the treatment {name!r} is constant in these rows.")
+        # A constant category has no dummy, and would leave DoWhy a matrix with no columns.
+        adjustment = tuple(name for name in adjustment if table.width(name))
+        if isinstance(self._template, RegressionEstimator):
+            return self._by_regression(table, adjustment)
+        if econml_model(self._template) is not None:
+            return self._by_econml(table, adjustment)
+        return self._by_comparison(_subgroup_only(table), adjustment)
+
+    def _by_regression(self, table: Table, adjustment: tuple[Name, ...]) -> float:
+        frame, rows = self._frame(table, adjustment), target_rows(table, self.query)
+        fitted = self._fit(
+            table, frame, self._aliases(adjustment), self._aliases(self.query.modifiers)
+        )
+
+        def mean_outcome(values: tuple[float, ...]) -> float:
+            value = values[0] if len(values) == 1 else list(values)
+            return float(np.asarray(fitted.interventional_outcomes(frame, value))[rows].mean())
+
+        treated = mean_outcome(self.query.treated)
+        return treated if self.query.control is None else treated - mean_outcome(self.query.control)
+
+    def _by_comparison(self, table: Table, adjustment: tuple[Name, ...]) -> float:
+        query, frame = self.query, self._frame(table, adjustment)
+        values: list[Any] = [
+            v[0] if len(v) == 1 else list(v) for v in (query.control or (), query.treated)
+        ]
+        if isinstance(self._template, TWO_ARMED):
+            if set(adjustment) <= set(self._exact):
+                return self._contrast(table)
+            # These take 1 for treated whatever they are told.
+            (treatment,) = self._aliases(query.treatments)
+            frame[treatment] = (frame[treatment] == query.treated[0]).astype(np.int64)
+            values = [0, 1]
+        fitted = self._fit(table, frame, self._aliases(adjustment), self._aliases(query.modifiers))
+        estimate = fitted.estimate_effect(
+            frame, control_value=values[0], treatment_value=values[1], target_units=query.units
+        )
+        return float(np.asarray(estimate.value).item())
+
+    def _by_econml(self, table: Table, adjustment: tuple[Name, ...]) -> float:
+        query, meta = self.query, is_metalearner(self._template)
+        features = (
+            tuple(dict.fromkeys((*query.modifiers, *adjustment))) if meta else query.modifiers
+        )
+        if not meta and not features:
+            table = _subgroup_only(table)
+        x = numeric_columns(table, features)
+        w = {} if meta else numeric_columns(table, adjustment)
+        if not x and not w and (meta or hasattr(econml_model(self._template), "model_propensity")):
+            return self._contrast(table)
+        frame = pd.DataFrame(
+            {**numeric_columns(table, (*query.treatments, query.outcome)), **x, **w}
+        )
+        model = econml_model(self._fit(table, frame, list(w), list(x)))
+        if not x:
+            at = None
+        elif self._points is None:
+            at = np.column_stack(list(x.values()))[target_rows(table, query)]
+        else:
+            at = np.column_stack(list(numeric_columns(table, features, self._points).values()))
+        control, treated = (
+            values[0] if len(values) == 1 else np.tile(values, (1 if at is None else len(at), 1))
+            for values in (query.control or (), query.treated)
+        )
+        return float(np.mean(model.effect(at, T0=control, T1=treated)))
+
+    def _fit(
+        self, table: Table, frame: pd.DataFrame, adjustment: list[str], modifiers: list[str]
+    ) -> Any:
+        *treatments, outcome = self._aliases((*self.query.treatments, self.query.outcome))
+        estimator = instantiate(self._template, treatments, outcome, adjustment)
+        model = econml_model(estimator)
+        if not isinstance(getattr(model, "categories", "auto"), str):
+            levels = table.levels.get(self.query.treatments[0])
+            named = [level for level in model.categories if levels is None or level in levels]
+            model.categories = [float(levels.index(each) if levels else each) for each in named]
+        estimator.fit(frame, effect_modifier_names=modifiers, **self._fit_params(table))
+        return estimator
+
+    def _fit_params(self, table: Table) -> dict[str, Any]:
+        rows = slice(None) if table.source_rows is None else table.source_rows
+        params = {name: values[rows].copy() for name, values in self._row_params.items()}
+        if self._exact:
+            params["exact_match_cols"] = self._aliases(self._exact)
+        return {**self._params, **params}
+
+    def _aliases(self, names: tuple[Name, ...]) -> list[str]:
+        return [alias(name, self._score_column) for name in names]
+
+    def _frame(self, table: Table, adjustment: tuple[Name, ...]) -> pd.DataFrame:
+        query = self.query
+        names = (*query.treatments, query.outcome, *query.covariates(adjustment), *self._exact)
+        columns = (column_for_dowhy(table, name) for name in names)
+        return pd.DataFrame(dict(zip(self._aliases(names), columns, strict=True)), copy=False)
+
+    def _contrast(self, table: Table) -> float:
+        """The difference of mean outcomes, within exact matches. DoWhy raises on an empty set."""
+        query = self.query
+        treatment, outcome = (table.encode(n)[:, 0] for n in (query.treatments[0], query.outcome))
+        params = self._fit_params(table)
+        weights = (
+            np.ones(table.n_rows) * params.get("sample_weight", 1) * params.get("freq_weight", 1)
+        )
+        cells = np.zeros(table.n_rows, dtype=int)
+        if self._exact:
+            cells = table.frame.groupby(list(self._exact), observed=True).ngroup().to_numpy()
+        targets = cells[target_rows(table, query)]
+        means = []
+        for (value,) in (query.treated, query.control or ()):
+            arm = weights * (treatment == value)
+            total = np.bincount(cells, arm)[targets]
+            if not total.all():
+                raise DataError(f"some rows have none with treatment {value:g} to compare with.")
+            means.append(np.mean(np.bincount(cells, arm * outcome)[targets] / total))
+        return float(means[0] - means[1])
+
+
+def _subgroup_only(table: Table) -> Table:
+    return table if table.subgroup is None else table.take(table.subgroup)
+
+
+def _check_query(settings: EstimateSettings, query: Query, points: pd.DataFrame | None) -> None:
+    estimator = settings.estimator
+    if estimator is None:
+        raise EstimatorError("the estimate has no estimator to fit again. Use estimator='linear'.")
+    model, two_armed = econml_model(estimator), isinstance(estimator, TWO_ARMED)
+    discrete = two_armed or is_metalearner(estimator) or getattr(model, "discrete_treatment", False)
+    averages_all = isinstance(estimator, DoublyRobustEstimator) or (
+        model is not None and not is_metalearner(estimator)
+    )
+    fault = None
+    if query.control is None and not isinstance(estimator, RegressionEstimator):
+        fault = f"estimates differences only, so control_value cannot be None. {_USE_REGRESSION}"
+    elif discrete and len(query.treatments) > 1:
+        fault = f"takes one treatment, not {list(query.treatments)!r}. {_USE_REGRESSION}"
+    elif two_armed and {query.control, query.treated} != {(0,), (1,)}:
+        fault = f"compares the treatment values 0 and 1, and no others. {_USE_REGRESSION}"
+    elif averages_all and query.units != "ate":
+        fault = (
+            f"cannot estimate target_units={query.units!r}: it does not model how the effect "
+            "varies with the confounders. Use a propensity method, a meta-learner or a regressor."
+        )
+    elif query.modifiers and not settings.takes_modifiers:
+        fault = f"cannot use the effect modifiers {list(query.modifiers)!r}. {_USE_REGRESSION}"
+    elif settings.needs_modifiers and not query.modifiers:
+        fault = "needs an effect modifier, and has none that the treatment cannot affect."
+    elif points is not None and not (settings.takes_frame and len(points)):
+        fault = "cannot take this frame as target_units. Pass a function that picks rows."
+    elif points is not None and not {*points.columns} >= {*query.modifiers} > set():
+        fault = (
+            f"has the effect modifiers {list(query.modifiers)!r}, and the frame in target_units "
+            f"has the columns {list(points.columns)!r}. Give a value for each modifier."
+        )
+    if fault is not None:
+        raise EstimatorError(f"{settings.label} {fault}")

@@ -1,0 +1,282 @@
+"""Read from a DoWhy estimate what was asked and how it was answered.
+
+DoWhy records what it was told, which is not always what it did. Its propensity estimators take
+treatment values and effect modifiers and use neither. Its regression estimators take target units
+and average over all rows. The settings here describe the number that the user was given.
+"""
+
+from __future__ import annotations
+
+import copy
+import inspect
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from dowhy.causal_estimators.distance_matching_estimator import DistanceMatchingEstimator
+from dowhy.causal_estimators.doubly_robust_estimator import DoublyRobustEstimator
+from dowhy.causal_estimators.linear_regression_estimator import LinearRegressionEstimator
+from dowhy.causal_estimators.propensity_score_estimator import PropensityScoreEstimator
+from dowhy.causal_estimators.regression_estimator import RegressionEstimator
+
+from dowhy_graphbounds.errors import EstimatorError
+from dowhy_graphbounds.estimators.isolation import isolated
+from dowhy_graphbounds.estimators.query import Name
+
+# The estimators that compare the rows where the treatment is 1 with those where it is 0.
+TWO_ARMED = (PropensityScoreEstimator, DistanceMatchingEstimator, DoublyRobustEstimator)
+
+_OTHER_STRATEGIES = {
+    "InstrumentalVariableEstimator": "an instrumental variable",
+    "RegressionDiscontinuityEstimator": "a regression discontinuity",
+    "TwoStageRegressionEstimator": "two-stage regression (frontdoor, mediation or an instrument)",
+}
+_LABELS = {
+    "LinearRegressionEstimator": "linear regression",
+    "GeneralizedLinearModelEstimator": "generalized linear model",
+    "PropensityScoreMatchingEstimator": "propensity score matching",
+    "PropensityScoreStratificationEstimator": "propensity score stratification",
+    "PropensityScoreWeightingEstimator": "propensity score weighting",
+    "DistanceMatchingEstimator": "distance matching",
+    "DoublyRobustEstimator": "doubly robust estimation",
+}
+_NEED_MODIFIERS = {"CausalForestDML", "ForestDRLearner", "BaseOrthoForest", "KernelDML"}
+
+
+@dataclass(frozen=True, eq=False)
+class EstimateSettings:
+    """The question and the method behind a DoWhy estimate.
+
+    Attributes
+    ----------
+    modifiers
+        The effect modifiers that the estimator uses, without the confounders that DoWhy adds to
+        them for a meta-learner.
+    value
+        The estimate, or None if it is unknown or not one number.
+    is_linear
+        Whether the estimator is exactly DoWhy's linear regression.
+    ignores_units
+        Whether ``value`` is an average over all rows although ``target_units`` asks otherwise.
+    needs_modifiers
+        Whether the estimator cannot be fitted without an effect modifier.
+    takes_modifiers, takes_frame
+        Whether it can use effect modifiers, and a frame of their values as target units.
+    conditioned, extra_columns
+        The further columns that every fit conditions on, and all that it needs.
+    notes
+        Sentences for the summary.
+    estimator
+        The user's own fitted estimator, or None where DoWhy fitted none.
+    """
+
+    treatments: tuple[Name, ...]
+    outcome: Name
+    control_value: Any = 0
+    treatment_value: Any = 1
+    target_units: Any = "ate"
+    modifiers: tuple[Name, ...] = ()
+    adjustment_set: tuple[Name, ...] = ()
+    value: float | None = None
+    label: str = "linear regression"
+    is_linear: bool = True
+    ignores_units: bool = False
+    needs_modifiers: bool = False
+    takes_modifiers: bool = True
+    takes_frame: bool = False
+    conditioned: tuple[Name, ...] = ()
+    extra_columns: tuple[Name, ...] = ()
+    notes: tuple[str, ...] = ()
+    estimator: Any = None
+
+
+def describe(estimate: Any) -> EstimateSettings:
+    """The settings of a ``CausalEstimate``. Raises `EstimatorError` unless it is by adjustment."""
+    estimand, estimator = estimate.target_estimand, getattr(estimate, "estimator", None)
+    values = (estimate.control_value, estimate.treatment_value)
+    if estimator is not None:
+        # The estimator remembers only its latest use, so the estimate's own record comes first.
+        units = estimate.params.get("target_units", getattr(estimator, "_target_units", None))
+        settings = _read(estimator, *values, units, estimate.params.get("effect_modifiers"))
+        return replace(settings, value=_number(estimate.value))
+    if estimand is None or not estimand.no_directed_path:
+        raise EstimatorError(
+            "the estimate is empty, because DoWhy could not identify the effect, so it names no "
+            "estimator. Leave the estimate out to use linear regression."
+        )
+    note = (
+        "DoWhy fitted no estimator, as the model's graph has no path from the treatment to the "
+        "outcome. Linear regression is used."
+    )
+    treatments, outcome = tuple(estimand.treatment_variable), estimand.outcome_variable[0]
+    return EstimateSettings(treatments, outcome, *values, value=0.0, notes=(note,))
+
+
+def is_fitted(estimator: Any) -> bool:
+    """Whether an estimator has been fitted and asked for an effect. DoWhy caches it either way."""
+    return hasattr(estimator, "_treatment_value") and hasattr(estimator, "symbolic_estimator")
+
+
+def describe_fitted(estimator: Any, data: pd.DataFrame | None = None) -> EstimateSettings:
+    """The settings of a fitted estimator's latest estimate.
+
+    DoWhy does not keep the value, so it is computed again from the fitted model. Most estimators
+    need the model's ``data`` for that; without it their value is None.
+    """
+    values = (estimator._control_value, estimator._treatment_value)
+    settings = _read(estimator, *values, estimator._target_units, None)
+    try:
+        with isolated(0):
+            return replace(settings, value=_number(_recompute(estimator, data)))
+    except Exception as error:
+        note = f"The model's own estimate could not be computed again ({error!r})."
+        return replace(settings, notes=(*settings.notes, note))
+
+
+def econml_model(estimator: Any) -> Any:
+    """The EconML estimator inside a DoWhy one, or None."""
+    return estimator.estimator if "Econml" in _ancestry(estimator) else None
+
+
+def is_metalearner(estimator: Any) -> bool:
+    """Whether the estimator takes confounders and modifiers as one matrix, by DoWhy's own test."""
+    return type(econml_model(estimator)).__module__.endswith("metalearners")
+
+
+def _ancestry(model: Any) -> set[str]:
+    return {ancestor.__name__ for ancestor in type(model).__mro__}
+
+
+def _read(estimator: Any, control: Any, treated: Any, units: Any, asked: Any) -> EstimateSettings:
+    _refuse_other_strategies(estimator)
+    estimand, inner = estimator._target_estimand, econml_model(estimator)
+    two_armed = isinstance(estimator, TWO_ARMED)
+    exact = getattr(estimator, "exact_match_cols", None) or ()
+    exact = (exact,) if isinstance(exact, str) else tuple(exact)
+    adjusted = getattr(estimator, "regression_model", estimator)
+    adjustment = getattr(adjusted, "_observed_common_causes_names", None)
+    adjustment = list(estimand.get_adjustment_set() if adjustment is None else adjustment)
+    modifiers = [] if two_armed else list(getattr(estimator, "_effect_modifier_names", ()))
+    units = "ate" if units is None else units
+    if inner is not None and callable(units):
+        ignores_units = not modifiers
+    elif isinstance(units, pd.DataFrame):
+        ignores_units = inner is None or not modifiers
+    else:
+        ignores_units = units != "ate" and (
+            inner is not None or isinstance(estimator, RegressionEstimator)
+        )
+    if is_metalearner(estimator):
+        modifiers = _unfold(modifiers, adjustment, asked)
+    if inner is not None and isinstance(treated, list) and len(treated) == 1:
+        treated = treated[0]
+    if isinstance(estimator, PropensityScoreEstimator | DistanceMatchingEstimator):
+        control, treated = 0, 1
+    name = type(estimator).__name__
+    return EstimateSettings(
+        treatments=tuple(estimand.treatment_variable),
+        outcome=estimand.outcome_variable[0],
+        control_value=control,
+        treatment_value=treated,
+        target_units=units,
+        modifiers=tuple(modifiers),
+        adjustment_set=tuple(dict.fromkeys((*adjustment, *exact))),
+        label=_LABELS.get(name, name) if inner is None else f"EconML's {type(inner).__name__}",
+        is_linear=type(estimator) is LinearRegressionEstimator,
+        ignores_units=ignores_units,
+        needs_modifiers=bool(_ancestry(inner) & _NEED_MODIFIERS)
+        or not getattr(inner, "fit_cate_intercept", True),
+        takes_modifiers=not two_armed,
+        takes_frame=inner is not None,
+        conditioned=exact,
+        extra_columns=exact,
+        notes=_notes(estimator),
+        estimator=estimator,
+    )
+
+
+def _refuse_other_strategies(estimator: Any) -> None:
+    inner = econml_model(estimator)
+    strategy = next(
+        (_OTHER_STRATEGIES[n] for n in _ancestry(estimator) & {*_OTHER_STRATEGIES}), None
+    )
+    if inner is not None:
+        if "Z" in inspect.signature(inner.fit).parameters:
+            strategy = f"an instrumental variable, with EconML's {type(inner).__name__}"
+        elif "DynamicDML" in _ancestry(inner):
+            strategy = "a panel of periods, with EconML's DynamicDML"
+    elif not isinstance(estimator, (*TWO_ARMED, RegressionEstimator)):
+        # The last resort, since a later estimate from the same estimand overwrites this field.
+        method = estimator._target_estimand.identifier_method or "backdoor"
+        if not method.startswith(("backdoor", "general_adjustment")):
+            strategy = strategy or f"{method} identification"
+    if strategy is not None:
+        raise EstimatorError(
+            f"the estimate rests on {strategy}. The bounds come from adjusting for the variables "
+            "that each graph calls for, and this estimate is not a function of an adjustment set. "
+            "Pass a backdoor estimate, such as backdoor.linear_regression."
+        )
+
+
+def _unfold(features: list[Name], adjustment: list[Name], asked: Any) -> list[Name]:
+    """The modifiers that came before DoWhy appended a meta-learner's confounders to them."""
+    if asked is not None:
+        return [name for name in features if name in asked]
+    heads = (features[:size] for size in range(len(features) + 1))
+    return next(
+        (head for head in heads if head + [n for n in adjustment if n not in head] == features),
+        features,
+    )
+
+
+def _found_scores(estimator: Any) -> bool:
+    """Whether a propensity estimator took its scores from the data instead of fitting them."""
+    return isinstance(estimator, PropensityScoreEstimator) and not hasattr(
+        estimator.propensity_score_model, "classes_"
+    )
+
+
+def _notes(estimator: Any) -> tuple[str, ...]:
+    if not _found_scores(estimator):
+        return ()
+    model = estimator.propensity_score_model
+    return (
+        f"The estimate took its propensity scores from the column "
+        f"{estimator.propensity_score_column!r}. Scores depend on the adjustment set, so for the "
+        f"bounds they are fitted anew, by {'LogisticRegression' if model is None else type(model).__name__}.",
+    )
+
+
+def _number(value: Any) -> float | None:
+    return float(np.ravel(value)[0]) if value is not None and np.size(value) == 1 else None
+
+
+def _recompute(estimator: Any, data: pd.DataFrame | None) -> Any:
+    control, treated, units = (
+        estimator._control_value,
+        estimator._treatment_value,
+        estimator._target_units,
+    )
+    encoded_treatment = estimator._encoders._encoders.get("treatment") is not None
+    single = len(estimator._target_estimand.treatment_variable) == 1
+    if type(estimator) is LinearRegressionEstimator and single and not encoded_treatment:
+        # From the coefficients, as predicting every row twice would cost as much as the bounds.
+        slopes = np.asarray(estimator.model.params)
+        slope = slopes[1]
+        if estimator._effect_modifier_names:
+            means = estimator._effect_modifiers.to_numpy(dtype=float).mean(axis=0)
+            slope += means @ slopes[-len(means) :]
+        return slope * (np.asarray(treated, dtype=float) - np.asarray(control, dtype=float))
+    if data is None and (econml_model(estimator) is None or callable(units)):
+        return None
+    twin = copy.copy(estimator)
+    twin.need_conditional_estimates = twin._confidence_intervals = False
+    if data is not None:
+        data = data.copy()
+        if isinstance(estimator, PropensityScoreEstimator) and not _found_scores(estimator):
+            # A later estimator may have clipped the scores that this one wrote there.
+            data = data.drop(columns=estimator.propensity_score_column, errors="ignore")
+    return twin.estimate_effect(
+        data, treatment_value=treated, control_value=control, target_units=units
+    ).value

@@ -1,0 +1,197 @@
+"""Run many small tasks on one large input, wherever joblib is told to run them.
+
+joblib sends a task's arguments with every task. Here the large input is sent to each worker once
+and kept there, and a task carries only a token for it. Local processes read it from a temporary
+file. A Dask cluster gets it as a worker plugin, which also reaches a worker that joins late or
+is restarted.
+"""
+
+from __future__ import annotations
+
+import os
+import pickle
+import tempfile
+import time
+import uuid
+import weakref
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, suppress
+from itertools import takewhile
+from typing import Any
+
+import cloudpickle
+import joblib
+from joblib.parallel import LokyBackend, MultiprocessingBackend, get_active_backend
+from tqdm.auto import tqdm
+
+Job = tuple[Callable[[Any, Any], Any], Any]
+
+# What this process holds as a worker, by token. A local worker cannot be told when a job ends, so
+# it keeps only the latest.
+_FROM_CLUSTER: dict[str, Job] = {}
+_FROM_FILE: dict[str, Job] = {}
+
+
+class Workers:
+    """Computes ``function(shared, item)`` for batch after batch of items, under one progress bar.
+
+    ``n_jobs=None`` follows the enclosing ``joblib.parallel_config``, and is serial without one.
+    """
+
+    def __init__(
+        self,
+        function: Callable[[Any, Any], Any],
+        shared: Any,
+        *,
+        n_jobs: int | None = None,
+        show_progress_bar: bool = False,
+        description: str = "",
+    ) -> None:
+        self._job: Job = (function, shared)
+        self._n_jobs = n_jobs
+        self._show_progress_bar = show_progress_bar
+        self._description = description
+        self._bar: tqdm | None = None
+        self._sent: dict[Any, tuple[Callable[[Any], Job], Any]] = {}
+        self._cleanup = ExitStack()
+        weakref.finalize(self, self._cleanup.close)
+
+    def run(self, items: Sequence[Any], deadline: float | None = None) -> Iterator[tuple[int, Any]]:
+        """Yield (position, result) as each item finishes, in any order.
+
+        No item is handed out after ``deadline``, a `time.monotonic` time.
+        """
+        if not items:
+            return
+        if self._show_progress_bar:
+            if self._bar is None:
+                self._bar = tqdm(total=len(items), desc=self._description)
+            else:
+                self._bar.total = self._bar.n + len(items)
+        for finished in self._results(items, deadline):
+            if self._bar is not None:
+                self._bar.update()
+            yield finished
+
+    def close(self) -> None:
+        """End the progress bar and take back what the workers hold. `run` still works after."""
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None
+        self._sent.clear()
+        self._cleanup.close()
+
+    def _results(self, items: Sequence[Any], deadline: float | None) -> Iterator[tuple[int, Any]]:
+        due = takewhile(lambda _: deadline is None or time.monotonic() < deadline, enumerate(items))
+        backend, configured = get_active_backend()
+        n_jobs = self._n_jobs or configured or backend.default_n_jobs
+        on_cluster = type(backend).__name__ == "DaskDistributedBackend"
+        if (
+            n_jobs == 1
+            or (len(items) == 1 and not on_cluster)
+            or joblib.effective_n_jobs(n_jobs) == 1
+        ):
+            function, shared = self._job
+            return ((position, function(shared, item)) for position, item in due)
+        fetch, token = self._send(backend, on_cluster)
+        parallel = joblib.Parallel(
+            n_jobs=n_jobs,
+            batch_size=1,
+            # A queue keeps the workers busy, but would run on past a deadline.
+            pre_dispatch="2*n_jobs" if deadline is None else "n_jobs",
+            return_as="generator_unordered" if backend.supports_return_generator else "list",
+        )
+        return iter(parallel(joblib.delayed(_work)(fetch, token, *task) for task in due))
+
+    def _send(self, backend: Any, on_cluster: bool) -> tuple[Callable[[Any], Job], Any]:
+        """Put the job where the workers can fetch it. Returns how, and with which token."""
+        place = backend.client.id if on_cluster else type(backend)
+        if place in self._sent:
+            return self._sent[place]
+        if on_cluster:
+            token = _send_to_cluster(backend.client, self._job, self._cleanup)
+            self._sent[place] = (_from_cluster, token)
+        elif isinstance(backend, LokyBackend | MultiprocessingBackend):
+            folder = self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="graphbounds-"))
+            path = os.path.join(folder, uuid.uuid4().hex)
+            with open(path, "wb") as file:
+                cloudpickle.dump(self._job, file)
+            self._sent[place] = (_from_file, path)
+        else:
+            # Threads share the job. An unknown backend may have no disk in common with us.
+            self._sent[place] = (tuple, self._job)
+        return self._sent[place]
+
+
+def parallel_map(
+    function: Callable[[Any, Any], Any],
+    shared: Any,
+    items: Sequence[Any],
+    *,
+    n_jobs: int | None = None,
+    show_progress_bar: bool = False,
+    description: str = "",
+) -> list[Any]:
+    """Return ``[function(shared, item) for item in items]``, computed through joblib."""
+    workers = Workers(
+        function,
+        shared,
+        n_jobs=n_jobs,
+        show_progress_bar=show_progress_bar,
+        description=description,
+    )
+    try:
+        results = dict(workers.run(items))
+    finally:
+        workers.close()
+    return [results[position] for position in range(len(items))]
+
+
+def _work(fetch: Callable[[Any], Job], token: Any, position: int, item: Any) -> tuple[int, Any]:
+    function, shared = fetch(token)
+    return position, function(shared, item)
+
+
+def _from_file(path: str) -> Job:
+    if path not in _FROM_FILE:
+        _FROM_FILE.clear()
+        with open(path, "rb") as file:
+            _FROM_FILE[path] = pickle.load(file)
+    return _FROM_FILE[path]
+
+
+def _from_cluster(token: str) -> Job:
+    return _FROM_CLUSTER[token]
+
+
+def _keep(token: str, payload: bytes) -> None:
+    _FROM_CLUSTER[token] = pickle.loads(payload)
+
+
+def _forget(token: str) -> None:
+    _FROM_CLUSTER.pop(token, None)
+
+
+def _send_to_cluster(client: Any, job: Job, cleanup: ExitStack) -> str:
+    from distributed import WorkerPlugin
+
+    token, payload = f"graphbounds-{uuid.uuid4().hex}", cloudpickle.dumps(job)
+
+    class KeepJob(WorkerPlugin):
+        def setup(self, worker: Any) -> None:
+            _keep(token, payload)
+
+        def teardown(self, worker: Any) -> None:
+            # Workers that are threads of one process share the job, so one that leaves keeps it.
+            if worker.status.name == "running":
+                _forget(token)
+
+    def take_back() -> None:
+        # A cluster that has gone holds nothing.
+        if client.status == "running":
+            with suppress(OSError):
+                client.unregister_worker_plugin(token)
+
+    client.register_plugin(KeepJob(), name=token)
+    cleanup.callback(take_back)
+    return token

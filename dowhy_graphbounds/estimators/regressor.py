@@ -1,0 +1,80 @@
+"""Any scikit-learn regressor as an effect estimator, by standardisation (the g-formula).
+
+Fit Y on the treatments and the adjustment set. Then predict every target row twice, with the
+treatments set to their treated and to their control values, and average the difference.
+"""
+
+from __future__ import annotations
+
+import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.compose import ColumnTransformer
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import OneHotEncoder, OrdinalEncoder, TargetEncoder
+
+from dowhy_graphbounds.errors import EstimatorError
+from dowhy_graphbounds.estimators.isolation import parts, settle, unfitted
+from dowhy_graphbounds.estimators.query import Name, Query, check_support, target_rows
+from dowhy_graphbounds.estimators.table import Table
+
+
+class RegressorEstimator:
+    """Answers ``query`` with a fresh copy of ``regressor`` for each adjustment set.
+
+    The regressor gets an array: the treatments, then the other columns with categories as
+    dummies. A pipeline with a ``ColumnTransformer`` gets a frame, so that it can pick columns,
+    and if it has an encoder, the categories as they are. A classifier stands for the mean of its
+    predicted distribution.
+    """
+
+    def __init__(self, regressor: Any, query: Query, seed: int = 0) -> None:
+        if isinstance(regressor, type):
+            name = regressor.__name__
+            raise EstimatorError(f"the estimator is the class {name}. Pass an instance: {name}().")
+        if not (hasattr(regressor, "fit") and hasattr(regressor, "predict")):
+            raise EstimatorError(
+                f"the estimator, of type {type(regressor).__name__}, has no fit and predict "
+                "methods. Pass 'linear', 'mlp', a scikit-learn regressor or a DoWhy estimate."
+            )
+        self.query = query
+        self.label = type(regressor[-1] if isinstance(regressor, Pipeline) else regressor).__name__
+        self._template = unfitted(regressor)
+        settle(self._template, seed)
+        nested = list(parts(self._template))
+        self._picks_columns = any(isinstance(part, ColumnTransformer) for part in nested)
+        encoders = OneHotEncoder | OrdinalEncoder | TargetEncoder
+        self._encodes = any(isinstance(part, encoders) for part in nested)
+
+    def check(self, table: Table) -> None:
+        """Raise if no row is a target."""
+        target_rows(table, self.query)
+
+    def effect(self, table: Table, adjustment: tuple[Name, ...]) -> float:
+        """Fit on this adjustment set and average the predicted effect over the target rows."""
+        query = self.query
+        check_support(table, query)
+        rows = target_rows(table, query)
+        features = self._features(table, (*query.treatments, *query.covariates(adjustment)))
+        model = copy.deepcopy(self._template)
+        # Copies, because a regressor may scale its input in place.
+        model.fit(features.copy(), table.encode(query.outcome)[:, 0].copy())
+
+        def mean_outcome(values: tuple[float, ...]) -> float:
+            intervened = features[rows].copy()
+            cells = intervened.iloc if isinstance(intervened, pd.DataFrame) else intervened
+            cells[:, : len(values)] = values
+            if hasattr(model, "predict_proba") and hasattr(model, "classes_"):
+                return float(np.mean(model.predict_proba(intervened) @ model.classes_))
+            return float(np.mean(model.predict(intervened), dtype=np.float64))
+
+        treated = mean_outcome(query.treated)
+        return treated if query.control is None else treated - mean_outcome(query.control)
+
+    def _features(self, table: Table, names: tuple[Name, ...]) -> np.ndarray | pd.DataFrame:
+        if not self._picks_columns:
+            return np.hstack([table.encode(name) for name in names])
+        frame = pd.DataFrame({str(name): table.columns[name] for name in names})
+        return frame if self._encodes else pd.get_dummies(frame, drop_first=True, dtype=float)
