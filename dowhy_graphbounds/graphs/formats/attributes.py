@@ -26,21 +26,25 @@ _ENDS = {"forward": (0, 1), "back": (1, 0), "both": (1, 1), "none": (0, 0)}
 
 def meaningful(attributes: Mapping[Any, Any]) -> dict[str, Any]:
     """Return the attributes that are more than decoration, under their lower-case names."""
-    return {name: value for key, value in attributes.items() if (name := _known_key(key))}
+    found = {}
+    for key, value in attributes.items():
+        word = _word(key)
+        if word in _KEYS:
+            found[word] = value
+        elif 6 < len(word) < 12 and _is_nearly_uncertain(word):
+            warnings.warn(
+                f"the attribute {key!r} is ignored. Did you mean 'uncertain'?", stacklevel=2
+            )
+    return found
 
 
 @lru_cache(maxsize=1024)
-def _known_key(key: Hashable) -> str | None:
-    word = _word(key)
-    if word in _KEYS:
-        return word
-    if 6 < len(word) < 12 and get_close_matches(word, ["uncertain"], cutoff=0.85):
-        warnings.warn(f"the attribute {key!r} is ignored. Did you mean 'uncertain'?", stacklevel=2)
-    return None
+def _is_nearly_uncertain(word: str) -> bool:
+    return bool(get_close_matches(word, ["uncertain"], cutoff=0.85))
 
 
 def _word(value: object) -> str:
-    return str(value).strip("\"' ").lower()
+    return str(value)[:100].strip("\"' ").lower()
 
 
 def _flag(sketch: Sketch, attributes: Attributes, key: str, owner: str) -> bool | None:

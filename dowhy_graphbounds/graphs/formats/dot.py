@@ -9,6 +9,7 @@ of an edge stands for all its nodes; and in a strict graph, naming an edge again
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -17,7 +18,7 @@ from ...errors import GraphFormatError
 from .attributes import Attributes, add_node, edge_meaning, meaningful
 from .digraph import require_drawable
 from .drawing import Sketch, error_at
-from .limits import MAX_TEXT
+from .limits import MAX_NAME, MAX_TEXT
 from .statements import Statements
 from .tokens import Tokens, token_pattern
 
@@ -236,6 +237,11 @@ def to_dot(partial: PartialGraph) -> str:
     require_drawable(partial, "DOT text")
     quoted = {name: _quoted(name) for name in partial.nodes}
     latent = set(partial.latent)
+    if len({unicodedata.normalize("NFC", text) for text in quoted.values()}) < len(quoted):
+        raise GraphFormatError(
+            "two names differ only in how an accent is encoded, and could not be read back. "
+            "Rename one, or use to_networkx()."
+        )
     lines = ["digraph {"]
     for name, identifier in quoted.items():
         marks = ['observed="no"', "style=dashed"] if name in latent else []
@@ -267,6 +273,6 @@ def _quoted(name: Hashable) -> str:
         )
     # DOT cannot escape a backslash, and line ends do not survive being saved.
     unpaired = name.replace("\\\\", "")
-    if not name or re.search(r'\\(?:"|\n|\Z)|[\r\x00\ud800-\udfff]', unpaired):
+    if not 0 < len(name) <= MAX_NAME or re.search(r'\\(?:"|\n|\Z)|[\r\x00\ud800-\udfff]', unpaired):
         raise GraphFormatError(f"DOT cannot spell the name {name!r}. Use to_networkx().")
     return '"' + name.replace('"', '\\"') + '"'

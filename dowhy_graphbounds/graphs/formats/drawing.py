@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 from ...errors import GraphFormatError
 from ..names import MAX_NODES, Edge
 from .ancestral import invisible_edge
+from .limits import MAX_NAME
 
 
 @dataclass(frozen=True)
@@ -187,6 +188,11 @@ class Sketch:
     def _check_spelling(self, name: str) -> None:
         if not name:
             raise self.error("a node has an empty name. Give it the name of its column.")
+        if len(name) > MAX_NAME:
+            raise self.error(
+                f"the name {shown(name)} passes the limit of {MAX_NAME} characters. "
+                "Is a closing quote missing?"
+            )
         other = self._spellings.setdefault(unicodedata.normalize("NFC", name), name)
         if other != name:
             raise self.error(

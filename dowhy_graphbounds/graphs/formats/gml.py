@@ -17,9 +17,9 @@ from .attributes import add_node, edge_meaning, meaningful
 from .drawing import Sketch, shown
 from .tokens import LETTER, Tokens, token_pattern
 
-_TOKEN = token_pattern(
-    r"[\[\]]", word=rf"[+-]?{LETTER}+(?:(?<=[0-9.][eE])[+-][0-9]+)?", comment=r"\#[^\n]*"
-)
+# DoWhy's own data sets write "directed 1node[", with no space.
+_WORD = rf"[01](?=(?:node|edge) ?\[)|[+-]?{LETTER}+(?:(?<=[0-9.][eE])[+-][0-9]+)?"
+_TOKEN = token_pattern(r"[\[\]]", word=_WORD, comment=r"\#[^\n]*")
 # Only with the semicolon: html.unescape alone would turn "R&copy" into a copyright sign.
 _ENTITY = re.compile(r"&(?:#[0-9]{1,7}|#[xX][0-9a-fA-F]{1,6}|[A-Za-z][A-Za-z0-9]{1,30});")
 _SINGLE = ("id", "label", "name", "source", "target", "directed")

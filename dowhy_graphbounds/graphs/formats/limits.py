@@ -6,5 +6,8 @@ MAX_TEXT = 20_000_000
 MAX_DEPTH = 50
 """Braces within braces, or brackets within brackets in GML."""
 
+MAX_NAME = 1000
+"""Characters in the name of a node."""
+
 MAX_EDGES = 1_000_000
 """Edges written, repeats included, once ``{a b} -> {c d}`` is multiplied out."""

@@ -61,7 +61,7 @@ def _sketch(source: Any, nodes: list[Hashable] | None) -> Sketch:
         return read_file(source)
     if isinstance(source, bytes):
         return read_bytes(source)
-    if isinstance(source, io.IOBase):
+    if isinstance(source, io.TextIOBase | io.BufferedIOBase):
         content = source.read(MAX_TEXT + 1)
         return read_text(content) if isinstance(content, str) else read_bytes(content)
     if kind := causal_learn_kind(source):

@@ -13,10 +13,12 @@ A name in parentheses is latent. Sections after the edges hold scores and the li
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterator
 
 from ...errors import did_you_mean
 from .drawing import Sketch, shown
+from .limits import MAX_NAME
 
 _HEADING = re.compile(
     r"graph (?:(nodes|edges)|(?:node |edge )?attributes) ?:"
@@ -35,7 +37,7 @@ def read_tetrad(text: str) -> Sketch:
     names: dict[str, str] = {}
     section, seen = "", set()
     for sketch.position, line in _lines(text):
-        if heading := _HEADING.match(" ".join(line.split())):
+        if heading := _HEADING.match(_evened(line)):
             section = (heading[1] or heading[2] or "attributes").lower()
             if section in seen and section in ("nodes", "edges"):
                 raise sketch.error("a second graph starts here. Give one graph.")
@@ -46,7 +48,7 @@ def read_tetrad(text: str) -> Sketch:
         if section == "nodes":
             _add_nodes(sketch, line, names)
         elif section == "edges":
-            _add_edge(sketch, " ".join(line.split()), names)
+            _add_edge(sketch, _evened(line), names)
         elif section == "ambiguous":
             raise sketch.error(
                 "the graph has ambiguous triples, so it is no CPDAG. Remove this section and use "
@@ -66,8 +68,15 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
             yield match.start(), match[0].rstrip()
 
 
+def _evened(text: str) -> str:
+    """Return the text with single spaces, and with each accent encoded one way."""
+    text = " ".join(text.split())
+    # Normalising is quadratic in a run of accents, and no edge has names this long.
+    return unicodedata.normalize("NFC", text) if len(text) < 3 * MAX_NAME else text
+
+
 def _add_nodes(sketch: Sketch, line: str, names: dict[str, str]) -> None:
-    """Draw the nodes of a line, and file each under its name with spaces evened out."""
+    """Draw the nodes of a line, and file each under its `_evened` name."""
     if _MARK.search(line):
         raise sketch.error("this edge is among the nodes. Put 'Graph Edges:' before it.")
     for written in line.split(";" if ";" in line else ","):
@@ -76,7 +85,7 @@ def _add_nodes(sketch: Sketch, line: str, names: dict[str, str]) -> None:
             continue
         latent = name.startswith("(") and name.endswith(")")
         name = name[1:-1].strip() if latent else name
-        even = " ".join(name.split())
+        even = _evened(name)
         if even in names:
             raise sketch.error(f"the node {shown(name)} is listed twice. Keep one.")
         sketch.add_node(name, latent)

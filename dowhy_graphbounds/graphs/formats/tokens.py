@@ -61,7 +61,7 @@ class Tokens:
             assert match and match.lastgroup  # The last two branches match anything.
             kind = match.lastgroup
             self.position, self._next = match.span(kind)
-        self.value = match[kind]
+            self.value = match[kind]
         self.kind = self.value if kind == "operator" else kind
         if kind == "string":
             self._read_string()

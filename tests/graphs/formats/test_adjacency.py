@@ -1,0 +1,50 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from dowhy_graphbounds.errors import GraphFormatError, OptionError
+from dowhy_graphbounds.graphs.formats import read_drawing
+from tests.graphs.formats.marks import marks
+
+FRAME = pd.DataFrame([[0, 1, 0], [0, 0, 1], [0, 1, 0]], index=list("abc"), columns=list("abc"))
+
+
+@pytest.mark.parametrize("dtype", [int, float, bool, "Int64", "boolean", object])
+def test_the_direction_decides_which_way_edges_run(dtype):
+    assert marks(FRAME.astype(dtype), direction="row_to_column") == {"a>b", "b-c"}
+    assert marks(FRAME.astype(dtype), direction="column_to_row") == {"b>a", "b-c"}
+
+
+def test_rows_are_matched_by_label():
+    assert marks(FRAME.iloc[::-1], direction="row_to_column") == {"a>b", "b-c"}
+    numbered = pd.read_csv(io.StringIO(",0,1\n1,0,0\n0,0,1"), index_col=0)
+    assert marks(numbered, direction="row_to_column") == {"0>1"}
+
+
+def test_the_direction_is_never_assumed_or_ignored():
+    with pytest.raises(OptionError, match="row_to_column"):
+        read_drawing(FRAME)
+    with pytest.raises(OptionError, match="Did you mean 'row_to_column'"):
+        read_drawing(FRAME, direction="row_to_col")
+    with pytest.raises(OptionError, match="for adjacency frames"):
+        read_drawing("dag { a -> b }", direction="column_to_row")
+
+
+@pytest.mark.parametrize(
+    ("frame", "complaint"),
+    [
+        (FRAME * 0.3, "0.3 in row 'a', column 'b'"),
+        (-FRAME, "causal-learn"),
+        (FRAME.replace(0, np.nan), "nan in row 'a'"),
+        (FRAME.reset_index(), "index_col=0"),
+        (FRAME.reset_index(drop=True), "no such row"),
+        (FRAME.rename(index={"c": "a"}, columns={"c": "a"}), "two columns"),
+        (FRAME + np.eye(3), "itself"),
+        (FRAME.to_numpy(), "Label it"),
+    ],
+)
+def test_what_is_not_a_labelled_matrix_of_ones_is_refused(frame, complaint):
+    with pytest.raises(GraphFormatError, match=complaint):
+        read_drawing(frame, direction="row_to_column")

@@ -1,0 +1,113 @@
+import itertools
+import random
+
+import networkx as nx
+import pytest
+
+from dowhy_graphbounds.errors import GraphFormatError
+from dowhy_graphbounds.graphs.formats import read_drawing
+from dowhy_graphbounds.graphs.formats.ancestral import invisible_edge
+from tests.graphs.formats.marks import confounded, marks
+
+EXPORT = """dag {
+bb="-0.5,-0.5,0.5,0.5"
+"birth weight" [outcome,pos="0.1,-0.2"]
+adjusted_income [adjusted,pos="-0.3,0.1"]
+latent_class [latent,pos="0.0,0.3"]
+lead_exposure [exposure,pos="-0.4,-0.2"]
+alone
+adjusted_income -> lead_exposure
+latent_class -> "birth weight" [pos="0.2,0.2"]
+lead_exposure -> "birth weight"
+}
+"""
+
+
+def test_an_export_keeps_its_names_whole():
+    assert marks(EXPORT) == {
+        "adjusted_income>lead_exposure",
+        "latent_class>birth weight",
+        "lead_exposure>birth weight",
+        "(latent_class)",
+    }
+    assert "alone" in read_drawing(EXPORT).nodes
+
+
+@pytest.mark.parametrize(
+    ("body", "expected"),
+    [
+        ("a -> b <- c -- d", "a>b c>b c-d"),
+        ("a->b;c<-b", "a>b b>c"),
+        ("{a b} -> {c, d}", "a>c a>d b>c b>d"),
+        ("a -> {b -> c} -> d", "a>b a>c b>c b>d c>d"),
+        ("{u v} [unobserved] w [l] x [e]", "(u) (v) (w)"),
+        ("a -> b [uncertain] b -> c [beta=-.5]", "a?b b>c"),
+        ("node -> edge -> graph", "node>edge edge>graph"),
+        ("e->o o->y", "e>o o>y"),
+        ("o-> y; e <-o", "o>y o>e"),
+    ],
+)
+def test_chains_braces_and_flags(body, expected):
+    assert marks(f"pdag {{ {body} }}") == set(expected.split())
+
+
+def test_a_bidirected_edge_is_one_latent_cause():
+    assert marks("dag { b <-> a; a <-> b; a -> b }") == {"a>b", *confounded("a", "b")}
+
+
+def test_the_latent_cause_takes_no_name_that_is_in_use():
+    drawing = read_drawing('dag { a <-> b; "U(a, b)" }', nodes=["U(a, b)'"])
+    assert drawing.latent == ["U(a, b)''"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "statement", "complaint"),
+    [
+        ("dag", "a -> b -> a", "cycle: a -> b -> a"),
+        ("dag", "s [selected]", "selection bias"),
+        ("dag", "u -> y [latent]", "on a node"),
+        ("dag", "a => b", "cannot read '>'"),
+        ("dag", "a o-> b", "a o-> b.*circle"),
+        ("pag", "a @-> b", "a o-> b.*circle"),
+        ("pag", "a @-@ b", "a o-o b.*circle"),
+        ("mag", "a -- b", "a --- b.*selection"),
+        ("mag", "a -> b", "a --> b.*ancestor"),
+    ],
+)
+def test_errors_give_the_line_and_the_mark(kind, statement, complaint):
+    with pytest.raises(GraphFormatError, match=f"^line 2: .*{complaint}"):
+        read_drawing(f"{kind} {{\n{statement}\n}}")
+
+
+def test_a_mag_is_read_when_no_edge_can_hide_a_confounder():
+    assert marks("mag { z <-> t -> y }") == {"t>y", *confounded("t", "z")}
+
+
+def is_visible(a, b, nodes, directed, bidirected):
+    """Zhang's definition, by trying every path."""
+    both = nx.Graph(bidirected)
+    adjacent = nx.Graph([*directed, *bidirected])
+    parents = [node for node in nodes if (node, b) in directed and node != a]
+    for length in range(len(parents) + 1):
+        for colliders in itertools.permutations(parents, length):
+            path = [a, *colliders]
+            if all(both.has_edge(*step) for step in itertools.pairwise(path)) and any(
+                (c, path[-1]) in directed or both.has_edge(c, path[-1])
+                for c in nodes
+                if c != b and not adjacent.has_edge(c, b)
+            ):
+                return True
+    return False
+
+
+def test_visibility_follows_its_definition():
+    rng, outcomes = random.Random(0), set()
+    for _ in range(600):
+        nodes, directed, bidirected = list(range(6)), [], []
+        for pair in itertools.combinations(nodes, 2):
+            rng.choices([directed, bidirected, []], [1, 2, 2])[0].append(pair)
+        hidden = [e for e in directed if not is_visible(*e, nodes, directed, bidirected)]
+        found = invisible_edge(nodes, directed, bidirected)
+        assert found in hidden if hidden else found is None
+        outcomes.add(found is None)
+    assert outcomes == {True, False}

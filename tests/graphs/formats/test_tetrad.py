@@ -1,0 +1,73 @@
+from pathlib import Path
+
+import pytest
+
+from dowhy_graphbounds.errors import GraphFormatError
+from dowhy_graphbounds.graphs.formats import read_drawing
+from tests.graphs.formats.marks import confounded, marks
+
+SACHS = Path(__file__).parents[4] / "shared" / "data" / "sachs_graph.txt"
+
+
+def tetrad(nodes, *edges):
+    lines = "".join(f"{number}. {edge}\n" for number, edge in enumerate(edges, 1))
+    return f"Graph Nodes:\n{nodes}\n\nGraph Edges:\n{lines}"
+
+
+def test_each_kind_of_edge():
+    text = tetrad("a;b;c;d;(u)", "a --> b", "b <-- c", "c --- d", "a <-> d", "u --> a")
+    assert marks(text) == {"a>b", "c>b", "c-d", "u>a", "(u)", *confounded("a", "d")}
+
+
+def test_names_with_spaces_commas_and_lags():
+    text = tetrad("birth weight;x:1;a, b;blood pl", "birth weight --> x:1", "a, b --> blood pl")
+    assert marks(text) == {"birth weight>x:1", "a, b>blood pl"}
+
+
+def test_an_accent_may_be_encoded_either_way():
+    assert marks(tetrad("\u00e2ge;y", "a\u0302ge --> y")) == {"\u00e2ge>y"}
+
+
+def test_scores_and_bootstrap_frequencies_are_passed_over():
+    text = tetrad("a,b", "a --> b [a --> b]:0.9000;[no edge]:0.1000;")
+    assert marks(text + "\nGraph Attributes:\nBIC: -12.5\n\nGraph Node Attributes:\n") == {"a>b"}
+
+
+@pytest.mark.parametrize(
+    ("edge", "complaint"),
+    [
+        ("age o-> pay", "age o-> pay.*circle"),
+        ("age o-o pay", "age o-o pay.*circle"),
+        ("age --> pay pd pl", "'pl'"),
+        ("age --> pay dd nl", "age --> pay.*ancestor"),
+        ("Age --> pay", "Did you mean 'age'"),
+        ("age -> pay", "not an edge"),
+        ("age --> pay --> age", "not listed"),
+    ],
+)
+def test_errors_give_the_line(edge, complaint):
+    with pytest.raises(GraphFormatError, match=f"^line 5: .*{complaint}"):
+        read_drawing(tetrad("age;pay", edge))
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("Graph Nodes:\na;b\n", "cut short"),
+        ("Graph Nodes:\na;b\n1. a --> b\n", "among the nodes"),
+        (tetrad("a;a"), "twice"),
+        (tetrad("a;b") * 2, "second graph"),
+        (tetrad("a;b") + "Graph Attributes:\n1. a --> b", "outside"),
+        (tetrad("a;b;c") + "Ambiguous triples (i.e. unclear):\n<a, b, c>", "no CPDAG"),
+    ],
+)
+def test_a_broken_layout_is_refused(text, complaint):
+    with pytest.raises(GraphFormatError, match=complaint):
+        read_drawing(text)
+
+
+@pytest.mark.skipif(not SACHS.exists(), reason="the Sachs graph is not in ../shared/data")
+def test_the_sachs_graph():
+    drawing = read_drawing(SACHS)
+    assert (len(drawing.nodes), len(drawing.sure)) == (11, 20)
+    assert {("raf", "mek"), ("erk", "akt")} <= set(drawing.sure)
