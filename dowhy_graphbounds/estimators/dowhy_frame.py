@@ -8,8 +8,9 @@ names that are text and that DoWhy does not use.
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,13 +30,13 @@ def alias(name: Name, score_column: str | None = None) -> str:
 
 
 def column_for_dowhy(table: Table, name: Name) -> np.ndarray | pd.Categorical:
-    """A copy of a column. DoWhy's encoder cannot sort levels of mixed types, so they become text."""
+    """A copy of a column. Levels that DoWhy's encoder cannot sort are numbered."""
     column = table.columns[name]
     if not isinstance(column, pd.Categorical):
         return column.astype(np.float64)
     if column.categories.inferred_type in ("string", "integer", "floating"):
         return column.copy()
-    levels = _sorted_levels(column)
+    levels = sorted_levels(column.categories)
     return column.rename_categories({level: rank for rank, level in enumerate(levels)})
 
 
@@ -46,7 +47,9 @@ def numeric_columns(
 
     DoWhy's EconML adapter encodes a categorical modifier, and then looks for it by its old name.
     """
-    categorical = [name for name in names if isinstance(table.columns[name], pd.Categorical)]
+    categorical = {
+        name: column for name in names if isinstance(column := table.columns[name], pd.Categorical)
+    }
     numeric = [name for name in names if name not in categorical]
     source = table.columns if points is None else points
     encoded = {
@@ -54,7 +57,7 @@ def numeric_columns(
         for name in (sorted(numeric, key=alias) if categorical else numeric)
     }
     for name in categorical:
-        levels = _sorted_levels(table.columns[name])
+        levels = sorted_levels(categorical[name].categories)
         codes = pd.Categorical(source[name]).set_categories(levels).codes
         if (codes < 0).any():
             raise EstimatorError(f"target_units has a level of {name!r} that is not in the data.")
@@ -63,9 +66,9 @@ def numeric_columns(
     return encoded
 
 
-def _sorted_levels(column: pd.Categorical) -> list[object]:
+def sorted_levels(categories: Iterable[Any]) -> list[Any]:
     """DoWhy leaves out the first level in sorted order, which matters to a penalised model."""
-    levels = column.categories.tolist()
+    levels = list(categories)
     with suppress(TypeError):
         levels = sorted(levels)
     return levels

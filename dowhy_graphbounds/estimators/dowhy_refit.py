@@ -14,15 +14,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from dowhy.causal_estimators.doubly_robust_estimator import DoublyRobustEstimator
 from dowhy.causal_estimators.regression_estimator import RegressionEstimator
 
 from dowhy_graphbounds.errors import DataError, EstimatorError
-from dowhy_graphbounds.estimators.dowhy_frame import alias, column_for_dowhy, numeric_columns
+from dowhy_graphbounds.estimators.dowhy_frame import (
+    alias,
+    column_for_dowhy,
+    numeric_columns,
+    sorted_levels,
+)
+from dowhy_graphbounds.estimators.dowhy_queries import USE_REGRESSION, check_query
 from dowhy_graphbounds.estimators.dowhy_settings import (
     TWO_ARMED,
     EstimateSettings,
     econml_model,
+    is_discrete,
     is_metalearner,
 )
 from dowhy_graphbounds.estimators.dowhy_template import instantiate, template_of
@@ -31,7 +37,6 @@ from dowhy_graphbounds.estimators.query import Name, Query, target_rows
 from dowhy_graphbounds.estimators.table import Table
 
 _PER_ROW = ("sample_weight", "freq_weight", "sample_var", "groups")
-_USE_REGRESSION = "Use a regression estimate, estimator='mlp' or a scikit-learn regressor."
 
 
 class DoWhyEstimator:
@@ -52,7 +57,7 @@ class DoWhyEstimator:
         seed: int = 0,
         units_frame: pd.DataFrame | None = None,
     ) -> None:
-        _check_query(settings, query, units_frame)
+        check_query(settings, query, units_frame)
         self.label = settings.label
         self.query = query
         self._points = units_frame
@@ -77,13 +82,14 @@ class DoWhyEstimator:
         name = self.query.treatments[0]
         if isinstance(self._template, TWO_ARMED) and not np.isin(table.encode(name), (0, 1)).all():
             raise EstimatorError(
-                f"{self.label} needs a treatment of 0 and 1, which {name!r} is not. {_USE_REGRESSION}"
+                f"{self.label} needs a treatment of 0 and 1, which {name!r} is not. "
+                f"{USE_REGRESSION}"
             )
         for param, values in self._row_params.items():
             if len(values) != table.n_rows + table.n_dropped:
                 raise EstimatorError(
                     f"the estimate was fitted with {len(values):,} values of {param}, but the data "
-                    f"has {table.n_rows + table.n_dropped:,} rows. Pass the data that it was made from."
+                    f"has {table.n_rows + table.n_dropped:,} rows. Pass the same data."
                 )
         if table.n_dropped and isinstance(getattr(econml_model(self._template), "cv", None), list):
             raise EstimatorError(
@@ -153,6 +159,10 @@ class DoWhyEstimator:
         frame = pd.DataFrame(
             {**numeric_columns(table, (*query.treatments, query.outcome)), **x, **w}
         )
+        arms = [query.control or (), query.treated]
+        if self._reverses_levels(table):
+            frame.iloc[:, 0] = 1 - frame.iloc[:, 0]
+            arms = [(1 - values[0],) for values in arms]
         model = econml_model(self._fit(table, frame, list(w), list(x)))
         if not x:
             at = None
@@ -162,20 +172,28 @@ class DoWhyEstimator:
             at = np.column_stack(list(numeric_columns(table, features, self._points).values()))
         control, treated = (
             values[0] if len(values) == 1 else np.tile(values, (1 if at is None else len(at), 1))
-            for values in (query.control or (), query.treated)
+            for values in arms
         )
         return float(np.mean(model.effect(at, T0=control, T1=treated)))
+
+    def _reverses_levels(self, table: Table) -> bool:
+        """Whether EconML's baseline is the level that the table codes as 1."""
+        levels = table.levels.get(self.query.treatments[0])
+        if levels is None or not is_discrete(self._template):
+            return False
+        categories = getattr(econml_model(self._template), "categories", "auto")
+        order = sorted_levels(levels) if isinstance(categories, str) else categories
+        return bool(next(level for level in order if level in levels) == levels[1])
 
     def _fit(
         self, table: Table, frame: pd.DataFrame, adjustment: list[str], modifiers: list[str]
     ) -> Any:
         *treatments, outcome = self._aliases((*self.query.treatments, self.query.outcome))
         estimator = instantiate(self._template, treatments, outcome, adjustment)
-        model = econml_model(estimator)
-        if not isinstance(getattr(model, "categories", "auto"), str):
-            levels = table.levels.get(self.query.treatments[0])
-            named = [level for level in model.categories if levels is None or level in levels]
-            model.categories = [float(levels.index(each) if levels else each) for each in named]
+        if self.query.treatments[0] in table.levels and hasattr(
+            econml_model(estimator), "categories"
+        ):
+            estimator.estimator.categories = "auto"  # The user's would name levels, not codes.
         estimator.fit(frame, effect_modifier_names=modifiers, **self._fit_params(table))
         return estimator
 
@@ -219,39 +237,3 @@ class DoWhyEstimator:
 
 def _subgroup_only(table: Table) -> Table:
     return table if table.subgroup is None else table.take(table.subgroup)
-
-
-def _check_query(settings: EstimateSettings, query: Query, points: pd.DataFrame | None) -> None:
-    estimator = settings.estimator
-    if estimator is None:
-        raise EstimatorError("the estimate has no estimator to fit again. Use estimator='linear'.")
-    model, two_armed = econml_model(estimator), isinstance(estimator, TWO_ARMED)
-    discrete = two_armed or is_metalearner(estimator) or getattr(model, "discrete_treatment", False)
-    averages_all = isinstance(estimator, DoublyRobustEstimator) or (
-        model is not None and not is_metalearner(estimator)
-    )
-    fault = None
-    if query.control is None and not isinstance(estimator, RegressionEstimator):
-        fault = f"estimates differences only, so control_value cannot be None. {_USE_REGRESSION}"
-    elif discrete and len(query.treatments) > 1:
-        fault = f"takes one treatment, not {list(query.treatments)!r}. {_USE_REGRESSION}"
-    elif two_armed and {query.control, query.treated} != {(0,), (1,)}:
-        fault = f"compares the treatment values 0 and 1, and no others. {_USE_REGRESSION}"
-    elif averages_all and query.units != "ate":
-        fault = (
-            f"cannot estimate target_units={query.units!r}: it does not model how the effect "
-            "varies with the confounders. Use a propensity method, a meta-learner or a regressor."
-        )
-    elif query.modifiers and not settings.takes_modifiers:
-        fault = f"cannot use the effect modifiers {list(query.modifiers)!r}. {_USE_REGRESSION}"
-    elif settings.needs_modifiers and not query.modifiers:
-        fault = "needs an effect modifier, and has none that the treatment cannot affect."
-    elif points is not None and not (settings.takes_frame and len(points)):
-        fault = "cannot take this frame as target_units. Pass a function that picks rows."
-    elif points is not None and not {*points.columns} >= {*query.modifiers} > set():
-        fault = (
-            f"has the effect modifiers {list(query.modifiers)!r}, and the frame in target_units "
-            f"has the columns {list(points.columns)!r}. Give a value for each modifier."
-        )
-    if fault is not None:
-        raise EstimatorError(f"{settings.label} {fault}")

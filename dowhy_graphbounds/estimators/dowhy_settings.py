@@ -41,7 +41,7 @@ _LABELS = {
     "DistanceMatchingEstimator": "distance matching",
     "DoublyRobustEstimator": "doubly robust estimation",
 }
-_NEED_MODIFIERS = {"CausalForestDML", "ForestDRLearner", "BaseOrthoForest", "KernelDML"}
+_NEED_MODIFIERS = {"CausalForestDML", "ForestDRLearner", "BaseOrthoForest", "NonParamDML"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +126,12 @@ def describe_fitted(estimator: Any, data: pd.DataFrame | None = None) -> Estimat
     """
     values = (estimator._control_value, estimator._treatment_value)
     settings = _read(estimator, *values, estimator._target_units, None)
+    if _forgot_values(estimator, data):
+        note = (
+            "DoWhy keeps no record of the values that this estimator compared, so 0 and 1 stand "
+            "for them. Pass the estimate itself to use its own."
+        )
+        settings = replace(settings, notes=(*settings.notes, note))
     try:
         with isolated(0):
             return replace(settings, value=_number(_recompute(estimator, data)))
@@ -142,6 +148,12 @@ def econml_model(estimator: Any) -> Any:
 def is_metalearner(estimator: Any) -> bool:
     """Whether the estimator takes confounders and modifiers as one matrix, by DoWhy's own test."""
     return type(econml_model(estimator)).__module__.endswith("metalearners")
+
+
+def is_discrete(estimator: Any) -> bool:
+    """Whether the estimator takes the treatment as levels, not as a quantity."""
+    flagged = getattr(econml_model(estimator), "discrete_treatment", False)
+    return flagged or isinstance(estimator, TWO_ARMED) or is_metalearner(estimator)
 
 
 def _ancestry(model: Any) -> set[str]:
@@ -185,8 +197,7 @@ def _read(estimator: Any, control: Any, treated: Any, units: Any, asked: Any) ->
         label=_LABELS.get(name, name) if inner is None else f"EconML's {type(inner).__name__}",
         is_linear=type(estimator) is LinearRegressionEstimator,
         ignores_units=ignores_units,
-        needs_modifiers=bool(_ancestry(inner) & _NEED_MODIFIERS)
-        or not getattr(inner, "fit_cate_intercept", True),
+        needs_modifiers=_needs_modifiers(inner),
         takes_modifiers=not two_armed,
         takes_frame=inner is not None,
         conditioned=exact,
@@ -219,6 +230,15 @@ def _refuse_other_strategies(estimator: Any) -> None:
         )
 
 
+def _needs_modifiers(model: Any) -> bool:
+    if type(model).__name__ == "DRLearner":
+        # Only EconML's own final models can be fitted to no features.
+        return not type(model.model_final).__module__.startswith("econml.")
+    return bool(_ancestry(model) & _NEED_MODIFIERS) or not getattr(
+        model, "fit_cate_intercept", True
+    )
+
+
 def _unfold(features: list[Name], adjustment: list[Name], asked: Any) -> list[Name]:
     """The modifiers that came before DoWhy appended a meta-learner's confounders to them."""
     if asked is not None:
@@ -228,6 +248,14 @@ def _unfold(features: list[Name], adjustment: list[Name], asked: Any) -> list[Na
         (head for head in heads if head + [n for n in adjustment if n not in head] == features),
         features,
     )
+
+
+def _forgot_values(estimator: Any, data: pd.DataFrame | None) -> bool:
+    """Whether a regression's conditional estimates reset its values, where others were likely."""
+    if not (isinstance(estimator, RegressionEstimator) and estimator.need_conditional_estimates):
+        return False
+    treatments = estimator._target_estimand.treatment_variable
+    return data is None or not data[treatments].isin([0, 1]).all(axis=None)
 
 
 def _found_scores(estimator: Any) -> bool:
@@ -241,10 +269,11 @@ def _notes(estimator: Any) -> tuple[str, ...]:
     if not _found_scores(estimator):
         return ()
     model = estimator.propensity_score_model
+    name = "LogisticRegression" if model is None else type(model).__name__
     return (
-        f"The estimate took its propensity scores from the column "
+        "The estimate took its propensity scores from the column "
         f"{estimator.propensity_score_column!r}. Scores depend on the adjustment set, so for the "
-        f"bounds they are fitted anew, by {'LogisticRegression' if model is None else type(model).__name__}.",
+        f"bounds they are fitted anew, by {name}.",
     )
 
 

@@ -128,7 +128,7 @@ class Fits:
         return errors
 
     def close(self) -> None:
-        """End the progress bar and free the workers' copies of the data. Fitting can go on after."""
+        """End the progress bar and free the workers' copies of the data. Fitting can go on."""
         self._workers.close()
 
     def __getstate__(self) -> dict[str, Any]:

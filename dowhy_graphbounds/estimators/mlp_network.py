@@ -25,10 +25,10 @@ N_HIDDEN = 32
 _LEARNING_RATE = 0.04
 _BETAS = (0.9, 0.99)
 # For up to 5,000 rows. Both grow with the square root of the number of rows beyond that.
-_BATCH_ROWS, _MAX_STEPS = 384, 275
+_BATCH_ROWS, _MAX_STEPS = 512, 200
 _CHECK_EVERY, _PATIENCE = 25, 4
 _AVERAGING = 0.05
-_WEIGHT_DECAY, _SPARSITY = 2.0, 0.1
+_WEIGHT_DECAY, _SPARSITY = 4.0, 0.15
 _CHUNK_ROWS = 5000
 
 
@@ -81,7 +81,7 @@ def train(
     with _one_thread():
         x, y = torch.from_numpy(inputs), torch.from_numpy(target)
         held_out = torch.arange(n_rows) % N_NETWORKS == torch.arange(N_NETWORKS)[:, None, None]
-        n_batches = max(1, round(n_rows / (_BATCH_ROWS * growth)))
+        n_batches = math.ceil(n_rows / (_BATCH_ROWS * growth))
         shares = [
             (part / part.sum(2, keepdim=True)).float()
             for part in (~held_out).tensor_split(n_batches, 2)

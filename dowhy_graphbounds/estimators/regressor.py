@@ -65,7 +65,8 @@ class RegressorEstimator:
         def mean_outcome(values: tuple[float, ...]) -> float:
             intervened = features[rows].copy()
             cells = intervened.iloc if isinstance(intervened, pd.DataFrame) else intervened
-            cells[:, : len(values)] = values
+            for position, value in enumerate(values):
+                cells[:, position] = value
             if hasattr(model, "predict_proba") and hasattr(model, "classes_"):
                 return float(np.mean(model.predict_proba(intervened) @ model.classes_))
             return float(np.mean(model.predict(intervened), dtype=np.float64))
