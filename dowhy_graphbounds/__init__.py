@@ -1,1 +1,51 @@
-"""Bounds on a causal effect over every graph that fits what the analyst knows."""
+"""Bounds on a causal effect over every graph that fits what the analyst knows.
+
+Importing the package adds the method ``"graph_uncertainty_bounds"`` to DoWhy's
+``CausalModel.refute_estimate`` and ``CausalModel.identify_effect``.
+"""
+
+from . import datasets
+from .bounds import effect_bounds
+from .distribution import distribution_bounds
+from .errors import (
+    BudgetError,
+    DataError,
+    EstimatorError,
+    GraphBoundsError,
+    GraphFormatError,
+    KnowledgeError,
+    OptionError,
+    UnidentifiedError,
+)
+from .graphs.partial import PartialGraph
+from .plugin.identifier import GraphUncertaintyIdentifier
+from .plugin.registration import register as _register
+from .report.band import DistributionBounds
+from .report.result import EffectBounds
+from .report.several import OutcomeBounds
+from .search.gradient import DpDag, Lagrangian
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BudgetError",
+    "DataError",
+    "DistributionBounds",
+    "DpDag",
+    "EffectBounds",
+    "EstimatorError",
+    "GraphBoundsError",
+    "GraphFormatError",
+    "GraphUncertaintyIdentifier",
+    "KnowledgeError",
+    "Lagrangian",
+    "OptionError",
+    "OutcomeBounds",
+    "PartialGraph",
+    "UnidentifiedError",
+    "datasets",
+    "distribution_bounds",
+    "effect_bounds",
+]
+
+_register()

@@ -91,22 +91,20 @@ class PartialGraph:
 
         ``graph`` is anything that `read` takes. Orienting one of its undirected pairs is no edit.
         """
-        if isinstance(max_edits, bool) or not isinstance(max_edits, Integral) or max_edits < 0:
-            raise KnowledgeError(
-                f"max_edits={max_edits!r} is not a count. Give a whole number, 0 or more."
-            )
-        drawn = cls.read(graph)
+        max_edits, drawn = check_max_edits(max_edits), cls.read(graph)
         if drawn.uncertain:
             raise KnowledgeError(
                 f"edits are counted from one graph, but {arrow(drawn.uncertain[0])} is uncertain "
                 "in this one. Draw each edge as present or absent, or use the graph as it is."
             )
         near = cls(drawn.nodes, latent=drawn.latent)
-        near._class = near._class.within(drawn._class.allowed, int(max_edits))
+        near._class = near._class.within(drawn._class.allowed, max_edits)
         return near
 
     @classmethod
-    def read(cls, source: Any, *, direction: str | None = None) -> PartialGraph:
+    def read(
+        cls, source: Any, *, direction: str | None = None, nodes: Iterable[Hashable] | None = None
+    ) -> PartialGraph:
         """Read a path, a graph's text, a networkx or causal-learn graph, or an adjacency frame.
 
         Parameters
@@ -115,6 +113,8 @@ class PartialGraph:
             DOT, GML, dagitty and Tetrad text are told apart by their content.
         direction
             For an adjacency frame: ``"row_to_column"`` or ``"column_to_row"``.
+        nodes
+            For causal-learn's ``BackgroundKnowledge``, which does not list them: the variables.
 
         Raises
         ------
@@ -125,7 +125,7 @@ class PartialGraph:
             return source
         from .formats import read_drawing
 
-        drawing = read_drawing(source, direction=direction)
+        drawing = read_drawing(source, direction=direction, nodes=nodes)
         return cls(
             drawing.nodes,
             sure=drawing.sure,
@@ -239,6 +239,17 @@ class PartialGraph:
 
         return to_dot(self)
 
+    def plot(self, ax: Any = None, **options: Any) -> Any:
+        """Draw the partial graph on matplotlib axes, and return them."""
+        from ..report.plots import plot_partial_graph
+
+        return plot_partial_graph(self, ax, **options)
+
+    def _repr_html_(self) -> str:
+        from ..report.html import partial_graph_html
+
+        return partial_graph_html(self)
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, PartialGraph) and self._marks() == other._marks()
 
@@ -273,6 +284,16 @@ class PartialGraph:
         """Return another class over the same nodes."""
         other = object.__new__(PartialGraph)
         other._names, other._latent, other._class = self._names, self._latent, dags
+        return other
+
+    def _renamed(self, nodes: Sequence[Hashable]) -> PartialGraph:
+        other = self._with(self._class)
+        other._names = Names(nodes)
+        return other
+
+    def _hiding(self, nodes: Iterable[Hashable]) -> PartialGraph:
+        other = self._with(self._class)
+        other._latent |= self._names.mask(nodes, "the unobserved nodes")
         return other
 
     def _constrained(
@@ -331,6 +352,14 @@ class PartialGraph:
 
         if any_member(self._class) is None:
             raise KnowledgeError(complaint)
+
+
+def check_max_edits(max_edits: Any) -> int:
+    if isinstance(max_edits, bool) or not isinstance(max_edits, Integral) or max_edits < 0:
+        raise KnowledgeError(
+            f"max_edits={max_edits!r} is not a count. Give a whole number, 0 or more."
+        )
+    return int(max_edits)
 
 
 def _without(graph: Masks, removed: Sequence[int]) -> Dag:

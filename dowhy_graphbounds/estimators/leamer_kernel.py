@@ -1,0 +1,253 @@
+"""The compiled inner loop of the linear branch and bound. Importing this loads numba.
+
+A node of the tree is a box: some variables are taken in, some left out, and the rest open. Its
+matrices cover the open columns and then ``d`` and ``y``, where the estimate is the coefficient
+of ``d`` in the regression of ``y``. ``a`` is their covariance given what is taken in. ``w`` holds
+the inverse of the open block of ``a``, beside the slopes of ``d`` and ``y`` on the open columns.
+Taking a column in eliminates it from ``a`` and deletes it from ``w``; leaving it out does the
+reverse. The search always maximises.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from .leamer import (
+    BETTER,
+    DEGENERATE,
+    FINISHED,
+    IN,
+    NODES,
+    OPEN,
+    OUT,
+    PAUSED,
+    PIVOT_TOLERANCE,
+    TOP,
+)
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+_TIE = 1e-13
+_LOOKAHEAD_MARGIN = 1e-7
+"""A child's bound foreseen from its parent is a difference, good to about the root of rounding."""
+_VIOLATED, _NOTHING_FORCED = -2, -1
+
+_inner = njit(cache=True, _nrt=False, error_model="numpy")
+
+
+@_inner
+def _leamer(dd: float, dy: float, drop_dd: float, drop_dy: float, drop_yy: float) -> float:
+    """Bound the coefficient over a box, given ``a`` and what the open columns explain of it."""
+    left = dd - drop_dd
+    if left < 100 * PIVOT_TOLERANCE:
+        return np.inf
+    slope = dy / dd
+    cross = drop_dy - slope * drop_dd
+    explained = drop_yy - slope * (drop_dy + cross) + cross * cross / left
+    return slope - cross / (2 * left) + 0.5 * np.sqrt(max(drop_dd * explained, 0.0) / (dd * left))
+
+
+@_inner
+def _remove(
+    matrix: Floats, out: Floats, size: int, column: int, eliminate: bool, floor: float
+) -> None:
+    """Write ``matrix`` without one column to ``out``, which may be the same array."""
+    pivot = matrix[column * size + column]
+    eliminate = eliminate and pivot > floor
+    row = out[len(out) - size :]
+    for j in range(size):
+        row[j] = matrix[column * size + j]
+    at = 0
+    for i in range(size):
+        if i != column:
+            source, target = matrix[i * size : (i + 1) * size], out[at : at + size - 1]
+            factor = row[i] / pivot if eliminate else 0.0
+            for j in range(column):
+                target[j] = source[j] - factor * row[j]
+            source, target, rest = source[column + 1 :], target[column:], row[column + 1 :]
+            for j in range(size - 1 - column):
+                target[j] = source[j] - factor * rest[j]
+            at += size - 1
+
+
+@_inner
+def _invert(a: Floats, w: Floats, size: int) -> None:
+    """Compute ``w`` afresh by sweeping ``a``; a column that others determine gets zeros."""
+    for i in range(size * size):
+        w[i] = a[i]
+    for k in range(size - 2):
+        row = w[k * size : (k + 1) * size]
+        inverse = 1 / row[k] if row[k] > PIVOT_TOLERANCE else 0.0
+        row[k] = 1.0
+        for j in range(size):
+            row[j] *= inverse
+        for i in range(size - 2):
+            if i != k:
+                other = w[i * size : (i + 1) * size]
+                factor = other[k]
+                other[k] = 0.0
+                for j in range(size):
+                    other[j] -= factor * row[j]
+    for i in range(size - 2):
+        w[(size - 2) * size + i] = w[i * size + size - 2]
+        w[(size - 1) * size + i] = w[i * size + size - 1]
+
+
+@_inner
+def _propagate(choice: Ints, default: int, conflicts: Ints, centre: Ints, changes: int) -> int:
+    """Return a variable that has only one choice left, `_NOTHING_FORCED` or `_VIOLATED`.
+
+    Open variables count as ``default``. ``conflicts`` is a run of records: a length, and then
+    that many pairs of a variable and a choice, which cannot all hold.
+    """
+    forced, spare = _NOTHING_FORCED, changes
+    for variable in range(len(choice)):
+        made = default if choice[variable] == OPEN else choice[variable]
+        if made * centre[variable] < 0:
+            spare -= 1
+    if spare < 0:
+        return _VIOLATED
+    at = 0
+    while at < len(conflicts):
+        end = at + 1 + 2 * conflicts[at]
+        unsettled, last = 0, _NOTHING_FORCED
+        for item in range(at + 1, end, 2):
+            variable = conflicts[item]
+            made = default if choice[variable] == OPEN else choice[variable]
+            if made == OPEN:
+                unsettled, last = unsettled + 1, variable
+            elif made != conflicts[item + 1]:
+                unsettled = 2
+            if unsettled > 1:
+                break
+        if unsettled == 0:
+            return _VIOLATED
+        if unsettled == 1:
+            forced = last
+        at = end
+    return forced
+
+
+@_inner
+def descend(
+    best: float,
+    max_nodes: int,
+    regular: bool,
+    conflicts: Ints,
+    centre: Ints,
+    changes: int,
+    pool_a: Floats,
+    pool_w: Floats,
+    scratch_a: Floats,
+    scratch_w: Floats,
+    starts: Ints,
+    sizes: Ints,
+    owners: Ints,
+    choices: Ints,
+    ceilings: Floats,
+    state: Ints,
+) -> tuple[int, float]:
+    """Search depth first until a set beats ``best``, or for ``max_nodes`` nodes.
+
+    On `BETTER`, the top box is still on the stack, and the set is what it has taken in. On
+    `DEGENERATE`, the box just above the top has no estimate for any of its sets. Unless the
+    columns are ``regular``, far from dependent, ``w`` is computed afresh at every node.
+    """
+    stop = state[NODES] + max_nodes
+    while state[TOP] >= 0:
+        top = state[TOP]
+        size, choice, owner = sizes[top], choices[top], owners[top]
+        forced = _propagate(choice, OPEN, conflicts, centre, changes)
+        if ceilings[top] <= best + _TIE or forced == _VIOLATED:
+            state[TOP] -= 1
+            continue
+        if state[NODES] >= stop:
+            return PAUSED, 0.0
+        a, w = pool_a[starts[top] :], pool_w[starts[top] :]
+        d, y = (size - 2) * size, (size - 1) * size
+        dd = a[d + size - 2]
+        if dd <= PIVOT_TOLERANCE:
+            state[TOP] -= 1
+            state[NODES] += 1
+            return DEGENERATE, 0.0
+        slope = a[d + size - 1] / dd
+        if slope > best + _TIE and _propagate(choice, OUT, conflicts, centre, changes) != _VIOLATED:
+            return BETTER, slope
+        state[NODES] += 1
+        if not regular or size == owners.shape[1] + 2:
+            _invert(a, w, size)
+
+        # From here on, y is replaced by its residual on d, which avoids cancellation.
+        drop_dd = drop_dy = drop_yy = 0.0
+        for j in range(size - 2):
+            ay, wy = a[y + j] - slope * a[d + j], w[y + j] - slope * w[d + j]
+            drop_dd += a[d + j] * w[d + j]
+            drop_dy += a[d + j] * wy
+            drop_yy += ay * wy
+        ceiling = min(slope + _leamer(dd, 0.0, drop_dd, drop_dy, drop_yy), ceilings[top])
+        state[TOP] -= 1
+        if size == 2 or ceiling <= best + _TIE:
+            continue
+
+        column, merit, if_in, if_out = -1, -np.inf, np.inf, np.inf
+        for j in range(size - 2):
+            if forced >= 0 and owner[j] != forced:
+                continue
+            ad, ay = a[d + j], a[y + j] - slope * a[d + j]
+            wd, wy = w[d + j], w[y + j] - slope * w[d + j]
+            p = 1 / a[j * size + j] if a[j * size + j] > PIVOT_TOLERANCE else 0.0
+            q = 1 / w[j * size + j] if w[j * size + j] > 0 else 0.0
+            gain_dd, gain_dy, gain_yy = ad * ad * p, ad * ay * p, ay * ay * p
+            loss_dd, loss_dy, loss_yy = wd * wd * q, wd * wy * q, wy * wy * q
+            taken = slope + _leamer(
+                dd - gain_dd, -gain_dy, drop_dd - gain_dd, drop_dy - gain_dy, drop_yy - gain_yy
+            )
+            left = slope + _leamer(dd, 0.0, drop_dd - loss_dd, drop_dy - loss_dy, drop_yy - loss_yy)
+            # Split where the two children stay least above the best, or, while some set has no
+            # estimate and so no bound, on the column that explains most of d.
+            excess = max(taken - best, 0.0) + max(left - best, 0.0)
+            score = loss_dd + gain_dd if ceiling == np.inf else -excess
+            if column < 0 or score > merit:
+                column, merit, if_in, if_out = j, score, taken, left
+
+        variable, width = owner[column], 0
+        while column > 0 and owner[column - 1] == variable:
+            column -= 1
+        while column + width < size - 2 and owner[column + width] == variable:
+            width += 1
+        foreseen = regular and width == 1
+        for j in range(column, size - 2 - width):
+            owner[j] = owner[j + width]
+        child, start = size - width, starts[top]
+        # The likelier child goes on the stack last. The other overwrites the parent, so the
+        # likelier one is built first, aside.
+        likelier = IN if if_in >= if_out else OUT
+        unlikely = min(if_in, if_out) + _LOOKAHEAD_MARGIN if foreseen else np.inf
+        both = unlikely > best
+        if both:
+            for k in range(width):
+                source_a, source_w = (a, w) if k == 0 else (scratch_a, scratch_w)
+                _remove(source_a, scratch_a, size - k, column, likelier == IN, PIVOT_TOLERANCE)
+                _remove(source_w, scratch_w, size - k, column, likelier == OUT, 0.0)
+        made = -likelier if both else likelier
+        for k in range(width):
+            _remove(a, a, size - k, column, made == IN, PIVOT_TOLERANCE)
+            _remove(w, w, size - k, column, made == OUT, 0.0)
+        choice[variable], sizes[top] = made, child
+        ceilings[top] = min(ceiling, unlikely) if both else ceiling
+        state[TOP] += 1
+        if both:
+            state[TOP] += 1
+            start += child * child
+            starts[top + 1], sizes[top + 1], ceilings[top + 1] = start, child, ceiling
+            for i in range(child * child):
+                pool_a[start + i], pool_w[start + i] = scratch_a[i], scratch_w[i]
+            for j in range(child - 2):
+                owners[top + 1, j] = owner[j]
+            for j in range(len(choice)):
+                choices[top + 1, j] = choice[j]
+            choices[top + 1, variable] = likelier
+    return FINISHED, 0.0

@@ -1,0 +1,197 @@
+"""One pass over the rows, after which no linear fit needs them again.
+
+Every query is a linear function of the coefficients of one regression, ``offset + contrast . b``.
+The regression has fixed *terms*, which are the treatments and, as in DoWhy, their products with
+the effect modifiers, and then the columns of the adjustment set.
+
+An effect on the treated or on the controls compares that group's own outcomes with those that a
+regression within the other group predicts for it. It needs no terms, and does not assume that the
+effect is the same for everyone.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..errors import DataError
+from .query import Name, Query, target_rows
+from .table import Table
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Rows = slice | NDArray[np.intp]
+
+_CELLS_PER_CHUNK = 1 << 19
+_ROUNDING = 1e-15
+
+
+class LinearDesign:
+    """The centred and scaled columns ``[terms, variables, outcome]`` and their moments.
+
+    ``variables`` has one entry for each node: its column's name, or None if no set holds it.
+
+    Attributes
+    ----------
+    owner
+        For each column but the outcome, the index of its variable, or -1 for a term.
+    gram
+        The correlation matrix over the fitted rows; a constant column's entries are zero.
+    contrast, offset, unit
+        The estimate is ``offset + unit * contrast @ b``, for coefficients ``b`` of scaled columns.
+    """
+
+    def __init__(self, table: Table, query: Query, variables: Sequence[Name | None]) -> None:
+        self.table, self.query = table, query
+        self.target = self.fitted = target_rows(table, query)
+        arms = [(1.0, query.treated)] + ([] if query.control is None else [(-1.0, query.control)])
+        self._observed_sign = 0.0
+        if query.units != "ate":
+            self._observed_sign = arms.pop(0 if query.units == "att" else 1)[0]
+            if arms:
+                self.fitted = self._rows_at(arms[0][1])
+        self._arms = arms
+        self.predicted_sign = sum(sign for sign, _ in arms)
+        self.n_fitted = int(self.fitted.sum())
+
+        self._modifiers = query.modifiers if query.units == "ate" else ()
+        per_treatment = 1 + sum(table.width(name) for name in self._modifiers)
+        self.n_terms = len(query.treatments) * per_treatment if query.units == "ate" else 0
+        used = [(node, name) for node, name in enumerate(variables) if name is not None]
+        self._names = [*(name for _, name in used), query.outcome]
+        widths = [self._width(name) for _, name in used]
+        self.owner = np.repeat([-1, *(node for node, _ in used)], [self.n_terms, *widths])
+        self._measure()
+        self._aim()
+
+    def chunks(self, mask: Flags) -> Iterator[Rows]:
+        step = max(_CELLS_PER_CHUNK // (len(self.owner) + 1), 256)
+        for start in range(0, len(mask), step):
+            part = mask[start : start + step]
+            if part.all():
+                yield slice(start, start + len(part))
+            elif part.any():
+                yield start + np.flatnonzero(part)
+
+    def scaled(self, rows: Rows) -> Floats:
+        """Return the centred and scaled columns, one to a row of the result."""
+        block = self._raw(rows)
+        block -= self._mean[:, None]
+        block *= self._inverse_scale[:, None]
+        return block
+
+    def unit_contrasts(self, rows: Rows, scaled: Floats) -> Floats:
+        """Return each row's own contrast; the outcome's entry is for its observed arm."""
+        return self._contrasts(self._encode(self._modifiers, rows), scaled)
+
+    @cached_property
+    def factor(self) -> Floats:
+        """A triangular root of ``gram`` taken from the rows, which keeps twice its digits."""
+        root = np.zeros((0, len(self.gram)))
+        for rows in self.chunks(self.fitted):
+            block = self.scaled(rows) * self._varies[:, None]
+            root = np.linalg.qr(np.vstack([root, block.T]), mode="r")
+        return root / np.sqrt(self.n_fitted)
+
+    def forget_rows(self) -> None:
+        del self.table, self.target, self.fitted
+
+    def _measure(self) -> None:
+        size = len(self.owner) + 1
+        shift, total, products = np.zeros(size), np.zeros(size), np.zeros((size, size))
+        for number, rows in enumerate(self.chunks(self.fitted)):
+            block = self._raw(rows)
+            # Sums about a point near the mean lose no digits, however large the mean is.
+            shift = shift if number else block.mean(axis=1)
+            block -= shift[:, None]
+            total += block.sum(axis=1)
+            products += block @ block.T
+        drift = total / self.n_fitted
+        self._mean = shift + drift
+        covariance = products / self.n_fitted - np.outer(drift, drift)
+        if not np.isfinite(covariance).all():
+            raise DataError("the data holds numbers too large to square. Rescale those columns.")
+        deviation = np.sqrt(np.maximum(covariance.diagonal(), 0))
+        self._varies = deviation > _ROUNDING * np.abs(self._mean)
+        scale = np.where(self._varies, deviation, np.where(self._mean, np.abs(self._mean), 1.0))
+        self._inverse_scale = 1 / scale
+        kept = self._varies / scale
+        self.gram = covariance * np.outer(kept, kept)
+        self.unit = float(scale[-1])
+
+    def _aim(self) -> None:
+        """Average the rows' contrasts over the target, which takes only the target's means."""
+        centre = np.zeros((len(self.gram), 1))
+        if self.target is not self.fitted:
+            sums = sum(self.scaled(rows).sum(axis=1) for rows in self.chunks(self.target))
+            centre[:, 0] = sums / self.target.sum()
+        modifiers = sum(
+            self._encode(self._modifiers, rows).sum(axis=1) for rows in self.chunks(self.target)
+        )
+        contrast = self._contrasts(np.reshape(modifiers / self.target.sum(), (-1, 1)), centre)[:, 0]
+        # DoWhy gives no weight to a product that is zero in every row.
+        never = (self.owner < 0) & ~self._varies[:-1] & (self._mean[:-1] == 0)
+        never[:: max(self.n_terms // len(self.query.treatments), 1)] = False
+        self.contrast = np.where(
+            never | (np.abs(contrast[:-1]) < 1e-14) & ~self._varies[:-1], 0, contrast[:-1]
+        )
+        level = (self.predicted_sign + self._observed_sign) * self._mean[-1]
+        self.offset = float(level + self.unit * contrast[-1])
+
+    def _contrasts(self, modifiers: Floats, scaled: Floats) -> Floats:
+        contrasts = scaled * self.predicted_sign
+        contrasts[-1] = scaled[-1] * self._observed_sign
+        if n := self.n_terms:
+            values = np.sum([sign * np.array(arm)[:, None] for sign, arm in self._arms], axis=0)
+            terms = _products(values, modifiers) - self.predicted_sign * self._mean[:n, None]
+            contrasts[:n] = terms * self._inverse_scale[:n, None]
+        return contrasts
+
+    def _raw(self, rows: Rows) -> Floats:
+        block = self._encode(self._names, rows, blank=self.n_terms)
+        if self.n_terms:
+            treatments = self._encode(self.query.treatments, rows)
+            block[: self.n_terms] = _products(treatments, self._encode(self._modifiers, rows))
+        return block
+
+    def _encode(self, names: Sequence[Name], rows: Rows, blank: int = 0) -> Floats:
+        count = rows.stop - rows.start if isinstance(rows, slice) else len(rows)
+        width = self._width if names is self._names else self.table.width
+        block = np.empty((blank + sum(map(width, names)), count))
+        at = blank
+        for name in names:
+            column, span = self.table.columns[name], width(name)
+            if isinstance(column, pd.Categorical):
+                block[at : at + span] = column.codes[rows] == np.arange(1, span + 1)[:, None]
+            else:
+                block[at] = column[rows]
+            at += span
+        return block
+
+    def _width(self, name: Name) -> int:
+        """A category with one level keeps a column of zeros, so that every variable has one."""
+        return max(self.table.width(name), 1)
+
+    def _rows_at(self, values: Sequence[float]) -> Flags:
+        table = self.table
+        rows = (
+            np.ones(table.n_rows, dtype=bool) if table.subgroup is None else table.subgroup.copy()
+        )
+        for name, value in zip(self.query.treatments, values, strict=True):
+            rows &= table.columns[name] == value
+        if not rows.any():
+            raise DataError(
+                f"target_units={self.query.units!r} compares two groups, but no row has the "
+                f"treatment at {', '.join(f'{value:g}' for value in values)}. Use treatment and "
+                "control values that occur, or target_units='ate'."
+            )
+        return rows
+
+
+def _products(treatments: Floats, modifiers: Floats) -> Floats:
+    factors = np.vstack([np.ones((1, modifiers.shape[1])), modifiers])
+    return (treatments[:, None, :] * factors).reshape(-1, modifiers.shape[1])

@@ -1,0 +1,138 @@
+"""The adjustment rule inside the formula of a class: `rule`, said in clauses.
+
+Every literal here is defined by an equivalence, so on a DAG it has exactly the value that the
+rule computes. The definitions of reachability refer to each other, and are well founded because
+solutions have no cycle.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from .bits import Masks, members, reach, transpose
+from .dag_class import DagClass
+from .formula import FALSE, TRUE, ClassFormula
+from .rule import Rule
+
+
+class RuleFormula(ClassFormula):
+    """Literals for the recipe of the DAG that a solution stands for.
+
+    Attributes
+    ----------
+    has_path, has_set, has_regressions
+        The outcome descends from a treatment; the recipe is a set; it is `Regressions`.
+    chosen
+        For each node, whether it is in the set. It means nothing unless ``has_set`` holds.
+    """
+
+    def __init__(self, dags: DagClass, rule: Rule) -> None:
+        super().__init__(dags)
+        self.rule = rule
+        self._nodes = range(dags.size)
+        self._children = transpose(dags.possible)
+        self._below = self._descendants(self._literals(rule.treatments))
+        self.has_path = self._below[rule.outcome]
+        self.chosen = self._optimal_set() if rule.optimal else self._parent_set()
+        feedback = self._feedback()
+        self.has_set = self.all_of(self.has_path, -feedback)
+        self.has_regressions = FALSE
+        if rule.regressions and feedback != FALSE:
+            hidden = [*self._at(self.causal, rule.latent), *self._at(self.chosen, rule.latent)]
+            self.has_regressions = self.all_of(feedback, -self.any_of(hidden))
+        self._replace_latent_sets()
+
+    @cached_property
+    def causal(self) -> list[int]:
+        """For each node, whether it is in ``cn``."""
+        above = self._ancestors(self._literals(1 << self.rule.outcome), self.rule.treatments)
+        return [self.all_of(self._below[node], above[node]) for node in self._nodes]
+
+    def _parent_set(self) -> list[int]:
+        (treatment,) = members(self.rule.treatments)
+        return [self.edge(node, treatment) for node in self._nodes]
+
+    def _optimal_set(self) -> list[int]:
+        # A parent of cn that descends from a treatment is in cn, or is a treatment.
+        return [
+            self.all_of(
+                -self._below[node],
+                self.any_of(
+                    self.all_of(self.edge(node, child), self.causal[child])
+                    for child in members(self._children[node])
+                ),
+            )
+            for node in self._nodes
+        ]
+
+    def _feedback(self) -> int:
+        if self.rule.treatments.bit_count() == 1:
+            return FALSE
+        return self.any_of(self._at(self._descendants(self.causal), self.rule.treatments))
+
+    def _replace_latent_sets(self) -> None:
+        rule = self.rule
+        hidden = self.any_of(self._at(self.chosen, rule.latent))
+        if hidden == FALSE:
+            return
+        ancestors = self._ancestors(
+            self._literals(rule.treatments | rule.given | 1 << rule.outcome), 0
+        )
+        self.has_set = self.all_of(self.has_set, -self.all_of(hidden, self._confounded(ancestors)))
+        for node in self._nodes:
+            if (rule.latent | rule.treatments) >> node & 1:
+                self.chosen[node] = FALSE
+            else:
+                stands_in = self.all_of(hidden, ancestors[node], -self.causal[node])
+                self.chosen[node] = self.any_of([self.chosen[node], stands_in])
+
+    def _confounded(self, ancestors: Sequence[int]) -> int:
+        """Mirror `rule.confounded`. Its links are undirected, so each step has its own layer."""
+        rule = self.rule
+        links: list[list[tuple[int, int]]] = [[] for _ in self._nodes]
+        for source in members(rule.latent | rule.treatments):
+            for target in members(self._children[source]):
+                direct = self.causal[target] if rule.treatments >> source & 1 else FALSE
+                link = self.all_of(self.edge(source, target), ancestors[target], -direct)
+                links[source].append((target, link))
+                links[target].append((source, link))
+        seen = self._literals(rule.treatments)
+        for _ in range(2 * rule.latent.bit_count() + 1):
+            seen = [
+                self.any_of([seen[node], *(self.all_of(seen[v], link) for v, link in links[node])])
+                for node in self._nodes
+            ]
+        return self.any_of(self.all_of(seen[node], self.causal[node]) for node in self._nodes)
+
+    def _descendants(self, start: Sequence[int]) -> list[int]:
+        return self._reach(start, self.dags.possible, self._children, 0, upward=False)
+
+    def _ancestors(self, start: Sequence[int], avoid: int) -> list[int]:
+        return self._reach(start, self._children, self.dags.possible, avoid, upward=True)
+
+    def _reach(
+        self, start: Sequence[int], into: Masks, out: Masks, avoid: int, *, upward: bool
+    ) -> list[int]:
+        sources = sum(1 << node for node in self._nodes if start[node] != FALSE)
+        reachable = reach(out, sources, avoid)
+        unknown = [node for node in members(reachable) if start[node] != TRUE]
+        reached = list(start)
+        for node in unknown:
+            reached[node] = self.variable()
+        for node in unknown:
+            ways = [start[node]]
+            for other in members(into[node] & reachable):
+                edge = self.edge(node, other) if upward else self.edge(other, node)
+                ways.append(self.all_of(edge, reached[other]))
+                self.require([-ways[-1], reached[node]])
+            self.require([-start[node], reached[node]])
+            self.require([-reached[node], *ways])
+        return reached
+
+    def _literals(self, mask: int) -> list[int]:
+        return [TRUE if mask >> node & 1 else FALSE for node in self._nodes]
+
+    @staticmethod
+    def _at(literals: Sequence[int], mask: int) -> list[int]:
+        return [literals[node] for node in members(mask)]

@@ -1,0 +1,127 @@
+"""Identification under doubt: the adjustment sets that the graphs of a class call for."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from numbers import Integral
+from typing import Any
+
+import networkx as nx
+from dowhy.causal_identifier import EstimandType
+
+from ..errors import OptionError, UnidentifiedError, check_choice
+from ..graphs.bits import union
+from ..graphs.member import simplified
+from ..graphs.rule import NO_PATH, UNIDENTIFIED, Rule, is_set
+from ..graphs.space import RecipeSpace
+from ..graphs.validity import always_valid_set
+from ..question.doubt import check_roles, read_knowledge
+from ..question.options import refuse_unknown
+from ..question.pose import as_names
+from ..report.phrases import listed
+from .estimand import UncertainEstimand, build_estimand
+from .model_class import CLASS_OPTIONS, ClassOptions, doubt_of, model_graph
+
+
+class GraphUncertaintyIdentifier:
+    """Finds the adjustment sets of a class of DAGs. It needs no data.
+
+    Parameters
+    ----------
+    knowledge
+        A `PartialGraph`, or anything that `PartialGraph.read` takes.
+    adjustment
+        ``"parent"`` or ``"optimal"``. Several treatments always use the optimal rule.
+    max_sets
+        The most sets to list.
+
+    Examples
+    --------
+    >>> knowledge = PartialGraph("zty", sure=[("t", "y"), ("z", "y")], uncertain=[("z", "t")])
+    >>> estimand = GraphUncertaintyIdentifier(knowledge).identify_effect(None, "t", "y")
+    >>> sorted(estimand.adjustment_sets.values()), estimand.always_valid_set
+    ([[], ['z']], ['z'])
+    """
+
+    def __init__(self, knowledge: Any, *, adjustment: str = "parent", max_sets: int = 100) -> None:
+        check_choice("adjustment", adjustment, ("parent", "optimal"))
+        if isinstance(max_sets, bool) or not isinstance(max_sets, Integral) or max_sets < 1:
+            raise OptionError(f"max_sets={max_sets!r} must be a whole number, 1 or more.")
+        self.knowledge = knowledge
+        self.adjustment = adjustment
+        self.max_sets = int(max_sets)
+
+    def identify_effect(
+        self,
+        graph: nx.DiGraph | None,
+        action_nodes: Any,
+        outcome_nodes: Any,
+        observed_nodes: Sequence[Hashable] | None = None,
+        **ignored: Any,
+    ) -> UncertainEstimand:
+        """Follow DoWhy's identifier protocol.
+
+        If ``graph`` is of the class, its set comes first. Nodes missing from ``observed_nodes``
+        are latent.
+
+        Raises
+        ------
+        UnidentifiedError
+            If no DAG of the class has a valid adjustment set.
+        """
+        nodes = list(graph or observed_nodes or ())
+        knowledge = read_knowledge(self.knowledge, nodes, nodes or None)
+        if observed_nodes is not None:
+            knowledge = knowledge._hiding(set(knowledge.nodes) - set(observed_nodes))
+        treatments, outcomes = (
+            as_names(action_nodes, "treatment"),
+            as_names(outcome_nodes, "outcome"),
+        )
+        if len(outcomes) > 1:
+            raise OptionError(f"identify one outcome at a time, not {listed(outcomes)}.")
+        check_roles(knowledge, treatments, outcomes)
+        names, dags = knowledge._names, knowledge._class
+        optimal = self.adjustment == "optimal" or len(treatments) > 1
+        rule = Rule(
+            names.mask(treatments, ""), names.index(outcomes[0], ""), optimal, knowledge._latent
+        )
+        drawn = names.graph(graph.edges(), "") if graph is not None and graph in knowledge else None
+        reference = drawn or union(dags.sure, dags.undirected)
+
+        space = RecipeSpace(dags, rule)
+        first = space.admit(drawn)
+        recipes, complete = space.listing(self.max_sets)
+        recipes = [first, *recipes] if first is not None and is_set(first) else recipes
+        masks = [r for r in dict.fromkeys(recipes) if isinstance(r, int)][: self.max_sets]
+        witnesses = {
+            recipe: simplified(dags, rule, dag, reference)
+            for recipe in (*masks, NO_PATH, UNIDENTIFIED)
+            if (dag := space.witness(recipe)) is not None
+        }
+        if not masks and NO_PATH not in witnesses:
+            raise UnidentifiedError(
+                "no graph of the class has a valid adjustment set among the observed variables. "
+                "DoWhy's default identifier can look for an instrument or a front door."
+            )
+        valid: int | None
+        if complete and list(witnesses) == masks and len(masks) == 1:
+            valid, proven = masks[0], True
+        else:
+            valid, proven = always_valid_set(dags, rule, masks, list(witnesses.values()))
+        return build_estimand(
+            self, knowledge, treatments, outcomes, witnesses, complete, valid, proven
+        )
+
+
+def identify(model: Any, estimand_type: Any, options: dict[str, Any]) -> UncertainEstimand:
+    """Identify the effect of a DoWhy model over the class that the options ask for."""
+    if EstimandType(estimand_type or model._estimand_type) != EstimandType.NONPARAMETRIC_ATE:
+        raise OptionError("only total effects can be identified here: use 'nonparametric-ate'.")
+    options, own = dict(options), ("adjustment", "max_sets")
+    class_options = ClassOptions.take(options)
+    refuse_unknown(set(options) - set(own), (*own, *CLASS_OPTIONS))
+    identifier = GraphUncertaintyIdentifier(doubt_of(model, class_options).knowledge, **options)
+    observed = model._data.columns.tolist()
+    return identifier.identify_effect(
+        model_graph(model), model._treatment, model._outcome, observed
+    )

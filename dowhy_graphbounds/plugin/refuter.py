@@ -1,0 +1,77 @@
+"""The refuter: `effect_bounds` with the data, the graph and the estimator of a DoWhy model."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import networkx as nx
+from dowhy.causal_estimator import CausalEstimate
+
+from ..bounds import answer
+from ..errors import OptionError
+from ..estimators.dowhy_settings import EstimateSettings, describe_fitted, is_fitted
+from ..question.options import Options
+from ..question.pose import pose
+from ..report.result import EffectBounds
+from ..report.several import OutcomeBounds
+from .model_class import CLASS_OPTIONS, ClassOptions, doubt_of, model_graph
+
+
+def refute(
+    model: Any, estimand: Any, estimate: Any, options: dict[str, Any]
+) -> EffectBounds | OutcomeBounds:
+    """Bound the effect of ``model``. The estimand adds nothing: each graph has its own."""
+    if estimate is None and isinstance(estimand, CausalEstimate):
+        estimate = estimand
+    if not isinstance(estimate, CausalEstimate | None):
+        raise OptionError(
+            f"the estimate is a {type(estimate).__name__}. Pass what model.estimate_effect "
+            "returned, after the estimand, or leave both out."
+        )
+    options = dict(options)
+    class_options = ClassOptions.take(options)
+    if "estimator" not in options:
+        Options.of(options, CLASS_OPTIONS)
+        options["estimator"] = _fitted_settings(model) if estimate is None else estimate
+    elif estimate is not None:
+        inherited = {
+            "control_value": estimate.control_value,
+            "treatment_value": estimate.treatment_value,
+            "target_units": estimate.params.get("target_units", "ate"),
+        }
+        options = inherited | options
+    checked = Options.of(options, CLASS_OPTIONS)
+    treatments, outcomes = tuple(model._treatment), tuple(model._outcome)
+    return answer(pose(model._data, treatments, outcomes, doubt_of(model, class_options), checked))
+
+
+def _fitted_settings(model: Any) -> EstimateSettings:
+    fitted = {name: e for name, e in model._estimator_cache.items() if is_fitted(e)}
+    if len(fitted) > 1:
+        raise OptionError(
+            f"the model has fitted several estimators: {', '.join(fitted)}. Pass the estimate to "
+            "bound: model.refute_estimate(estimand, estimate, "
+            "method_name='graph_uncertainty_bounds')."
+        )
+    if fitted:
+        return describe_fitted(next(iter(fitted.values())), model._data)
+    return EstimateSettings(
+        tuple(model._treatment),
+        model._outcome[0],
+        modifiers=_effect_modifiers(model),
+        notes=("The model has fitted no estimator, so linear regression is used.",),
+    )
+
+
+def _effect_modifiers(model: Any) -> tuple[Hashable, ...]:
+    """Return those that DoWhy would infer. Its own method lists every path, which can hang."""
+    graph = model_graph(model)
+    found = set().union(*(nx.ancestors(graph, outcome) for outcome in model._outcome))
+    for treatment in model._treatment:
+        found -= {treatment, *nx.ancestors(graph, treatment), *nx.descendants(graph, treatment)}
+    return tuple(
+        node
+        for node, attributes in graph.nodes(data=True)
+        if (node in found or "effectmodifier" in attributes) and node in model._data.columns
+    )

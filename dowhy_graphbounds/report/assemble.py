@@ -1,0 +1,129 @@
+"""From a finished search to a result in the user's own names."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+
+from ..graphs.bits import Dag, members
+from ..graphs.member import simplified
+from ..graphs.rule import NO_PATH, Recipe
+from ..search.interval import Interval
+from ..search.problem import LOWER, SIDES, UPPER, Problem
+from ..search.study import Study
+from .edits import Edit, edits_between, orientations
+from .notes import Context, notes_on
+from .result import EffectBounds
+from .rows import Failure, Row
+
+_SEARCH_NAMES = {
+    "lagrangian": "the Lagrangian search",
+    "dp_dag": "the DP-DAG search",
+    "brute_force": "brute force over DAGs",
+    "greedy": "greedy flips",
+}
+
+
+def assemble(
+    study: Study, problem: Problem, interval: Interval | None, context: Context
+) -> EffectBounds:
+    solution, scorer, knowledge = study.solution, study.scorer, context.knowledge
+    names, query, settings = knowledge._names, scorer.query, context.settings
+    witnesses = _witnesses(study)
+    parts = interval.parts if interval else {}
+    values = dict(solution.values)
+    if solution.exact:
+        values.update((recipe, part.effect) for recipe, part in parts.items())
+    lower, upper = (solution.bounds[side] for side in SIDES)
+
+    def adjusted(recipe: Recipe) -> frozenset[Hashable] | None:
+        return frozenset(names.of(recipe)) if isinstance(recipe, int) and recipe >= 0 else None
+
+    def error(recipe: Recipe) -> float | None:
+        known = recipe in parts and math.isfinite(parts[recipe].error)
+        return parts[recipe].error if known else None
+
+    def edits(side: int) -> tuple[Edit, ...]:
+        dag, other = witnesses[side], witnesses[-side]
+        found = edits_between(study.reference, dag, names)
+        found += orientations(study.reference, dag, other, names)
+        return tuple(sorted(found, key=lambda edit: not {*edit[1:]} & {*query.treatments}))
+
+    drawn = study.reference if context.has_drawn_graph and study.reference in study.dags else None
+    drawn_recipe = None if drawn is None else study.rule.recipe(drawn)
+    drawn_effect = values.get(drawn_recipe, math.nan) if drawn_recipe is not None else math.nan
+    unidentified = solution.unidentified and simplified(
+        study.dags, study.rule, solution.unidentified, study.reference
+    )
+    estimate = settings.value if settings else None
+    if estimate is None and not math.isnan(drawn_effect):
+        estimate = drawn_effect
+    return EffectBounds(
+        lower=lower.value,
+        upper=upper.value,
+        exact=solution.exact,
+        outer_bounds=solution.outer,
+        lower_graph=names.digraph(witnesses[LOWER], knowledge._latent),
+        upper_graph=names.digraph(witnesses[UPPER], knowledge._latent),
+        lower_adjustment_set=adjusted(lower.recipe),
+        upper_adjustment_set=adjusted(upper.recipe),
+        lower_edits=edits(LOWER),
+        upper_edits=edits(UPPER),
+        lower_se=error(lower.recipe),
+        upper_se=error(upper.recipe),
+        confidence_level=interval.level if interval else None,
+        confidence_interval=interval.ends if interval else None,
+        n_evaluations=problem.n_evaluations,
+        failures=[Failure(adjusted(recipe), scorer.failure(recipe)) for recipe in solution.failed],
+        unidentified=bool(unidentified),
+        unidentified_graph=names.digraph(unidentified, knowledge._latent) if unidentified else None,
+        estimated_effect=estimate,
+        drawn_effect=None if math.isnan(drawn_effect) else drawn_effect,
+        drawn_graph=names.digraph(study.reference, knowledge._latent)
+        if context.has_drawn_graph
+        else None,
+        knowledge=knowledge,
+        treatments=query.treatments,
+        outcome=query.outcome,
+        control_value=query.control,
+        treatment_value=query.treated,
+        target_units=context.units,
+        estimator=scorer.fits.estimator.label if scorer.fits else scorer.guide.label,
+        adjustment="optimal" if study.rule.optimal else "parent",
+        search=context.search,
+        notes=(*context.notes, *notes_on(study, problem, interval, context, drawn_recipe)),
+        trace=tuple(problem.trace),
+        _method=_SEARCH_NAMES.get(context.search)
+        or " ".join([f"the {context.search} search", *(f"({m})" for m in problem.methods)]),
+        _all_sets_listed=solution.complete
+        or bool(solution.exact and interval and interval.complete),
+        _unidentified_edits=tuple(edits_between(study.reference, unidentified, names))
+        if unidentified
+        else (),
+        _rows=tuple(
+            Row(
+                tuple(names.of(recipe)) if isinstance(recipe, int) and recipe >= 0 else None,
+                recipe != NO_PATH,
+                # A set that ties with a bound may differ from it in the last digit.
+                min(max(value, lower.value), upper.value),
+                parts[recipe].error if recipe in parts else math.nan,
+                parts[recipe].margin if recipe in parts else math.nan,
+            )
+            for recipe, value in values.items()
+            if not math.isnan(value)
+        ),
+        _study=study,
+    )
+
+
+def _witnesses(study: Study) -> dict[int, Dag]:
+    """Return witnesses that differ from the reference graph, and each other, only as they must."""
+    dags, rule, reference = study.dags, study.rule, study.reference
+    lower, upper = (simplified(dags, rule, study.solution.bounds[s].dag, reference) for s in SIDES)
+    oriented = [
+        parents & ~sum(1 << a for a in members(parents) if (reference[a] & lower[a]) >> b & 1)
+        for b, parents in enumerate(reference)
+    ]
+    if tuple(oriented) != reference:
+        upper = simplified(dags, rule, upper, tuple(oriented))
+    return {LOWER: lower, UPPER: upper}

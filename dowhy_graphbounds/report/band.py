@@ -1,0 +1,113 @@
+"""Pointwise bounds on the distribution of the outcome under an intervention."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from .phrases import counted, listed
+from .rows import Failure
+from .tables import plain
+from .text import wrapped
+
+
+class Point(NamedTuple):
+    """The bounds on P(outcome <= threshold), with a witness for each. Absent numbers are nan."""
+
+    threshold: float
+    ci_lower: float
+    lower: float
+    estimate: float
+    upper: float
+    ci_upper: float
+    exact: bool
+    lower_graph: nx.DiGraph
+    upper_graph: nx.DiGraph
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DistributionBounds:
+    """Bounds on P(outcome <= y | do(treatments = treatment_value)) at each threshold y.
+
+    The bounds are pointwise: different graphs may attain them at different thresholds.
+    ``unidentified`` and ``failures`` are as in `EffectBounds`.
+    """
+
+    points: tuple[Point, ...]
+    treatments: tuple[Hashable, ...]
+    outcome: Hashable
+    treatment_value: tuple[float, ...]
+    confidence_level: float | None
+    unidentified: bool
+    failures: list[Failure]
+    notes: tuple[str, ...]
+
+    @property
+    def thresholds(self) -> np.ndarray:
+        return np.array([point.threshold for point in self.points])
+
+    @property
+    def lower(self) -> np.ndarray:
+        return np.array([point.lower for point in self.points])
+
+    @property
+    def upper(self) -> np.ndarray:
+        return np.array([point.upper for point in self.points])
+
+    @property
+    def exact(self) -> bool:
+        return all(point.exact for point in self.points)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each threshold; ``estimate`` is that of the graph as drawn."""
+        return pd.DataFrame([point[:-2] for point in self.points], columns=Point._fields[:-2])
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as data that ``json.dumps`` takes."""
+        return {"exact": self.exact, **plain(vars(self))}
+
+    def sentences(self) -> list[str]:
+        """Return what `summary` says above its table."""
+        values = ", ".join(f"{value:g}" for value in self.treatment_value)
+        widest = max(self.points, key=lambda point: point.upper - point.lower)
+        proven = sum(point.exact for point in self.points)
+        status = "They are exact."
+        if not self.exact:
+            status = (
+                f"They are exact at {proven}; the rest are inner bounds, and may be too narrow."
+            )
+        opening = "These bounds cover only the identified graphs; the class has others."
+        return [
+            *[opening] * self.unidentified,
+            f"Pointwise bounds on P({self.outcome} <= y | do({listed(self.treatments)} = {values}))"
+            f" at {counted(len(self.points), 'threshold')}. {status}",
+            f"The graph matters most at y = {widest.threshold:.4g}, where the probability lies in "
+            f"[{widest.lower:.3f}, {widest.upper:.3f}].",
+            *(f"{counted(len(self.failures), 'fit')} failed: {f.error}" for f in self.failures[:1]),
+            *self.notes,
+        ]
+
+    def summary(self) -> str:
+        frame = self.to_frame()
+        frame = frame.loc[:, [not math.isnan(frame[name].astype(float).max()) for name in frame]]
+        table = frame.to_string(index=False, float_format=lambda value: f"{value:.4g}")
+        return "\n".join([*map(wrapped, self.sentences()), "", table])
+
+    __str__ = __repr__ = summary
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the band on matplotlib axes, and return them."""
+        from .plots import plot_distribution
+
+        return plot_distribution(self, ax)
+
+    def _repr_html_(self) -> str:
+        from .html import distribution_html
+
+        return distribution_html(self)

@@ -1,0 +1,61 @@
+"""How a witness differs from the graph that the analyst drew."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+from ..graphs.bits import Dag, edges_of
+from ..graphs.dag_class import edited_pairs
+from ..graphs.names import Names
+from .phrases import listed
+
+_MOST_EDGES = 4
+
+
+class Edit(NamedTuple):
+    """``kind`` is "added", "removed", "reversed", or "oriented" for an undirected pair.
+
+    A removed or reversed edge is given as it was drawn, and the others as the witness has them.
+    """
+
+    kind: str
+    source: Hashable
+    target: Hashable
+
+    def __str__(self) -> str:
+        return f"{self.source} -> {self.target} is {STATES[self.kind]}"
+
+
+STATES = {"added": "present", "removed": "absent", "reversed": "reversed", "oriented": "present"}
+
+
+def edits_between(reference: Dag, dag: Dag, names: Names) -> list[Edit]:
+    edits = []
+    for a, b in edited_pairs(reference, dag):
+        drawn = reference if reference[b] >> a & 1 or reference[a] >> b & 1 else dag
+        a, b = (a, b) if drawn[b] >> a & 1 else (b, a)
+        kind = "added" if drawn is dag else "reversed" if dag[a] >> b & 1 else "removed"
+        edits.append(Edit(kind, names.nodes[a], names.nodes[b]))
+    return edits
+
+
+def orientations(reference: Dag, dag: Dag, other: Dag, names: Names) -> list[Edit]:
+    """Return the undirected pairs of ``reference`` that ``dag`` orients unlike ``other``."""
+    return [
+        Edit("oriented", names.nodes[a], names.nodes[b])
+        for a, b in sorted(edges_of(dag))
+        if reference[b] >> a & 1 and reference[a] >> b & 1 and other[a] >> b & 1
+    ]
+
+
+def conditions(edits: Sequence[Edit]) -> str:
+    """Return words such as "a -> b and c -> b are absent, and b -> d is reversed"."""
+    clauses = []
+    ordered = sorted(edits, key=lambda edit: STATES[edit.kind])
+    for state, group in groupby(ordered, key=lambda edit: STATES[edit.kind]):
+        edges = [f"{edit.source} -> {edit.target}" for edit in group]
+        verb = "is" if len(edges) == 1 else "are"
+        clauses.append(f"{listed(edges, _MOST_EDGES)} {verb} {state}")
+    return ", and ".join(clauses)

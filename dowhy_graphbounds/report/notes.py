@@ -1,0 +1,100 @@
+"""The caveats that a search leaves behind, as sentences for the summary."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ..estimators.dowhy_settings import EstimateSettings
+from ..graphs.bits import neighbours
+from ..graphs.partial import PartialGraph
+from ..graphs.rule import Recipe
+from ..search.interval import Interval
+from ..search.problem import Problem
+from ..search.study import Study
+from .phrases import counted, listed
+
+_MOST_WARNINGS = 3
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a result must tell beyond the search's own findings."""
+
+    knowledge: PartialGraph
+    has_drawn_graph: bool
+    units: str
+    settings: EstimateSettings | None
+    search: str
+    notes: tuple[str, ...]
+
+
+def notes_on(
+    study: Study,
+    problem: Problem,
+    interval: Interval | None,
+    context: Context,
+    drawn_recipe: Recipe | None,
+) -> Iterator[str]:
+    solution, scorer = study.solution, study.scorer
+    yield from _drawn_graph_notes(study, context, drawn_recipe)
+    if len(scorer.query.treatments) > 1:
+        along = "; where a graph has none, regressions along the DAG" * study.rule.regressions
+        yield f"Several treatments call for the optimal set, not their parents{along}."
+        if scorer.query.modifiers and any(isinstance(r, tuple) for r in solution.values):
+            yield "Regressions along the DAG leave out the effect modifiers."
+    if not solution.settled:
+        yield "Time ran out before it was known if some graph has no effect, or is unidentified."
+    if problem.is_linear and not solution.exact and not scorer.guide.is_resolved:
+        yield (
+            "Some columns are nearly, but not exactly, collinear, which rules out a proof by "
+            "branch and bound. Drop a column that the others all but determine."
+        )
+    if interval is not None and interval.ends is None:
+        yield "There is no interval, because the estimate at a bound has no standard error."
+    elif interval is not None and not interval.complete:
+        usable = sum(math.isfinite(part.margin) for part in interval.parts.values())
+        which = "found by a search for its ends" if problem.is_linear else "at the bounds"
+        yield (
+            f"The interval joins those of {counted(usable, 'adjustment set')} {which}; another "
+            "set's own interval could reach further."
+        )
+    if scorer.fits is not None:
+        for message in list(scorer.fits.resample_failures.values())[:1]:
+            yield f"For a standard error, {message}"
+        for message, count in scorer.fits.warnings.most_common(_MOST_WARNINGS):
+            yield f"{counted(count, 'fit')} warned: {message}"
+
+
+def _drawn_graph_notes(study: Study, context: Context, recipe: Recipe | None) -> Iterator[str]:
+    settings, reference = context.settings, study.reference
+    undirected = any(neighbours(reference, mask) >> v & 1 for v, mask in enumerate(reference))
+    if context.has_drawn_graph and recipe is None and not undirected:
+        yield "The graph as drawn is not in this class, so its estimate may lie outside the bounds."
+    value = math.nan if recipe is None else study.solution.values.get(recipe, math.nan)
+    if settings is None or settings.value is None or math.isnan(value):
+        return
+    if math.isclose(value, settings.value, rel_tol=1e-6, abs_tol=1e-300):
+        return
+    rule = "optimal" if study.rule.optimal else "parent"
+    chosen = study.scorer.names(recipe) if isinstance(recipe, int) and recipe >= 0 else ()
+    if isinstance(recipe, tuple):
+        why = "no adjustment set is valid there, so it regresses along the DAG"
+    elif set(chosen) != set(settings.adjustment_set):
+        why = (
+            f"the rule adjusts for {listed(chosen) or 'nothing'}, and the estimate for "
+            f"{listed(settings.adjustment_set) or 'nothing'}, and two valid sets differ by "
+            "sampling error"
+        )
+    elif settings.modifiers != study.scorer.query.modifiers:
+        why = "it is fitted with fewer effect modifiers"
+    else:
+        why = (
+            "the adjustment set is the same, but the fit is not: the estimate was made with other "
+            "random draws, rows or order of columns"
+        )
+    yield (
+        f"Under the {rule} rule the graph as drawn gives {value:.4g}, not the estimate's "
+        f"{settings.value:.4g}: {why}."
+    )

@@ -1,0 +1,40 @@
+"""Lists and numbers as they read in a sentence."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """Return ``"a, b and c"``, or ``"a, b and 5 more"`` past ``most`` items."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        words = [*words[: most - 1], f"{len(words) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def number_format(lower: float, upper: float) -> Callable[[float], str]:
+    """Return a formatter with three digits, or as many more as tell the bounds apart."""
+    size, width = max(abs(lower), abs(upper)), upper - lower
+    if size == 0:
+        return lambda value: f"{value + 0.0:.3g}"
+    magnitude = math.floor(math.log10(size))
+    digits = 3
+    if width > 1e-9 * size:
+        digits = min(max(magnitude - math.floor(math.log10(width)) + 2, 3), 8)
+    decimals = max(digits - 1 - magnitude, 0)
+
+    def show(value: float) -> str:
+        if value == 0:
+            return "0"
+        if not -4 <= magnitude <= 8:
+            return f"{value:.{digits - 1}e}"
+        # A value that would round to zero keeps its sign and size: the verdict may rest on it.
+        return f"{value:.{decimals}f}" if round(value, decimals) else f"{value:.2g}"
+
+    return show

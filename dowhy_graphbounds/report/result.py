@@ -1,0 +1,225 @@
+"""The result of a run: a DoWhy refutation that can also say which edges matter."""
+
+from __future__ import annotations
+
+import math
+import pickle
+from collections.abc import Hashable
+from dataclasses import dataclass, field, fields
+from numbers import Real
+from typing import Any
+
+import cloudpickle
+import networkx as nx
+import pandas as pd
+from dowhy.causal_refuter import CausalRefutation
+
+from ..errors import GraphBoundsError, OptionError, check_choice
+from ..graphs.partial import PartialGraph
+from ..search.breakdown import first_crossing, steps
+from ..search.influence import edge_influences
+from ..search.study import Study
+from . import tables, text
+from .edits import Edit, edits_between
+from .rows import Breakdown, Failure, Row
+
+REFUTATION_TYPE = "Refute: Graph misspecification"
+PICKLE_FORMAT = 1
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class EffectBounds(CausalRefutation):
+    """The least and greatest effect over a class of DAGs.
+
+    Attributes
+    ----------
+    lower, upper
+        The bounds. A DAG of the class attains each.
+    exact
+        Whether it is proven that no DAG of the class has an effect outside them.
+    outer_bounds
+        A proven enclosure of the true bounds, or None.
+    lower_graph, upper_graph
+        The witnesses, with ``lower_edits`` and ``upper_edits`` leading to them from the graph as
+        drawn, or else from the sure edges.
+    lower_adjustment_set, upper_adjustment_set
+        None where the witness has no path to the outcome, or needs regressions along the DAG.
+    confidence_interval
+        Covers doubt about the graph and sampling error together.
+    n_evaluations
+        The fits made during the search; for the linear estimator, the sets and boxes scored.
+    failures
+        The fits that gave no number, each with its ``adjustment_set`` and ``error``.
+    unidentified
+        Whether some DAG, such as ``unidentified_graph``, has no valid observed adjustment set.
+        The bounds, and ``exact``, then speak only of the others.
+    estimated_effect, drawn_effect
+        The user's estimate, and the drawn graph's effect under the adjustment rule; or None.
+    trace
+        Rows of a step of the search, and the lower and upper bound after it.
+    """
+
+    lower: float
+    upper: float
+    exact: bool
+    outer_bounds: tuple[float, float] | None
+    lower_graph: nx.DiGraph
+    upper_graph: nx.DiGraph
+    lower_adjustment_set: frozenset[Hashable] | None
+    upper_adjustment_set: frozenset[Hashable] | None
+    lower_edits: tuple[Edit, ...]
+    upper_edits: tuple[Edit, ...]
+    lower_se: float | None
+    upper_se: float | None
+    confidence_level: float | None
+    confidence_interval: tuple[float, float] | None
+    n_evaluations: int
+    failures: list[Failure]
+    unidentified: bool
+    unidentified_graph: nx.DiGraph | None
+    estimated_effect: float | None
+    drawn_effect: float | None
+    drawn_graph: nx.DiGraph | None
+    knowledge: PartialGraph
+    treatments: tuple[Hashable, ...]
+    outcome: Hashable
+    control_value: tuple[float, ...] | None
+    treatment_value: tuple[float, ...]
+    target_units: str
+    estimator: str
+    adjustment: str
+    search: str
+    notes: tuple[str, ...]
+    trace: tuple[tuple[int, float, float], ...]
+    _method: str
+    _all_sets_listed: bool
+    _unidentified_edits: tuple[Edit, ...]
+    _rows: tuple[Row, ...]
+    _study: Study | bytes | None
+    _answers: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        super().__init__(self.estimated_effect, (self.lower, self.upper), REFUTATION_TYPE)
+
+    def summary(self) -> str:
+        """Return the finding in a few sentences, with its method and assumptions."""
+        return text.summary(self)
+
+    def interpret(self, method_name: Any = None, **options: Any) -> None:
+        """Print the summary. DoWhy's named interpreters are for estimates and do not apply."""
+        if method_name is not None or options:
+            raise OptionError("interpret() takes no interpreter here. For a picture, use plot().")
+        print(self.summary())
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as data that ``json.dumps`` takes."""
+        names = [item.name for item in fields(self) if not item.name.startswith("_")]
+        names = ["refutation_type", *(name for name in names if name not in ("knowledge", "trace"))]
+        return {name: tables.plain(getattr(self, name)) for name in names}
+
+    def to_frame(self, kind: str = "sets") -> pd.DataFrame:
+        """Return a row for each evaluated set, lowest effect first; or, for ``"bounds"``, one row.
+
+        For the sets, ``frame.attrs["complete"]`` says whether they are all of the class's.
+        """
+        check_choice("kind", kind, ("sets", "bounds"))
+        return tables.sets_frame(self) if kind == "sets" else tables.bounds_frame([self])
+
+    def edge_influence(self) -> pd.DataFrame:
+        """Return the bounds if each edge in doubt were known to be present, or absent.
+
+        ``narrowing`` is how much narrower the bounds get whichever way the edge is settled. Rows
+        are ordered by it, and then by the mean of the two widths. ``exact`` says whether a row's
+        four bounds are proven. A bound is nan if no graph on that side is identified.
+        """
+        if "influence" not in self._answers:
+            with self._resumed() as study:
+                rows = edge_influences(study)
+            width = self.upper - self.lower
+            self._answers["influence"] = tables.influence_frame(rows, self.knowledge._names, width)
+        return self._answers["influence"].copy()
+
+    def bounds_by_edits(self) -> pd.DataFrame:
+        """Return the bounds within 0, 1, 2, ... edits, until they are those of the whole class."""
+        if "edits" not in self._answers:
+            with self._resumed() as study:
+                self._answers["edits"] = tables.steps_frame(steps(study))
+        return self._answers["edits"].copy()
+
+    def breakdown(self, threshold: float = 0.0) -> Breakdown | None:
+        """Return the fewest edits, within the class, that take the effect to or past a threshold.
+
+        Edits are counted from the graph as drawn, or else from the sure edges. The result is None
+        only when it is proven that no identified graph of the class gets there.
+
+        Raises
+        ------
+        BudgetError
+            If no such graph was found, but a budget or a failed fit stands in the way of a proof.
+        """
+        if not isinstance(threshold, Real) or not math.isfinite(threshold):
+            raise OptionError(f"threshold={threshold!r} must be a finite number.")
+        start = self.estimated_effect if self.drawn_effect is None else self.drawn_effect
+        with self._resumed() as study:
+            crossing = first_crossing(study, float(threshold), start)
+        if crossing is None:
+            return None
+        bound, exact, taken = crossing
+        names = self.knowledge._names
+        changes = tuple(edits_between(study.reference, bound.dag, names))
+        graph = names.digraph(bound.dag, self.knowledge._latent)
+        frame = tables.steps_frame(taken)
+        return Breakdown(len(changes), graph, bound.value, changes, float(threshold), exact, frame)
+
+    def plot(self, kind: str = "curve", ax: Any = None, **options: Any) -> Any:
+        """Draw on matplotlib axes, and return them.
+
+        ``kind`` is ``"curve"`` (the effect of each set, above the variables that it adjusts for),
+        ``"graph"``, ``"witnesses"``, ``"influence"``, ``"edits"`` or ``"trace"``.
+        """
+        from .plots import plot_result
+
+        return plot_result(self, kind, ax, **options)
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        from .html import result_html
+
+        return result_html(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The findings are plain data and always load. The study may hold the user's estimator,
+        # so it is packed apart, and unpacked only for a follow-up question.
+        study = self._study
+        if isinstance(study, Study):
+            try:
+                study = cloudpickle.dumps(study)
+            except (pickle.PicklingError, TypeError, AttributeError):
+                study = None
+        answers = {key: frame.to_dict("list") for key, frame in self._answers.items()}
+        return {**vars(self), "format": PICKLE_FORMAT, "_study": study, "_answers": answers}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        if state.pop("format") > PICKLE_FORMAT:
+            raise GraphBoundsError(
+                "a newer dowhy-graphbounds saved this result. Upgrade to open it."
+            )
+        answers = {key: pd.DataFrame(columns) for key, columns in state["_answers"].items()}
+        self.__dict__.update(state, _answers=answers)
+
+    def _resumed(self) -> Study:
+        if self._study is None:
+            raise GraphBoundsError(
+                "this result was pickled without its estimator, which cannot be pickled. Run the "
+                "analysis again for follow-up questions."
+            )
+        if isinstance(self._study, bytes):
+            self._study = pickle.loads(self._study)
+        assert isinstance(self._study, Study)
+        return self._study

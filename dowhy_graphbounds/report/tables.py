@@ -1,0 +1,95 @@
+"""The result as frames and as plain data."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from ..graphs.names import Names
+from ..search.breakdown import Step
+from ..search.influence import EdgeInfluence
+from ..search.problem import SIDES
+
+if TYPE_CHECKING:
+    from .result import EffectBounds
+
+_BOUNDS = ["lower_if_present", "upper_if_present", "lower_if_absent", "upper_if_absent"]
+
+
+def sets_frame(result: EffectBounds) -> pd.DataFrame:
+    rows = [
+        (r.adjustment_set, r.effect, r.error, r.effect - r.margin, r.effect + r.margin, r.has_path)
+        for r in sorted(result._rows, key=lambda row: row.effect)
+    ]
+    columns = ["adjustment_set", "effect", "se", "ci_lower", "ci_upper", "has_path"]
+    frame = pd.DataFrame(rows, columns=columns)
+    frame.attrs["complete"] = result._all_sets_listed
+    return frame
+
+
+def bounds_frame(results: Iterable[EffectBounds]) -> pd.DataFrame:
+    rows, outcomes = [], []
+    for result in results:
+        low, high = result.confidence_interval or (math.nan, math.nan)
+        estimate = math.nan if result.estimated_effect is None else result.estimated_effect
+        rows.append((low, result.lower, estimate, result.upper, high, result.exact))
+        outcomes.append(result.outcome)
+    columns = ["ci_lower", "lower", "estimate", "upper", "ci_upper", "exact"]
+    index = pd.Index(outcomes, name="outcome", tupleize_cols=False)
+    return pd.DataFrame(rows, columns=columns, index=index)
+
+
+def influence_frame(rows: Iterable[EdgeInfluence], names: Names, width: float) -> pd.DataFrame:
+    records = []
+    for row in rows:
+        sides = row.present, row.absent
+        # An answer that leaves no identified graph narrows nothing.
+        widths = [width if math.isnan(s.lower) else s.upper - s.lower for s in sides]
+        ends = [end for side in sides for end in (side.lower, side.upper)]
+        edge = names.nodes[row.source], names.nodes[row.target]
+        narrowing = max(width - max(widths), 0.0)
+        record = (*edge, *ends, narrowing, row.present.exact and row.absent.exact)
+        rank = [round(amount / (width or 1), 9) for amount in (-narrowing, sum(widths))]
+        records.append((rank, record))
+    records.sort(key=lambda ranked: ranked[0])
+    columns = ["source", "target", *_BOUNDS, "narrowing", "exact"]
+    frame = pd.DataFrame([record for _, record in records], columns=columns)
+    return frame.astype({**dict.fromkeys([*_BOUNDS, "narrowing"], float), "exact": bool})
+
+
+def steps_frame(steps: Iterable[Step]) -> pd.DataFrame:
+    rows = [
+        (
+            step.edits,
+            *(step.bounds[s].value if step.bounds else math.nan for s in SIDES),
+            step.exact,
+        )
+        for step in steps
+    ]
+    return pd.DataFrame(rows, columns=["edits", "lower", "upper", "exact"])
+
+
+def plain(value: Any) -> Any:
+    """Return ``value`` in the types of strict JSON. A name that has none becomes text."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, nx.DiGraph):
+        return {"nodes": plain(list(value)), "edges": plain(list(value.edges))}
+    if hasattr(value, "_asdict"):
+        return plain(value._asdict())
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, frozenset):
+        return plain(sorted(value, key=str))
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return str(value)

@@ -1,0 +1,119 @@
+"""Run a search, and decide what has been proven. No search claims exactness for itself."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+
+from ..graphs.bits import Dag
+from ..graphs.deadline import Deadline, OutOfTime
+from ..graphs.rule import NO_PATH, UNIDENTIFIED, Recipe
+from .problem import LOWER, SIDES, UPPER, Problem, Search
+
+_GRACE_SECONDS = 30
+"""Past the time limit, for the few questions about graphs that no result can do without."""
+_MOST_SETS_TO_CERTIFY = 1024
+
+
+@dataclass(frozen=True)
+class Bound:
+    value: float
+    recipe: Recipe
+    dag: Dag
+
+
+@dataclass(frozen=True)
+class Solution:
+    """What a search found in a class.
+
+    Attributes
+    ----------
+    bounds
+        For each side its bound; empty if no DAG has an effect, or none was found.
+    exact
+        It is proven that no identified DAG lies beyond the bounds.
+    complete
+        Every recipe of the class is in ``values``.
+    settled
+        There was time to learn whether the class has a DAG with no path, and an unidentified one.
+    """
+
+    bounds: dict[int, Bound]
+    exact: bool
+    outer: tuple[float, float] | None
+    complete: bool
+    settled: bool
+    unidentified: Dag | None
+    values: dict[Recipe, float]
+
+    @property
+    def failed(self) -> list[Recipe]:
+        return [recipe for recipe, value in self.values.items() if math.isnan(value)]
+
+
+def solve(problem: Problem, search: Search, start: Dag | None = None) -> Solution:
+    """Search the problem's class, from the DAG ``start`` if that is of the class."""
+    space, deadline = problem.space, problem.space.deadline
+    first = space.admit(start)
+    with suppress(OutOfTime):
+        if first is None or first in (NO_PATH, UNIDENTIFIED):
+            first = next((r for r in problem.values if r != NO_PATH), None)
+        if first is None:
+            first = _first_recipe(problem)
+        if first is None:
+            problem.complete = True
+        else:
+            # Whatever the budgets, one fit is made, so that there is something to report.
+            problem.evaluate([first], timed=False, free=problem.fits_left == 0)
+            problem.member = space.witness(first) or ()
+            problem.mark(0)
+            search.run(problem)
+            _certify(problem)
+
+    space.deadline = deadline if deadline.at is None else Deadline(_GRACE_SECONDS)
+    settled, unidentified = False, None
+    with suppress(OutOfTime):
+        if space.witness(NO_PATH) is not None:
+            problem.evaluate([NO_PATH])
+        unidentified = space.witness(UNIDENTIFIED)
+        settled = True
+    problem.mark(problem.trace[-1][0] if problem.trace else 0)
+
+    bounds = {side: Bound(b.value, b.recipe, b.dag) for side, b in problem.best.items()}
+    sound = settled and not any(map(math.isnan, problem.values.values()))
+    outer = _enclosure(problem) if sound else None
+    exact = sound and problem.complete
+    if outer is not None:
+        exact = outer == (bounds[LOWER].value, bounds[UPPER].value)
+    complete = problem.complete and settled
+    return Solution(bounds, exact, outer, complete, settled, unidentified, dict(problem.values))
+
+
+def _first_recipe(problem: Problem) -> Recipe | None:
+    space, deadline = problem.space, problem.space.deadline
+    try:
+        return space.first()
+    except OutOfTime:
+        space.deadline = Deadline(_GRACE_SECONDS)
+        return space.first()
+    finally:
+        space.deadline = deadline
+
+
+def _certify(problem: Problem) -> None:
+    """Notice when a search that proves nothing has happened to evaluate every recipe."""
+    count = len(problem.values)
+    if not problem.complete and not problem.outer and count <= _MOST_SETS_TO_CERTIFY:
+        recipes, complete = problem.space.listing(count)
+        problem.complete = complete and all(recipe in problem.values for recipe in recipes)
+
+
+def _enclosure(problem: Problem) -> tuple[float, float] | None:
+    ends = []
+    for side in SIDES if problem.best else ():
+        found = problem.best[side].value
+        proven = problem.complete or side not in problem.sides
+        beyond = found if proven else problem.outer.get(side, side * math.inf)
+        ends.append(side * max(side * found, side * beyond))
+    return (ends[0], ends[1]) if ends and all(map(math.isfinite, ends)) else None
