@@ -1,0 +1,117 @@
+"""The descent: rounds of Adam steps on a batch of chains, half of them for each bound."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+import torch
+
+from .gumbel import Sample, Sampler
+from .objective import Objective
+from .restarts import Restarts
+from .selection import Numbers, effect, select
+from .settings import Descent
+from .space import Space
+
+if TYPE_CHECKING:
+    from ..problem import Problem
+
+Settings = TypeVar("Settings", bound=Descent)
+
+BATCH_ENTRIES = 1_000_000
+"""The most matrix entries in a batch, which keeps a step to about 150 MB."""
+
+COLDEST = 0.05
+"""Below this temperature the soft samples are so near to hard that their gradients underflow."""
+
+BETAS = (0.5, 0.9)
+"""Adam forgets fast, because one flip can change every other flip difference."""
+
+
+def descend(
+    problem: Problem,
+    settings: Settings,
+    make_sampler: Callable[[Space, Settings, torch.Generator], Sampler],
+    objective: Objective | None = None,
+) -> None:
+    """Search for both bounds, until the rounds or the problem's budgets are spent."""
+    space = Space(problem.dags, problem.rule, problem.member)
+    if not space.free.any():
+        return
+    objective = objective or Objective(problem, settings.screen)
+    rng = np.random.default_rng(problem.seed)
+    generator = torch.Generator().manual_seed(int(rng.integers(2**63)))
+    chains = min(settings.chains, max(BATCH_ENTRIES // (2 * space.size**2), 1))
+    signs = np.tile([1.0, -1.0], chains)
+    width = len(signs) if settings.batch else 1
+    batches = [slice(first, first + width) for first in range(0, len(signs), width)]
+    with _torch_to_ourselves():
+        samplers = [make_sampler(space, settings, generator) for _ in batches]
+    restarts = Restarts(space, signs, objective.estimate, rng)
+
+    for number in range(settings.rounds):
+        if problem.exhausted or objective.finished:
+            return
+        steps = range(number * settings.steps, (number + 1) * settings.steps)
+        with _torch_to_ourselves():
+            if settings.restarts or number == 0:
+                graphs, logits = restarts.draw()
+                optimisers = [
+                    _adam(sampler.start(graphs[batch], logits[batch]), settings.learning_rate)
+                    for batch, sampler in zip(batches, samplers, strict=True)
+                ]
+            for step in steps:
+                temperature = max(settings.temperature * settings.cooling**step, COLDEST)
+                for batch, sampler, optimiser in zip(batches, samplers, optimisers, strict=True):
+                    sample = sampler.draw(temperature)
+                    values, loss = _loss(space, sample, signs[batch], objective)
+                    restarts.record(batch, sample.graphs, values)
+                    optimiser.zero_grad()
+                    loss.backward()
+                    optimiser.step()
+                if problem.exhausted:
+                    break
+            for sampler in samplers:
+                sampler.end_round()
+        if not problem.is_linear:
+            left, rounds_left = problem.fits_left, settings.rounds - number
+            objective.fit_best(chains if left is None else math.ceil(left / rounds_left / 2))
+            restarts.revalue()
+        problem.mark(step + 1)
+
+
+def _loss(
+    space: Space, sample: Sample, signs: Numbers, objective: Objective
+) -> tuple[Numbers, torch.Tensor]:
+    """Return each chain's effect, nan where it has none, and the batch's loss."""
+    selection = select(space, sample.graphs)
+    values, flips = objective(sample.graphs, selection, space.holds(sample.graphs))
+    # In units of its largest flip, an effect weighs the same against the penalty on any data.
+    units = np.abs(flips).max(axis=1)
+    weights = signs / np.where(units > 0, units, 1)
+    # A graph that is unidentified pays for its edges from latent nodes.
+    hidden = (selection.doubtful & np.isnan(values))[:, None] & space.latent
+    slopes = flips * weights[:, None] + hidden
+    effects = effect(sample.adjacency, selection, np.nan_to_num(values) * weights, slopes)
+    return values, effects.sum() + sample.penalty
+
+
+def _adam(parameters: list[torch.Tensor], learning_rate: float) -> torch.optim.Adam:
+    # A firm edge has a tiny gradient, which the default eps would drown.
+    return torch.optim.Adam(parameters, learning_rate, BETAS, eps=1e-12, foreach=False)
+
+
+@contextmanager
+def _torch_to_ourselves() -> Iterator[None]:
+    """Turn gradients on, and use one thread, which is the fastest for matrices this small."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with torch.inference_mode(False), torch.enable_grad():
+            yield
+    finally:
+        torch.set_num_threads(threads)

@@ -1,0 +1,148 @@
+"""The effects that the chains follow, and the choice of which samples to fit.
+
+The linear estimator gives every value and flip difference in closed form, so a sample is offered
+to the problem only if it moves a bound. Any other estimator gives a value only through a fit. The
+chains then follow the cache where it has the set and a `Surrogate` elsewhere, and after each round
+an equal share of the budget goes, for each bound, to the most promising sets that they drew.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...graphs.bits import Dag, from_matrix, from_rows, members, to_rows
+from ...graphs.rule import Recipe, is_set
+from .repair import Flags
+from .selection import Numbers, Selection
+from .surrogate import Surrogate
+
+if TYPE_CHECKING:
+    from ..problem import Problem
+
+REMEMBERED = 400
+"""The most fits that the surrogate learns from, and the most sets per bound that await a fit."""
+
+OPTIMISM = 1.0
+"""A set's promise is its expected effect, moved outwards by this many standard deviations."""
+
+
+class Objective:
+    """Gives values and flip differences for samples, and passes the good ones to the problem.
+
+    Unless ``screen``, every set is fitted as soon as it is drawn.
+    """
+
+    def __init__(self, problem: Problem, screen: bool) -> None:
+        self.problem, self.screen, self.size = problem, screen, problem.dags.size
+        self.optional = list(members(problem.box.optional))
+        self.surrogate: Surrogate | None = None
+        self.waiting: dict[int, Dag] = {}
+        self.linear: dict[int, float] = {}
+        self.extremes = {1: math.inf, -1: math.inf}
+
+    @property
+    def finished(self) -> bool:
+        """Whether every set that the class could have has been fitted."""
+        values, box = self.problem.values, self.problem.box
+        if self.problem.rule.regressions or len(values) < box.count:
+            return False
+        return all(mask in values for mask in box)
+
+    def __call__(
+        self, graphs: Flags, selection: Selection, holds: Flags
+    ) -> tuple[Numbers, Numbers]:
+        """Return each graph's effect, nan where it has none to offer, and its flip differences.
+
+        ``holds`` says which of the graphs are of the class.
+        """
+        problem = self.problem
+        usable = holds & selection.causal.any(axis=1)
+        regressed: dict[int, float] = {}
+        for chain in np.flatnonzero(usable & selection.doubtful).tolist():
+            dag = from_matrix(graphs[chain])
+            recipe = problem.rule.recipe(dag)
+            usable[chain] = is_set(recipe)
+            if isinstance(recipe, tuple):
+                regressed[chain] = self._value(recipe, dag)
+        if not problem.is_linear:
+            self._collect(graphs[usable], selection.sets[usable])
+        values, flips = self.estimate(selection.sets)
+        values = np.where(usable, values, np.nan)
+        if problem.is_linear:
+            self._offer_extremes(graphs, values)
+        values[list(regressed)] = list(regressed.values())
+        return values, flips
+
+    def estimate(self, sets: Flags) -> tuple[Numbers, Numbers]:
+        """Return each set's value and flip differences: fitted ones, or else expected ones."""
+        values, flips = self.problem.guide.flips(sets)
+        if self.problem.is_linear:
+            return values, flips
+        direction = np.where(sets, -1.0, 1.0)
+        beside = values[:, None] + direction * flips
+        if self.surrogate is not None:
+            values, beside = self.surrogate.around(sets, values, beside)
+        fitted, masks = self.problem.values, from_rows(sets)
+        changes = [0, *(1 << node for node in self.optional)]
+        real = np.array([[fitted.get(mask ^ bit, math.nan) for bit in changes] for mask in masks])
+        measured = real[:, 1:] - real[:, :1]
+        change = np.where(np.isnan(measured), beside[:, self.optional] - values[:, None], measured)
+        flips = np.zeros(sets.shape)
+        flips[:, self.optional] = direction[:, self.optional] * change
+        return np.where(np.isnan(real[:, 0]), values, real[:, 0]), flips
+
+    def fit_best(self, count: int) -> None:
+        """Fit, for each bound, the ``count`` most promising sets that wait; then learn."""
+        if self.waiting:
+            masks = list(self.waiting)
+            expected, doubt = self._linear(masks), np.zeros(len(masks))
+            if self.surrogate is not None:
+                expected, doubt = self.surrogate.predict(to_rows(masks, self.size), expected)
+            low, high = (np.argsort(sign * expected - OPTIMISM * doubt) for sign in (1, -1))
+            turns = np.column_stack([low, high])[: REMEMBERED + 2 * count].ravel()
+            ranked = [masks[index] for index in dict.fromkeys(turns.tolist())]
+            self.problem.offer([self.waiting[mask] for mask in ranked[: 2 * count]])
+            self.waiting = {mask: self.waiting[mask] for mask in ranked[2 * count :]}
+        self._learn()
+
+    def _value(self, recipe: Recipe, dag: Dag) -> float:
+        known = self.problem.values
+        return known[recipe] if recipe in known else self.problem.offer([dag])[0]
+
+    def _offer_extremes(self, graphs: Flags, values: Numbers) -> None:
+        for sign, extreme in self.extremes.items():
+            losses = np.where(np.isnan(values), np.inf, sign * values)
+            chain = losses.argmin()
+            if losses[chain] < extreme:
+                [value] = self.problem.offer([from_matrix(graphs[chain])])
+                if not math.isnan(value):
+                    self.extremes[sign] = losses[chain]
+
+    def _collect(self, graphs: Flags, sets: Flags) -> None:
+        for graph, mask in zip(graphs, from_rows(sets), strict=True):
+            if mask not in self.problem.values and mask not in self.waiting:
+                self.waiting[mask] = from_matrix(graph)
+        if self.waiting and not self.screen:
+            self.problem.offer(list(self.waiting.values()))
+            self.waiting = {}
+
+    def _linear(self, masks: list[int]) -> Numbers:
+        if new := [mask for mask in masks if mask not in self.linear]:
+            values = self.problem.guide.flips(to_rows(new, self.size))[0]
+            self.linear.update(zip(new, np.nan_to_num(values), strict=True))
+        return np.array([self.linear[mask] for mask in masks])
+
+    def _learn(self) -> None:
+        fits = sorted(
+            (value, recipe)
+            for recipe, value in self.problem.values.items()
+            if isinstance(recipe, int) and is_set(recipe) and not math.isnan(value)
+        )
+        if len(fits) > REMEMBERED:
+            del fits[REMEMBERED // 2 : -REMEMBERED // 2]
+        if fits:
+            masks, real = [mask for _, mask in fits], np.array([value for value, _ in fits])
+            self.surrogate = Surrogate(to_rows(masks, self.size), self._linear(masks), real)

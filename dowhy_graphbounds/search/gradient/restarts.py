@@ -1,0 +1,134 @@
+"""Where the chains begin each round.
+
+For each bound, most chains go back to one of the best graphs so far and change it a little, and the
+others begin afresh. A start is sparse: it has paths through the chosen `mediators`, and none of the
+edges that do not bear on the effect, since all that those do is close cycles. The edges that select
+a variable start near even odds, so that a few steps can turn them; all others start firm.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .mediators import changed_mediators, random_mediators
+from .repair import Flags
+from .selection import Numbers, select
+from .space import Space
+
+FRESH = 0.3
+"""The share of chains that begin afresh."""
+
+MEAN_RANK = 6
+"""The others go back to a graph of this rank, on average."""
+
+LEANING = 1.5
+"""The logit by which a variable leans towards what it was in that graph."""
+
+FORGOTTEN = 0.4
+"""The largest share of variables that start with no leaning."""
+
+
+class Restarts:
+    """Remembers the best graphs, and draws the next round's starts from them.
+
+    ``signs`` is 1 for a chain that seeks the lower bound and -1 for one that seeks the upper.
+    ``estimate`` gives the values and flip differences of sets.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        signs: Numbers,
+        estimate: Callable[[Flags], tuple[Numbers, Numbers]],
+        rng: np.random.Generator,
+    ) -> None:
+        self.space, self.signs, self.estimate, self.rng = space, signs, estimate, rng
+        # Row 0 holds each chain's best graph of this round, and row 1 the best of earlier ones.
+        self.graphs = np.tile(space.member, (2, len(signs), 1, 1))
+        self.losses = np.full((2, len(signs)), np.inf)
+        # At this logit, noise turns over a firm edge in about one sample of fifteen.
+        self.firm = np.log(15 * (space.free.sum() + 1))
+
+    def record(self, chains: slice, graphs: Flags, values: Numbers) -> None:
+        losses = self.signs[chains] * values
+        better = losses < self.losses[0, chains]
+        self.graphs[0, chains][better] = graphs[better]
+        self.losses[0, chains][better] = losses[better]
+
+    def revalue(self) -> None:
+        """Value the remembered graphs again, now that more has been fitted."""
+        for graphs, losses in zip(self.graphs, self.losses, strict=True):
+            selection = select(self.space, graphs)
+            stale = np.isfinite(losses) & ~selection.doubtful
+            losses[stale] = (self.signs * self.estimate(selection.sets)[0])[stale]
+
+    def draw(self) -> tuple[Flags, Numbers]:
+        """Return a graph for each chain to start at, and its edge logits."""
+        space, rng, count = self.space, self.rng, len(self.signs)
+        sources = self._best()
+        fresh = (rng.random(count) < FRESH) | np.isinf(self.losses[1, sources])
+        graphs = self.graphs[1, sources]
+        old = select(space, graphs)
+        chosen = (graphs & (old.shares > 0)).any(axis=2)
+        gains = -self.signs[:, None] * self.estimate(old.sets)[1]
+        mediators = changed_mediators(space, old, gains, rng)
+        mediators[fresh] = random_mediators(space, fresh.sum(), rng)
+        # Where every edge can matter, a graph is more than its mediators and its set.
+        intricate = space.latent.any() or space.treatments.sum() > 1
+        by_edits = rng.random(count) < (1 if space.limits else 0.5 * intricate)
+        graphs[fresh] = space.base
+        graphs = self._rebuild(graphs, mediators, by_edits)
+
+        loose = (select(space, graphs).shares > 0) & space.free & ~space.undirected
+        forgetful = np.where(fresh, 1, FORGOTTEN * rng.random(count))
+        recalled = rng.random(chosen.shape) > forgetful[:, None]
+        leaning = np.where(chosen, LEANING, -LEANING) * recalled
+        even = leaning - np.log(np.maximum(loose.sum(axis=2), 1))
+        return graphs, np.where(loose, even[:, :, None], np.where(graphs, self.firm, -self.firm))
+
+    def _best(self) -> NDArray[np.int_]:
+        """Rank the graphs of distinct value, and pick one for each chain, mostly near the top."""
+        sources = np.empty(len(self.signs), int)
+        for sign in (1, -1):
+            side = np.flatnonzero(self.signs == sign)
+            # Of equal graphs the newer wins, which lets a chain drift across a plateau.
+            ranked = np.unique(self.losses[:, side], return_index=True)[1]
+            row, column = np.divmod(np.resize(ranked, len(side)), len(side))
+            self.graphs[1, side] = self.graphs[row, side[column]]
+            self.losses[1, side] = self.losses[row, side[column]]
+            sources[side] = side[(self.rng.geometric(1 / MEAN_RANK, len(side)) - 1) % len(side)]
+        self.losses[0] = np.inf
+        return sources
+
+    def _rebuild(self, graphs: Flags, mediators: Flags, by_edits: Flags) -> Flags:
+        """Return bare paths through the mediators or, ``by_edits``, the graphs with a few edits."""
+        space = self.space
+        noise = self.rng.standard_exponential(graphs.shape, np.float32)
+        # Edges out of the treatment and into the outcome come first, to tie every mediator in.
+        ties = noise + space.outcome + space.treatments[:, None]
+        scores = np.where(self._along(mediators), ties, -(noise**2))
+        editable = space.undirected | space.free & by_edits[:, None, None]
+        if editable.any():
+            scores = np.where(editable, self._edited(graphs, mediators, editable), scores)
+        graphs = space.repair(scores)
+        causal = space.descendants(graphs) & space.ancestors(graphs, space.outcome)
+        return graphs & (self._along(causal) | editable | space.sure)
+
+    def _along(self, mediators: Flags) -> Flags:
+        """Return the edges that can lie on a path through these mediators."""
+        treatments, outcome = self.space.treatments, self.space.outcome
+        return ((mediators | treatments) & ~outcome)[:, :, None] & (mediators | outcome)[:, None, :]
+
+    def _edited(self, graphs: Flags, mediators: Flags, editable: Flags) -> Numbers:
+        """Return scores for the graphs, with an edge or two turned over near the causal nodes."""
+        space, rng = self.space, self.rng
+        near = mediators | space.treatments | space.outcome
+        touching = (near[:, :, None] | near[:, None, :]) & editable
+        chances = touching.sum(axis=(1, 2), keepdims=True) + 2
+        turned = touching & (rng.random(graphs.shape) * chances < 1.5)
+        scores = np.where(graphs, 1.0, -1.0) * np.where(turned, -3, 1)
+        scores += rng.logistic(scale=0.1, size=graphs.shape)
+        return np.where(space.undirected, scores - scores.mT, scores)
