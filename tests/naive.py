@@ -1,6 +1,7 @@
 """Slow, plain versions of everything, written on networkx and sharing no code with the package."""
 
 import itertools
+import os
 
 import networkx as nx
 import numpy as np
@@ -9,6 +10,8 @@ import pandas as pd
 import dowhy_graphbounds.graphs.partial as partial
 
 ZERO, UNIDENTIFIED = "zero", "unidentified"
+
+ROUNDS = int(os.environ.get("PROPERTY_ROUNDS", "20"))
 
 
 def all_dags(nodes, sure=(), uncertain=(), undirected=()):

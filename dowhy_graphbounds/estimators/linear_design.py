@@ -94,7 +94,7 @@ class LinearDesign:
         root = np.zeros((0, len(self.gram)))
         for rows in self.chunks(self.fitted):
             block = self.scaled(rows) * self._varies[:, None]
-            root = np.linalg.qr(np.vstack([root, block.T]), mode="r")
+            root = np.asarray(np.linalg.qr(np.vstack([root, block.T]), mode="r"))
         return root / np.sqrt(self.n_fitted)
 
     def forget_rows(self) -> None:

@@ -18,7 +18,7 @@ import networkx as nx
 from ..errors import KnowledgeError
 from .bits import Dag, Masks, edges_of, find_cycle, members, transpose, union
 from .dag_class import DagClass
-from .names import Edge, Names, arrow
+from .names import Edge, Names, arrow, edge_list
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,7 +43,8 @@ class PartialGraph:
     tiers
         Lists of nodes, earliest first. No edge runs from a later tier to an earlier one.
     latent
-        Nodes that are not observed, and so never adjusted for.
+        Nodes that are not observed, and so never adjusted for. One that an edge names need not
+        be among ``nodes``.
 
     Raises
     ------
@@ -70,20 +71,26 @@ class PartialGraph:
         tiers: Iterable[Iterable[Hashable]] | None = None,
         latent: Iterable[Hashable] = (),
     ) -> None:
-        hidden = [latent] if isinstance(latent, str) else list(latent)
-        listed = list(nodes)
-        names = self._names = Names([*listed, *(name for name in hidden if name not in listed)])
+        nodes, hidden = list(nodes), [latent] if isinstance(latent, str) else list(latent)
+        sure, undirected = edge_list(sure, "sure"), edge_list(undirected, "undirected")
+        uncertain = None if uncertain is None else edge_list(uncertain, "uncertain")
+        if unlisted := [name for name in dict.fromkeys(hidden) if name not in nodes]:
+            joined = {name for edge in (*sure, *undirected, *(uncertain or ())) for name in edge}
+            nodes += [name for name in unlisted if name in joined]
+        names = self._names = Names(nodes)
         self._latent = names.mask(hidden, "latent")
         pairs = names.graph(undirected, "undirected")
         pairs = union(pairs, transpose(pairs))
+        known, banned = names.graph(sure, "sure"), names.graph(forbidden, "forbidden")
         if uncertain is None:
             allowed = tuple(names.everything & ~(1 << node) for node in range(len(names)))
         else:
-            allowed = union(names.graph(uncertain, "uncertain"), pairs)
-        known = names.graph(sure, "sure")
+            allowed = names.graph(uncertain, "uncertain")
+            self._refuse(allowed, known, "is both sure and uncertain. Keep one of the two")
+            self._refuse(allowed, banned, "is both uncertain and forbidden. Keep one of the two")
         nothing = (0,) * len(names)
-        self._class = DagClass(nothing, union(allowed, known), pairs, nothing)
-        self._constrain(known, names.graph(forbidden, "forbidden"), tiers)
+        self._class = DagClass(nothing, union(union(allowed, pairs), known), pairs, nothing)
+        self._constrain(known, banned, tiers)
 
     @classmethod
     def around(cls, graph: Any, max_edits: int = 1) -> PartialGraph:
@@ -171,11 +178,27 @@ class PartialGraph:
         return equivalent
 
     @classmethod
-    def discover(cls, data: pd.DataFrame, **options: Any) -> PartialGraph:
-        """Run PC over permutations of the columns; see `dowhy_graphbounds.discovery.discover`."""
+    def discover(
+        cls,
+        data: pd.DataFrame,
+        *,
+        n_permutations: int = 10,
+        test: str = "fisherz",
+        alpha: float | Iterable[float] = 0.05,
+        knowledge: Any = None,
+        **options: Any,
+    ) -> PartialGraph:
+        """Run PC over permutations of the columns, and keep what the runs disagree on as doubt.
+
+        Edges in every run are sure, edges in none forbidden, and the rest uncertain. What
+        ``knowledge`` says always wins. The other options are ``n_bootstrap``, ``max_depth``,
+        ``missing``, ``random_seed``, ``n_jobs`` and ``show_progress_bar``;
+        `dowhy_graphbounds.discovery.discover` describes them all.
+        """
         from ..discovery import discover
 
-        return discover(data, **options)
+        named: dict[str, Any] = {"test": test, "alpha": alpha, "knowledge": knowledge}
+        return discover(data, n_permutations=n_permutations, **named, **options)
 
     @property
     def nodes(self) -> tuple[Hashable, ...]:

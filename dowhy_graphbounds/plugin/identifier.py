@@ -47,9 +47,9 @@ class GraphUncertaintyIdentifier:
         check_choice("adjustment", adjustment, ("parent", "optimal"))
         if isinstance(max_sets, bool) or not isinstance(max_sets, Integral) or max_sets < 1:
             raise OptionError(f"max_sets={max_sets!r} must be a whole number, 1 or more.")
-        self.knowledge = knowledge
-        self.adjustment = adjustment
-        self.max_sets = int(max_sets)
+        self.knowledge: Any = knowledge
+        self.adjustment: str = adjustment
+        self.max_sets: int = int(max_sets)
 
     def identify_effect(
         self,

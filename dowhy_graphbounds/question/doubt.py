@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -38,8 +39,15 @@ def read_knowledge(
 ) -> PartialGraph:
     """Read ``source``. In text, the name ``"3"`` may stand for the column ``3``."""
     knowledge = PartialGraph.read(source, nodes=nodes)
-    by_text = {str(column): column for column in columns} | {column: column for column in columns}
-    return knowledge._renamed([by_text.get(node, node) for node in knowledge.nodes])
+    known, by_text = set(columns), {_as_text(column): column for column in columns}
+    return knowledge._renamed(
+        [node if node in known else by_text.get(_as_text(node), node) for node in knowledge.nodes]
+    )
+
+
+def _as_text(name: Name) -> str:
+    """An accent may be stored apart from its letter, as in files saved on macOS."""
+    return unicodedata.normalize("NFC", str(name))
 
 
 def observed_nodes(

@@ -1,4 +1,3 @@
-import os
 from dataclasses import replace
 
 import networkx as nx
@@ -14,7 +13,7 @@ from dowhy_graphbounds.graphs.rule import NO_PATH, UNIDENTIFIED, Rule
 from dowhy_graphbounds.graphs.space import RecipeSpace
 from tests import naive
 
-ROUNDS = int(os.environ.get("PROPERTY_ROUNDS", "25"))
+ROUNDS = naive.ROUNDS
 
 
 def rule_of(knowledge, name, treatments=("t",), **more):
@@ -39,7 +38,7 @@ def named_recipes(space, knowledge):
 
 @pytest.mark.parametrize("n_latent", [0, 1, 2])
 @pytest.mark.parametrize("kind", naive.KINDS)
-def test_recipes_are_those_of_the_naive_dags(kind, n_latent, monkeypatch):
+def test_recipes_are_those_of_the_naive_dags(kind, n_latent):
     rng = np.random.default_rng(n_latent)
     for _ in range(ROUNDS):
         knowledge, dags = naive.random_class(rng, kind, n_latent)

@@ -1,0 +1,125 @@
+import json
+import pickle
+import threading
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+
+import dowhy_graphbounds as gb
+from dowhy_graphbounds.report.phrases import number_format
+
+
+@pytest.fixture
+def data():
+    noise = np.random.default_rng(0).normal(size=(4, 500))
+    t = noise[0] - noise[1] + noise[2]
+    return pd.DataFrame(
+        {"a": noise[0], "b": noise[1], "t": t, "y": 4 * t + noise[0] + noise[1] + noise[3]}
+    )
+
+
+DRAWN = nx.DiGraph([("a", "t"), ("a", "y"), ("b", "t"), ("b", "y"), ("t", "y")])
+DOUBT = gb.PartialGraph(
+    DRAWN, sure=[("a", "y"), ("b", "y"), ("t", "y")], uncertain=[("a", "t"), ("b", "t")]
+)
+
+
+def test_the_summary_answers_before_it_gives_the_method(data, capsys):
+    knowledge = gb.PartialGraph.around(DRAWN, 1)._constrained([("t", "y")], (), None)
+    result = gb.effect_bounds(data, "t", "y", knowledge)
+    low, high = result.confidence_interval
+    assert str(result).splitlines()[:7] == [
+        "Refute: Graph misspecification",
+        f"Estimated effect: {result.drawn_effect:.2f}",
+        f"Effect bounds:    [{result.lower:.2f}, {result.upper:.2f}]   exact, over every graph "
+        "with up to 1 wrong edge",
+        f"95% interval:     [{low:.2f}, {high:.2f}]",
+        "The effect is positive in every graph considered.",
+        "Lowest  when b -> t is absent.",
+        "Highest when a -> t is absent.",
+    ]
+    result.interpret()
+    assert capsys.readouterr().out == result.summary() + "\n"
+
+
+@pytest.mark.parametrize(
+    ("effect", "knowledge", "verdict"),
+    [
+        (-4, DOUBT, "negative in every graph"),
+        (0, DOUBT, "sign of the effect depends on the graph"),
+        (4, gb.PartialGraph(DRAWN), "zero in some graphs, and positive in others"),
+        (4, gb.PartialGraph(DRAWN, sure=[("y", "t")]), "zero in every graph"),
+    ],
+)
+def test_the_verdict_follows_the_bounds(data, effect, knowledge, verdict):
+    data["y"] += (effect - 4) * data.t
+    assert verdict in gb.effect_bounds(data, "t", "y", knowledge).summary()
+
+
+def test_inner_bounds_claim_nothing_of_graphs_not_reached(data):
+    options = {"estimator": LinearRegression(), "max_evaluations": 2, "confidence_level": None}
+    text = gb.effect_bounds(data, "t", "y", DOUBT, **options).summary()
+    assert "every graph that the search reached" in text and "inner bounds" in text
+
+
+def test_witnesses_of_an_undirected_pair_are_told_apart_by_its_direction(data):
+    result = gb.effect_bounds(data, "t", "y", "pdag { a -- t; a -> y; t -> y }")
+    assert "Lowest  when a -> t is present.\nHighest when t -> a is present." in result.summary()
+
+
+@pytest.mark.parametrize(
+    ("ends", "shown"),
+    [
+        ((3.746, 4.2095), "3.75 4.21"),
+        ((0.5303967, 0.532096), "0.5304 0.5321"),
+        ((-1e-5, 40.0), "-1e-05 40.0"),
+        ((1e-9, 3e-9), "1.00e-09 3.00e-09"),
+        ((0.0, 12345.6), "0 12346"),
+    ],
+)
+def test_numbers_keep_the_digits_that_tell_the_bounds_apart(ends, shown):
+    assert " ".join(map(number_format(*ends), ends)) == shown
+
+
+def test_to_dict_is_strict_json_whatever_the_names(data):
+    data.columns = np.arange(4)
+    result = gb.effect_bounds(data, 2, 3, gb.PartialGraph(data.columns.to_numpy()))
+    plain = json.loads(json.dumps(result.to_dict(), allow_nan=False))
+    assert plain == result.to_dict() and plain["upper"] == result.upper
+    assert {tuple(edge) for edge in plain["upper_graph"]["edges"]} == set(result.upper_graph.edges)
+    assert plain["lower_adjustment_set"] is None and plain["upper_adjustment_set"] == [1]
+
+
+def test_the_frames_list_the_sets_and_the_bounds(data):
+    result = gb.effect_bounds(data, "t", "y", DOUBT)
+    sets = result.to_frame()
+    assert len(sets) == 4 and (sets.effect.iloc[0], sets.effect.iloc[-1]) == result.new_effect
+    assert (sets.ci_lower.min(), sets.ci_upper.max()) == result.confidence_interval
+    assert tuple(result.to_frame("bounds").loc["y", ["lower", "upper"]]) == result.new_effect
+
+
+@pytest.mark.parametrize("boxed", [False, True])
+def test_a_pickled_result_is_whole_and_answers_follow_ups(data, boxed):
+    pipeline = make_pipeline(FunctionTransformer(lambda x: 2 * x), LinearRegression())
+    options = {"estimator": pipeline if boxed else "linear", "confidence_level": None}
+    result = gb.effect_bounds(data, "t", "y", DOUBT, **options)
+    loaded = pickle.loads(pickle.dumps(result))
+    assert loaded.to_dict() == result.to_dict() and str(loaded) == str(result)
+    pd.testing.assert_frame_equal(loaded.edge_influence(), result.edge_influence())
+    again = pickle.loads(pickle.dumps(loaded))
+    pd.testing.assert_frame_equal(again.edge_influence(), result.edge_influence())
+    assert again.breakdown(4.3).edits == 1
+
+
+def test_a_result_pickles_even_if_its_estimator_does_not(data):
+    result = gb.effect_bounds(data, "t", "y", DOUBT, estimator=LinearRegression())
+    result._study.scorer.fits.estimator.lock = threading.Lock()
+    loaded = pickle.loads(pickle.dumps(result))
+    assert loaded.new_effect == result.new_effect
+    with pytest.raises(gb.GraphBoundsError, match="Run the analysis again"):
+        loaded.breakdown()
