@@ -11,13 +11,13 @@ from dowhy.causal_estimators.doubly_robust_estimator import DoublyRobustEstimato
 from dowhy.causal_estimators.regression_estimator import RegressionEstimator
 
 from dowhy_graphbounds.errors import EstimatorError
-from dowhy_graphbounds.estimators.dowhy_settings import (
+from dowhy_graphbounds.estimators.dowhy_kinds import (
     TWO_ARMED,
-    EstimateSettings,
     econml_model,
     is_discrete,
     is_metalearner,
 )
+from dowhy_graphbounds.estimators.dowhy_settings import EstimateSettings
 from dowhy_graphbounds.estimators.query import Query
 
 USE_REGRESSION = "Use a regression estimate, estimator='mlp' or a scikit-learn regressor."

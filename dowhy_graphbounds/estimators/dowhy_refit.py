@@ -23,14 +23,14 @@ from dowhy_graphbounds.estimators.dowhy_frame import (
     numeric_columns,
     sorted_levels,
 )
-from dowhy_graphbounds.estimators.dowhy_queries import USE_REGRESSION, check_query
-from dowhy_graphbounds.estimators.dowhy_settings import (
+from dowhy_graphbounds.estimators.dowhy_kinds import (
     TWO_ARMED,
-    EstimateSettings,
     econml_model,
     is_discrete,
     is_metalearner,
 )
+from dowhy_graphbounds.estimators.dowhy_queries import USE_REGRESSION, check_query
+from dowhy_graphbounds.estimators.dowhy_settings import EstimateSettings
 from dowhy_graphbounds.estimators.dowhy_template import instantiate, template_of
 from dowhy_graphbounds.estimators.isolation import parts, settle
 from dowhy_graphbounds.estimators.query import Name, Query, target_rows
@@ -116,6 +116,10 @@ class DoWhyEstimator:
 
     def _by_regression(self, table: Table, adjustment: tuple[Name, ...]) -> float:
         frame, rows = self._frame(table, adjustment), target_rows(table, self.query)
+        if not rows.all():
+            # DoWhy fits treatment x modifier with no term for the modifier itself. The product
+            # then takes up the modifier's own effect, which cancels only over all rows.
+            adjustment = self.query.covariates(adjustment)
         fitted = self._fit(
             table, frame, self._aliases(adjustment), self._aliases(self.query.modifiers)
         )
@@ -199,7 +203,9 @@ class DoWhyEstimator:
 
     def _fit_params(self, table: Table) -> dict[str, Any]:
         rows = slice(None) if table.source_rows is None else table.source_rows
-        params = {name: values[rows].copy() for name, values in self._row_params.items()}
+        params: dict[str, Any] = {
+            name: values[rows].copy() for name, values in self._row_params.items()
+        }
         if self._exact:
             params["exact_match_cols"] = self._aliases(self._exact)
         return {**self._params, **params}

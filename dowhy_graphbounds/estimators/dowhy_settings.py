@@ -8,30 +8,28 @@ and average over all rows. The settings here describe the number that the user w
 from __future__ import annotations
 
 import copy
-import inspect
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from dowhy.causal_estimators.distance_matching_estimator import DistanceMatchingEstimator
-from dowhy.causal_estimators.doubly_robust_estimator import DoublyRobustEstimator
 from dowhy.causal_estimators.linear_regression_estimator import LinearRegressionEstimator
 from dowhy.causal_estimators.propensity_score_estimator import PropensityScoreEstimator
 from dowhy.causal_estimators.regression_estimator import RegressionEstimator
 
 from dowhy_graphbounds.errors import EstimatorError
+from dowhy_graphbounds.estimators.dowhy_kinds import (
+    TWO_ARMED,
+    econml_model,
+    found_scores,
+    is_metalearner,
+    needs_modifiers,
+    refuse_other_strategies,
+)
 from dowhy_graphbounds.estimators.isolation import isolated
 from dowhy_graphbounds.estimators.query import Name
 
-# The estimators that compare the rows where the treatment is 1 with those where it is 0.
-TWO_ARMED = (PropensityScoreEstimator, DistanceMatchingEstimator, DoublyRobustEstimator)
-
-_OTHER_STRATEGIES = {
-    "InstrumentalVariableEstimator": "an instrumental variable",
-    "RegressionDiscontinuityEstimator": "a regression discontinuity",
-    "TwoStageRegressionEstimator": "two-stage regression (frontdoor, mediation or an instrument)",
-}
 _LABELS = {
     "LinearRegressionEstimator": "linear regression",
     "GeneralizedLinearModelEstimator": "generalized linear model",
@@ -41,7 +39,6 @@ _LABELS = {
     "DistanceMatchingEstimator": "distance matching",
     "DoublyRobustEstimator": "doubly robust estimation",
 }
-_NEED_MODIFIERS = {"CausalForestDML", "ForestDRLearner", "BaseOrthoForest", "NonParamDML"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,28 +137,8 @@ def describe_fitted(estimator: Any, data: pd.DataFrame | None = None) -> Estimat
         return replace(settings, notes=(*settings.notes, note))
 
 
-def econml_model(estimator: Any) -> Any:
-    """The EconML estimator inside a DoWhy one, or None."""
-    return estimator.estimator if "Econml" in _ancestry(estimator) else None
-
-
-def is_metalearner(estimator: Any) -> bool:
-    """Whether the estimator takes confounders and modifiers as one matrix, by DoWhy's own test."""
-    return type(econml_model(estimator)).__module__.endswith("metalearners")
-
-
-def is_discrete(estimator: Any) -> bool:
-    """Whether the estimator takes the treatment as levels, not as a quantity."""
-    flagged = getattr(econml_model(estimator), "discrete_treatment", False)
-    return flagged or isinstance(estimator, TWO_ARMED) or is_metalearner(estimator)
-
-
-def _ancestry(model: Any) -> set[str]:
-    return {ancestor.__name__ for ancestor in type(model).__mro__}
-
-
 def _read(estimator: Any, control: Any, treated: Any, units: Any, asked: Any) -> EstimateSettings:
-    _refuse_other_strategies(estimator)
+    refuse_other_strategies(estimator)
     estimand, inner = estimator._target_estimand, econml_model(estimator)
     two_armed = isinstance(estimator, TWO_ARMED)
     exact = getattr(estimator, "exact_match_cols", None) or ()
@@ -181,6 +158,10 @@ def _read(estimator: Any, control: Any, treated: Any, units: Any, asked: Any) ->
         )
     if is_metalearner(estimator):
         modifiers = _unfold(modifiers, adjustment, asked)
+        if set(adjustment) <= set(modifiers) and not isinstance(units, pd.DataFrame):
+            # EconML's own wrapper has no way to pass a meta-learner's confounders but as
+            # modifiers. Held in every fit, they would hide all doubt about adjusting for them.
+            modifiers = [name for name in modifiers if name not in adjustment]
     if inner is not None and isinstance(treated, list) and len(treated) == 1:
         treated = treated[0]
     if isinstance(estimator, PropensityScoreEstimator | DistanceMatchingEstimator):
@@ -197,45 +178,13 @@ def _read(estimator: Any, control: Any, treated: Any, units: Any, asked: Any) ->
         label=_LABELS.get(name, name) if inner is None else f"EconML's {type(inner).__name__}",
         is_linear=type(estimator) is LinearRegressionEstimator,
         ignores_units=ignores_units,
-        needs_modifiers=_needs_modifiers(inner),
+        needs_modifiers=needs_modifiers(inner),
         takes_modifiers=not two_armed,
         takes_frame=inner is not None,
         conditioned=exact,
         extra_columns=exact,
         notes=_notes(estimator),
         estimator=estimator,
-    )
-
-
-def _refuse_other_strategies(estimator: Any) -> None:
-    inner = econml_model(estimator)
-    strategy = next(
-        (_OTHER_STRATEGIES[n] for n in _ancestry(estimator) & {*_OTHER_STRATEGIES}), None
-    )
-    if inner is not None:
-        if "Z" in inspect.signature(inner.fit).parameters:
-            strategy = f"an instrumental variable, with EconML's {type(inner).__name__}"
-        elif "DynamicDML" in _ancestry(inner):
-            strategy = "a panel of periods, with EconML's DynamicDML"
-    elif not isinstance(estimator, (*TWO_ARMED, RegressionEstimator)):
-        # The last resort, since a later estimate from the same estimand overwrites this field.
-        method = estimator._target_estimand.identifier_method or "backdoor"
-        if not method.startswith(("backdoor", "general_adjustment")):
-            strategy = strategy or f"{method} identification"
-    if strategy is not None:
-        raise EstimatorError(
-            f"the estimate rests on {strategy}. The bounds come from adjusting for the variables "
-            "that each graph calls for, and this estimate is not a function of an adjustment set. "
-            "Pass a backdoor estimate, such as backdoor.linear_regression."
-        )
-
-
-def _needs_modifiers(model: Any) -> bool:
-    if type(model).__name__ == "DRLearner":
-        # Only EconML's own final models can be fitted to no features.
-        return not type(model.model_final).__module__.startswith("econml.")
-    return bool(_ancestry(model) & _NEED_MODIFIERS) or not getattr(
-        model, "fit_cate_intercept", True
     )
 
 
@@ -258,15 +207,8 @@ def _forgot_values(estimator: Any, data: pd.DataFrame | None) -> bool:
     return data is None or not data[treatments].isin([0, 1]).all(axis=None)
 
 
-def _found_scores(estimator: Any) -> bool:
-    """Whether a propensity estimator took its scores from the data instead of fitting them."""
-    return isinstance(estimator, PropensityScoreEstimator) and not hasattr(
-        estimator.propensity_score_model, "classes_"
-    )
-
-
 def _notes(estimator: Any) -> tuple[str, ...]:
-    if not _found_scores(estimator):
+    if not found_scores(estimator):
         return ()
     model = estimator.propensity_score_model
     name = "LogisticRegression" if model is None else type(model).__name__
@@ -303,7 +245,7 @@ def _recompute(estimator: Any, data: pd.DataFrame | None) -> Any:
     twin.need_conditional_estimates = twin._confidence_intervals = False
     if data is not None:
         data = data.copy()
-        if isinstance(estimator, PropensityScoreEstimator) and not _found_scores(estimator):
+        if isinstance(estimator, PropensityScoreEstimator) and not found_scores(estimator):
             # A later estimator may have clipped the scores that this one wrote there.
             data = data.drop(columns=estimator.propensity_score_column, errors="ignore")
     return twin.estimate_effect(

@@ -15,7 +15,9 @@ from dowhy.causal_estimator import CausalEstimator
 from dowhy.causal_estimators.regression_estimator import RegressionEstimator
 from dowhy.causal_identifier import EstimandType, IdentifiedEstimand
 
-from dowhy_graphbounds.estimators.dowhy_settings import econml_model
+from dowhy_graphbounds.estimators.dowhy_kinds import (
+    econml_model,
+)
 from dowhy_graphbounds.estimators.isolation import parts, unfitted
 
 # What fitting and estimating leave on DoWhy's estimators.

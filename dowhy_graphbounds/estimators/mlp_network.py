@@ -98,7 +98,8 @@ def train(
         # Weights of zero leave the linear fit as it is, and the networks have to do better.
         least_loss, best_step = float(y[checked].square().mean()), 0
         for step in range(1, int(_MAX_STEPS * growth) + 1):
-            backward(weights, *batches[step % n_batches], gradient)
+            x_batch, y_batch, share = batches[step % n_batches]
+            backward(weights, x_batch, y_batch, share, gradient)
             gradient.decayed.add_(weights.decayed, alpha=_WEIGHT_DECAY / n_rows)
             # A group lasso on each covariate's weights switches off those that do not matter.
             norms = (sparse * sparse).sum(1, keepdim=True).add_(1e-4).sqrt_()

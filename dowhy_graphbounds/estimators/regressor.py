@@ -7,6 +7,7 @@ treatments set to their treated and to their control values, and average the dif
 from __future__ import annotations
 
 import copy
+import warnings
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ from dowhy_graphbounds.errors import EstimatorError
 from dowhy_graphbounds.estimators.isolation import parts, settle, unfitted
 from dowhy_graphbounds.estimators.query import Name, Query, check_support, target_rows
 from dowhy_graphbounds.estimators.table import Table
+
+_MAX_SCALE_RATIO = 1e5
 
 
 class RegressorEstimator:
@@ -59,6 +62,8 @@ class RegressorEstimator:
         rows = target_rows(table, query)
         features = self._features(table, (*query.treatments, *query.covariates(adjustment)))
         model = copy.deepcopy(self._template)
+        if type(model).__module__.startswith("sklearn.linear_model"):
+            _check_scales(np.asarray(features))
         # Copies, because a regressor may scale its input in place.
         model.fit(features.copy(), table.encode(query.outcome)[:, 0].copy())
 
@@ -79,3 +84,14 @@ class RegressorEstimator:
             return np.hstack([table.encode(name) for name in names])
         frame = pd.DataFrame({str(name): table.columns[name] for name in names})
         return frame if self._encodes else pd.get_dummies(frame, drop_first=True, dtype=float)
+
+
+def _check_scales(features: np.ndarray) -> None:
+    """scikit-learn's least squares takes a column that is tiny beside another for rounding."""
+    spans = np.ptp(features, axis=0)
+    if spans.max() > _MAX_SCALE_RATIO * spans[spans > 0].min():
+        warnings.warn(
+            "the columns' scales are so far apart that a linear model may lose the smaller ones. "
+            "Put a StandardScaler before it in a pipeline.",
+            stacklevel=2,
+        )

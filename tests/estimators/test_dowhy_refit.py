@@ -189,6 +189,13 @@ def test_a_regression_answers_for_the_treated_and_for_one_intervention():
     assert value == pytest.approx(DATA.y[DATA.t == 1].mean())
 
 
+def test_a_modifiers_own_effect_does_not_leak_into_a_regressions_subgroup():
+    data = DATA.assign(y=DATA.t * (2 + DATA.m) + 5 * DATA.m + DATA.a)
+    estimator = refitter(dowhy_estimate(data, ["a"], modifiers=["m"], **METHODS["glm"]))
+    value = estimator.effect(table_of(data, subgroup=data.m > 0), ("a",))
+    assert value == pytest.approx(2 + data.m[data.m > 0].mean())
+
+
 def test_exact_matching_with_nothing_else_to_match_on():
     params = {"fit_params": {"exact_match_cols": ["g"]}}
     estimate = dowhy_estimate(

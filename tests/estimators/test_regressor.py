@@ -76,6 +76,12 @@ def test_the_users_seed_wins_and_the_users_model_stays_as_it_was():
     assert (forest.random_state, forest.n_jobs, global_random_state()) == (None, -1, before)
 
 
+def test_scales_that_defeat_a_linear_model_are_warned_of():
+    table = table_of(DATA.assign(a=DATA.a * 1e12))
+    with pytest.warns(UserWarning, match="StandardScaler"):
+        RegressorEstimator(LinearRegression(), EFFECT).effect(table, ("a",))
+
+
 def test_extrapolation_is_warned_of():
     with pytest.warns(UserWarning, match="0 is outside the observed range of 't'"):
         RegressorEstimator(LinearRegression(), EFFECT).effect(
