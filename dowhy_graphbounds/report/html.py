@@ -1,0 +1,175 @@
+"""Results and partial graphs as HTML, for notebooks.
+
+The words are those of the text summary. There is no script and no style sheet, and neither text
+nor background has a colour of its own, so the output suits a light page and a dark one alike.
+Every string passes through `escape` on its way into a tag.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from html import escape
+from typing import TYPE_CHECKING
+
+from ..graphs.partial import PartialGraph
+from . import text
+from .edge_groups import UNDIRECTED, edge_groups
+from .phrases import counted, listed, number_format
+
+if TYPE_CHECKING:
+    from .band import DistributionBounds
+    from .result import EffectBounds
+    from .several import OutcomeBounds
+
+_MOST_LISTED, _MOST_IN_SIGHT = 300, 12
+_BLUE, _ORANGE, _RULE = "#3d94cf", "#e07020", "rgba(128,128,128,0.35)"
+_CELL = f"padding:3px 14px 3px 0;border:0;border-bottom:1px solid {_RULE};background:none;"
+
+
+def result_html(result: EffectBounds) -> str:
+    return _card(result.refutation_type, _result_body(result))
+
+
+def outcomes_html(bounds: OutcomeBounds) -> str:
+    rows, details, cautions = [], [], []
+    for outcome, result in bounds.items():
+        show = number_format(result.lower, result.upper)
+        low, high = result.confidence_interval or (None, None)
+        numbers = low, result.lower, result.estimated_effect, result.upper, high
+        shown = ["" if number is None else show(number) for number in numbers]
+        rows.append([str(outcome), *shown, "yes" if result.exact else "no"])
+        cautions += [f"{outcome}: {caution}" for caution in text.cautions(result)]
+        details.append(_folded(f"Outcome: {outcome}", _result_body(result)))
+    header = ["Outcome", "CI lower", "Lower", "Estimate", "Upper", "CI upper", "Exact"]
+    body = _cautions(cautions) + _grid(header, rows) + "".join(details)
+    return _card(bounds.refutation_type, body)
+
+
+def distribution_html(band: DistributionBounds) -> str:
+    sentences = band.sentences()
+    cautions, sentences = sentences[: band.unidentified], sentences[band.unidentified :]
+    rows = [
+        [
+            f"{point.threshold:.6g}",
+            *("" if math.isnan(number) else f"{number:.3f}" for number in point[1:6]),
+            "yes" if point.exact else "no",
+        ]
+        for point in band.points
+    ]
+    grid = _grid(["y", "CI lower", "Lower", "Estimate", "Upper", "CI upper", "Exact"], rows)
+    if len(rows) > _MOST_IN_SIGHT:
+        grid = _folded(f"The bounds at {counted(len(rows), 'threshold')}", grid)
+    return _card("Bounds on a distribution", _cautions(cautions) + _lines(sentences) + grid)
+
+
+def partial_graph_html(knowledge: PartialGraph) -> str:
+    groups = {"nodes": [str(node) for node in knowledge.nodes]}
+    groups["latent"] = [str(node) for node in knowledge.latent]
+    for kind, edges in edge_groups(knowledge).items():
+        link = "—" if kind == UNDIRECTED else "→"
+        groups[kind] = [f"{source} {link} {target}" for source, target in edges]
+    rows = [
+        _cell(escape(kind.capitalize()), "white-space:nowrap;vertical-align:top", tag="th")
+        + _cell(f"{len(items):,}", "text-align:right;vertical-align:top")
+        + _cell(_items(items))
+        for kind, items in groups.items()
+        if items
+    ]
+    sentences = [f"It stands for every acyclic {text.describe_class(knowledge)}."]
+    if knowledge.forbidden:
+        sentences.append("An edge that is not listed is forbidden.")
+    return _card("Partial graph", _lines([" ".join(sentences)]) + _table(rows))
+
+
+def _result_body(result: EffectBounds) -> str:
+    figures = text.figures(result)
+    rows = [
+        _cell(escape(label), "white-space:nowrap", tag="th")
+        + _cell(escape(value), "white-space:nowrap;font-weight:600")
+        + _cell(bar)
+        + _cell(escape(remark))
+        for (label, value, remark), bar in zip(figures, _bars(result), strict=True)
+    ]
+    small = f'<div style="font-size:0.9em;opacity:0.8">{_lines(text.fine_print(result))}</div>'
+    return _cautions(text.cautions(result)) + _table(rows) + _lines(text.verdict(result)) + small
+
+
+def _bars(result: EffectBounds) -> list[str]:
+    """Return a bar for each of the figures, all on one scale, with a line at zero."""
+    estimate = result.estimated_effect
+    spans = [
+        (None if estimate is None else (estimate, estimate), 12, _ORANGE),
+        ((result.lower, result.upper), 8, _BLUE),
+        (None if result.exact else result.outer_bounds, 2, _BLUE),
+        (result.confidence_interval, 2, _BLUE),
+    ]
+    zero = [] if result.control_value is None else [0.0]
+    values = [*zero, *(end for ends, _, _ in spans for end in ends or ())]
+    low, width = min(values), max(values) - min(values) or 1
+
+    def box(start: float, end: float, height: int, colour: str, least: int, title: str) -> str:
+        return (
+            f'<div title="{title}" style="position:absolute;min-width:{least}px;height:{height}px;'
+            f"left:{(start - low) / width:.1%};width:{(end - start) / width:.1%};"
+            f'top:{9 - height // 2}px;background:{colour}"></div>'
+        )
+
+    line = "".join(box(value, value, 26, "#888", 1, "zero") for value in zero)
+    return [
+        '<div aria-hidden="true" style="position:relative;width:130px;height:18px">'
+        f"{line}{box(*ends, height, colour, 3, '')}</div>"
+        for ends, height, colour in spans
+        if ends is not None
+    ]
+
+
+def _card(title: str, body: str) -> str:
+    # The classes keep MathJax from reading the text between two dollar signs as a formula.
+    return (
+        '<div class="tex2jax_ignore mathjax_ignore" style="max-width:56em;line-height:1.45;'
+        f'padding:10px 14px;border:1px solid {_RULE};border-radius:6px;overflow-wrap:break-word">'
+        f'<div style="font-weight:600;font-size:1.1em">{escape(title)}</div>{body}</div>'
+    )
+
+
+def _cautions(sentences: Iterable[str]) -> str:
+    look = f"margin:8px 0;padding:4px 10px;border-left:4px solid {_ORANGE};background:#e0702022"
+    return "".join(f'<div style="{look}">{escape(sentence)}</div>' for sentence in sentences)
+
+
+def _lines(sentences: Iterable[str]) -> str:
+    lines = "\n".join(f"<div>{escape(sentence)}</div>" for sentence in sentences)
+    return f'<div style="margin:8px 0">{lines}</div>'
+
+
+def _folded(label: str, body: str) -> str:
+    return f'<details><summary style="cursor:pointer">{escape(label)}</summary>{body}</details>'
+
+
+def _items(items: Sequence[str]) -> str:
+    if len(items) <= _MOST_IN_SIGHT:
+        return escape(", ".join(items))
+    return _folded(f"{', '.join(items[:3])}, …", escape(listed(items, _MOST_LISTED)))
+
+
+def _cell(content: str, look: str = "", tag: str = "td") -> str:
+    return f'<{tag} style="{_CELL}text-align:left;font-weight:400;{look}">{content}</{tag}>\n'
+
+
+def _table(rows: Iterable[str]) -> str:
+    body = "".join(f'<tr style="background:none">{row}</tr>' for row in rows)
+    look = "margin:8px 0;border:0;border-collapse:collapse;table-layout:auto;font:inherit"
+    return f'<div style="overflow-x:auto"><table style="{look};color:inherit">{body}</table></div>'
+
+
+def _grid(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """Return a table of figures, without the columns that are empty."""
+    kept = [at for at in range(len(header)) if any(row[at] for row in rows)]
+
+    def line(cells: Sequence[str], look: str, tag: str) -> str:
+        return "".join(
+            _cell(escape(cells[at]), look + "text-align:right" * bool(at), tag) for at in kept
+        )
+
+    return _table([line(header, "font-weight:600;", "th"), *(line(row, "", "td") for row in rows)])

@@ -1,0 +1,68 @@
+"""Pictures of a result, in matplotlib alone.
+
+Every plot takes axes and returns them, tells its marks apart by shape as well as by colour, and
+says in a caption what it leaves out or has not proven.
+"""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from ...errors import OptionError, check_choice, did_you_mean
+from .band import plot_distribution
+from .curve import plot_curve
+from .edits import plot_edits
+from .graph import plot_graph, plot_knowledge
+from .influence import plot_influence
+from .outcomes import plot_outcomes
+from .trace import plot_trace
+from .witnesses import plot_witnesses
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ...graphs.partial import PartialGraph
+    from ..result import EffectBounds
+
+__all__ = ["plot_distribution", "plot_outcomes", "plot_partial_graph", "plot_result"]
+
+_KINDS: dict[str, Callable[..., Axes]] = {
+    "curve": plot_curve,
+    "graph": plot_graph,
+    "witnesses": plot_witnesses,
+    "influence": plot_influence,
+    "edits": plot_edits,
+    "trace": plot_trace,
+}
+
+
+def plot_result(result: EffectBounds, kind: str = "curve", ax: Any = None, **options: Any) -> Axes:
+    """Draw one kind of plot of a result.
+
+    Raises
+    ------
+    OptionError
+        If the kind or an option is unknown, or ``ax`` is not axes.
+    """
+    check_choice("kind", kind, _KINDS)
+    _check_options(kind, _KINDS[kind], options)
+    return _KINDS[kind](result, ax, **options)
+
+
+def plot_partial_graph(knowledge: PartialGraph, ax: Any = None, **options: Any) -> Axes:
+    """Draw what is known of each edge."""
+    _check_options("graph", plot_knowledge, options)
+    return plot_knowledge(knowledge, ax, **options)
+
+
+def _check_options(kind: str, plot: Callable[..., Axes], options: Mapping[str, Any]) -> None:
+    parameters = inspect.signature(plot).parameters.values()
+    known = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
+    for name in options:
+        if name not in known:
+            raise OptionError(
+                f"{name!r} is not an option of the {kind!r} plot, which takes "
+                f"{', '.join(['ax', *known])}.{did_you_mean(name, known)}"
+            )

@@ -1,0 +1,237 @@
+"""The specification curve: each set's effect in order, above the variables that it adjusts for.
+
+The form is that of Simonsohn, Simmons and Nelson's specification curve analysis. A variable whose
+marks gather at one end of the lower panel is one that moves the effect.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from scipy.optimize import isotonic_regression
+
+from ..phrases import counted, listed, number_format
+from ..text import describe_class
+from . import style
+from .canvas import Layout, panels, room
+from .style import BLUE, GREY, LITERAL, SMALL, TINY
+from .wording import caveats, check_count, headline, labels, off_axis, quantity, zero_of
+
+if TYPE_CHECKING:
+    from ..result import EffectBounds
+
+_CURVE_INCHES, _ROW_INCHES = 2.5, 0.14
+
+
+class _Level(NamedTuple):
+    """A line across the curve, named in the margin."""
+
+    value: float
+    label: str
+    look: dict[str, Any]
+
+
+def plot_curve(
+    result: EffectBounds, ax: Any, *, max_sets: int = 150, max_variables: int = 30
+) -> Axes:
+    check_count("max_sets", max_sets, least=2)
+    check_count("max_variables", max_variables)
+    evaluated = result.to_frame()
+    frame = _thinned(evaluated, max_sets)
+    variables, left_out = _variables(result, frame, max_variables)
+    rows = [*_membership(frame, variables), *_without_a_set(frame)]
+    rows = rows or [("(no variable)", np.zeros(len(frame), dtype=bool))]
+
+    heights = _CURVE_INCHES, _ROW_INCHES * (len(rows) + 1)
+    top, bottom = panels(ax, (7.6, sum(heights) + 1.3), heights)
+    layout = Layout(top, bottom)
+    style.dress(top, headline(result), y=quantity(result, "\n"))
+    style.dress(
+        bottom,
+        x="Adjustment sets, in order of effect",
+        y="Adjusted for" if len(rows) > 4 else "Set",
+    )
+    for panel in (top, bottom):
+        panel.set(xlim=(0.3 - len(frame) / 100, len(frame) * 1.01 + 0.7), xticks=[])
+
+    levels = list(_levels(result))
+    middle, width = (result.lower + result.upper) / 2, result.upper - result.lower
+    outer = [end for end in result.outer_bounds or () if abs(end - middle) < 2 * width]
+    needed = [level.value for level in levels if level.look is not style.OUTER]
+    limits = style.value_axis(
+        top, "y", [*needed, *outer, *frame.ci_lower, *frame.ci_upper], zero_of(result)
+    )
+    levels += [_Level(zero, "no effect", style.REFERENCE) for zero in zero_of(result)]
+    top.axhspan(result.lower, result.upper, **style.BETWEEN)
+    for level in levels:
+        top.axhline(level.value, label=level.label, zorder=2, **level.look)
+    keys = _draw_effects(top, frame)
+    _draw_rows(bottom, rows)
+    levels = sorted((v for v in levels if limits[0] <= v.value <= limits[1]), key=lambda v: v.value)
+    tags = [_tag(top, level) for level in levels]
+
+    notes = [
+        _coverage(result, len(frame), evaluated),
+        *caveats(result),
+        *left_out,
+        *off_axis(limits, "Zero", *zero_of(result)),
+        *off_axis(limits, "An outer bound", *(result.outer_bounds or ())),
+    ]
+    layout.caption(bottom, keys, notes)
+    heights_on_axis = [(v.value - limits[0]) / (limits[1] - limits[0]) for v in levels]
+    for tag, shift in zip(tags, _apart(np.array(heights_on_axis) * room(top)[1]), strict=True):
+        tag.xyann = 4, shift
+    return top
+
+
+def _thinned(frame: pd.DataFrame, most: int) -> pd.DataFrame:
+    """Keep evenly spaced ranks, which include both ends, and the graphs with no path."""
+    ranks = np.linspace(0, len(frame) - 1, min(most, len(frame))).round().astype(int)
+    for rank in np.flatnonzero(~frame.has_path.to_numpy(dtype=bool)):
+        if rank not in ranks and len(ranks) > 2:
+            ranks[1 + np.abs(ranks[1:-1] - rank).argmin()] = rank
+    return frame.iloc[np.sort(ranks)]
+
+
+def _variables(
+    result: EffectBounds, frame: pd.DataFrame, most: int
+) -> tuple[list[Hashable], list[str]]:
+    """Return the rows, from those that raise the effect to those that lower it, and notes."""
+    sets = [chosen for chosen in frame.adjustment_set if chosen is not None]
+    ranks = np.arange(len(sets)) - (len(sets) - 1) / 2
+    pull, constant = {}, []
+    for node in result.knowledge.nodes:
+        inside = np.array([node in chosen for chosen in sets], dtype=bool)
+        if inside.any() and inside.all():
+            constant.append(node)
+        elif inside.any():
+            pull[node] = ranks[inside].sum() / np.sqrt(inside.sum() * (~inside).sum())
+    strongest = sorted(pull, key=lambda node: -abs(pull[node]))[:most]
+    variables, notes = sorted(strongest, key=lambda node: -pull[node]), []
+    if len(pull) > most:
+        notes.append(
+            f"Only the {most} of {len(pull):,} varying variables that go most with the effect "
+            "are shown."
+        )
+    if len(variables) + len(constant) <= min(most, 10):
+        variables += constant
+    elif constant:
+        notes.append(f"Each set shown also holds {listed(labels(constant).values(), most=5)}.")
+    return variables, notes
+
+
+def _membership(
+    frame: pd.DataFrame, variables: Sequence[Hashable]
+) -> Iterator[tuple[str, np.ndarray]]:
+    for node, label in labels(variables).items():
+        yield label, np.array([node in (chosen or ()) for chosen in frame.adjustment_set])
+
+
+def _without_a_set(frame: pd.DataFrame) -> Iterator[tuple[str, np.ndarray]]:
+    has_path = frame.has_path.to_numpy(dtype=bool)
+    regressions = has_path & frame.adjustment_set.isna().to_numpy()
+    for label, marked in (("(regressions along the DAG)", regressions), ("(no path)", ~has_path)):
+        if marked.any():
+            yield label, marked
+
+
+def _levels(result: EffectBounds) -> Iterator[_Level]:
+    show = number_format(result.lower, result.upper)
+    if result.lower < result.upper:
+        yield _Level(result.lower, f"lower bound {show(result.lower)}", style.BOUND)
+    if result.estimated_effect is not None:
+        estimate = result.estimated_effect
+        yield _Level(estimate, f"estimate {show(estimate)}", style.ESTIMATE)
+    name = "upper bound" if result.lower < result.upper else "both bounds"
+    yield _Level(result.upper, f"{name} {show(result.upper)}", style.BOUND)
+    if result.confidence_interval is not None and result.confidence_level is not None:
+        for end in result.confidence_interval:
+            label = f"{100 * result.confidence_level:g}% interval {show(end)}"
+            yield _Level(end, label, style.INTERVAL)
+    for end in () if result.exact else result.outer_bounds or ():
+        yield _Level(end, f"outer bound {show(end)}", style.OUTER)
+
+
+def _tag(ax: Axes, level: _Level) -> Any:
+    return ax.annotate(
+        level.label,
+        (1, level.value),
+        (4, 0),
+        xycoords=ax.get_yaxis_transform(),
+        textcoords="offset points",
+        va="center",
+        fontsize=SMALL,
+        color=level.look["color"],
+        **LITERAL,
+    )
+
+
+def _apart(heights: np.ndarray, gap: float = SMALL + 1.5) -> np.ndarray:
+    """Return the least shifts that leave a line of text between ascending heights."""
+    stacked = heights - gap * np.arange(len(heights))
+    return isotonic_regression(stacked).x - stacked
+
+
+def _draw_effects(ax: Axes, frame: pd.DataFrame) -> list[Line2D]:
+    places, has_path = np.arange(1, len(frame) + 1), frame.has_path.to_numpy(dtype=bool)
+    size = float(np.clip(room(ax)[0] / len(frame), 2.6, 5))
+    dots = {"marker": "o", "markersize": size, "markeredgewidth": 0, "color": style.ink()}
+    cross = {"marker": "X", "markersize": 8, "markeredgewidth": 0, "color": style.ink()}
+    effects, keys = frame.effect.to_numpy(), []
+    for label, look, chosen in (
+        ("effect under one set", dots, has_path),
+        ("no path to the outcome", cross, ~has_path),
+    ):
+        if chosen.any():
+            keys += ax.plot(places[chosen], effects[chosen], ls="", label=label, zorder=4, **look)
+    known = frame.ci_lower.notna().to_numpy()
+    if known.any():
+        ends = frame.ci_lower[known], frame.ci_upper[known]
+        ax.vlines(places[known], *ends, color=GREY, alpha=0.55, linewidth=size / 4, zorder=1.5)
+        label = "its own interval" + ("" if known.all() else ", where computed")
+        keys.append(style.key(label, ls="", marker="|", markersize=9, color=GREY))
+    return keys
+
+
+def _draw_rows(ax: Axes, rows: Sequence[tuple[str, np.ndarray]]) -> None:
+    width, height = room(ax)
+    pitch, step = height / len(rows), 0.8 * width / len(rows[0][1])
+    tall = min(0.7 * pitch, 6.5)
+    look: dict[str, Any] = {"marker": "s", "markersize": tall, "markeredgewidth": 0}
+    if step < tall + 1:
+        look = {"marker": "|", "markersize": tall, "markeredgewidth": 0.8 * step}
+    for row, (_, marked) in enumerate(rows):
+        if row % 2 == 0:
+            ax.axhspan(row - 0.5, row + 0.5, color=GREY, alpha=0.1, linewidth=0)
+        places = 1 + np.flatnonzero(marked)
+        ax.plot(places, np.full(len(places), row), ls="", color=BLUE, **look)
+    size = float(np.clip(0.85 * pitch, TINY, SMALL))
+    ax.set_yticks(range(len(rows)), [label for label, _ in rows], fontsize=size, **LITERAL)
+    ax.set_ylim(len(rows) - 0.4, -0.6)
+    ax.tick_params(axis="y", length=0)
+    ax.spines[:].set_visible(False)
+
+
+def _coverage(result: EffectBounds, shown: int, evaluated: pd.DataFrame) -> str:
+    scope = f"The class is every {describe_class(result.knowledge)}."
+    # The graphs with no path take a place on the curve, but are no adjustment set.
+    pathless = int((~evaluated.has_path.astype(bool)).sum())
+    shown, count = shown - pathless, len(evaluated) - pathless
+    if not count:
+        return scope
+    noun = "estimate" if evaluated.adjustment_set.isna().sum() > pathless else "set"
+    sets, complete = counted(count, noun), evaluated.attrs["complete"]
+    if shown < count:
+        source = f"its {sets}" if complete else f"the {sets} that the search evaluated"
+        return f"{scope} Only some sets are shown: {shown:,} of {source}, evenly spaced in rank."
+    if not complete:
+        return (
+            f"{scope} Only some sets are shown: the {count:,} that the search evaluated, which "
+            "are not a random sample."
+        )
+    return f"{scope} It has {sets}{', all shown' * (count > 1)}." if not result.failures else scope

@@ -1,0 +1,158 @@
+"""The partial graph: which edges are sure, and which are in doubt.
+
+A few edges read best as arrows. Hundreds do not, and become a matrix with a cell for each.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.lines import Line2D
+
+from ...errors import check_choice
+from ...graphs.names import Edge
+from ...graphs.partial import PartialGraph
+from ..edge_groups import ADDABLE, DRAWN, SURE, UNCERTAIN, UNDIRECTED, edge_groups
+from ..phrases import counted
+from ..text import describe_class
+from . import ring, style
+from .canvas import Layout, room, single, text_width, wrap
+from .ring import Roles, Stroke
+from .style import BLUE, GREY, LARGE, LITERAL, SMALL, TINY, VERMILLION
+from .wording import labels
+
+if TYPE_CHECKING:
+    from ..result import EffectBounds
+
+_FEW_ARROWS, _MOST_ARROWS = 120, 400
+_MOST_NODES_WITH_MARKERS = 60
+_CELLS = {SURE: "s", DRAWN: "o", UNCERTAIN: "o", UNDIRECTED: "D", ADDABLE: "+"}
+
+
+def plot_graph(result: EffectBounds, ax: Any, *, view: str = "auto") -> Axes:
+    return plot_knowledge(
+        result.knowledge, ax, view=view, treatment=list(result.treatments), outcome=[result.outcome]
+    )
+
+
+def plot_knowledge(
+    knowledge: PartialGraph,
+    ax: Any,
+    *,
+    view: str = "auto",
+    treatment: Any = None,
+    outcome: Any = None,
+) -> Axes:
+    check_choice("view", view, ("auto", "arrows", "matrix"))
+    roles = Roles(
+        _nodes(knowledge, treatment, "treatment"),
+        _nodes(knowledge, outcome, "outcome"),
+        knowledge.latent,
+    )
+    nodes, groups, notes = knowledge.nodes, edge_groups(knowledge), []
+    hidden = len(groups[ADDABLE]) if len(groups[ADDABLE]) > len(nodes) else 0
+    if hidden:
+        groups[ADDABLE] = ()
+        notes.append(
+            f"Only the edges as drawn are shown, not the {hidden:,} that an edit may bring in."
+        )
+    if knowledge._class.exclusive:
+        notes.append("Undirected pairs are oriented so as to make no new collider.")
+    edges = {edge for group in groups.values() for edge in group}
+    both_ways = sum((b, a) in edges for a, b in edges) // 2
+    crowded = len(edges) > np.clip(2.5 * len(nodes), _FEW_ARROWS, _MOST_ARROWS) or both_ways > len(
+        nodes
+    )
+    as_matrix = bool(nodes) and (view == "matrix" or (view == "auto" and crowded))
+
+    ax = single(ax, _matrix_inches(nodes) if as_matrix else ring.inches(nodes))
+    layout, strokes = Layout(ax), _strokes()
+    if as_matrix:
+        keys, cut = _draw_matrix(ax, nodes, groups, strokes, roles)
+        notes += [] if hidden else ["An empty cell is a forbidden edge."]
+    else:
+        places = ring.arrange(nodes, [edge for group in groups.values() for edge in group], roles)
+        keys, cut = ring.draw(ax, places, {strokes[kind]: groups[kind] for kind in groups}, roles)
+    title = wrap(f"Every {describe_class(knowledge)}", 1.1 * room(ax)[0], LARGE)
+    ax.set_title(title, fontsize=LARGE, **LITERAL)
+    layout.caption(ax, keys, [*notes, *cut])
+    return ax
+
+
+def _nodes(knowledge: PartialGraph, given: Any, option: str) -> list[Hashable]:
+    names = [] if given is None else given if isinstance(given, list) else [given]
+    return [knowledge.nodes[knowledge._names.index(name, option)] for name in names]
+
+
+def _strokes() -> dict[str, Stroke]:
+    return {
+        SURE: Stroke(SURE, style.ink(), 0.8),
+        DRAWN: Stroke(DRAWN, VERMILLION, 0.9, style.DASHED),
+        UNCERTAIN: Stroke(UNCERTAIN, VERMILLION, 1.0, style.DASHED),
+        UNDIRECTED: Stroke(UNDIRECTED, BLUE, 2.0, head=False),
+        ADDABLE: Stroke(ADDABLE, style.GREEN, 1.2, style.DOTTED),
+    }
+
+
+def _matrix_inches(nodes: Sequence[Hashable]) -> tuple[float, float]:
+    side = float(np.clip(0.16 * len(nodes), 3.4, 9.5)) + text_width(labels(nodes).values(), 8) / 72
+    return side + 0.6, side + 1.3
+
+
+def _draw_matrix(
+    ax: Axes,
+    nodes: Sequence[Hashable],
+    groups: Mapping[str, Sequence[Edge]],
+    strokes: Mapping[str, Stroke],
+    roles: Roles,
+) -> tuple[list[Line2D], list[str]]:
+    count, index = len(nodes), {node: at for at, node in enumerate(nodes)}
+    pitch = 0.85 * min(room(ax)) / count
+    image, keys = np.zeros((count, count, 4)), []
+    for kind, edges in groups.items():
+        if not edges:
+            continue
+        pairs = [*edges, *((b, a) for a, b in edges if kind == UNDIRECTED)]
+        rows, columns = np.transpose([(index[a], index[b]) for a, b in pairs])
+        look: dict[str, Any] = {"color": strokes[kind].color, "linestyle": "", "marker": "s"}
+        if count > _MOST_NODES_WITH_MARKERS:
+            # Cells too small for shapes differ in lightness.
+            look["alpha"] = {SURE: 1.0, UNDIRECTED: 0.75, ADDABLE: 0.55}.get(kind, 0.3)
+            image[rows, columns] = to_rgba(look["color"], look["alpha"])
+        else:
+            look |= {"marker": _CELLS[kind], "markeredgewidth": 0.7}
+            look |= {"markerfacecolor": "none"} if _CELLS[kind] == "o" else {}
+            size = min(pitch * (0.7 if kind == SURE else 0.5), 11)
+            ax.plot(columns, rows, markersize=size, label=kind, **look)
+        keys.append(style.key(kind, markersize=6, **look))
+    image[range(count), range(count)] = to_rgba(GREY, 0.25)
+    ax.imshow(image, aspect="auto", interpolation="nearest" if count < 400 else "antialiased")
+
+    stride = math.ceil(TINY / pitch)
+    names, ends = labels(nodes), {*roles.treatments, *roles.outcomes}
+    spaced = (
+        at for at in range(0, count, stride) if all(abs(at - index[e]) >= stride for e in ends)
+    )
+    places = sorted({*spaced, *map(index.__getitem__, ends)})
+    named = [nodes[at] for at in places]
+    texts = [names[node] + " (latent)" * (node in roles.latent) for node in named]
+    style.dress(ax, x="To", y="From")
+    font = {"fontsize": float(np.clip(pitch, TINY, SMALL)), **LITERAL}
+    turn = 90 if text_width(texts, SMALL) > 0.8 * pitch else 0
+    ax.set_xticks(places, texts, rotation=turn, **font)
+    ax.set_yticks(places, texts, **font)
+    for ticks in (ax.get_xticklabels(), ax.get_yticklabels()):
+        for node, tick in zip(named, ticks, strict=True):
+            tick.set_fontweight("bold" if node in ends else "normal")
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)
+    if count <= _MOST_NODES_WITH_MARKERS:
+        lines, extent = np.arange(count + 1) - 0.5, (-0.5, count - 0.5)
+        for rule in (ax.hlines, ax.vlines):
+            rule(lines, *extent, color=GREY, alpha=0.3, linewidth=0.4, clip_on=False)
+    return keys, [f"Only {len(named)} of {counted(count, 'node')} are named."] * (stride > 1)

@@ -1,0 +1,88 @@
+"""Edge influence: the bounds that would be left if each edge in doubt were settled."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from ..phrases import number_format
+from . import style
+from .canvas import Layout, room, single, text_width
+from .style import BLUE, GREY, LITERAL, SMALL, TINY, VERMILLION
+from .wording import caveats, check_count, labels, off_axis, quantity, zero_of
+
+if TYPE_CHECKING:
+    from ..result import EffectBounds
+
+_ANSWERS: dict[str, tuple[float, dict[str, Any]]] = {
+    "present": (-0.17, {"color": BLUE, "marker": "o", "linewidth": 2.0}),
+    "absent": (0.17, {"color": VERMILLION, "marker": "s", "linestyle": (0, (2.5, 1.2))}),
+}
+
+
+def plot_influence(result: EffectBounds, ax: Any, *, max_edges: int = 12) -> Axes:
+    check_count("max_edges", max_edges)
+    whole = result.edge_influence()
+    frame = whole.head(max_edges)
+    short = labels(result.knowledge.nodes, longest=24)
+    names = [
+        f"{short[source]} → {short[target]}{'' if exact else ' *'}"
+        for source, target, exact in zip(frame.source, frame.target, frame.exact, strict=True)
+    ]
+    ax = single(ax, (5.8 + text_width(names, SMALL) / 72, 1.9 + 0.3 * max(len(frame), 2)))
+    layout = Layout(ax)
+    style.dress(ax, "The bounds if one edge were settled", x=quantity(result))
+    ends = frame.filter(like="_if_").to_numpy().ravel()
+    limits = style.value_axis(ax, "x", [result.lower, result.upper, *ends], zero_of(result), 0.5)
+    ax.axvspan(result.lower, result.upper, **style.BETWEEN)
+    for bound in (result.lower, result.upper):
+        now = ax.axvline(bound, label="bounds now", color=BLUE, linewidth=0.7, zorder=1)
+    for zero in zero_of(result):
+        ax.axvline(zero, zorder=1, **style.REFERENCE)
+
+    size = float(np.clip(0.7 * room(ax)[1] / max(len(frame), 1), TINY, SMALL))
+    ax.set_yticks(range(len(frame)), names, fontsize=size, **LITERAL)
+    ax.set_ylim(max(len(frame), 1) - 0.5, -0.5)
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
+    keys, notes = [now], ["No edge is in doubt, so there is none to settle."]
+    if len(frame):
+        keys = [*_draw_rows(ax, frame, size), now]
+        notes = [
+            "On the right: how much narrower the bounds get, whichever way the edge is settled."
+        ]
+    if len(frame) < len(whole):
+        notes.append(f"Only the {len(frame)} most influential of {len(whole):,} edges are shown.")
+    if not frame.exact.all():
+        notes.append("A star marks a row that is not exact.")
+    layout.caption(
+        ax, keys, [*notes, *caveats(result), *off_axis(limits, "Zero", *zero_of(result))]
+    )
+    return ax
+
+
+def _draw_rows(ax: Axes, frame: pd.DataFrame, size: float) -> list[Line2D]:
+    beside = {"transform": ax.get_yaxis_transform(), "va": "center", **LITERAL}
+    keys = []
+    for answer, (shift, look) in _ANSWERS.items():
+        look = {"markersize": 4.5, **look}
+        look |= {"markerfacecolor": ax.get_facecolor()} if answer == "absent" else {}
+        keys.append(style.key(f"if {answer}", **look))
+        for row, ends in enumerate(frame[[f"lower_if_{answer}", f"upper_if_{answer}"]].to_numpy()):
+            if math.isnan(ends[0]):
+                why = "no graph is identified" if frame.exact.iloc[row] else "no effect was found"
+                font = {"fontsize": size - 1, "color": look["color"], "fontstyle": "italic"}
+                ax.text(0.5, row + shift, f"if {answer}, {why}", ha="center", **font, **beside)
+            else:
+                ax.plot(ends, [row + shift] * 2, label=f"if {answer}", **look)
+    show = number_format(0, frame.narrowing.max())
+    for row, narrowing in enumerate(frame.narrowing):
+        ax.text(1.015, row, show(narrowing), fontsize=size, **beside)
+        if row:
+            ax.axhline(row - 0.5, color=GREY, alpha=0.3, linewidth=0.4)
+    return keys

@@ -1,0 +1,74 @@
+"""What plots say: names cut to length, axis labels, and the limits of a result."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+from ...errors import OptionError
+from ..phrases import counted, listed, number_format
+
+if TYPE_CHECKING:
+    from ..result import EffectBounds
+
+UNIDENTIFIED = "The bounds cover only the graphs in which the effect is identified."
+LONGEST_NAME = 32
+
+
+def labels(names: Iterable[Hashable], longest: int = LONGEST_NAME) -> dict[Hashable, str]:
+    """Return each name on one line, with its middle cut out unless two would then look alike."""
+    whole = {name: " ".join(str(name).split()) for name in names}
+    tail = longest // 3
+    cut = {
+        name: text if len(text) <= longest else f"{text[: longest - tail - 1]}…{text[-tail:]}"
+        for name, text in whole.items()
+    }
+    uses = Counter(cut.values())
+    return {name: text if uses[text] == 1 else whole[name] for name, text in cut.items()}
+
+
+def quantity(result: EffectBounds, between: str = " ") -> str:
+    """Name the number that is bounded, for an axis. ``between`` may break the line."""
+    short = labels([*result.treatments, result.outcome])
+    treatments = listed((short[name] for name in result.treatments), most=3)
+    outcome = short[result.outcome]
+    between = between if len(treatments + outcome) > 14 else " "
+    if result.control_value is None:
+        values = ", ".join(f"{value:g}" for value in result.treatment_value)
+        return f"Mean of {outcome}{between}with {treatments} set to {values}"
+    return f"Effect of {treatments}{between}on {outcome}"
+
+
+def headline(result: EffectBounds) -> str:
+    show = number_format(result.lower, result.upper)
+    kind = "Exact bounds" if result.exact else "Inner bounds (not exact)"
+    return f"{kind}: [{show(result.lower)}, {show(result.upper)}]"
+
+
+def caveats(result: EffectBounds) -> list[str]:
+    """Return what must go with any picture of these bounds."""
+    notes = [UNIDENTIFIED] * result.unidentified
+    if not result.exact:
+        notes.append("The bounds are not exact: the true range may be wider.")
+    if result.failures:
+        notes.append(f"{counted(len(result.failures), 'fit')} failed; those graphs are left out.")
+    if result.target_units != "all units":
+        notes.append(f"Target units: {result.target_units}.")
+    return notes
+
+
+def off_axis(limits: tuple[float, float], name: str, *values: float) -> list[str]:
+    """Return a note if one of the values lies outside an axis."""
+    return [f"{name} lies off the axis."] * any(not limits[0] <= v <= limits[1] for v in values)
+
+
+def zero_of(result: EffectBounds) -> tuple[float, ...]:
+    """Return zero if it is a reference: it is for an effect, and not for a mean."""
+    return () if result.control_value is None else (0.0,)
+
+
+def check_count(option: str, value: Any, least: int = 1) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise OptionError(f"{option}={value!r} must be a whole number, {least} or more.")

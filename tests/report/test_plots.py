@@ -1,0 +1,365 @@
+import itertools
+import pickle
+from dataclasses import replace
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+import networkx as nx
+import numpy as np
+import pytest
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+import dowhy_graphbounds as gb
+from dowhy_graphbounds.report.plots import ring
+from dowhy_graphbounds.report.plots.wording import labels
+from tests.report import results
+from tests.report.results import ODD_NAMES, SHAPES, result
+
+KINDS = ["curve", "graph", "witnesses", "influence", "edits", "trace"]
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+@pytest.fixture(autouse=True)
+def _headless():
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+def blank():
+    return Figure(figsize=(9, 7)).add_subplot()
+
+
+def texts(ax):
+    return [text for text in ax.figure.findobj(Text) if text.get_visible() and text.get_text()]
+
+
+def words(ax):
+    return " ".join(" ".join(text.get_text() for text in texts(ax)).split())
+
+
+def lines(ax, label):
+    return [line for line in ax.lines if line.get_label().startswith(label)]
+
+
+def arrows(ax, label):
+    """Return the edges of one kind, by the names written at their ends."""
+    name_at = {text.xy: text.get_text() for text in ax.texts if text.xycoords == "data"}
+    drawn = [patch._posA_posB for patch in ax.patches if patch.get_label() == label]
+    return {(name_at[source], name_at[target]) for source, target in drawn}
+
+
+def rows(top):
+    """Return the lower panel of a curve: for each row's name, the columns that are marked."""
+    panel = top.figure.axes[1]
+    names = [tick.get_text() for tick in panel.get_yticklabels()]
+    return {name: set(line.get_xdata()) for name, line in zip(names, panel.lines, strict=True)}
+
+
+def ihdp_with_long_names():
+    ihdp = gb.datasets.load_ihdp()
+    long = {name: f"{name}_at_the_first_home_visit" for name in ihdp.covariates}
+    knowledge = gb.PartialGraph.around(nx.relabel_nodes(ihdp.graph, long), 1)
+    return gb.effect_bounds(ihdp.data.rename(columns=long), "treat", "y", knowledge)
+
+
+_SHAPES_BY_KIND = {
+    "curve": SHAPES,
+    "graph": ["only zero", "undirected", "latent", "integer names", "two treatments"],
+    "witnesses": ["only zero", "undirected", "latent", "integer names", "two treatments"],
+    "influence": ["no path", "mean", "integer names", "tiny", "huge"],
+    "edits": ["only zero", "one graph", "mean", "undirected", "tiny"],
+    "trace": ["only zero", "not exact", "huge"],
+}
+
+
+@pytest.mark.parametrize(
+    ("kind", "shape"), [(kind, s) for kind, shapes in _SHAPES_BY_KIND.items() for s in shapes]
+)
+def test_each_shape_of_result_is_drawn_on_the_axes_given(kind, shape):
+    ax, found = blank(), result(shape)
+    assert found.plot(kind, ax) is ax
+    assert ax.get_title() and not plt.get_fignums()
+    if kind not in ("graph", "witnesses"):
+        low, high = ax.get_xlim() if kind == "influence" else ax.get_ylim()
+        assert low < found.lower <= found.upper < high
+        assert high - low < 3 * (max(abs(found.lower), abs(found.upper)) or 1)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_names_stay_text_and_settings_stay_as_they_were(kind, monkeypatch):
+    monkeypatch.setattr(plt, "show", lambda *_: pytest.fail("show() was called"))
+    before = dict(mpl.rcParams)
+    ax = result("odd names").plot(kind)
+    ax.figure.canvas.draw()  # "$\frac{$" is not a formula, and would raise here
+    assert not any(text.get_parse_math() for text in texts(ax) if "$" in text.get_text())
+    expected = ["$t$"] if kind in ("edits", "trace") else ODD_NAMES
+    assert all(name in words(ax) for name in expected)
+    assert dict(mpl.rcParams) == before
+
+
+@pytest.mark.parametrize("kind", KINDS[:4])
+def test_long_names_at_27_nodes_are_legible_and_do_not_collide(kind):
+    ax = ihdp_with_long_names().plot(kind)
+    ax.figure.canvas.draw()
+    named = [text for text in texts(ax) if "visit" in text.get_text()]
+    boxes = [text.get_window_extent() for text in named]
+    assert len(named) >= 10 and min(text.get_fontsize() for text in named) >= 7
+    assert not any(a.padded(-1).overlaps(b) for a, b in itertools.combinations(boxes, 2))
+    assert all(ax.figure.bbox.contains(*corner) for box in boxes for corner in box.get_points())
+
+
+def test_the_curve_shows_each_effect_above_its_own_set():
+    found = result("edit limit")
+    ax, frame = found.plot(ax=blank()), found.to_frame()
+    (dots,) = lines(ax, "effect under")
+    marks, effects = rows(ax), dict(zip(dots.get_xdata(), dots.get_ydata(), strict=True))
+    shown = {frozenset(n for n in marks if at in marks[n]): e for at, e in effects.items()}
+    with_path = frame[frame.has_path]
+    assert shown == dict(
+        zip(map(frozenset, with_path.adjustment_set), with_path.effect, strict=True)
+    )
+    assert list(dots.get_ydata()) == sorted(dots.get_ydata())
+    assert marks["(no path)"] == set(lines(ax, "no path")[0].get_xdata())
+    assert "all shown" in words(ax) and "Only" not in words(ax)
+
+
+def test_the_curve_marks_the_bounds_the_interval_the_estimate_and_zero():
+    found = result("edit limit")
+    ax = found.plot(ax=blank())
+    for label, values in {
+        "lower bound": [found.lower],
+        "upper bound": [found.upper],
+        "95% interval": list(found.confidence_interval),
+        "estimate": [found.estimated_effect],
+        "no effect": [0],
+    }.items():
+        assert [line.get_ydata()[0] for line in lines(ax, label)] == values
+
+
+def test_the_curve_leaves_out_what_the_result_lacks():
+    ax = result("no interval").plot(ax=blank())
+    assert "interval" not in words(ax) and not lines(ax, "estimate")
+    mean = result("mean").plot(ax=blank())
+    assert not lines(mean, "no effect") and "Zero" not in words(mean)
+    assert mean.get_ylabel().startswith("Mean of y")
+
+
+def test_a_distant_zero_does_not_flatten_the_curve():
+    data = results.frame().assign(y=lambda d: d.y + 1000 * d.t)
+    ax = results.bounds(data=data).plot(ax=blank())
+    assert ax.get_ylim()[0] > 990 and "Zero lies off the axis" in words(ax)
+
+
+def test_a_thinned_curve_keeps_both_bounds_and_says_what_it_left_out():
+    found = result("many sets")
+    ax = found.plot(ax=blank(), max_sets=20, max_variables=4)
+    effects = lines(ax, "effect under")[0].get_ydata()
+    assert (len(effects), effects[0], effects[-1]) == (20, found.lower, found.upper)
+    assert "Only some sets are shown: 20 of its 512 sets" in words(ax)
+    assert len(rows(ax)) == 4 and "Only the 4 of 9" in words(ax)
+
+
+def test_a_curve_of_an_unfinished_search_says_that_sets_are_missing():
+    assert "Only some sets are shown" in words(result("not exact").plot(ax=blank()))
+
+
+def test_regressions_along_the_dag_have_a_row_of_their_own():
+    found = result("two treatments")
+    marked = rows(found.plot(ax=blank()))["(regressions along the DAG)"]
+    assert marked == set(1 + np.flatnonzero(found.to_frame().adjustment_set.isna()))
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "graph"])
+def test_bounds_are_never_shown_without_their_limits(kind):
+    assert "not exact" in words(result("not exact").plot(kind, blank()))
+    assert "only the graphs in which the effect is" in words(result("latent").plot(kind, blank()))
+
+
+def test_each_kind_of_edge_differs_in_more_than_colour():
+    knowledge = gb.PartialGraph(
+        "abutY", sure=[("t", "Y")], uncertain=[("u", "t")], undirected=[("a", "b")], latent="u"
+    )
+    ax = knowledge.plot(blank(), treatment="t", outcome="Y")
+    drawn = {kind: arrows(ax, kind) for kind in ("sure", "uncertain", "undirected")}
+    assert drawn == {"sure": {("t", "Y")}, "uncertain": {("u", "t")}, "undirected": {("a", "b")}}
+    keys = ax.get_legend().legend_handles
+    assert len({(k.get_linestyle(), k.get_linewidth(), k.get_marker()) for k in keys}) == len(keys)
+    assert "latent" in words(ax)
+
+
+def test_an_edit_limit_is_drawn_as_its_base_graph():
+    ax = gb.PartialGraph.around(results.drawn(), 2).plot(blank())
+    assert arrows(ax, "drawn, may be wrong") == set(results.drawn().edges)
+    assert not arrows(ax, "may be added") and "not the 13 that an edit may bring in" in words(ax)
+
+
+def test_the_papers_form_is_a_matrix_from_row_to_column():
+    knowledge = gb.PartialGraph(range(27), sure=[(3, 5)], forbidden=[(0, 1)])
+    ax = knowledge.plot(blank())
+    for kind in ("sure", "uncertain"):
+        (cells,) = lines(ax, kind)
+        assert {(y, x) for x, y in cells.get_xydata()} == set(getattr(knowledge, kind))
+    assert (ax.get_ylabel(), ax.get_xlabel()) == ("From", "To")
+
+
+def test_a_huge_graph_names_some_nodes_and_says_so():
+    ax = gb.PartialGraph(range(300)).plot(blank(), treatment=7, outcome=151)
+    assert {"7", "151"} <= {tick.get_text() for tick in ax.get_xticklabels()}
+    assert "of 300 nodes are named" in words(ax)
+
+
+def test_the_ring_gives_each_node_a_place_of_its_own():
+    for seed in range(60):
+        graph = nx.gnp_random_graph(1 + seed % 12, 0.3, seed=seed, directed=True)
+        roles = ring.Roles([0], [1]) if seed % 2 and len(graph) > 1 else ring.Roles()
+        places = ring.arrange(list(graph), graph.edges, roles)
+        assert set(places) == set(graph) and len(set(places.values())) == len(graph)
+        assert np.allclose(np.hypot(*np.transpose(list(places.values()))), 1)
+
+
+def test_names_are_not_cut_so_that_two_look_alike():
+    names = [f"{'a' * 30}{middle}{'z' * 30}" for middle in "12"] + ["b" * 60]
+    short = labels(names)
+    assert len(set(short.values())) == 3 and len(short["b" * 60]) == 32
+
+
+@pytest.mark.parametrize("shape", ["edit limit", "plain", "undirected"])
+def test_each_witness_is_drawn_whole_with_its_edits_marked(shape):
+    found = result(shape)
+    panels = found.plot("witnesses", blank()).figure.axes
+    for panel, side in zip(panels, ("lower", "upper"), strict=True):
+        graph, edits = getattr(found, f"{side}_graph"), getattr(found, f"{side}_edits")
+        present = ("unchanged", "added", "oriented", "reversed (new direction)")
+        assert set().union(*(arrows(panel, kind) for kind in present)) == set(graph.edges)
+        for kind in ("added", "removed", "oriented"):
+            assert arrows(panel, kind) == {edit[1:] for edit in edits if edit.kind == kind}
+
+
+def test_a_reversed_edge_points_as_the_witness_has_it():
+    sure, both = [("t", "y"), ("a", "y")], [("a", "t"), ("t", "a")]
+    found = results.bounds(gb.PartialGraph.around(nx.DiGraph([*sure, both[0]]), 1))
+    edit = found.lower_edits[0]._replace(kind="reversed", source="a", target="t")
+    turned = replace(found, lower_graph=nx.DiGraph([*sure, both[1]]), lower_edits=(edit,))
+    assert arrows(turned.plot("witnesses", blank()), "reversed (new direction)") == {both[1]}
+
+
+def test_influence_draws_the_frames_first_rows():
+    found = result("plain")
+    ax, frame = found.plot("influence", blank(), max_edges=2), found.edge_influence().head(2)
+    assert [tick.get_text() for tick in ax.get_yticklabels()] == [f"{s} → t" for s in frame.source]
+    for answer in ("present", "absent"):
+        drawn = [list(line.get_xdata()) for line in lines(ax, f"if {answer}")]
+        assert drawn == frame[[f"lower_if_{answer}", f"upper_if_{answer}"]].to_numpy().tolist()
+    assert "Only the 2 most influential of 3 edges" in words(ax)
+
+
+def test_influence_explains_an_empty_row_and_an_empty_frame():
+    assert "if present, no graph is identified" in words(result("latent").plot("influence"))
+    assert "No edge is in doubt" in words(result("one graph").plot("influence"))
+
+
+def test_edits_draws_the_bounds_at_each_count_and_a_threshold():
+    found = result("edit limit")
+    ax, frame = found.plot("edits", blank(), threshold=5), found.bounds_by_edits()
+    for side in ("lower", "upper"):
+        assert (lines(ax, side)[0].get_xydata() == frame[["edits", side]].to_numpy()).all()
+    assert lines(ax, "threshold")[0].get_ydata()[0] == 5 < ax.get_ylim()[1]
+
+
+def test_the_trace_follows_the_search():
+    found = replace(result("plain"), search="dp_dag", trace=((0, 1, 1), (5, 0, 1), (9, 0, 2)))
+    ax = found.plot("trace", blank())
+    assert lines(ax, "lower")[0].get_xydata().tolist() == [[0, 1], [5, 0], [9, 0]]
+    assert lines(ax, "upper")[0].get_xydata().tolist() == [[0, 1], [5, 1], [9, 2]]
+
+
+def test_several_outcomes_get_a_row_each():
+    bounds, ax = results.two_outcomes(), blank()
+    assert bounds.plot(ax) is ax
+    assert [tick.get_text() for tick in ax.get_yticklabels()] == list(bounds)
+    drawn = [tuple(line.get_xdata()) for line in lines(ax, "bounds")]
+    assert drawn == [each.new_effect for each in bounds.values()]
+
+
+def test_the_band_follows_the_bounds_and_says_where_they_are_not_exact():
+    band, ax = results.band(), blank()
+    band = replace(band, points=(band.points[0]._replace(exact=False), *band.points[1:]))
+    assert band.plot(ax) is ax
+    assert (lines(ax, "lower")[0].get_ydata() == band.lower).all()
+    assert (lines(ax, "upper")[0].get_ydata() == band.upper).all()
+    assert "pointwise" in words(ax) and "not exact at 1 of 19" in words(ax)
+
+
+def test_a_few_thresholds_are_not_joined():
+    band = results.band(thresholds=[0, 1], confidence_level=None)
+    drawn = [line.get_xydata().tolist() for line in band.plot(blank()).lines]
+    assert drawn == [[[p.threshold, p.lower], [p.threshold, p.upper]] for p in band.points]
+
+
+@pytest.mark.parametrize(
+    ("layout", "tighten"), [(None, False), (None, True), ("constrained", False), ("tight", False)]
+)
+def test_panels_stay_within_the_axes_that_they_divide(layout, tighten):
+    left, right = Figure(figsize=(12, 6), layout=layout).subplots(1, 2)
+    result("plain").plot(ax=left)
+    if tighten:
+        left.figure.tight_layout()
+    left.figure.draw_without_rendering()
+    lower = left.figure.axes[2]
+    assert lower.bbox.y1 <= left.bbox.y0 and lower.bbox.x1 == pytest.approx(left.bbox.x1)
+    assert left.get_tightbbox().x1 < right.bbox.x0 and lower.get_tightbbox().y0 >= 0
+    assert not right.has_data()
+
+
+def test_axes_off_the_grid_are_divided_too():
+    for ax in (Figure().add_axes((0.1, 0.1, 0.8, 0.8)), blank().inset_axes((0, 0, 0.8, 0.8))):
+        result("plain").plot(ax=ax)
+        ax.figure.draw_without_rendering()
+        assert ax.figure.axes[-1].bbox.y1 <= ax.bbox.y0 + 1e-6
+
+
+def test_a_sequence_of_axes_is_used_as_it_is():
+    axes = Figure(figsize=(9, 5)).subplots(1, 2)
+    assert result("plain").plot("witnesses", axes) is axes[0]
+    assert axes[0].figure.axes == list(axes) and axes[1].get_title().startswith("Upper")
+
+
+def test_marks_follow_a_dark_style():
+    with plt.style.context("dark_background"):
+        (dots,) = lines(result("plain").plot(), "effect under")
+    assert to_hex(dots.get_color()) == "#ffffff"
+
+
+def test_a_pickled_result_plots_the_same():
+    copy = pickle.loads(pickle.dumps(result("plain")))
+    assert words(copy.plot("influence")) == words(result("plain").plot("influence"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"kind": "witness"}, "Did you mean 'witnesses'"),
+        ({"max_set": 5}, "Did you mean 'max_sets'"),
+        ({"kind": "trace", "max_sets": 5}, "not an option of the 'trace' plot"),
+        ({"max_sets": 1}, "2 or more"),
+        ({"kind": "influence", "max_edges": 2.5}, "whole number"),
+        ({"kind": "edits", "threshold": float("nan")}, "finite"),
+        ({"kind": "graph", "view": "table"}, "'matrix'"),
+        ({"ax": "left"}, "one matplotlib Axes, or a sequence of 2"),
+        ({"ax": [None, None]}, "one matplotlib Axes"),
+    ],
+)
+def test_a_bad_option_is_refused_before_a_figure_is_made(arguments, message):
+    with pytest.raises(gb.OptionError, match=message):
+        result("plain").plot(**arguments)
+    assert not plt.get_fignums()
+
+
+def test_a_partial_graph_refuses_unknown_options_and_names():
+    with pytest.raises(gb.OptionError, match="Did you mean 'outcome'"):
+        results.confounders().plot(outcomes="y")
+    with pytest.raises(gb.KnowledgeError, match="'T' in treatment"):
+        results.confounders().plot(treatment="T")
