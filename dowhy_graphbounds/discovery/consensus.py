@@ -7,6 +7,7 @@ surely there. Only the user's own undirected pairs stay undirected.
 
 from __future__ import annotations
 
+import unicodedata
 import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -37,12 +38,14 @@ class Prior:
     def read(cls, knowledge: Any, columns: list[Hashable]) -> Prior:
         """Widen the knowledge to every column. Of a column that it leaves out, nothing is known."""
         known = _as_partial_graph(knowledge, columns)
-        by_text = {str(column): column for column in columns}
+        by_text = {_as_text(column): column for column in columns}
         for name in known.nodes:
-            if str(name) not in by_text and name not in known.latent:
+            if _as_text(name) not in by_text and name not in known.latent:
                 hint = did_you_mean(name, columns) or " Mark it as latent, or leave it out."
                 raise KnowledgeError(f"{name!r} in knowledge is not a column of the data.{hint}")
-        named = [name if name in columns else by_text.get(str(name), name) for name in known.nodes]
+        named = [
+            name if name in columns else by_text.get(_as_text(name), name) for name in known.nodes
+        ]
         latent = [new for new, old in zip(named, known.nodes, strict=True) if old in known.latent]
         names = Names(dict.fromkeys([*columns, *latent]))
         numbers = [names.index(name, "knowledge") for name in named]
@@ -65,6 +68,11 @@ class Prior:
 
     def edges(self, matrix: Edges) -> list[Edge]:
         return [(self.nodes[a], self.nodes[b]) for a, b in np.argwhere(matrix)]
+
+
+def _as_text(name: Hashable) -> str:
+    """Return what a name and its column share, though one is a number or has a loose accent."""
+    return unicodedata.normalize("NFC", str(name))
 
 
 def _as_partial_graph(knowledge: Any, columns: list[Hashable]) -> PartialGraph:

@@ -51,7 +51,7 @@ def test_undirected_graphs_and_multigraphs():
 
 
 def test_each_dag_of_a_class_reads_as_itself():
-    for dag in PartialGraph([0, (1, 2)], latent=["u"]).dags():
+    for dag in PartialGraph([0, (1, 2), "u"], latent=["u"]).dags():
         single = PartialGraph.read(dag)
         assert (set(single.sure), single.latent, single.uncertain) == (set(dag.edges), ("u",), ())
 
