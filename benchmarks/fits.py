@@ -66,8 +66,8 @@ def random_sets(names, count):
     return list(sets)
 
 
-def standardised_ihdp():
-    ihdp = load_ihdp()
+def standardised_ihdp(seed=0):
+    ihdp = load_ihdp(seed)
     data, names = ihdp.data, ihdp.covariates
     data[names] = (data[names] - data[names].mean()) / data[names].std()
     return data, names
@@ -148,8 +148,8 @@ def papers_mlp(table, query, names):
 def padded_study(source, seed, n_irrelevant):
     """A table with irrelevant columns added, its query, a valid set, those columns, the truth."""
     if source == "ihdp":
-        data, valid = standardised_ihdp()
-        query, truth = IHDP_EFFECT, load_ihdp().true_effect
+        data, valid = standardised_ihdp(seed)
+        query, truth = IHDP_EFFECT, load_ihdp(seed).true_effect
     else:
         study = simulate(9, 0.5, source, seed=seed)
         data, valid = study.data, list(study.graph.predecessors(study.treatment))
@@ -210,7 +210,7 @@ def main():
         overhead: grid(estimator=estimators, n_sets=[5 if quick else 40]),
         jobs: grid(n_sets=[4 if quick else 32]),
         mlp_time: grid(n_columns=[25] if quick else [5, 25]),
-        mlp_noise: grid(source=sources, seed=range(1 if quick else 3), n_sets=[2 if quick else 5]),
+        mlp_noise: grid(source=sources, seed=range(1 if quick else 4), n_sets=[2 if quick else 3]),
         table: grid(n_rows=[50_000 if quick else 1_000_000], missing=["raise", "drop"]),
     }
     for measure, cases in parts.items():

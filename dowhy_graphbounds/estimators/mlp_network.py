@@ -22,13 +22,13 @@ from torch.nn.functional import silu
 N_NETWORKS = 4
 N_HIDDEN = 32
 
-_LEARNING_RATE = 0.04
+_LEARNING_RATE = 0.06
 _BETAS = (0.9, 0.99)
 # For up to 5,000 rows. Both grow with the square root of the number of rows beyond that.
 _BATCH_ROWS, _MAX_STEPS = 512, 200
 _CHECK_EVERY, _PATIENCE = 25, 4
 _AVERAGING = 0.05
-_WEIGHT_DECAY, _SPARSITY = 4.0, 0.15
+_WEIGHT_DECAY, _SPARSITY, _RIDGE = 4.0, 0.15, 3.0
 _CHUNK_ROWS = 5000
 
 
@@ -100,10 +100,12 @@ def train(
         for step in range(1, int(_MAX_STEPS * growth) + 1):
             x_batch, y_batch, share = batches[step % n_batches]
             backward(weights, x_batch, y_batch, share, gradient)
-            gradient.decayed.add_(weights.decayed, alpha=_WEIGHT_DECAY / n_rows)
+            # The penalties shrink with the noise that is left, as a prior's weight would.
+            noise = least_loss / n_rows
+            gradient.decayed.add_(weights.decayed, alpha=_WEIGHT_DECAY * noise)
             # A group lasso on each covariate's weights switches off those that do not matter.
             norms = (sparse * sparse).sum(1, keepdim=True).add_(1e-4).sqrt_()
-            sparse_gradient.addcdiv_(sparse, norms, value=_SPARSITY / math.sqrt(n_rows))
+            sparse_gradient.addcdiv_(sparse, norms, value=_SPARSITY * math.sqrt(noise))
 
             mean.lerp_(gradient.flat, 1 - _BETAS[0])
             square.lerp_(gradient.flat.square_(), 1 - _BETAS[1])
@@ -119,6 +121,8 @@ def train(
                     best.flat.copy_(average.flat)
                 elif step - best_step >= _PATIENCE * _CHECK_EVERY * growth:
                     break
+        if best_step:
+            _solve_output_layer(best, x, y, _RIDGE * least_loss)
         return best
 
 
@@ -128,6 +132,22 @@ def predict(weights: Weights, inputs: np.ndarray) -> np.ndarray:
         chunks = torch.from_numpy(inputs).split(_CHUNK_ROWS)
         outputs = torch.cat([forward(weights, chunk)[2].mean(0)[0] for chunk in chunks])
         return outputs.numpy().astype(np.float64)
+
+
+def _solve_output_layer(weights: Weights, x: Tensor, y: Tensor, ridge: float) -> None:
+    """Finish by ridge regression on all rows, which Adam would take many more steps to match."""
+    # The linear path is all but free: its penalty only keeps duplicate columns solvable.
+    penalty = torch.tensor([ridge] * N_HIDDEN + [0.0] * x.shape[1], dtype=torch.float64) + 1e-6
+    gram = penalty.diag().repeat(N_NETWORKS, 1, 1)
+    moments = torch.zeros(N_NETWORKS, len(penalty), 1, dtype=torch.float64)
+    for rows, target in zip(x.split(_CHUNK_ROWS), y.split(_CHUNK_ROWS), strict=True):
+        _, hidden, outputs = forward(weights, rows)
+        features = torch.cat([hidden, rows.T.expand(N_NETWORKS, -1, -1)], 1).double()
+        gram += features @ features.mT
+        moments += features @ (target - outputs).double().mT
+    change = torch.linalg.solve(gram, moments)[:, :, 0].float()
+    weights.output.add_(change[:, None, :N_HIDDEN])
+    weights.linear.add_(change[:, N_HIDDEN:])
 
 
 def _initial(n_treatments: int, seeds: Sequence[Sequence[int]]) -> Weights:

@@ -130,6 +130,13 @@ class Table:
         """Return the control values (or None) and treated values in this coding, and notes."""
         return code_values(treatments, self.levels, control_value, treatment_value)
 
+    def named_values(self, treatments: Sequence[Name], values: Sequence[float]) -> tuple[Any, ...]:
+        """Undo `code_values`: give a treatment with named levels its level's name."""
+        return tuple(
+            self.levels[name][int(value)] if name in self.levels else float(value)
+            for name, value in zip(treatments, values, strict=True)
+        )
+
     def check_enough_rows(self, names: Iterable[Name], extra: int = 0) -> None:
         """Raise `DataError` if a regression on ``names`` would have more terms than rows.
 

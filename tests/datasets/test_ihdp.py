@@ -1,4 +1,3 @@
-import subprocess
 import sys
 from pathlib import Path
 
@@ -33,12 +32,10 @@ def test_the_seed_changes_the_outcome_alone():
     assert first.drop(columns="y").equals(other.drop(columns="y"))
 
 
-def test_loading_does_not_import_econml():
-    code = (
-        "import sys; from dowhy_graphbounds.datasets.ihdp import load_ihdp; load_ihdp();"
-        "sys.exit('econml' in sys.modules)"
-    )
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+def test_loading_does_not_import_econml(monkeypatch):
+    monkeypatch.delitem(sys.modules, "econml", raising=False)
+    load_ihdp()
+    assert "econml" not in sys.modules
 
 
 @pytest.mark.skipif(not PUBLISHED.exists(), reason="the published IHDP files are not here")
