@@ -8,11 +8,13 @@ a variable start near even odds, so that a few steps can turn them; all others s
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...graphs.bits import from_rows
 from .mediators import changed_mediators, random_mediators
 from .repair import Flags
 from .selection import Numbers, select
@@ -24,10 +26,16 @@ FRESH = 0.3
 MEAN_RANK = 6
 """The others go back to a graph of this rank, on average."""
 
-LEANING = 1.5
+PROPOSALS = 3
+"""Many changes of mediators come to nothing, so a chain takes the newest of this many."""
+
+LEANING = 2.5
 """The logit by which a variable leans towards what it was in that graph."""
 
-FORGOTTEN = 0.4
+FRESH_LEANING = (-4.0, 2.0)
+"""The range of that logit in a fresh chain: its set may be anything from empty to nearly full."""
+
+FORGOTTEN = 0.3
 """The largest share of variables that start with no leaning."""
 
 
@@ -49,6 +57,7 @@ class Restarts:
         # Row 0 holds each chain's best graph of this round, and row 1 the best of earlier ones.
         self.graphs = np.tile(space.member, (2, len(signs), 1, 1))
         self.losses = np.full((2, len(signs)), np.inf)
+        self.tried: Counter[tuple[float, int]] = Counter()
         # At this logit, noise turns over a firm edge in about one sample of fifteen.
         self.firm = np.log(15 * (space.free.sum() + 1))
 
@@ -74,18 +83,23 @@ class Restarts:
         old = select(space, graphs)
         chosen = (graphs & (old.shares > 0)).any(axis=2)
         gains = -self.signs[:, None] * self.estimate(old.sets)[1]
-        mediators = changed_mediators(space, old, gains, rng)
-        mediators[fresh] = random_mediators(space, fresh.sum(), rng)
         # Where every edge can matter, a graph is more than its mediators and its set.
         intricate = space.latent.any() or space.treatments.sum() > 1
         by_edits = rng.random(count) < (1 if space.limits else 0.5 * intricate)
         graphs[fresh] = space.base
-        graphs = self._rebuild(graphs, mediators, by_edits)
+        proposals = []
+        for _ in range(PROPOSALS if space.rule.optimal else 1):
+            mediators = old.causal
+            if not space.limits:
+                mediators = changed_mediators(space, old, gains, rng)
+                mediators[fresh] = random_mediators(space, fresh.sum(), rng)
+            proposals.append(self._rebuild(graphs, mediators, by_edits))
+        graphs = self._least_tried(proposals)
 
         loose = (select(space, graphs).shares > 0) & space.free & ~space.undirected
-        forgetful = np.where(fresh, 1, FORGOTTEN * rng.random(count))
-        recalled = rng.random(chosen.shape) > forgetful[:, None]
+        recalled = rng.random(chosen.shape) > FORGOTTEN * rng.random((count, 1))
         leaning = np.where(chosen, LEANING, -LEANING) * recalled
+        leaning[fresh] = rng.uniform(*FRESH_LEANING, (fresh.sum(), 1))
         even = leaning - np.log(np.maximum(loose.sum(axis=2), 1))
         return graphs, np.where(loose, even[:, :, None], np.where(graphs, self.firm, -self.firm))
 
@@ -103,8 +117,22 @@ class Restarts:
         self.losses[0] = np.inf
         return sources
 
-    def _rebuild(self, graphs: Flags, mediators: Flags, by_edits: Flags) -> Flags:
-        """Return bare paths through the mediators or, ``by_edits``, the graphs with a few edits."""
+    def _least_tried(self, proposals: list[tuple[Flags, Flags]]) -> Flags:
+        """Give each chain the proposal whose causal nodes have had the fewest rounds."""
+        masks = [from_rows(causal) for _, causal in proposals]
+        graphs = proposals[0][0]
+        for chain, sign in enumerate(self.signs):
+            counts = [self.tried[sign, causal[chain]] for causal in masks]
+            least = counts.index(min(counts))
+            self.tried[sign, masks[least][chain]] += 1
+            graphs[chain] = proposals[least][0][chain]
+        return graphs
+
+    def _rebuild(self, graphs: Flags, mediators: Flags, by_edits: Flags) -> tuple[Flags, Flags]:
+        """Return bare paths through the mediators or, ``by_edits``, the graphs with a few edits.
+
+        The causal nodes come second: they differ from the mediators where the class insists.
+        """
         space = self.space
         noise = self.rng.standard_exponential(graphs.shape, np.float32)
         # Edges out of the treatment and into the outcome come first, to tie every mediator in.
@@ -115,7 +143,7 @@ class Restarts:
             scores = np.where(editable, self._edited(graphs, mediators, editable), scores)
         graphs = space.repair(scores)
         causal = space.descendants(graphs) & space.ancestors(graphs, space.outcome)
-        return graphs & (self._along(causal) | editable | space.sure)
+        return graphs & (self._along(causal) | editable | space.sure), causal
 
     def _along(self, mediators: Flags) -> Flags:
         """Return the edges that can lie on a path through these mediators."""
@@ -123,12 +151,19 @@ class Restarts:
         return ((mediators | treatments) & ~outcome)[:, :, None] & (mediators | outcome)[:, None, :]
 
     def _edited(self, graphs: Flags, mediators: Flags, editable: Flags) -> Numbers:
-        """Return scores for the graphs, with an edge or two turned over near the causal nodes."""
+        """Return scores for the graphs, with a few edges turned over near the causal nodes."""
         space, rng = self.space, self.rng
         near = mediators | space.treatments | space.outcome
         touching = (near[:, :, None] | near[:, None, :]) & editable
-        chances = touching.sum(axis=(1, 2), keepdims=True) + 2
-        turned = touching & (rng.random(graphs.shape) * chances < 1.5)
+        draws, turned = rng.random(graphs.shape), np.zeros_like(graphs)
+        # Additions far outnumber the other edits, so each kind gets its own chance.
+        for kind in (~graphs, graphs, graphs.mT, space.latent[:, None]):
+            edges = touching & kind
+            turned |= edges & (draws * (edges.sum(axis=(1, 2), keepdims=True) + 1) < 0.7)
+        if space.limits:
+            # An edit that does nothing must not keep its place for good.
+            undone = np.triu(rng.random(graphs.shape) < 0.3)
+            graphs = np.where(undone | undone.mT, space.base, graphs)
         scores = np.where(graphs, 1.0, -1.0) * np.where(turned, -3, 1)
         scores += rng.logistic(scale=0.1, size=graphs.shape)
         return np.where(space.undirected, scores - scores.mT, scores)

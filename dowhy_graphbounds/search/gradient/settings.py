@@ -49,9 +49,9 @@ class Descent:
     """
 
     chains: int = 16
-    rounds: int = 36
-    steps: int = 4
-    learning_rate: float = 1.5
+    rounds: int = 40
+    steps: int = 3
+    learning_rate: float = 2.0
     temperature: float = 2.0
     cooling: float = 0.995
     restarts: bool = True

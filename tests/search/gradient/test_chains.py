@@ -7,6 +7,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import torch
+from dowhy import CausalModel
 from sklearn.linear_model import LinearRegression, Ridge
 
 import dowhy_graphbounds as gb
@@ -118,6 +119,41 @@ def test_a_black_box_with_few_sets_fits_them_all(search):
 
 
 @both
+@pytest.mark.parametrize(
+    ("method", "parameters"),
+    [
+        ("backdoor.propensity_score_weighting", {}),
+        (
+            "backdoor.econml.metalearners.SLearner",
+            {"init_params": {"overall_model": Ridge()}, "fit_params": {}},
+        ),
+    ],
+    ids=["dowhy", "econml"],
+)
+def test_the_refuter_searches_around_the_users_estimator(search, method, parameters):
+    data = confounders(3)[0]
+    data["t"] = data["t"] > 0
+    doubted = [(name, "t") for name in data.columns[2:]]
+    graph = nx.DiGraph([("t", "y"), *doubted, *((name, "y") for name, _ in doubted)])
+    model = CausalModel(data, "t", "y", graph=graph)
+    estimand = model.identify_effect()
+    estimate = model.estimate_effect(estimand, method_name=method, method_params=dict(parameters))
+    exact, found = (
+        model.refute_estimate(
+            estimand,
+            estimate,
+            method_name="graph_uncertainty_bounds",
+            uncertain_edges=doubted,
+            search=each,
+            confidence_level=None,
+        )
+        for each in ("exact", search.name)
+    )
+    assert found.lower < found.upper
+    assert ends(found) == pytest.approx(ends(exact))
+
+
+@both
 def test_failed_fits_do_not_stop_the_search(search):
     class Fussy(LinearRegression):
         def fit(self, x, y):
@@ -148,7 +184,7 @@ def test_the_trace_only_widens(search):
         return np.array(problem.trace)
 
     steps, lower, upper = with_problem(trace, *confounders(20)).T
-    assert steps.tolist() == [0, 4, 8, 12, 16, 20]
+    assert steps.tolist() == [0, 3, 6, 9, 12, 15]
     assert (np.diff(lower) <= 0).all()
     assert (np.diff(upper) >= 0).all()
     assert lower[-1] < lower[0] < upper[-1]
