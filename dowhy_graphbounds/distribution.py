@@ -90,7 +90,7 @@ def distribution_bounds(
         points=tuple(points),
         treatments=query.treatments,
         outcome=query.outcome,
-        treatment_value=query.treated,
+        treatment_value=question.table.named_values(query.treatments, query.treated),
         confidence_level=checked.confidence_level,
         unidentified=results[0].unidentified,
         failures=list(dict.fromkeys(failure for result in results for failure in result.failures)),

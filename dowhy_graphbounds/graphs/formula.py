@@ -19,7 +19,9 @@ from .deadline import Deadline
 
 TRUE, FALSE = 1, -1
 
-_CONFLICTS_BETWEEN_CLOCK_CHECKS = 2000
+_CONFLICTS_BETWEEN_CLOCK_CHECKS = 300
+_CONFLICTS_TO_SHORTEN = 50
+_SHORT_REASON = 4
 
 
 class ClassFormula:
@@ -27,7 +29,7 @@ class ClassFormula:
 
     def __init__(self, dags: DagClass) -> None:
         self.dags = dags
-        self._solver = Solver(name="glucose4")
+        self._solver = Solver(name="maplesat")
         self._count = TRUE
         self._solver.add_clause([TRUE])
         self._open = {edge: self.variable() for edge in dags.open_edges()}
@@ -82,6 +84,7 @@ class ClassFormula:
             # With expect_interrupt the solver leaves Ctrl-C to Python.
             satisfied = self._solver.solve_limited(assumptions, expect_interrupt=True)
             if satisfied is None:
+                self.strengthen()
                 continue
             if not satisfied:
                 return None
@@ -91,9 +94,20 @@ class ClassFormula:
                 return dag
             self._forbid_cycles_through(cycle[0])
 
+    def strengthen(self) -> None:
+        """Called when a question proves hard: the moment to add costly clauses."""
+
     def blamed(self) -> set[int]:
         """Return assumptions that were enough to make the last `solve` fail."""
-        return set(self._solver.get_core() or ())
+        core = set(self._solver.get_core() or ())
+        # A shorter reason rules out more sets, so try briefly to do without each assumption.
+        for literal in sorted(core) if len(core) > _SHORT_REASON else ():
+            if literal in core:
+                self._solver.conf_budget(_CONFLICTS_TO_SHORTEN)
+                rest = sorted(core - {literal})
+                if self._solver.solve_limited(rest, expect_interrupt=True) is False:
+                    core = set(self._solver.get_core() or ())
+        return core
 
     def _solution(self) -> Dag:
         parents = list(self.dags.sure)

@@ -20,6 +20,8 @@ from .dag_class import DagClass, edited_pairs
 from .deadline import Deadline
 from .rule import Rule, causal_nodes
 
+_MEDIATORS_TRIED = 4
+
 
 def starting_graph(dags: DagClass) -> Dag:
     """Return the sure edges, with all that the class can keep of an edit limit's base."""
@@ -61,6 +63,13 @@ def any_member(dags: DagClass) -> Dag | None:
     return ClassFormula(replace(dags, allowed=allowed)).solve([], Deadline())
 
 
+def member_with_path(dags: DagClass, rule: Rule) -> Dag | None:
+    """Try to build a DAG with a path from a treatment to the outcome. None proves nothing."""
+    graph = list(starting_graph(dags))
+    _connect(dags, graph, rule.treatments, rule.outcome, rule.treatments)
+    return completed(dags, graph, rule.treatments)
+
+
 def build_witness(dags: DagClass, rule: Rule, wanted: int) -> Dag | None:
     """Try to build a DAG whose adjustment set is ``wanted``. None proves nothing."""
     graph = list(starting_graph(dags))
@@ -71,31 +80,73 @@ def build_witness(dags: DagClass, rule: Rule, wanted: int) -> Dag | None:
         graph[treatment] = wanted
         for node in members(dags.undirected[treatment] & ~wanted):
             graph[node] |= rule.treatments
-    _add_path(dags, rule, graph, avoid=reach(union(graph, dags.before), wanted | rule.treatments))
+    if not _connect(dags, graph, rule.treatments, rule.outcome, wanted | rule.treatments):
+        return None
     if rule.optimal:
-        causal = causal_nodes(graph, transpose(graph), rule.treatments, rule.outcome)
-        missing = wanted & ~neighbours(graph, causal)
-        for node in members(causal):
-            graph[node] &= wanted | causal | rule.treatments
-            graph[node] |= missing & dags.possible[node]
-            missing &= ~graph[node]
+        _grow_causal_nodes(dags, rule, graph, wanted)
     dag = completed(dags, graph, rule.treatments)
     return dag if dag is not None and rule.recipe(dag) == wanted else None
 
 
-def _add_path(dags: DagClass, rule: Rule, graph: list[int], avoid: int) -> None:
-    """Add a shortest possible path to the outcome, unless the treatments reach it already."""
-    below = reach(transpose(graph), rule.treatments)
-    layers, seen = [1 << rule.outcome], 1 << rule.outcome
+def _grow_causal_nodes(dags: DagClass, rule: Rule, graph: list[int], wanted: int) -> None:
+    """Add mediators until the other parents of ``cn`` are ``wanted``, or no way is seen."""
+    treatments, early = rule.treatments, wanted | rule.treatments
+    for _ in range(dags.size):
+        causal = causal_nodes(graph, transpose(graph), treatments, rule.outcome)
+        missing = wanted & ~neighbours(graph, causal)
+        for node in members(causal):
+            graph[node] &= early | causal | dags.sure[node]
+            graph[node] |= missing & dags.possible[node]
+            missing &= ~graph[node]
+        if unwanted := neighbours(graph, causal) & ~causal & ~early:
+            # A sure parent stays out of the set only by becoming a mediator itself.
+            if not _connect(dags, graph, treatments, lowest(unwanted), early):
+                return
+        elif not missing or not _add_mediator(dags, rule, graph, lowest(missing), early):
+            return
+
+
+def _add_mediator(dags: DagClass, rule: Rule, graph: list[int], parent: int, early: int) -> bool:
+    """Put some possible child of ``parent`` on a path from a treatment to the outcome."""
+    ordered = union(graph, dags.before)
+    children = [node for node in range(dags.size) if dags.possible[node] >> parent & 1]
+    # Each ancestor of the child may have to become a mediator too.
+    children.sort(key=lambda node: (reach(ordered, 1 << node, early) & ~early).bit_count())
+    for child in children[:_MEDIATORS_TRIED]:
+        trial = list(graph)
+        if _connect(dags, trial, rule.treatments, child, early) and _connect(
+            dags, trial, 1 << child, rule.outcome, early | 1 << child
+        ):
+            graph[:] = trial
+            return True
+    return False
+
+
+def _connect(dags: DagClass, graph: list[int], sources: int, end: int, early: int) -> bool:
+    """Add a shortest possible path from ``sources`` to ``end``, unless there is one already.
+
+    No ancestor of ``early`` comes to lie on it. Say whether there is a path now.
+    """
+    below = reach(transpose(graph), sources)
+    if below >> end & 1:
+        return True
+    ordered = union(graph, dags.before)
+    avoid = reach(ordered, early) & ~below
+    if avoid >> end & 1:
+        return False
+    avoid |= reach(transpose(ordered), 1 << end)
+    layers = [1 << end]
     while layers[-1] and not layers[-1] & below:
-        layers.append(neighbours(dags.possible, layers[-1]) & ~seen & (below | ~avoid))
-        seen |= layers[-1]
-    if layers[-1]:
-        source = lowest(layers.pop() & below)
-        for layer in reversed(layers):
-            target = next(node for node in members(layer) if dags.possible[node] >> source & 1)
-            graph[target] |= 1 << source
-            source = target
+        layers.append(neighbours(dags.possible, layers[-1]) & ~avoid)
+        avoid |= layers[-1]
+    if not layers[-1]:
+        return False
+    source = lowest(layers.pop() & below)
+    for layer in reversed(layers):
+        target = next(node for node in members(layer) if dags.possible[node] >> source & 1)
+        graph[target] |= 1 << source
+        source = target
+    return True
 
 
 def simplified(dags: DagClass, rule: Rule, dag: Dag, reference: Dag) -> Dag:

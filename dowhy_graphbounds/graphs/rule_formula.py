@@ -12,8 +12,12 @@ from functools import cached_property
 
 from .bits import Masks, members, reach, transpose
 from .dag_class import DagClass
+from .deadline import Deadline
 from .formula import FALSE, TRUE, ClassFormula
 from .rule import Rule
+
+_MOST_NODES_TO_STRENGTHEN = 150
+"""The added clauses grow with the cube of the number of nodes."""
 
 
 class RuleFormula(ClassFormula):
@@ -27,9 +31,12 @@ class RuleFormula(ClassFormula):
         For each node, whether it is in the set. It means nothing unless ``has_set`` holds.
     """
 
-    def __init__(self, dags: DagClass, rule: Rule) -> None:
+    def __init__(self, dags: DagClass, rule: Rule, deadline: Deadline) -> None:
+        """Building may take seconds on hundreds of nodes, and stops at the ``deadline``."""
         super().__init__(dags)
+        self._deadline = deadline
         self.rule = rule
+        self._strengthened = False
         self._nodes = range(dags.size)
         self._children = transpose(dags.possible)
         self._below = self._descendants(self._literals(rule.treatments))
@@ -42,12 +49,52 @@ class RuleFormula(ClassFormula):
             hidden = [*self._at(self.causal, rule.latent), *self._at(self.chosen, rule.latent)]
             self.has_regressions = self.all_of(feedback, -self.any_of(hidden))
         self._replace_latent_sets()
+        self._deadline = Deadline()
 
     @cached_property
     def causal(self) -> list[int]:
         """For each node, whether it is in ``cn``."""
-        above = self._ancestors(self._literals(1 << self.rule.outcome), self.rule.treatments)
+        never = self.rule.treatments | self.dags.descendants[self.rule.outcome]
+        above = self._ancestors(self._literals(1 << self.rule.outcome), never)
         return [self.all_of(self._below[node], above[node]) for node in self._nodes]
+
+    def strengthen(self) -> None:
+        """Spell out that a node cut off from the treatments, or the outcome, is not in ``cn``.
+
+        That follows from the absence of cycles, but a solver takes very long to see it in a dense
+        cluster, whose nodes can all seem to support each other.
+        """
+        if self._strengthened or self.dags.size > _MOST_NODES_TO_STRENGTHEN:
+            return
+        self._strengthened = True
+        onward = [parents & ~(1 << self.rule.outcome) for parents in self.dags.possible]
+        self._require_steps(self.rule.treatments, onward, self.dags.sure)
+        self._require_steps(1 << self.rule.outcome, self._children, transpose(self.dags.sure))
+        if self.rule.treatments.bit_count() == 1:
+            (treatment,) = members(self.rule.treatments)
+            for node in members(self.dags.possible[treatment] | self.dags.before[treatment]):
+                ordered = self.dags.before[treatment] >> node & 1
+                self.require(
+                    [-self._below[node], FALSE if ordered else -self.edge(node, treatment)]
+                )
+
+    def _require_steps(self, start: int, links: Masks, sure: Masks) -> None:
+        """Require that ``cn`` can be built up in steps from ``start``.
+
+        A node joins after one of its possible ``links``, and after all its ``sure`` ones in ``cn``.
+        """
+        inner = [n for n in self._nodes if self.causal[n] != FALSE and not start >> n & 1]
+        near = self._literals(start)
+        for _ in inner:
+            nearer, near = near, list(near)
+            for node in inner:
+                near[node] = self.variable()
+                self.require([-near[node], self.causal[node]])
+                self.require([-near[node], nearer[node], *self._at(nearer, links[node])])
+                for other in members(sure[node]):
+                    self.require([-near[node], -self.causal[other], nearer[other]])
+        for node in inner:
+            self.require([-self.causal[node], near[node]])
 
     def _parent_set(self) -> list[int]:
         (treatment,) = members(self.rule.treatments)
@@ -121,6 +168,7 @@ class RuleFormula(ClassFormula):
         for node in unknown:
             reached[node] = self.variable()
         for node in unknown:
+            self._deadline.check()
             ways = [start[node]]
             for other in members(into[node] & reachable):
                 edge = self.edge(node, other) if upward else self.edge(other, node)

@@ -19,7 +19,7 @@ from .box import enclosing_box
 from .dag_class import DagClass
 from .deadline import Deadline, OutOfTime
 from .edit_walk import Walk, can_walk, walk_edits
-from .member import build_witness, completed, starting_graph
+from .member import build_witness, completed, member_with_path, starting_graph
 from .rule import NO_PATH, UNIDENTIFIED, Recipe, Rule, is_set
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ class RecipeSpace:
         from .rule_formula import RuleFormula
 
         self.deadline.check()
-        return RuleFormula(self.dags, self.rule)
+        return RuleFormula(self.dags, self.rule, self.deadline)
 
     def admit(self, dag: Dag | None) -> Recipe | None:
         """Return the recipe of ``dag`` and keep it as a witness, or None if it is no member."""
@@ -79,7 +79,7 @@ class RecipeSpace:
 
     def first(self) -> Recipe | None:
         """Return the recipe of some identified DAG with a path, a set if there is one."""
-        plain = self.admit(completed(self.dags, starting_graph(self.dags)))
+        plain = self.admit(member_with_path(self.dags, self.rule))
         if plain is not None and is_set(plain):
             return plain
         found = self.find(0, 0)

@@ -11,7 +11,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from .phrases import counted, listed
+from .phrases import counted, listed, values_text
 from .rows import Failure
 from .tables import plain
 from .text import wrapped
@@ -42,7 +42,7 @@ class DistributionBounds:
     points: tuple[Point, ...]
     treatments: tuple[Hashable, ...]
     outcome: Hashable
-    treatment_value: tuple[float, ...]
+    treatment_value: tuple[Any, ...]
     confidence_level: float | None
     unidentified: bool
     failures: list[Failure]
@@ -74,7 +74,7 @@ class DistributionBounds:
 
     def sentences(self) -> list[str]:
         """Return what `summary` says above its table."""
-        values = ", ".join(f"{value:g}" for value in self.treatment_value)
+        values = values_text(self.treatment_value)
         widest = max(self.points, key=lambda point: point.upper - point.lower)
         proven = sum(point.exact for point in self.points)
         status = "They are exact."

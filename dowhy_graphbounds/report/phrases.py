@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:
@@ -16,6 +16,12 @@ def listed(items: Iterable[object], most: int = 8) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def values_text(values: Sequence[object]) -> str:
+    """Return the value of one treatment, a number or a level, or those of several in brackets."""
+    shown = ", ".join(f"{value:g}" if isinstance(value, float) else str(value) for value in values)
+    return shown if len(values) == 1 else f"({shown})"
 
 
 def number_format(lower: float, upper: float) -> Callable[[float], str]:

@@ -83,8 +83,8 @@ class EffectBounds(CausalRefutation):
     knowledge: PartialGraph
     treatments: tuple[Hashable, ...]
     outcome: Hashable
-    control_value: tuple[float, ...] | None
-    treatment_value: tuple[float, ...]
+    control_value: tuple[Any, ...] | None
+    treatment_value: tuple[Any, ...]
     target_units: str
     estimator: str
     adjustment: str

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 from ..graphs.partial import PartialGraph
 from .edits import conditions
-from .phrases import counted, listed, number_format
+from .phrases import counted, listed, number_format, values_text
 
 if TYPE_CHECKING:
     from .result import EffectBounds
@@ -149,15 +149,11 @@ def _sources_of_doubt(result: EffectBounds) -> Iterator[str]:
 
 
 def _query(result: EffectBounds) -> str:
-    def values(numbers: Sequence[float]) -> str:
-        shown = ", ".join(f"{number:g}" for number in numbers)
-        return shown if len(numbers) == 1 else f"({shown})"
-
-    treatments, treated = listed(result.treatments), values(result.treatment_value)
+    treatments, treated = listed(result.treatments), values_text(result.treatment_value)
     units = "" if result.target_units == "all units" else f", for {result.target_units}"
     if result.control_value is None:
         return f"Mean of {result.outcome} with {treatments} set to {treated}{units}"
-    step = f"{values(result.control_value)} to {treated}"
+    step = f"{values_text(result.control_value)} to {treated}"
     return f"Effect on {result.outcome} of moving {treatments} from {step}{units}"
 
 

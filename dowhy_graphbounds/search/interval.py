@@ -22,7 +22,8 @@ from .problem import LOWER, SIDES, UPPER, Problem
 from .solve import Solution
 
 _MOST_BOOTSTRAPPED_SETS = 8
-_MOST_SOLVER_SETS = 512
+_MOST_SOLVER_SETS, _MOST_SOLVER_EDGES = 128, 1000
+"""A large box that is not tight may hold few sets. Past these, it is taken to hold many."""
 _LINEAR_WORK, _WORK_PER_SET = 1e10, 2e6
 """In multiplications: about a second in all, and the fixed cost of one set's error."""
 _GRAPH_SECONDS = 10
@@ -57,9 +58,10 @@ def union_interval(problem: Problem, solution: Solution, level: float) -> Interv
     capacity = _capacity(problem)
     recipes, complete = [r for r in solution.values if r != NO_PATH], solution.complete
     if not complete and problem.is_linear:
-        limit = capacity if problem.box.tight else min(capacity, _MOST_SOLVER_SETS)
-        if not problem.box.tight or problem.box.count <= limit:
-            listed, complete = problem.space.listing(limit)
+        small = problem.box.count <= capacity
+        edges = sum(parents.bit_count() for parents in problem.dags.possible)
+        if small or (not problem.box.tight and edges <= _MOST_SOLVER_EDGES):
+            listed, complete = problem.space.listing(capacity if small else _MOST_SOLVER_SETS)
             recipes = listed if complete else recipes
     complete = complete and len(recipes) <= capacity
     if complete:

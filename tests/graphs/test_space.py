@@ -40,7 +40,7 @@ def named_recipes(space, knowledge):
 @pytest.mark.parametrize("kind", naive.KINDS)
 def test_recipes_are_those_of_the_naive_dags(kind, n_latent):
     rng = np.random.default_rng(n_latent)
-    for _ in range(ROUNDS):
+    for round_ in range(ROUNDS):
         knowledge, dags = naive.random_class(rng, kind, n_latent)
         assert sorted(sorted(g.edges) for g in knowledge.dags()) == sorted(
             sorted(g.edges) for g in dags
@@ -52,6 +52,8 @@ def test_recipes_are_those_of_the_naive_dags(kind, n_latent):
             by_solver = RecipeSpace(knowledge._class, rule)
             by_solver.walk = edit_walk.Walk({}, complete=False)
             by_solver.box = replace(by_solver.box, tight=False)
+            if round_ % 2:
+                by_solver._formula.strengthen()
             for mask in by_solver.box:
                 has = frozenset(knowledge._names.of(mask)) in expected
                 assert (by_solver.witness(mask) is not None) == has
@@ -78,6 +80,7 @@ def test_several_treatments_get_the_optimal_set_where_a_valid_one_exists(kind, n
         recipes = {rule.recipe(dag) for dag in knowledge._class} - {NO_PATH, UNIDENTIFIED}
         assert set(RecipeSpace(knowledge._class, rule).listing(10_000)[0]) == recipes
         fresh = RecipeSpace(knowledge._class, rule)
+        fresh._formula.strengthen()
         assert all(fresh.witness(recipe) is not None for recipe in recipes)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from ..phrases import counted, listed
+from ..phrases import counted, listed, values_text
 from . import style
 from .canvas import Layout, single
 from .style import BLUE, VERMILLION
@@ -27,7 +27,10 @@ def plot_distribution(band: DistributionBounds, ax: Any = None) -> Axes:
     ax = single(ax, (6.4, 4.4))
     layout = Layout(ax)
     setting = listed(
-        (f"{short[t]} = {v:g}" for t, v in zip(band.treatments, band.treatment_value, strict=True)),
+        (
+            f"{short[t]} = {values_text([v])}"
+            for t, v in zip(band.treatments, band.treatment_value, strict=True)
+        ),
         most=3,
     )
     x = f"Threshold of {short[band.outcome]}"

@@ -8,7 +8,7 @@ from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 from ...errors import OptionError
-from ..phrases import counted, listed, number_format
+from ..phrases import counted, listed, number_format, values_text
 
 if TYPE_CHECKING:
     from ..result import EffectBounds
@@ -36,7 +36,7 @@ def quantity(result: EffectBounds, between: str = " ") -> str:
     outcome = short[result.outcome]
     between = between if len(treatments + outcome) > 14 else " "
     if result.control_value is None:
-        values = ", ".join(f"{value:g}" for value in result.treatment_value)
+        values = values_text(result.treatment_value)
         return f"Mean of {outcome}{between}with {treatments} set to {values}"
     return f"Effect of {treatments}{between}on {outcome}"
 
