@@ -321,6 +321,17 @@ def test_axes_off_the_grid_are_divided_too():
         assert ax.figure.axes[-1].bbox.y1 <= ax.bbox.y0 + 1e-6
 
 
+def test_plots_on_a_shared_axis_both_stay_in_view_with_their_labels_apart():
+    left, right = Figure(figsize=(12, 5), layout="constrained").subplots(1, 2, sharey=True)
+    first, second = result("edit limit"), results.bounds(data=results.frame(scale=-9))
+    first.plot(ax=left)
+    second.plot(ax=right)
+    assert left.get_ylim()[0] < second.lower and first.upper < left.get_ylim()[1]
+    left.figure.draw_without_rendering()
+    boxes = [tag.get_window_extent().padded(-1) for tag in left.texts]
+    assert len(boxes) == 6 and not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+
+
 def test_a_sequence_of_axes_is_used_as_it_is():
     axes = Figure(figsize=(9, 5)).subplots(1, 2)
     assert result("plain").plot("witnesses", axes) is axes[0]

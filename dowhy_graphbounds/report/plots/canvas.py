@@ -157,7 +157,7 @@ def _move(ax: Axes, box: Bbox) -> None:
         ax.set_position(box)
         return
     slot = slot.get_topmost_subplotspec()
-    whole = slot.get_position(ax.figure)
+    whole = slot.get_position(ax.figure.figure)
     widths, heights = np.diff([whole.min, box.min, box.max, whole.max], axis=0).clip(1e-9).T
     ratios = {"width_ratios": widths, "height_ratios": heights[::-1]}
     ax.set_subplotspec(slot.subgridspec(3, 3, wspace=0, hspace=0, **ratios)[1, 1])

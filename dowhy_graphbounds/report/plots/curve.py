@@ -7,12 +7,14 @@ marks gather at one end of the lower panel is one that moves the effect.
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.text import Annotation
 from scipy.optimize import isotonic_regression
 
 from ..phrases import counted, listed, number_format
@@ -54,7 +56,7 @@ def plot_curve(
     style.dress(
         bottom,
         x="Adjustment sets, in order of effect",
-        y="Adjusted for" if len(rows) > 4 else "Set",
+        y="Adjusted for" if len(rows) > 4 else "In set",
     )
     for panel in (top, bottom):
         panel.set(xlim=(0.3 - len(frame) / 100, len(frame) * 1.01 + 0.7), xticks=[])
@@ -83,9 +85,8 @@ def plot_curve(
         *off_axis(limits, "An outer bound", *(result.outer_bounds or ())),
     ]
     layout.caption(bottom, keys, notes)
-    heights_on_axis = [(v.value - limits[0]) / (limits[1] - limits[0]) for v in levels]
-    for tag, shift in zip(tags, _apart(np.array(heights_on_axis) * room(top)[1]), strict=True):
-        tag.xyann = 4, shift
+    _spread(tags, top)
+    top.callbacks.connect("ylim_changed", partial(_spread, tags))
     return top
 
 
@@ -157,7 +158,7 @@ def _levels(result: EffectBounds) -> Iterator[_Level]:
         yield _Level(end, f"outer bound {show(end)}", style.OUTER)
 
 
-def _tag(ax: Axes, level: _Level) -> Any:
+def _tag(ax: Axes, level: _Level) -> Annotation:
     return ax.annotate(
         level.label,
         (1, level.value),
@@ -171,10 +172,13 @@ def _tag(ax: Axes, level: _Level) -> Any:
     )
 
 
-def _apart(heights: np.ndarray, gap: float = SMALL + 1.5) -> np.ndarray:
-    """Return the least shifts that leave a line of text between ascending heights."""
-    stacked = heights - gap * np.arange(len(heights))
-    return isotonic_regression(stacked).x - stacked
+def _spread(tags: Sequence[Annotation], ax: Axes) -> None:
+    """Shift ascending tags as little as leaves a line of text between them."""
+    low, high = ax.get_ylim()
+    heights = (np.array([tag.xy[1] for tag in tags]) - low) / abs(high - low) * room(ax)[1]
+    stacked = heights - (SMALL + 1.5) * np.arange(len(tags))
+    for tag, shift in zip(tags, isotonic_regression(stacked).x - stacked, strict=True):
+        tag.xyann = 4, shift * np.sign(high - low)
 
 
 def _draw_effects(ax: Axes, frame: pd.DataFrame) -> list[Line2D]:

@@ -68,6 +68,11 @@ def value_axis(
     low, high = min(shown), max(shown)
     pad = 0.07 * (high - low) if high - low > 1e-7 * size else 0.1 * size or 1.0
     limits = low - pad, high + pad
+    shared = ax.get_shared_x_axes() if which == "x" else ax.get_shared_y_axes()
+    if any(other is not ax and other.has_data() for other in shared.get_siblings(ax)):
+        # The other plot on a shared axis must stay in view.
+        before = ax.get_xlim() if which == "x" else ax.get_ylim()
+        limits = min(limits[0], *before), max(limits[1], *before)
     (ax.set_xlim if which == "x" else ax.set_ylim)(limits)
 
     def tick(value: float, _: int) -> str:
