@@ -235,6 +235,18 @@ class PartialGraph:
         """The edit limit of a class made by `around`, else ``None``."""
         return self._class.limits[0].edits if self._class.limits else None
 
+    def constrain(
+        self,
+        *,
+        sure: Iterable[Edge] = (),
+        forbidden: Iterable[Edge] = (),
+        tiers: Iterable[Iterable[Hashable]] | None = None,
+    ) -> PartialGraph:
+        """Return the part of the class that also agrees with these, as when an edge is settled."""
+        other, graph = self._with(self._class), self._names.graph
+        other._constrain(graph(sure, "sure"), graph(forbidden, "forbidden"), tiers)
+        return other
+
     def dags(self) -> Iterator[nx.DiGraph]:
         """Yield each DAG of the class once. Their number grows faster than exponentially."""
         return (self._names.digraph(dag, self._latent) for dag in self._class)
@@ -317,17 +329,6 @@ class PartialGraph:
     def _hiding(self, nodes: Iterable[Hashable]) -> PartialGraph:
         other = self._with(self._class)
         other._latent |= self._names.mask(nodes, "the unobserved nodes")
-        return other
-
-    def _constrained(
-        self,
-        sure: Iterable[Edge],
-        forbidden: Iterable[Edge],
-        tiers: Iterable[Iterable[Hashable]] | None,
-    ) -> PartialGraph:
-        """Return the part of the class that also agrees with these."""
-        other, graph = self._with(self._class), self._names.graph
-        other._constrain(graph(sure, "sure_edges"), graph(forbidden, "forbidden_edges"), tiers)
         return other
 
     def _constrain(

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 
 from ..errors import KnowledgeError, OptionError, did_you_mean
 from ..graphs.bits import Dag, members, transpose
-from ..graphs.formats import Drawing, read_drawing
 from ..graphs.names import Edge, arrow, edge_list, tier_lists
 from ..graphs.partial import PartialGraph, check_max_edits
 from ..graphs.rule import causal_nodes
 from ..question.doubt import Doubt, read_knowledge
 from ..report.phrases import listed
+
+if TYPE_CHECKING:
+    from ..graphs.formats import Drawing
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +70,7 @@ def doubt_of(model: Any, options: ClassOptions) -> Doubt:
         knowledge = knowledge._hiding(n for n in knowledge.nodes if n in graph and n not in columns)
         return Doubt(_constrained(knowledge, options), _drawn_among(graph, knowledge))
 
-    drawing = read_drawing(graph)
+    drawing = _drawing(graph)
     nodes = list(drawing.nodes)
     for name, option in options.named():
         if name not in nodes and name not in columns:
@@ -101,6 +103,12 @@ def doubt_of(model: Any, options: ClassOptions) -> Doubt:
     return Doubt(_constrained(knowledge, options), drawn, implied, notes)
 
 
+def _drawing(graph: nx.DiGraph) -> Drawing:
+    from ..graphs.formats import read_drawing  # a quarter of the package's import time
+
+    return read_drawing(graph)
+
+
 def _partial(drawing: Drawing) -> PartialGraph:
     return PartialGraph(
         drawing.nodes,
@@ -113,7 +121,7 @@ def _partial(drawing: Drawing) -> PartialGraph:
 
 def _constrained(knowledge: PartialGraph, options: ClassOptions) -> PartialGraph:
     sure, forbidden = options.sure_edges or (), options.forbidden_edges or ()
-    return knowledge._constrained(sure, forbidden, options.tiers)
+    return knowledge.constrain(sure=sure, forbidden=forbidden, tiers=options.tiers)
 
 
 def _with_uncertain(drawing: Drawing, options: ClassOptions) -> PartialGraph:
@@ -168,7 +176,7 @@ def _path_edges(
 
 def _drawn_among(graph: nx.DiGraph, knowledge: PartialGraph) -> Dag:
     """Return the model's graph on the nodes of ``knowledge``."""
-    drawing, names = read_drawing(graph), knowledge._names
+    drawing, names = _drawing(graph), knowledge._names
     both_ways = [*drawing.undirected, *((b, a) for a, b in drawing.undirected)]
     edges = [*drawing.sure, *(drawing.uncertain or ()), *both_ways]
     return names.graph([(a, b) for a, b in edges if a in names and b in names], "the model's graph")

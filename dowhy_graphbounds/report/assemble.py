@@ -11,8 +11,9 @@ from ..graphs.rule import NO_PATH, Recipe
 from ..search.interval import Interval
 from ..search.problem import LOWER, SIDES, UPPER, Problem
 from ..search.study import Study
-from .edits import Edit, edits_between, orientations
+from .edits import Edit, conditions, edits_between, orientations, with_removals_reversed
 from .notes import Context, notes_on
+from .phrases import listed
 from .result import EffectBounds
 from .rows import Failure, Row
 
@@ -49,6 +50,18 @@ def assemble(
         found += orientations(study.reference, dag, other, names)
         return tuple(sorted(found, key=lambda edit: not {*edit[1:]} & {*query.treatments}))
 
+    def story(side: int) -> str:
+        recipe, turned = (
+            solution.bounds[side].recipe,
+            with_removals_reversed(study.reference, witnesses[side]),
+        )
+        same = turned in study.dags and study.rule.recipe(turned) == recipe
+        words = conditions(edits(side), or_reversed=same)
+        if recipe == NO_PATH:
+            cut = f"no path leads from {listed(query.treatments)} to {query.outcome}"
+            return f"{words}, so that {cut}" if words else cut
+        return words
+
     drawn = study.reference if context.has_drawn_graph and study.reference in study.dags else None
     drawn_recipe = None if drawn is None else study.rule.recipe(drawn)
     drawn_effect = values.get(drawn_recipe, math.nan) if drawn_recipe is not None else math.nan
@@ -56,7 +69,8 @@ def assemble(
         study.dags, study.rule, solution.unidentified, study.reference
     )
     estimate = settings.value if settings else None
-    if estimate is None and not math.isnan(drawn_effect):
+    estimate_is_ours = estimate is None and not math.isnan(drawn_effect)
+    if estimate_is_ours:
         estimate = drawn_effect
     return EffectBounds(
         lower=lower.value,
@@ -95,6 +109,8 @@ def assemble(
         trace=tuple(problem.trace),
         _method=_SEARCH_NAMES.get(context.search)
         or " ".join([f"the {context.search} search", *(f"({m})" for m in problem.methods)]),
+        _estimate_is_ours=estimate_is_ours,
+        _conditions=(story(LOWER), story(UPPER)),
         _all_sets_listed=solution.complete
         or bool(solution.exact and interval and interval.complete),
         _unidentified_edits=tuple(edits_between(study.reference, unidentified, names))

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from ..graphs.bits import Dag, edges_of
+from ..graphs.bits import Dag, edges_of, transpose
 from ..graphs.dag_class import edited_pairs
 from ..graphs.names import Names
 from .phrases import listed
@@ -50,12 +50,21 @@ def orientations(reference: Dag, dag: Dag, other: Dag, names: Names) -> list[Edi
     ]
 
 
-def conditions(edits: Sequence[Edit]) -> str:
+def conditions(edits: Sequence[Edit], *, or_reversed: bool = False) -> str:
     """Return words such as "a -> b and c -> b are absent, and b -> d is reversed"."""
     clauses = []
     ordered = sorted(edits, key=lambda edit: STATES[edit.kind])
     for state, group in groupby(ordered, key=lambda edit: STATES[edit.kind]):
         edges = [f"{edit.source} -> {edit.target}" for edit in group]
         verb = "is" if len(edges) == 1 else "are"
+        state += " or reversed" * (or_reversed and state == STATES["removed"])
         clauses.append(f"{listed(edges, _MOST_EDGES)} {verb} {state}")
     return ", and ".join(clauses)
+
+
+def with_removals_reversed(reference: Dag, dag: Dag) -> Dag:
+    """Return ``dag`` with each edge that it removes from ``reference`` turned round instead."""
+    turned = transpose([drawn & ~kept for drawn, kept in zip(reference, dag, strict=True)])
+    return tuple(
+        kept | new & ~drawn for kept, new, drawn in zip(dag, turned, reference, strict=True)
+    )

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from ..estimators.dowhy_settings import EstimateSettings
 from ..graphs.bits import neighbours
 from ..graphs.partial import PartialGraph
-from ..graphs.rule import Recipe
+from ..graphs.rule import NO_PATH, Recipe
 from ..search.interval import Interval
 from ..search.problem import Problem
 from ..search.study import Study
@@ -54,7 +54,7 @@ def notes_on(
     if interval is not None and interval.ends is None:
         yield "There is no interval, because the estimate at a bound has no standard error."
     elif interval is not None and not interval.complete:
-        usable = sum(math.isfinite(part.margin) for part in interval.parts.values())
+        usable = sum(math.isfinite(p.margin) for r, p in interval.parts.items() if r != NO_PATH)
         which = "found by a search for its ends" if problem.is_linear else "at the bounds"
         yield (
             f"The interval joins those of {counted(usable, 'adjustment set')} {which}; another "

@@ -92,6 +92,8 @@ class EffectBounds(CausalRefutation):
     notes: tuple[str, ...]
     trace: tuple[tuple[int, float, float], ...]
     _method: str
+    _estimate_is_ours: bool
+    _conditions: tuple[str, str]
     _all_sets_listed: bool
     _unidentified_edits: tuple[Edit, ...]
     _rows: tuple[Row, ...]
@@ -130,13 +132,16 @@ class EffectBounds(CausalRefutation):
 
         ``narrowing`` is how much narrower the bounds get whichever way the edge is settled. Rows
         are ordered by it, and then by the mean of the two widths. ``exact`` says whether a row's
-        four bounds are proven. A bound is nan if no graph on that side is identified.
+        four bounds are proven. A bound is nan if no graph on that side is identified. Where
+        the result is not exact, a row may reach beyond its bounds, from a graph newly found.
         """
         if "influence" not in self._answers:
             with self._resumed() as study:
                 rows = edge_influences(study)
             width = self.upper - self.lower
-            self._answers["influence"] = tables.influence_frame(rows, self.knowledge._names, width)
+            self._answers["influence"] = tables.influence_frame(
+                rows, self.knowledge._names, width, study.reference
+            )
         return self._answers["influence"].copy()
 
     def bounds_by_edits(self) -> pd.DataFrame:

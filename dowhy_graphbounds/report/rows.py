@@ -58,5 +58,5 @@ class Breakdown:
         count = counted(self.edits, "edit")
         when = f" when {conditions(self.changes)}" if self.changes else " with no edit"
         proof = "" if self.exact else " Fewer may do: the search was not exhaustive."
-        effect = f"the effect is {self.effect:.4g}{when}"
+        effect = f"the effect is {self.effect:.3g}{when}"
         return f"It takes {count} to reach {self.threshold:g}: {effect}.{proof}"

@@ -10,6 +10,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
+from ..graphs.bits import Dag
 from ..graphs.names import Names
 from ..search.breakdown import Step
 from ..search.influence import EdgeInfluence
@@ -44,7 +45,9 @@ def bounds_frame(results: Iterable[EffectBounds]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns, index=index)
 
 
-def influence_frame(rows: Iterable[EdgeInfluence], names: Names, width: float) -> pd.DataFrame:
+def influence_frame(
+    rows: Iterable[EdgeInfluence], names: Names, width: float, reference: Dag
+) -> pd.DataFrame:
     records = []
     for row in rows:
         sides = row.present, row.absent
@@ -55,7 +58,8 @@ def influence_frame(rows: Iterable[EdgeInfluence], names: Names, width: float) -
         narrowing = max(width - max(widths), 0.0)
         record = (*edge, *ends, narrowing, row.present.exact and row.absent.exact)
         rank = [round(amount / (width or 1), 9) for amount in (-narrowing, sum(widths))]
-        records.append((rank, record))
+        undrawn = not reference[row.target] >> row.source & 1
+        records.append(([*rank, undrawn], record))
     records.sort(key=lambda ranked: ranked[0])
     columns = ["source", "target", *_BOUNDS, "narrowing", "exact"]
     frame = pd.DataFrame([record for _, record in records], columns=columns)

@@ -49,7 +49,8 @@ def figures(result: EffectBounds) -> list[tuple[str, str, str]]:
     noun = "Mean" if result.control_value is None else "Effect"
     rows = []
     if result.estimated_effect is not None:
-        rows.append((f"Estimated {noun.lower()}", show(result.estimated_effect), ""))
+        source = "in the graph as drawn" * result._estimate_is_ours
+        rows.append((f"Estimated {noun.lower()}", show(result.estimated_effect), source))
     scope = describe_class(result.knowledge, identified=result.unidentified)
     status = (
         f"exact, over every {scope}" if result.exact else f"not exact, sought over every {scope}"
@@ -69,9 +70,8 @@ def verdict(result: EffectBounds) -> list[str]:
     """The finding, in sentences that an analyst can paste into a report."""
     sentences = [] if result.control_value is None else [_sign(result)]
     if result.lower < result.upper:
-        for word, edits in (("Lowest ", result.lower_edits), ("Highest", result.upper_edits)):
-            when = f"when {conditions(edits)}" if edits else _unedited(result)
-            sentences.append(f"{word} {when}.")
+        for word, when in zip(("Lowest ", "Highest"), result._conditions, strict=True):
+            sentences.append(f"{word} {'when ' + when if when else _unedited(result)}.")
     elif result.exact:
         sentences.append("Every one of these graphs gives the same estimate.")
     if not result.exact:
@@ -136,10 +136,10 @@ def _sources_of_doubt(result: EffectBounds) -> Iterator[str]:
     if result.confidence_interval is None:
         return
     low, high = result.confidence_interval
-    width = result.upper - result.lower
+    show = number_format(result.lower, result.upper)
     yield (
-        f"Doubt about the graph spans {width:.3g}; sampling error adds "
-        f"{result.lower - low:.3g} below and {high - result.upper:.3g} above."
+        f"Doubt about the graph spans {show(result.upper - result.lower)}; sampling error adds "
+        f"{show(result.lower - low)} below and {show(high - result.upper)} above."
     )
     if result.control_value is not None and (result.lower > 0 or result.upper < 0):
         if low <= 0 <= high:

@@ -63,7 +63,7 @@ class _Side:
         problem, search = self._problem, self.search
         if best := problem.best.get(search.sign):
             search.beat(best.value)
-        found: list[int] = []
+        found: list[tuple[int, int]] = []
         while not search.finished and not (search.n_nodes and problem.exhausted):
             self._pass_conflicts()
             counted = max(search.n_nodes, 1)
@@ -72,27 +72,29 @@ class _Side:
             if event == PAUSED and search.n_nodes > 1:
                 break
             try:
-                if event == BETTER:
-                    found += self._check(problem.box.required | mask_of(inside))
+                mask = problem.box.required | mask_of(inside)
+                if event == BETTER and self._accept(mask):
+                    found.append((problem.n_evaluations, mask))
                 elif event == DEGENERATE and self._failures < _MAX_FAILURES_LISTED:
-                    self._list_failure(problem.box.required | mask_of(inside), mask_of(outside))
+                    self._list_failure(mask, mask_of(outside))
             except OutOfTime:
                 self.doubtful = True
                 if event == BETTER:
                     search.accept()
                 else:
                     search.give_up()
-        problem.evaluate(found, free=True)
+        problem.evaluate((mask for _, mask in found), free=True)
+        problem.mark_each(found)
 
-    def _check(self, mask: int) -> list[int]:
+    def _accept(self, mask: int) -> bool:
         space = self._problem.space
         if space.box.tight or space.witness(mask) is not None:
             self.search.accept()
-            return [mask]
+            return True
         if self._conflicts_passed == len(space.conflicts):
             optional = space.box.optional
             self.search.rule_out(members(optional & mask), members(optional & ~mask))
-        return []
+        return False
 
     def _list_failure(self, inside: int, outside: int) -> None:
         """Record one set, if the class has any, of a box in which nothing can be estimated."""

@@ -65,6 +65,8 @@ def _fit_every_set(problem: Problem, limit: int) -> bool:
         ranked = sorted(recipes, key=lambda recipe: linear.values[recipe])
         recipes = [end for ends in zip(ranked, reversed(ranked), strict=True) for end in ends]
     problem.evaluate(recipes)
+    problem.mark_each(enumerate(dict.fromkeys(recipes), 1))
+    problem.mark(len(problem.values))
     problem.complete = all(recipe in problem.values for recipe in recipes)
     return True
 

@@ -157,6 +157,14 @@ class Problem:
         if self.best:
             self.trace.append((step, self.best[LOWER].value, self.best[UPPER].value))
 
+    def mark_each(self, found: Iterable[tuple[int, Recipe]]) -> None:
+        """Add to the trace each of these evaluated recipes that was a record at its step."""
+        for step, recipe in found:
+            value = self.values.get(recipe, math.nan)
+            _, low, high = self.trace[-1] if self.trace else (0, math.inf, -math.inf)
+            if value < low or value > high:
+                self.trace.append((step, min(low, value), max(high, value)))
+
     def _values_of(self, recipes: Sequence[Recipe | None]) -> list[float]:
         self.evaluate(r for r in recipes if r is not None and r != UNIDENTIFIED)
         return [math.nan if r is None else self.values.get(r, math.nan) for r in recipes]

@@ -30,18 +30,18 @@ DOUBT = gb.PartialGraph(
 
 
 def test_the_summary_answers_before_it_gives_the_method(data, capsys):
-    knowledge = gb.PartialGraph.around(DRAWN, 1)._constrained([("t", "y")], (), None)
+    knowledge = gb.PartialGraph.around(DRAWN, 1).constrain(sure=[("t", "y")])
     result = gb.effect_bounds(data, "t", "y", knowledge)
     low, high = result.confidence_interval
     assert str(result).splitlines()[:7] == [
         "Refute: Graph misspecification",
-        f"Estimated effect: {result.drawn_effect:.2f}",
+        f"Estimated effect: {result.drawn_effect:.2f}   in the graph as drawn",
         f"Effect bounds:    [{result.lower:.2f}, {result.upper:.2f}]   exact, over every graph "
         "with up to 1 wrong edge",
         f"95% interval:     [{low:.2f}, {high:.2f}]",
         "The effect is positive in every graph considered.",
-        "Lowest  when b -> t is absent.",
-        "Highest when a -> t is absent.",
+        "Lowest  when b -> t is absent or reversed.",
+        "Highest when a -> t is absent or reversed.",
     ]
     result.interpret()
     assert capsys.readouterr().out == result.summary() + "\n"
