@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from .errors import BudgetError, DataError, EstimatorError, UnidentifiedError
+from .errors import BudgetError, DataError, EstimatorError, UnidentifiedError, refuse_unknown
 from .estimators.fits import Fits
 from .estimators.table import check_names
 from .graphs.bits import Dag, union
@@ -16,7 +16,7 @@ from .graphs.deadline import Deadline
 from .graphs.rule import NO_PATH, Rule
 from .graphs.space import RecipeSpace
 from .question.doubt import Doubt, read_knowledge
-from .question.options import ALL_UNITS, CONTROL, DEFAULT_FITS, TREATED, Options, refuse_unknown
+from .question.options import ALL_UNITS, CONTROL, DEFAULT_FITS, TREATED, Options
 from .question.pose import Question, as_names, pose
 from .report.assemble import assemble
 from .report.notes import Context
@@ -29,7 +29,7 @@ from .search.scorer import Scorer
 from .search.solve import Solution, solve
 from .search.study import Study
 
-_MOST_SETS_TO_MEASURE = 4096
+_MOST_SETS_TO_MEASURE, _SECONDS_TO_MEASURE = 4096, 30
 
 
 def effect_bounds(
@@ -158,7 +158,7 @@ def prepare(question: Question) -> Problem:
         given=names.mask((name for name in question.given if name in names), "the modifiers"),
         regressions=several and estimator is None and query.units == "ate",
     )
-    space = RecipeSpace(knowledge._class, rule, Deadline(options.seconds))
+    space = RecipeSpace(knowledge._class, rule, Deadline(_SECONDS_TO_MEASURE))
     _check_enough_rows(question, space)
     fits = None
     if estimator is not None:

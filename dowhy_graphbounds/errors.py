@@ -53,3 +53,11 @@ def check_choice(option: str, value: object, choices: Iterable[str]) -> None:
             f"{option}={value!r} is not one of {', '.join(map(repr, known))}."
             f"{did_you_mean(value, known)}"
         )
+
+
+def refuse_unknown(unknown: Iterable[str], known: Iterable[str]) -> None:
+    """Raise `OptionError` for the first of the ``unknown`` options, if there is one."""
+    known = sorted(known)
+    for name in sorted(unknown):
+        hint = did_you_mean(name, known) or f" The options are {', '.join(known)}."
+        raise OptionError(f"{name!r} is not an option.{hint}")

@@ -104,7 +104,7 @@ def describe(estimate: Any) -> EstimateSettings:
         )
     note = (
         "DoWhy fitted no estimator, as the model's graph has no path from the treatment to the "
-        "outcome. Linear regression is used."
+        "outcome. Linear regression is used, for all units unless target_units is passed here."
     )
     treatments, outcome = tuple(estimand.treatment_variable), estimand.outcome_variable[0]
     return EstimateSettings(treatments, outcome, *values, value=0.0, notes=(note,))
@@ -123,7 +123,7 @@ def describe_fitted(estimator: Any, data: pd.DataFrame | None = None) -> Estimat
     """
     values = (estimator._control_value, estimator._treatment_value)
     settings = _read(estimator, *values, estimator._target_units, None)
-    if _forgot_values(estimator, data):
+    if _forgot_values(estimator):
         note = (
             "DoWhy keeps no record of the values that this estimator compared, so 0 and 1 stand "
             "for them. Pass the estimate itself to use its own."
@@ -199,12 +199,9 @@ def _unfold(features: list[Name], adjustment: list[Name], asked: Any) -> list[Na
     )
 
 
-def _forgot_values(estimator: Any, data: pd.DataFrame | None) -> bool:
-    """Whether a regression's conditional estimates reset its values, where others were likely."""
-    if not (isinstance(estimator, RegressionEstimator) and estimator.need_conditional_estimates):
-        return False
-    treatments = estimator._target_estimand.treatment_variable
-    return data is None or not data[treatments].isin([0, 1]).all(axis=None)
+def _forgot_values(estimator: Any) -> bool:
+    """Whether a regression's conditional estimates have reset its values to 0 and 1."""
+    return isinstance(estimator, RegressionEstimator) and bool(estimator.need_conditional_estimates)
 
 
 def _notes(estimator: Any) -> tuple[str, ...]:

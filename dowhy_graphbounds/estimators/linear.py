@@ -26,6 +26,7 @@ _CLEAR_EIGENVALUE = 1e-8
 _ZERO_SINGULAR_VALUE = 1e-11
 _CELLS_PER_BATCH = 1 << 20
 _RIDGE = 1e-9
+_ROUNDING = 1e-13
 
 
 class LinearEstimator:
@@ -57,6 +58,8 @@ class LinearEstimator:
             ):
                 index = np.argsort(~columns[batch], axis=1, kind="stable")[:, :width]
                 values[batch] = solve(index, np.take_along_axis(columns[batch], index, axis=1))
+        # Rounding must not pass for a sign, as it would where the set determines the outcome.
+        values[np.abs(values) < _ROUNDING * np.linalg.norm(self.design.contrast)] = 0
         return self.design.offset + self.design.unit * values
 
     def forget_rows(self) -> None:

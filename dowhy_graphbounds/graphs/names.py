@@ -19,6 +19,14 @@ def arrow(edge: Edge) -> str:
     return f"{edge[0]} -> {edge[1]}"
 
 
+def name_list(names: Iterable[Hashable], where: str) -> list[Hashable]:
+    if isinstance(names, Iterable):
+        listed = list(names)
+        if all(isinstance(name, Hashable) for name in listed):
+            return listed
+    raise KnowledgeError(f"{where}={names!r} is not a list of names, such as ['age', 'income'].")
+
+
 def edge_list(edges: Iterable[Edge], where: str) -> list[Edge]:
     """Return the edges as a list of pairs, or say what ``where`` holds instead."""
     if isinstance(edges, str) or not isinstance(edges, Iterable):

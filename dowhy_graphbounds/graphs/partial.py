@@ -15,10 +15,10 @@ from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 
-from ..errors import KnowledgeError
+from ..errors import KnowledgeError, refuse_unknown
 from .bits import Dag, Masks, edges_of, find_cycle, members, transpose, union
 from .dag_class import DagClass
-from .names import Edge, Names, arrow, edge_list
+from .names import Edge, Names, arrow, edge_list, name_list
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,6 +58,9 @@ class PartialGraph:
     2
     """
 
+    _narrowed = False
+    """Whether stated edges or tiers cut down an edit limit or an equivalence class."""
+
     __hash__ = None  # type: ignore[assignment]
 
     def __init__(
@@ -70,8 +73,11 @@ class PartialGraph:
         undirected: Iterable[Edge] = (),
         tiers: Iterable[Iterable[Hashable]] | None = None,
         latent: Iterable[Hashable] = (),
+        **unknown: Any,
     ) -> None:
-        nodes, hidden = list(nodes), [latent] if isinstance(latent, str) else list(latent)
+        refuse_unknown(unknown, ("sure", "forbidden", "uncertain", "undirected", "tiers", "latent"))
+        nodes = name_list(nodes, "nodes")
+        hidden = name_list([latent] if isinstance(latent, str) else latent, "latent")
         sure, undirected = edge_list(sure, "sure"), edge_list(undirected, "undirected")
         uncertain = None if uncertain is None else edge_list(uncertain, "uncertain")
         if unlisted := [name for name in dict.fromkeys(hidden) if name not in nodes]:
@@ -245,6 +251,7 @@ class PartialGraph:
         """Return the part of the class that also agrees with these, as when an edge is settled."""
         other, graph = self._with(self._class), self._names.graph
         other._constrain(graph(sure, "sure"), graph(forbidden, "forbidden"), tiers)
+        other._narrowed |= other._class != self._class
         return other
 
     def dags(self) -> Iterator[nx.DiGraph]:
@@ -319,6 +326,7 @@ class PartialGraph:
         """Return another class over the same nodes."""
         other = object.__new__(PartialGraph)
         other._names, other._latent, other._class = self._names, self._latent, dags
+        other._narrowed = self._narrowed
         return other
 
     def _renamed(self, nodes: Sequence[Hashable]) -> PartialGraph:

@@ -16,7 +16,9 @@ from .box import Box
 from .dag_class import DagClass
 from .rule import Rule, causal_nodes
 
-_MOST_DAGS = 5000
+_MOST_CELLS = 250_000
+"""The DAGs to try one by one, times the square of their number of nodes."""
+_MOST_UNDECIDED = 5
 _MOST_CANDIDATES = 4096
 
 
@@ -61,17 +63,20 @@ def always_valid_set(
 
     refuters = list(witnesses)
     every: list[Dag] | None = None
+    most_dags, undecided = _MOST_CELLS // dags.size**2, 0
     for chosen in chain(likely, [before, ancestors], subsets if proven else ()):
         if not all(is_valid(dag, dag, rule, chosen) for dag in refuters):
             continue
         if is_valid(dags.possible, dags.sure, rule, chosen):
             return chosen, True
-        every = every or list(islice(dags, _MOST_DAGS + 1))
+        every = every or list(islice(dags, most_dags + 1))
         refuter = next((dag for dag in every if not is_valid(dag, dag, rule, chosen)), None)
         if refuter is not None:
             refuters.insert(0, refuter)
-        elif len(every) <= _MOST_DAGS:
+        elif len(every) <= most_dags:
             return chosen, True
         else:
-            proven = False
+            proven, undecided = False, undecided + 1
+            if undecided == _MOST_UNDECIDED:
+                break
     return None, proven

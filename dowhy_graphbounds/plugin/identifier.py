@@ -9,18 +9,28 @@ from typing import Any
 import networkx as nx
 from dowhy.causal_identifier import EstimandType
 
-from ..errors import OptionError, UnidentifiedError, check_choice
+from ..errors import (
+    KnowledgeError,
+    OptionError,
+    UnidentifiedError,
+    check_choice,
+    did_you_mean,
+    refuse_unknown,
+)
 from ..graphs.bits import union
+from ..graphs.deadline import Deadline
 from ..graphs.member import simplified
+from ..graphs.partial import PartialGraph
 from ..graphs.rule import NO_PATH, UNIDENTIFIED, Rule, is_set
 from ..graphs.space import RecipeSpace
 from ..graphs.validity import always_valid_set
 from ..question.doubt import check_roles, read_knowledge
-from ..question.options import refuse_unknown
 from ..question.pose import as_names
 from ..report.phrases import listed
 from .estimand import UncertainEstimand, build_estimand
 from .model_class import CLASS_OPTIONS, ClassOptions, doubt_of, model_graph
+
+_LISTING_SECONDS = 10
 
 
 class GraphUncertaintyIdentifier:
@@ -33,7 +43,7 @@ class GraphUncertaintyIdentifier:
     adjustment
         ``"parent"`` or ``"optimal"``. Several treatments always use the optimal rule.
     max_sets
-        The most sets to list.
+        The most sets to list. Listing also stops after ten seconds.
 
     Examples
     --------
@@ -43,7 +53,10 @@ class GraphUncertaintyIdentifier:
     ([[], ['z']], ['z'])
     """
 
-    def __init__(self, knowledge: Any, *, adjustment: str = "parent", max_sets: int = 100) -> None:
+    def __init__(
+        self, knowledge: Any, *, adjustment: str = "parent", max_sets: int = 100, **unknown: Any
+    ) -> None:
+        refuse_unknown(unknown, ("adjustment", "max_sets"))
         check_choice("adjustment", adjustment, ("parent", "optimal"))
         if isinstance(max_sets, bool) or not isinstance(max_sets, Integral) or max_sets < 1:
             raise OptionError(f"max_sets={max_sets!r} must be a whole number, 1 or more.")
@@ -72,7 +85,7 @@ class GraphUncertaintyIdentifier:
         nodes = list(graph or observed_nodes or ())
         knowledge = read_knowledge(self.knowledge, nodes, nodes or None)
         if observed_nodes is not None:
-            knowledge = knowledge._hiding(set(knowledge.nodes) - set(observed_nodes))
+            knowledge = _with_latent_nodes(knowledge, graph, observed_nodes)
         treatments, outcomes = (
             as_names(action_nodes, "treatment"),
             as_names(outcome_nodes, "outcome"),
@@ -88,9 +101,11 @@ class GraphUncertaintyIdentifier:
         drawn = names.graph(graph.edges(), "") if graph is not None and graph in knowledge else None
         reference = drawn or union(dags.sure, dags.undirected)
 
-        space = RecipeSpace(dags, rule)
+        space = RecipeSpace(dags, rule, Deadline(_LISTING_SECONDS))
         first = space.admit(drawn)
         recipes, complete = space.listing(self.max_sets)
+        space.deadline = Deadline()
+        recipes = recipes or [found for found in [space.first()] if found is not None]
         recipes = [first, *recipes] if first is not None and is_set(first) else recipes
         masks = [r for r in dict.fromkeys(recipes) if isinstance(r, int)][: self.max_sets]
         witnesses = {
@@ -111,6 +126,17 @@ class GraphUncertaintyIdentifier:
         return build_estimand(
             self, knowledge, treatments, outcomes, witnesses, complete, valid, proven
         )
+
+
+def _with_latent_nodes(
+    knowledge: PartialGraph, graph: nx.DiGraph | None, observed: Sequence[Hashable]
+) -> PartialGraph:
+    unseen = [node for node in knowledge.nodes if node not in {*observed, *knowledge.latent}]
+    for node in unseen:
+        if graph is not None and node not in graph:
+            hint = did_you_mean(node, observed) or " Mark it as latent if it is not observed."
+            raise KnowledgeError(f"{node!r} in the knowledge is not a variable of the model.{hint}")
+    return knowledge._hiding(unseen)
 
 
 def identify(model: Any, estimand_type: Any, options: dict[str, Any]) -> UncertainEstimand:

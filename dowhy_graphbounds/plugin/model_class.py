@@ -68,7 +68,13 @@ def doubt_of(model: Any, options: ClassOptions) -> Doubt:
     if options.knowledge is not None:
         knowledge = read_knowledge(options.knowledge, columns, list(graph))
         knowledge = knowledge._hiding(n for n in knowledge.nodes if n in graph and n not in columns)
-        return Doubt(_constrained(knowledge, options), _drawn_among(graph, knowledge))
+        omitted = [node for node in graph if graph.degree(node) and node not in knowledge._names]
+        note = (
+            f"The knowledge leaves out {listed(omitted)}, which the model draws. No graph here has "
+            'that, not even the one "as drawn".'
+        )
+        drawn = _drawn_among(graph, knowledge)
+        return Doubt(_constrained(knowledge, options), drawn, notes=(note,) * bool(omitted))
 
     drawing = _drawing(graph)
     nodes = list(drawing.nodes)
@@ -99,6 +105,7 @@ def doubt_of(model: Any, options: ClassOptions) -> Doubt:
         notes = ("The drawn paths from the treatment to the outcome are kept.",) * bool(kept)
     if edits is not None:
         knowledge = knowledge._with(knowledge._class.within(drawn, edits))
+        knowledge._narrowed = options.uncertain_edges is not None
     implied = options.uncertain_edges is None and edits is not None
     return Doubt(_constrained(knowledge, options), drawn, implied, notes)
 

@@ -14,7 +14,7 @@ from typing import Any
 
 from dowhy import CausalModel
 
-from ..errors import OptionError
+from ..errors import OptionError, did_you_mean
 from .identifier import identify
 from .refuter import refute
 
@@ -42,6 +42,8 @@ def _wrapped(original: Callable[..., Any], handler: Callable[..., Any]) -> Calla
         # Another refuter may have an option called `method` of its own.
         named = names[1] if names[0] is None else names[0]
         if not (isinstance(named, str) and named == METHOD_NAME):
+            if names[0] is None and (hint := did_you_mean(named, [METHOD_NAME])):
+                raise OptionError(f"method={named!r} is not a method.{hint}")
             return original(self, *args, **kwargs)
         if names[1] not in (None, METHOD_NAME):
             raise OptionError(f"method={names[1]!r} contradicts method_name. Pass one of the two.")

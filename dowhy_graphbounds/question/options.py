@@ -9,7 +9,7 @@ from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
 
-from ..errors import OptionError, check_choice, did_you_mean
+from ..errors import OptionError, check_choice, refuse_unknown
 from ..search.brute_force import BruteForce
 from ..search.exact import Exact
 from ..search.gradient import DpDag, Lagrangian
@@ -103,11 +103,3 @@ class Options:
             return
         if isinstance(value, bool) or not isinstance(value, kind) or not above < value < below:  # type: ignore[operator]
             raise OptionError(f"{name}={value!r} must be {wanted}{', or None' * or_none}.")
-
-
-def refuse_unknown(unknown: Iterable[str], known: Iterable[str]) -> None:
-    """Raise `OptionError` for the first of the ``unknown`` options, if there is one."""
-    known = sorted(known)
-    for name in sorted(unknown):
-        hint = did_you_mean(name, known) or f" The options are {', '.join(known)}."
-        raise OptionError(f"{name!r} is not an option.{hint}")

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ..estimators.dowhy_settings import EstimateSettings
-from ..graphs.bits import neighbours
+from ..graphs.bits import neighbours, reach
 from ..graphs.partial import PartialGraph
 from ..graphs.rule import NO_PATH, Recipe
+from ..graphs.validity import is_valid
 from ..search.interval import Interval
 from ..search.problem import Problem
 from ..search.study import Study
@@ -42,6 +43,13 @@ def notes_on(
     if len(scorer.query.treatments) > 1:
         along = "; where a graph has none, regressions along the DAG" * study.rule.regressions
         yield f"Several treatments call for the optimal set, not their parents{along}."
+        sure = study.dags.sure
+        ahead = neighbours(sure, reach(sure, 1 << study.rule.outcome, study.rule.treatments))
+        if idle := context.knowledge._names.of(study.rule.treatments & ~ahead):
+            yield (
+                f"A graph that cuts {listed(idle)} off from the outcome, but not every treatment, "
+                "still counts what the fit on its adjustment set credits to it."
+            )
         if scorer.query.modifiers and any(isinstance(r, tuple) for r in solution.values):
             yield "Regressions along the DAG leave out the effect modifiers."
     if not solution.settled:
@@ -79,14 +87,23 @@ def _drawn_graph_notes(study: Study, context: Context, recipe: Recipe | None) ->
         return
     rule = "optimal" if study.rule.optimal else "parent"
     chosen = study.scorer.names(recipe) if isinstance(recipe, int) and recipe >= 0 else ()
-    if isinstance(recipe, tuple):
+    if recipe == NO_PATH:
+        why = "it has no path from the treatment to the outcome"
+    elif isinstance(recipe, tuple):
         why = "no adjustment set is valid there, so it regresses along the DAG"
     elif set(chosen) != set(settings.adjustment_set):
         why = (
             f"the rule adjusts for {listed(chosen) or 'nothing'}, and the estimate for "
-            f"{listed(settings.adjustment_set) or 'nothing'}, and two valid sets differ by "
-            "sampling error"
+            f"{listed(settings.adjustment_set) or 'nothing'}. "
         )
+        names = context.knowledge._names
+        theirs = names.mask((name for name in settings.adjustment_set if name in names), "")
+        if theirs.bit_count() < len(settings.adjustment_set):
+            why += "The estimate's set goes beyond this graph"
+        elif is_valid(reference, reference, study.rule, theirs):
+            why += "Both sets are valid there, so if it is right they differ by estimation error"
+        else:
+            why += "The estimate's set is not valid in that graph"
     elif settings.modifiers != study.scorer.query.modifiers:
         why = "it is fitted with fewer effect modifiers"
     else:

@@ -132,8 +132,9 @@ class EffectBounds(CausalRefutation):
 
         ``narrowing`` is how much narrower the bounds get whichever way the edge is settled. Rows
         are ordered by it, and then by the mean of the two widths. ``exact`` says whether a row's
-        four bounds are proven. A bound is nan if no graph on that side is identified. Where
-        the result is not exact, a row may reach beyond its bounds, from a graph newly found.
+        four bounds are proven. A bound is nan if no graph on that side is identified, or, in a
+        row that is not exact, if none was found within the budgets. Where the
+        result is not exact, a row may reach beyond its bounds, from a graph newly found.
         """
         if "influence" not in self._answers:
             with self._resumed() as study:

@@ -52,7 +52,7 @@ def influence_frame(
     for row in rows:
         sides = row.present, row.absent
         # An answer that leaves no identified graph narrows nothing.
-        widths = [width if math.isnan(s.lower) else s.upper - s.lower for s in sides]
+        widths = [width if math.isnan(s.upper - s.lower) else s.upper - s.lower for s in sides]
         ends = [end for side in sides for end in (side.lower, side.upper)]
         edge = names.nodes[row.source], names.nodes[row.target]
         narrowing = max(width - max(widths), 0.0)

@@ -104,10 +104,11 @@ def fine_print(result: EffectBounds) -> list[str]:
 def describe_class(knowledge: PartialGraph, *, identified: bool = False) -> str:
     """Return words that follow "every", such as "graph with up to 2 wrong edges"."""
     dags, graph = knowledge._class, "identified graph" if identified else "graph"
+    stated = " that fits the stated edges" * knowledge._narrowed
     if knowledge.max_edits is not None:
-        return f"{graph} with up to {counted(knowledge.max_edits, 'wrong edge')}"
+        return f"{graph} with up to {counted(knowledge.max_edits, 'wrong edge')}{stated}"
     if dags.exclusive:
-        return f"{graph} of the Markov equivalence class"
+        return f"{graph} of the Markov equivalence class{stated}"
     pairs = sum(mask.bit_count() for mask in dags.undirected) // 2
     edges = sum(mask.bit_count() for mask in dags.allowed) - 2 * pairs
     edges -= sum(mask.bit_count() for mask in dags.sure)
@@ -135,6 +136,9 @@ def _sign(result: EffectBounds) -> str:
 def _sources_of_doubt(result: EffectBounds) -> Iterator[str]:
     if result.confidence_interval is None:
         return
+    if not result.exact:
+        yield "The interval adds sampling error to the graphs reached, so it too may be too narrow."
+        return
     low, high = result.confidence_interval
     show = number_format(result.lower, result.upper)
     yield (
@@ -145,7 +149,8 @@ def _sources_of_doubt(result: EffectBounds) -> Iterator[str]:
         if low <= 0 <= high:
             yield "With sampling error, an effect of zero cannot be ruled out."
         else:
-            yield "The interval, which allows for both, excludes zero."
+            where = " in the identified graphs" * result.unidentified
+            yield f"The interval, which allows for both, excludes zero{where}."
 
 
 def _query(result: EffectBounds) -> str:

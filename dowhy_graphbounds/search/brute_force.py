@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 from typing import ClassVar
 
 from ..graphs.rule import UNIDENTIFIED
@@ -17,7 +17,8 @@ class BruteForce:
     name: ClassVar[str] = "brute_force"
 
     def run(self, problem: Problem) -> None:
-        dags, seen = iter(problem.dags), 0
+        deadline, seen = problem.space.deadline, 0
+        dags = takewhile(lambda _: not deadline.passed, problem.dags)
         while batch := list(islice(dags, _BATCH)):
             admitted = [problem.space.admit(dag) for dag in batch]
             recipes = [r for r in admitted if r is not None and r != UNIDENTIFIED]
@@ -26,6 +27,4 @@ class BruteForce:
             problem.mark(seen)
             if any(recipe not in problem.values for recipe in recipes):
                 return
-            if len(batch) == _BATCH and problem.space.deadline.passed:
-                return
-        problem.complete = True
+        problem.complete = not deadline.passed

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from ..graphs.bits import with_pair
 from ..graphs.deadline import Deadline
 from ..graphs.member import any_member
-from .problem import LOWER, UPPER
+from .problem import LOWER, SIDES, UPPER
 from .solve import Bound
 from .study import Study
 
 
 @dataclass(frozen=True)
 class Settled:
-    """The bounds over the DAGs that agree on one edge; nan if none of them has an effect."""
+    """The bounds over the DAGs that agree on one edge; nan if none with an effect is known."""
 
     lower: float
     upper: float
@@ -53,6 +53,9 @@ def _settle(
     }
     if len(known) == 2:
         return Settled(known[LOWER].value, known[UPPER].value, whole.exact)
+    if deadline.passed:
+        lower, upper = (known[side].value if side in known else math.nan for side in SIDES)
+        return Settled(lower, upper, exact=False)
     part = study.dags.settle(source, target, present)
     if not known and any_member(part) is None:
         return None

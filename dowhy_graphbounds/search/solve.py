@@ -64,8 +64,8 @@ def solve(problem: Problem, search: Search, start: Dag | None = None) -> Solutio
         if first is None:
             problem.complete = True
         else:
-            # Whatever the budgets, one fit is made, so that there is something to report.
-            problem.evaluate([first], timed=False, free=problem.fits_left == 0)
+            # Whatever the time, one fit is made, so that there is something to report.
+            problem.evaluate([first], timed=False)
             problem.member = space.witness(first) or ()
             problem.mark(0)
             search.run(problem)

@@ -32,7 +32,9 @@ def test_an_estimate_and_its_fitted_estimator_are_described_alike(name):
         assert (settings.control_value, settings.treatment_value) == (0, 1)
         assert settings.value == pytest.approx(estimate.value)
         assert settings.is_linear == (name == "linear")
-        assert not settings.ignores_units and not settings.notes
+        assert not settings.ignores_units
+    assert not describe(estimate).notes
+    assert ["no record" in note for note in settings.notes] == [True] * (name == "linear")
     assert is_fitted(estimate.estimator)
     pd.testing.assert_frame_equal(model._data, before)
 

@@ -83,6 +83,7 @@ def test_equality_ignores_the_order_of_nodes_and_survives_pickling():
         ({"tiers": ["b", "c"]}, "not a list of lists"),
         ({"tiers": [["b"], ["b"]]}, "'b' is in two tiers"),
         ({"undirected": [("b", "c")], "forbidden": [("b", "c"), ("c", "b")]}, "both ways"),
+        ({"latent": None}, "not a list of names"),
         ({"latent": ["agee"]}, "Did you mean 'age'"),
     ],
 )
@@ -95,3 +96,12 @@ def test_contradictions_are_named(options, message):
 def test_max_edits_must_be_a_count(edits):
     with pytest.raises(KnowledgeError, match="not a count"):
         PartialGraph.around(nx.DiGraph([("a", "b")]), edits)
+
+
+def test_a_misspelt_argument_is_a_value_error():
+    with pytest.raises(ValueError, match="Did you mean 'forbidden'"):
+        PartialGraph("ab", forbiden=[("a", "b")])
+
+
+def test_a_latent_node_that_an_edge_names_need_not_be_listed():
+    assert PartialGraph("ab", sure=[("u", "a")], latent=["u"]).nodes == ("a", "b", "u")

@@ -75,3 +75,9 @@ def test_a_misspelt_option_is_named():
     model = model_of(naive.correlated_data(np.random.default_rng(0), NODES))
     with pytest.raises(gb.OptionError, match="Did you mean 'max_sets'"):
         model.identify_effect(method_name=METHOD, maxsets=3)
+
+
+def test_a_misspelt_node_is_not_taken_for_a_latent_one():
+    model = model_of(naive.correlated_data(np.random.default_rng(0), NODES))
+    with pytest.raises(gb.KnowledgeError, match=r"'aa' .* Did you mean 'a'"):
+        model.identify_effect(method_name=METHOD, knowledge="dag { aa -> t -> y; aa -> y }")

@@ -227,3 +227,43 @@ print(sorted({"torch", "numba", "econml", "pysat", "causallearn"} & set(sys.modu
 """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert run.stdout.strip() == "[]"
+
+
+def test_the_short_form_warns_where_dowhy_has_forgotten_the_values(data):
+    model = model_of(data.assign(t=(data.t > 0) * 1), [*EDGES, ("age", "y")])
+    estimand, estimate = estimate_of(model, control_value=1, treatment_value=0)
+    assert "no record" in " ".join(model.refute_estimate(method=METHOD).notes)
+    assert model.refute_estimate(estimand, estimate, METHOD).drawn_effect == pytest.approx(
+        estimate.value
+    )
+
+
+def test_nodes_that_the_knowledge_leaves_out_are_named(data):
+    result = model_of(data).refute_estimate(method=METHOD, knowledge="dag { a -> t -> y; a -> y }")
+    assert "leaves out b and m, which the model draws" in " ".join(result.notes)
+
+
+def test_an_estimate_from_an_invalid_set_is_not_put_down_to_chance(data):
+    model = model_of(data)
+    estimand = model_of(data, EDGES[1:]).identify_effect(method_name=METHOD, max_edits=0)
+    estimate = model.estimate_effect(estimand, "backdoor.linear_regression")
+    result = model.refute_estimate(estimand, estimate, METHOD)
+    assert "set is not valid in that graph" in " ".join(result.notes)
+
+
+@pytest.mark.parametrize("more", [{"uncertain_edges": [("a", "y")]}, {"sure_edges": [("a", "t")]}])
+def test_a_narrowed_edit_limit_does_not_claim_every_graph_within_it(data, more):
+    result = model_of(data).refute_estimate(method=METHOD, max_edits=1, **more)
+    assert "1 wrong edge that fits the stated edges" in result.summary()
+
+
+def test_a_misspelt_method_is_named(data):
+    with pytest.raises(gb.OptionError, match=f"Did you mean '{METHOD}'"):
+        model_of(data).refute_estimate(method="graph_uncertainty_bound")
+
+
+def test_a_time_limit_does_not_make_the_rows_seem_too_few():
+    names = ["t", "y", *(f"x{i}" for i in range(40))]
+    data = naive.correlated_data(np.random.default_rng(0), names, rows=20)
+    model = model_of(data, [("t", "y"), *(("y", name) for name in names[4:]), ("x0", "x1")])
+    assert model.refute_estimate(method=METHOD, max_edits=2, time_limit=0).n_evaluations >= 1

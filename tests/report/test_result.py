@@ -37,7 +37,7 @@ def test_the_summary_answers_before_it_gives_the_method(data, capsys):
         "Refute: Graph misspecification",
         f"Estimated effect: {result.drawn_effect:.2f}   in the graph as drawn",
         f"Effect bounds:    [{result.lower:.2f}, {result.upper:.2f}]   exact, over every graph "
-        "with up to 1 wrong edge",
+        "with up to 1 wrong edge that fits the stated edges",
         f"95% interval:     [{low:.2f}, {high:.2f}]",
         "The effect is positive in every graph considered.",
         "Lowest  when b -> t is absent or reversed.",
@@ -123,3 +123,23 @@ def test_a_result_pickles_even_if_its_estimator_does_not(data):
     assert loaded.new_effect == result.new_effect
     with pytest.raises(gb.GraphBoundsError, match="Run the analysis again"):
         loaded.breakdown()
+
+
+def test_inner_bounds_do_not_say_that_the_interval_excludes_zero(data):
+    text = gb.effect_bounds(data, "t", "y", DOUBT, max_evaluations=1).summary()
+    assert "excludes zero" not in text and "it too may be too narrow" in text
+
+
+def test_rounding_error_is_not_a_sign(data):
+    result = gb.effect_bounds(data.assign(y=3 * data.a + 1), "t", "y", DOUBT)
+    assert result.lower == 0 and "zero in some graphs" in result.summary()
+    assert result.breakdown().effect == 0
+
+
+def test_named_levels_stay_named(data):
+    data["t"] = np.where(data.t > 0, "drug", "placebo")
+    options = {"control_value": "placebo", "treatment_value": "drug"}
+    assert (
+        "moving t from placebo to drug"
+        in gb.effect_bounds(data, "t", "y", DOUBT, **options).summary()
+    )

@@ -100,9 +100,11 @@ def test_influence_makes_no_new_fit():
 def test_influence_after_a_spent_budget_says_that_it_is_not_exact():
     data = wide_data(0, 10)
     result = bounds(data, confounders(data), estimator=Counting(), max_evaluations=20)
+    Counting.widths.clear()
     frame, truth = result.edge_influence(), bounds(data, confounders(data)).edge_influence()
-    assert not frame.exact.any()
-    both = frame.merge(truth, on="source")
+    assert not frame.exact.any() and not Counting.widths
+    both = frame.merge(truth, on="source").dropna()
+    assert len(both) >= 5
     assert (both.upper_if_absent_x <= both.upper_if_absent_y + 1e-9).all()
     assert (both.lower_if_present_x >= both.lower_if_present_y - 1e-9).all()
 
@@ -130,3 +132,9 @@ def test_breakdown_names_the_reversal_that_flips_the_sign():
     assert found.edits == 1 and found.changes == (("reversed", "t", "x0"),)
     assert found.effect == pytest.approx(-1, abs=0.1)
     assert "t -> x0 is reversed" in str(found)
+
+
+def test_influence_with_no_time_left_searches_nothing_and_claims_nothing():
+    data = wide_data(2, 12)
+    frame = bounds(data, confounders(data), time_limit=0).edge_influence()
+    assert len(frame) == 12 and not frame.exact.any() and frame.lower_if_present.isna().any()
