@@ -138,6 +138,9 @@ class Restarts:
         # Edges out of the treatment and into the outcome come first, to tie every mediator in.
         ties = noise + space.outcome + space.treatments[:, None]
         scores = np.where(self._along(mediators), ties, -(noise**2))
+        if space.rule.regressions:
+            # Regressions along the DAG depend on each of these edges, so none is a given.
+            scores = np.where(self._along(mediators), self.rng.logistic(size=noise.shape), scores)
         editable = space.undirected | space.free & by_edits[:, None, None]
         if editable.any():
             scores = np.where(editable, self._edited(graphs, mediators, editable), scores)
@@ -148,7 +151,9 @@ class Restarts:
     def _along(self, mediators: Flags) -> Flags:
         """Return the edges that can lie on a path through these mediators."""
         treatments, outcome = self.space.treatments, self.space.outcome
-        return ((mediators | treatments) & ~outcome)[:, :, None] & (mediators | outcome)[:, None, :]
+        sources = (mediators | treatments) & ~outcome
+        targets = mediators | outcome | treatments & self.space.rule.regressions
+        return sources[:, :, None] & targets[:, None, :]
 
     def _edited(self, graphs: Flags, mediators: Flags, editable: Flags) -> Numbers:
         """Return scores for the graphs, with a few edges turned over near the causal nodes."""

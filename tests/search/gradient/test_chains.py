@@ -88,6 +88,16 @@ def test_several_treatments_get_the_bounds_of_brute_force(search):
     assert ends(found) == pytest.approx(ends(exact))
 
 
+@both
+def test_graphs_with_feedback_between_treatments_are_searched_too(search):
+    data = naive.correlated_data(np.random.default_rng(0), "stabcy").drop(columns="c")
+    exact, found = (
+        bounds(data, gb.PartialGraph("staby"), each, ["s", "t"], adjustment="optimal")
+        for each in ("exact", search)
+    )
+    assert bound_coverage(ends(found), ends(exact)) > 0.99
+
+
 def test_it_is_the_gradient_that_finds_the_bounds():
     class NoGradient(Objective):
         def estimate(self, sets):
