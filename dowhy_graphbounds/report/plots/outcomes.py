@@ -24,7 +24,8 @@ def plot_outcomes(bounds: OutcomeBounds, ax: Any = None) -> Axes:
     treatments = listed(labels(first.treatments).values(), most=3)
     quantity = f"Effect of {treatments}" if zero_of(first) else f"Mean with {treatments} set"
     style.dress(ax, "Bounds for each outcome", x=f"{quantity}, in each outcome's own units")
-    limits = style.value_axis(ax, "x", bounds.to_frame().iloc[:, :-1].stack(), zero_of(first))
+    numbers = bounds.to_frame().drop(columns="exact").to_numpy().ravel()
+    limits = style.value_axis(ax, "x", numbers, zero_of(first))
     for zero in zero_of(first):
         ax.axvline(zero, **style.REFERENCE)
 
