@@ -8,20 +8,21 @@ how to deal with it", section 2).
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from dataclasses import replace
-from itertools import combinations
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 
 from ..errors import KnowledgeError, refuse_unknown
-from .bits import Dag, Masks, edges_of, find_cycle, members, transpose, union
+from .bits import transpose, union
+from .constraints import constrained, refuse, without_new_colliders
 from .dag_class import DagClass
 from .names import Edge, Names, arrow, edge_list, name_list
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from .formats import Drawing
 
 
 class PartialGraph:
@@ -92,11 +93,11 @@ class PartialGraph:
             allowed = tuple(names.everything & ~(1 << node) for node in range(len(names)))
         else:
             allowed = names.graph(uncertain, "uncertain")
-            self._refuse(allowed, known, "is both sure and uncertain. Keep one of the two")
-            self._refuse(allowed, banned, "is both uncertain and forbidden. Keep one of the two")
+            refuse(names, allowed, known, "is both sure and uncertain. Keep one of the two")
+            refuse(names, allowed, banned, "is both uncertain and forbidden. Keep one of the two")
         nothing = (0,) * len(names)
-        self._class = DagClass(nothing, union(union(allowed, pairs), known), pairs, nothing)
-        self._constrain(known, banned, tiers)
+        dags = DagClass(nothing, union(union(allowed, pairs), known), pairs, nothing)
+        self._class = constrained(dags, names, known, banned, names.against_tiers(tiers))
 
     @classmethod
     def around(cls, graph: Any, max_edits: int = 1) -> PartialGraph:
@@ -138,7 +139,10 @@ class PartialGraph:
             return source
         from .formats import read_drawing
 
-        drawing = read_drawing(source, direction=direction, nodes=nodes)
+        return cls._of(read_drawing(source, direction=direction, nodes=nodes))
+
+    @classmethod
+    def _of(cls, drawing: Drawing) -> PartialGraph:
         return cls(
             drawing.nodes,
             sure=drawing.sure,
@@ -167,21 +171,7 @@ class PartialGraph:
                 f"a CPDAG has only directed and undirected edges, but "
                 f"{arrow(pattern.uncertain[0])} is uncertain. Use PartialGraph.read for this graph."
             )
-        dags = pattern._class
-        adjacent = union(dags.allowed, transpose(dags.allowed))
-        exclusive = tuple(
-            (a, b, c)
-            for b in range(dags.size)
-            if dags.undirected[b]
-            for a, c in combinations(members(dags.allowed[b]), 2)
-            if not adjacent[a] >> c & 1 and dags.undirected[b] & (1 << a | 1 << c)
-        )
-        equivalent = pattern._with(replace(dags, exclusive=exclusive))
-        equivalent._require_a_member(
-            "no DAG has this pattern: each way to orient its undirected edges makes a cycle or "
-            "a new collider. Use PartialGraph.read, which orients them freely."
-        )
-        return equivalent
+        return pattern._with(without_new_colliders(pattern._class))
 
     @classmethod
     def discover(
@@ -249,8 +239,9 @@ class PartialGraph:
         tiers: Iterable[Iterable[Hashable]] | None = None,
     ) -> PartialGraph:
         """Return the part of the class that also agrees with these, as when an edge is settled."""
-        other, graph = self._with(self._class), self._names.graph
-        other._constrain(graph(sure, "sure"), graph(forbidden, "forbidden"), tiers)
+        names = self._names
+        stated = names.graph(sure, "sure"), names.graph(forbidden, "forbidden")
+        other = self._with(constrained(self._class, names, *stated, names.against_tiers(tiers)))
         other._narrowed |= other._class != self._class
         return other
 
@@ -339,52 +330,6 @@ class PartialGraph:
         other._latent |= self._names.mask(nodes, "the unobserved nodes")
         return other
 
-    def _constrain(
-        self, sure: Dag, forbidden: Dag, tiers: Iterable[Iterable[Hashable]] | None
-    ) -> None:
-        dags, names = self._class, self._names
-        sure, late = union(sure, dags.sure), names.against_tiers(tiers)
-        self._refuse(sure, forbidden, "is both sure and forbidden. Keep one of the two")
-        self._refuse(sure, late, "is sure, but runs from a later tier to an earlier one. Drop one")
-        self._refuse(
-            sure,
-            [~mask for mask in dags.allowed],
-            "is sure, but no graph of the class has it. Make it uncertain in the class",
-        )
-        banned = union(forbidden, late)
-        lost = [pairs & mask for pairs, mask in zip(dags.undirected, banned, strict=True)]
-        self._refuse(
-            lost, transpose(lost), "is of an undirected pair, but ruled out both ways. Allow one"
-        )
-        sure = union(sure, transpose(lost))
-        if cycle := find_cycle(sure):
-            path = " -> ".join(str(names.nodes[node]) for node in [*cycle, cycle[0]])
-            raise KnowledgeError(
-                f"the sure edges form a cycle: {path}. Make one of them uncertain."
-            )
-        reverse = transpose(sure)
-        self._class = replace(
-            dags,
-            sure=sure,
-            allowed=_without(dags.allowed, union(banned, reverse)),
-            undirected=_without(dags.undirected, union(sure, reverse)),
-        )
-        if dags.limits or dags.exclusive:
-            self._require_a_member(
-                "no graph of the class agrees with the sure edges, forbidden edges and tiers. "
-                "Loosen them, or raise max_edits if there is one."
-            )
-
-    def _refuse(self, first: Masks, second: Masks, complaint: str) -> None:
-        for source, target in edges_of([a & b for a, b in zip(first, second, strict=True)]):
-            raise KnowledgeError(f"{arrow((self.nodes[source], self.nodes[target]))} {complaint}.")
-
-    def _require_a_member(self, complaint: str) -> None:
-        from .member import any_member
-
-        if any_member(self._class) is None:
-            raise KnowledgeError(complaint)
-
 
 def check_max_edits(max_edits: Any) -> int:
     if isinstance(max_edits, bool) or not isinstance(max_edits, Integral) or max_edits < 0:
@@ -392,7 +337,3 @@ def check_max_edits(max_edits: Any) -> int:
             f"max_edits={max_edits!r} is not a count. Give a whole number, 0 or more."
         )
     return int(max_edits)
-
-
-def _without(graph: Masks, removed: Sequence[int]) -> Dag:
-    return tuple(a & ~b for a, b in zip(graph, removed, strict=True))

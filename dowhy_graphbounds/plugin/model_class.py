@@ -84,7 +84,7 @@ def doubt_of(model: Any, options: ClassOptions) -> Doubt:
             raise KnowledgeError(f"{name!r} in {option} is not a column of the data.{hint}")
         nodes += [] if name in nodes else [name]
     drawing = replace(drawing, nodes=nodes)
-    as_drawn = _partial(drawing)
+    as_drawn = PartialGraph._of(drawing)
     drawn = as_drawn._class.allowed
 
     constrains = (options.sure_edges, options.forbidden_edges, options.tiers) != (None,) * 3
@@ -116,16 +116,6 @@ def _drawing(graph: nx.DiGraph) -> Drawing:
     return read_drawing(graph)
 
 
-def _partial(drawing: Drawing) -> PartialGraph:
-    return PartialGraph(
-        drawing.nodes,
-        sure=drawing.sure,
-        uncertain=drawing.uncertain,
-        undirected=drawing.undirected,
-        latent=drawing.latent,
-    )
-
-
 def _constrained(knowledge: PartialGraph, options: ClassOptions) -> PartialGraph:
     sure, forbidden = options.sure_edges or (), options.forbidden_edges or ()
     return knowledge.constrain(sure=sure, forbidden=forbidden, tiers=options.tiers)
@@ -138,7 +128,9 @@ def _with_uncertain(drawing: Drawing, options: ClassOptions) -> PartialGraph:
     doubted |= {e for a, b in set(drawing.undirected) - set(pairs) for e in ((a, b), (b, a))}
     doubted |= set(drawing.uncertain or ())
     sure = [edge for edge in drawing.sure if edge not in doubted]
-    knowledge = _partial(replace(drawing, sure=sure, uncertain=list(doubted), undirected=pairs))
+    knowledge = PartialGraph._of(
+        replace(drawing, sure=sure, uncertain=list(doubted), undirected=pairs)
+    )
     _refuse_ruled_out(knowledge, sure, options, "all but uncertain_edges is as drawn")
     return knowledge
 
