@@ -1,6 +1,7 @@
 import json
 import pickle
 import threading
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -143,3 +144,15 @@ def test_named_levels_stay_named(data):
         "moving t from placebo to drug"
         in gb.effect_bounds(data, "t", "y", DOUBT, **options).summary()
     )
+
+
+def test_a_result_stored_in_format_1_opens_whole(data):
+    # The file is a pickle of `fresh`, written by the first release. Never write it again.
+    stored = pickle.loads(Path(__file__).with_name("result_v1.pickle").read_bytes())
+    fresh = gb.effect_bounds(data, "t", "y", gb.PartialGraph.around(DRAWN, 2))
+    assert stored.new_effect == pytest.approx(fresh.new_effect) and stored.exact
+    assert stored.knowledge == fresh.knowledge and stored.upper_graph in stored.knowledge
+    assert stored.to_dict().keys() == fresh.to_dict().keys() and "exact" in stored.summary()
+    pd.testing.assert_frame_equal(stored.to_frame(), fresh.to_frame())
+    pd.testing.assert_frame_equal(stored.edge_influence(), fresh.edge_influence())
+    assert stored.breakdown().edits == 1
