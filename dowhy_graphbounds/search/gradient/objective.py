@@ -78,14 +78,18 @@ class Objective:
 
     def estimate(self, sets: Flags) -> tuple[Numbers, Numbers]:
         """Return each set's value and flip differences: fitted ones, or else expected ones."""
-        values, flips = self.problem.guide.flips(sets)
+        # Chains that share a start often draw the same set.
+        masks, row_of = from_rows(sets), dict[int, int]()
+        rows = [row_of.setdefault(mask, len(row_of)) for mask in masks]
+        values, flips = self.problem.guide.flips(to_rows(list(row_of), self.size))
+        values, flips = values[rows], flips[rows]
         if self.problem.is_linear:
             return values, flips
         direction = np.where(sets, -1.0, 1.0)
         beside = values[:, None] + direction * flips
         if self.surrogate is not None:
             values, beside = self.surrogate.around(sets, values, beside)
-        fitted, masks = self.problem.values, from_rows(sets)
+        fitted = self.problem.values
         changes = [0, *(1 << node for node in self.optional)]
         real = np.array([[fitted.get(mask ^ bit, math.nan) for bit in changes] for mask in masks])
         measured = real[:, 1:] - real[:, :1]
