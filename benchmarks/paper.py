@@ -48,10 +48,10 @@ class Bench:
         found = [score(self.search(chosen, search, **common), exact) for search in searches]
         return pd.concat(found)
 
-    def with_sets(self, grid, count, fewest, most=None):
-        """Return the first cases of a sample whose number of adjustment sets is in this range."""
+    def with_sets(self, ordered, count, fewest, most=None):
+        """Return the first cases whose number of adjustment sets is in this range."""
         chosen, count = [], 1 if self.options.quick else count
-        for case in sample(grid, len(grid)):
+        for case in ordered:
             sets = self.run(cases.count_sets, [case], most=most or fewest)["sets"][0]
             if fewest < sets <= (most or sets):
                 chosen.append(case)
@@ -72,6 +72,12 @@ def score(found, exact):
         found[f"{prefix}coverage"] = list(map(bound_coverage, bounds, reference))
         found[f"{prefix}narrowness"] = list(map(narrowness, bounds, reference))
     return found
+
+
+def against_widest(runs):
+    """Score runs over the same cases, with the widest range that they found as the reference."""
+    widest = pd.concat(runs).groupby(level=0).agg({"lower": "min", "upper": "max"})
+    return pd.concat(score(run, widest) for run in runs)
 
 
 def show(title, frame, by):
@@ -149,7 +155,7 @@ def nonlinear(bench):
 def over_budget(bench):
     """Classes with more sets than the budget has fits, but few enough to fit every one."""
     grid = extension(mechanisms=SIGMOIDS, rows=1000)
-    chosen = bench.with_sets(grid, 12, FITS, 1200)
+    chosen = bench.with_sets(sample(grid, len(grid)), 12, FITS, 1200)
     for estimator, count in (("quadratic", 12), ("mlp", 0 if bench.options.quick else 6)):
         if count:
             exact = bench.search(chosen[:count], "exact", estimator=estimator, fits=1200)
@@ -159,30 +165,35 @@ def over_budget(bench):
 
 
 def equal_fits(bench):
-    """A black box on 25 nodes. The reference is the widest range that any run found."""
-    chosen = bench.with_sets(paper_grid([25], SIGMOIDS, rows=1000), 20, FITS)
+    """A black box on 25 nodes, where there are too many sets to know the exact bounds."""
+    grid = paper_grid([25], SIGMOIDS, rows=1000)
+    chosen = []
+    for rule, count in (("parent", 10), ("optimal", 17)):
+        ordered = [case for case in sample(grid, len(grid)) if case["rule"] == rule]
+        chosen += bench.with_sets(ordered, count, FITS)
     searches = [*GRADIENT, "exact", "zero_gradient", "zero_gradient_paper", "random"]
     runs = [
         bench.search(chosen, search, estimator="quadratic", fits=fits)
         for fits in (30, 100, FITS)
         for search in searches
     ]
-    widest = pd.concat(runs).groupby(level=0).agg({"lower": "min", "upper": "max"})
-    frame = pd.concat(score(run, widest) for run in runs)
+    frame = against_widest(runs)
     show("Equal fits ('exact' falls back on greedy flips)", frame, ["fits", "search"])
-    show("Equal fits, by rule", frame, ["rule", "search"])
+    show("Equal fits, by rule", frame, ["rule", "fits", "search"])
     draw_equal_fits(frame).savefig(bench.folder / "paper_equal_fits.png")
 
 
 def speed(bench):
-    """The defaults against the paper's presets, one case of 25 nodes for each rule."""
+    """The defaults, as the median of five runs, against the paper's presets on 25 nodes."""
     case = {"nodes": 25, "seed": 0, "sure": 0.3, "forbidden": 0.5}
     chosen = [c for c in extension() if case.items() <= c.items()]
     for search in GRADIENT[: 1 if bench.options.quick else 2]:
-        searches = [search, f"{search}_paper", f"{search}_paper_batched"]
-        frame = bench.scored(chosen[:1] if bench.options.quick else chosen, searches)
-        frame["times slower"] = frame["seconds"] / frame[frame["search"] == search]["seconds"]
-        print(f"\n{frame[['rule', 'search', 'seconds', 'times slower', 'coverage']].round(3)}")
+        for case in chosen[: 1 if bench.options.quick else 2]:
+            default = bench.scored([{**case, "repeat": n} for n in range(5)], [search])
+            frame = bench.scored([case], [f"{search}_paper", f"{search}_paper_batched"])
+            frame = pd.concat([default.sort_values("seconds").iloc[[2]], frame])
+            frame["ratio"] = frame["seconds"] / default["seconds"].median()
+            print(f"\n{frame[['rule', 'search', 'seconds', 'ratio', 'coverage']].round(3)}")
 
 
 def memory(bench):
@@ -196,8 +207,14 @@ def memory(bench):
 def departures(bench):
     """Take out one change to the paper at a time, on 25 nodes with few sure edges."""
     chosen = bench.pick([case for case in paper_grid([25]) if case["sure"] == 0.3], 20)
-    searches = [*GRADIENT, "notears", "sinkhorn", "no_restarts", "zero_gradient"]
+    searches = [*GRADIENT, "notears", "sinkhorn", "no_restarts", "zero_gradient", "neither"]
     show("Variants", bench.scored(chosen, searches), ["search", "rule"])
+    grid = [case for case in paper_grid([60]) if case["rule"] == "parent"]
+    large = bench.pick(
+        [{**case, "edges": 0.1, "sure": 0.1, "forbidden": 0.1} for case in grid[::27]]
+    )
+    runs = [bench.search(large, search) for search in ("lagrangian", "zero_gradient")]
+    show("60 nodes, against the widest range found", against_widest(runs), ["search"])
     for sign in (True, False):
         cycles = bench.run(cases.measure_cycles, chosen[:8], papers_sign=sign, rounds=20)
         print(f"Samples with a cycle, papers_sign={sign}: {cycles['cyclic'].mean():.3f}")

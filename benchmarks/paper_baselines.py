@@ -84,7 +84,7 @@ SEARCHES = {
     "notears": Lagrangian(constraint="notears"),
     "sinkhorn": DpDag(order="sinkhorn"),
     "no_restarts": Lagrangian(restarts=False),
-    "no_screen": Lagrangian(screen=False),
+    "neither": ZeroGradient(Lagrangian(restarts=False)),
     "zero_gradient": ZeroGradient(Lagrangian()),
     "zero_gradient_paper": ZeroGradient(Lagrangian.paper(batch=True, rounds=20)),
     "random": RandomSearch(),

@@ -121,8 +121,11 @@ def _warm_up(search):
         Setting(8, "linear", 100, 0, 0.5, 0.3, 0.3, rule).bounds(search, time_limit=1)
 
 
-def measure(search, estimator="linear", fits=None, widen=False, **case):
-    """Run one search on one case. ``widen`` adds the bootstrap deviations at the two bounds."""
+def measure(search, estimator="linear", fits=None, widen=False, repeat=0, **case):
+    """Run one search on one case.
+
+    ``widen`` adds the bootstrap deviations at the two bounds. ``repeat`` only tells timings apart.
+    """
     setting = Setting(**case)
     for each in ("exact", "lagrangian", "dp_dag"):
         _warm_up(each)

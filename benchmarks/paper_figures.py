@@ -44,15 +44,18 @@ def draw_runtime(frame):
 
 
 def draw_equal_fits(frame):
-    figure = Figure(figsize=(7.5, 3.8), dpi=110, layout="constrained")
-    axes = figure.subplots()
-    for search, rows in frame.groupby("search", sort=False):
-        label, colour, marker = STYLES[search]
-        means = rows.groupby("fits")["coverage"].mean()
-        axes.plot(means, marker=marker, color=colour, label=label.replace("Exact", "Greedy flips"))
-    axes.set(xscale="log", xlabel="Fits", ylabel="Share of the widest range found")
-    axes.set_xticks(means.index, means.index)
-    axes.minorticks_off()
-    axes.spines[["top", "right"]].set_visible(False)
-    figure.legend(frameon=False, loc="outside right center")
+    figure = Figure(figsize=(9.5, 3.6), dpi=110, layout="constrained")
+    panels = figure.subplots(1, 2, sharey=True)
+    for axes, (rule, cases) in zip(panels, frame.groupby("rule", sort=False), strict=True):
+        for search, rows in cases.groupby("search", sort=False):
+            label, colour, marker = STYLES[search]
+            means = rows.groupby("fits")["coverage"].mean()
+            label = label.replace("Exact", "Greedy flips")
+            axes.plot(means, marker=marker, color=colour, label=label)
+        axes.set(xscale="log", xlabel="Fits allowed", title=f"{rule.capitalize()} rule")
+        axes.set_xticks(means.index, means.index)
+        axes.minorticks_off()
+        axes.spines[["top", "right"]].set_visible(False)
+    panels[0].set(ylabel="Share of the widest range found")
+    figure.legend(handles=panels[0].lines, frameon=False, loc="outside right center")
     return figure
