@@ -109,7 +109,9 @@ def _grow_causal_nodes(dags: DagClass, rule: Rule, graph: list[int], wanted: int
 def _add_mediator(dags: DagClass, rule: Rule, graph: list[int], parent: int, early: int) -> bool:
     """Put some possible child of ``parent`` on a path from a treatment to the outcome."""
     ordered = union(graph, dags.before)
-    children = [node for node in range(dags.size) if dags.possible[node] >> parent & 1]
+    barred = reach(ordered, early) | reach(transpose(ordered), 1 << rule.outcome)
+    usable = members((1 << dags.size) - 1 & ~barred)
+    children = [node for node in usable if dags.possible[node] >> parent & 1]
     # Each ancestor of the child may have to become a mediator too.
     children.sort(key=lambda node: (reach(ordered, 1 << node, early) & ~early).bit_count())
     for child in children[:_MEDIATORS_TRIED]:
