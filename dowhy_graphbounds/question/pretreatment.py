@@ -66,7 +66,8 @@ class Pretreatment:
         if self._held:
             notes.append(
                 f"Every fit conditions on {listed(self._held)}, held pre-treatment: graphs in "
-                "which the treatment affects that are left out."
+                f"which the treatment affects {'it' if len(self._held) == 1 else 'them'} are "
+                "left out."
             )
         if self._outside:
             notes.append(

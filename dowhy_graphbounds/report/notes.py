@@ -83,7 +83,7 @@ def _drawn_graph_notes(study: Study, context: Context, recipe: Recipe | None) ->
     value = math.nan if recipe is None else study.solution.values.get(recipe, math.nan)
     if settings is None or settings.value is None or math.isnan(value):
         return
-    if math.isclose(value, settings.value, rel_tol=1e-6, abs_tol=1e-300):
+    if f"{value:.4g}" == f"{settings.value:.4g}" or math.isclose(value, settings.value):
         return
     rule = "optimal" if study.rule.optimal else "parent"
     chosen = study.scorer.names(recipe) if isinstance(recipe, int) and recipe >= 0 else ()

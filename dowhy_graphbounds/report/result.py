@@ -131,17 +131,17 @@ class EffectBounds(CausalRefutation):
         """Return the bounds if each edge in doubt were known to be present, or absent.
 
         ``narrowing`` is how much narrower the bounds get whichever way the edge is settled. Rows
-        are ordered by it, and then by the mean of the two widths. ``exact`` says whether a row's
-        four bounds are proven. A bound is nan if no graph on that side is identified, or, in a
-        row that is not exact, if none was found within the budgets. Where the
-        result is not exact, a row may reach beyond its bounds, from a graph newly found.
+        are ordered by it, then under an edit limit with drawn edges first, and then by the mean
+        of the two widths. ``exact`` says whether a row's four bounds are proven. A bound is nan
+        if no graph on that side is identified or, in a row that is not exact, if none was found.
+        Where the result is not exact, a row may reach beyond its bounds.
         """
         if "influence" not in self._answers:
             with self._resumed() as study:
                 rows = edge_influences(study)
             width = self.upper - self.lower
             self._answers["influence"] = tables.influence_frame(
-                rows, self.knowledge._names, width, study.reference
+                rows, self.knowledge._names, width, study
             )
         return self._answers["influence"].copy()
 

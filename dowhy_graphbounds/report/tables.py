@@ -10,11 +10,11 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from ..graphs.bits import Dag
 from ..graphs.names import Names
 from ..search.breakdown import Step
 from ..search.influence import EdgeInfluence
 from ..search.problem import SIDES
+from ..search.study import Study
 
 if TYPE_CHECKING:
     from .result import EffectBounds
@@ -46,7 +46,7 @@ def bounds_frame(results: Iterable[EffectBounds]) -> pd.DataFrame:
 
 
 def influence_frame(
-    rows: Iterable[EdgeInfluence], names: Names, width: float, reference: Dag
+    rows: Iterable[EdgeInfluence], names: Names, width: float, study: Study
 ) -> pd.DataFrame:
     records = []
     for row in rows:
@@ -57,9 +57,14 @@ def influence_frame(
         edge = names.nodes[row.source], names.nodes[row.target]
         narrowing = max(width - max(widths), 0.0)
         record = (*edge, *ends, narrowing, row.present.exact and row.absent.exact)
-        rank = [round(amount / (width or 1), 9) for amount in (-narrowing, sum(widths))]
-        undrawn = not reference[row.target] >> row.source & 1
-        records.append(([*rank, undrawn], record))
+        # Under an edit limit, an undrawn edge narrows its "present" side just by using up edits.
+        drawn = study.reference[row.target] >> row.source & 1
+        rank = (
+            -narrowing / (width or 1),
+            bool(study.dags.limits) and not drawn,
+            sum(widths) / (width or 1),
+        )
+        records.append(([round(key, 9) for key in rank], record))
     records.sort(key=lambda ranked: ranked[0])
     columns = ["source", "target", *_BOUNDS, "narrowing", "exact"]
     frame = pd.DataFrame([record for _, record in records], columns=columns)

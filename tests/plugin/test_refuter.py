@@ -267,3 +267,10 @@ def test_a_time_limit_does_not_make_the_rows_seem_too_few():
     data = naive.correlated_data(np.random.default_rng(0), names, rows=20)
     model = model_of(data, [("t", "y"), *(("y", name) for name in names[4:]), ("x0", "x1")])
     assert model.refute_estimate(method=METHOD, max_edits=2, time_limit=0).n_evaluations >= 1
+
+
+def test_a_difference_too_small_to_print_gets_no_note(data):
+    model = model_of(data)
+    estimand, estimate = estimate_of(model)
+    estimate.value *= 1 + 1e-5
+    assert "as drawn gives" not in " ".join(model.refute_estimate(estimand, estimate, METHOD).notes)

@@ -138,3 +138,12 @@ def test_influence_with_no_time_left_searches_nothing_and_claims_nothing():
     data = wide_data(2, 12)
     frame = bounds(data, confounders(data), time_limit=0).edge_influence()
     assert len(frame) == 12 and not frame.exact.any() and frame.lower_if_present.isna().any()
+
+
+def test_under_an_edit_limit_drawn_edges_come_first_among_ties():
+    data = wide_data(3, 5)
+    drawn = nx.DiGraph([("t", "y"), *((x, end) for x in list(data)[2:] for end in "ty")])
+    frame = bounds(data, gb.PartialGraph.around(drawn, 2)).edge_influence()
+    ties = frame[frame.narrowing < 1e-12]
+    is_drawn = [drawn.has_edge(*edge) for edge in zip(ties.source, ties.target, strict=True)]
+    assert is_drawn == sorted(is_drawn, reverse=True) and is_drawn[0] and not is_drawn[-1]
