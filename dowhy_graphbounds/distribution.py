@@ -162,7 +162,7 @@ def _by_shift(question: Question, grid: list[float]) -> tuple[list[EffectBounds]
             low, high = _share_interval(share, slope, len(outcomes))
             drawn = math.nan if slope.drawn_effect is None else share(np.array(slope.drawn_effect))
             dags = (problem.space.witness(recipes[at]) for at in (shares.argmin(), shares.argmax()))
-            lower, upper = (knowledge._names.digraph(dag or (), knowledge._latent) for dag in dags)
+            lower, upper = (knowledge._digraph(dag or ()) for dag in dags)
             yield Point(threshold, low, ends[0], float(drawn), ends[1], high, exact, lower, upper)
 
     return [slope], list(points())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Iterable
+from numbers import Integral
 
 
 class GraphBoundsError(ValueError):
@@ -53,6 +54,12 @@ def check_choice(option: str, value: object, choices: Iterable[str]) -> None:
             f"{option}={value!r} is not one of {', '.join(map(repr, known))}."
             f"{did_you_mean(value, known)}"
         )
+
+
+def check_count(option: str, value: object, least: int = 1) -> None:
+    """Raise `OptionError` unless ``value`` is a whole number, ``least`` or more."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise OptionError(f"{option}={value!r} must be a whole number, {least} or more.")
 
 
 def refuse_unknown(unknown: Iterable[str], known: Iterable[str]) -> None:

@@ -17,14 +17,13 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from itertools import combinations, permutations
-from numbers import Integral
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..errors import KnowledgeError, OptionError, check_choice, did_you_mean
+from ..errors import KnowledgeError, OptionError, check_choice, check_count, did_you_mean
 from ..graphs.partial import PartialGraph
 
 MECHANISMS = ("linear", "sigmoid_add", "sigmoid_mix")
@@ -112,7 +111,7 @@ class StructuralModel:
     def _columns(
         self, n_rows: int, do: Mapping[Hashable, float], rng: np.random.Generator
     ) -> dict[Hashable, Column]:
-        _check_count("n_rows", n_rows, 1)
+        check_count("n_rows", n_rows, 1)
         for node in do:
             self._check_node(node)
         columns: dict[Hashable, Column] = {}
@@ -191,7 +190,7 @@ def random_dag(n_nodes: int, edge_probability: float = 0.5, *, seed: int = 0) ->
 
     A draw with no edge has no effect to ask about, so it gets one edge at random.
     """
-    _check_count("n_nodes", n_nodes, 2)
+    check_count("n_nodes", n_nodes, 2)
     _check_probability("edge_probability", edge_probability)
     rng = _stream(seed, _GRAPH)
     names = [f"x{number}" for number in range(n_nodes)]
@@ -245,13 +244,8 @@ def _respond(
 
 
 def _stream(seed: int, purpose: int) -> np.random.Generator:
-    _check_count("seed", seed, 0)
+    check_count("seed", seed, 0)
     return np.random.default_rng([purpose, seed])
-
-
-def _check_count(option: str, value: int, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
-        raise OptionError(f"{option}={value!r} must be a whole number, {least} or more.")
 
 
 def _check_probability(option: str, value: float) -> None:

@@ -7,7 +7,6 @@ surely there. Only the user's own undirected pairs stay undirected.
 
 from __future__ import annotations
 
-import unicodedata
 import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -18,8 +17,7 @@ import numpy as np
 
 from ..errors import KnowledgeError, did_you_mean
 from ..graphs.bits import to_matrix
-from ..graphs.formats import read_drawing
-from ..graphs.names import Edge, Names
+from ..graphs.names import Edge, Names, arrow, matched
 from ..graphs.partial import PartialGraph
 from .pc import Edges
 
@@ -38,14 +36,11 @@ class Prior:
     def read(cls, knowledge: Any, columns: list[Hashable]) -> Prior:
         """Widen the knowledge to every column. Of a column that it leaves out, nothing is known."""
         known = _as_partial_graph(knowledge, columns)
-        by_text = {_as_text(column): column for column in columns}
-        for name in known.nodes:
-            if _as_text(name) not in by_text and name not in known.latent:
+        named = matched(known.nodes, columns)
+        for name, column in zip(known.nodes, named, strict=True):
+            if column not in columns and name not in known.latent:
                 hint = did_you_mean(name, columns) or " Mark it as latent, or leave it out."
                 raise KnowledgeError(f"{name!r} in knowledge is not a column of the data.{hint}")
-        named = [
-            name if name in columns else by_text.get(_as_text(name), name) for name in known.nodes
-        ]
         latent = [new for new, old in zip(named, known.nodes, strict=True) if old in known.latent]
         names = Names(dict.fromkeys([*columns, *latent]))
         numbers = [names.index(name, "knowledge") for name in named]
@@ -70,16 +65,11 @@ class Prior:
         return [(self.nodes[a], self.nodes[b]) for a, b in np.argwhere(matrix)]
 
 
-def _as_text(name: Hashable) -> str:
-    """Return what a name and its column share, though one is a number or has a loose accent."""
-    return unicodedata.normalize("NFC", str(name))
-
-
 def _as_partial_graph(knowledge: Any, columns: list[Hashable]) -> PartialGraph:
     if knowledge is None:
         return PartialGraph([])
     if not isinstance(knowledge, PartialGraph):
-        return PartialGraph(**vars(read_drawing(knowledge, nodes=columns)))
+        return PartialGraph.read(knowledge, nodes=columns)
     if knowledge._class.limits or knowledge._class.exclusive:
         raise KnowledgeError(
             "discovery cannot keep to an edit limit or an equivalence class. "
@@ -100,7 +90,7 @@ def consensus(prior: Prior, tested: Sequence[Hashable], patterns: Sequence[Edges
     agreed = always & prior.allowed & ~prior.sure & ~unseen
     cyclic = agreed & _on_a_cycle(agreed | prior.sure)
     if cyclic.any():
-        listed = ", ".join(f"{a} -> {b}" for a, b in prior.edges(cyclic))
+        listed = ", ".join(map(arrow, prior.edges(cyclic)))
         warnings.warn(
             f"all runs of PC agree on edges that close a cycle: {listed}. They cannot all be "
             "right, so they are now uncertain, in both directions.",

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import OptionError, check_choice, did_you_mean
+from ..errors import OptionError, check_choice, check_count, did_you_mean
 from ..graphs.partial import PartialGraph
 from .consensus import Prior, consensus
 from .independence import TESTS, Independence
@@ -83,11 +83,11 @@ def discover(
         hint = did_you_mean(option, options) or f" It takes {', '.join(options)}."
         raise OptionError(f"{option!r} is not an option of discover.{hint}")
     check_choice("test", test, TESTS)
-    _check_count("n_permutations", n_permutations, 1)
-    _check_count("n_bootstrap", n_bootstrap, 0)
+    check_count("n_permutations", n_permutations, 1)
+    check_count("n_bootstrap", n_bootstrap, 0)
     for option, value in (("max_depth", max_depth), ("random_seed", random_seed)):
         if value is not None:
-            _check_count(option, value, 0)
+            check_count(option, value, 0)
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise OptionError(f"n_jobs={n_jobs!r} is not a number of jobs. Use -1 for every core.")
     alphas = _levels(alpha)
@@ -125,11 +125,6 @@ def _orders(
         for sample, number in wanted
     ]
     return list(dict.fromkeys([(0, tuple(range(size))), *shuffled]))
-
-
-def _check_count(option: str, value: object, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise OptionError(f"{option}={value!r} must be a whole number, {least} or more.")
 
 
 def _levels(alpha: Any) -> list[float]:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 
 import networkx as nx
 
@@ -17,6 +18,20 @@ MAX_NODES = 1000
 
 def arrow(edge: Edge) -> str:
     return f"{edge[0]} -> {edge[1]}"
+
+
+def matched(names: Iterable[Hashable], columns: Sequence[Hashable]) -> list[Hashable]:
+    """Replace each name by the column that it stands for, if there is one.
+
+    In text, ``"3"`` may stand for the column ``3``, and an accent may be stored apart from its
+    letter, as in files saved on macOS.
+    """
+
+    def as_text(name: Hashable) -> str:
+        return unicodedata.normalize("NFC", str(name))
+
+    known, by_text = set(columns), {as_text(column): column for column in columns}
+    return [name if name in known else by_text.get(as_text(name), name) for name in names]
 
 
 def name_list(names: Iterable[Hashable], where: str) -> list[Hashable]:

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import networkx as nx
 
 from ..errors import KnowledgeError, refuse_unknown
-from .bits import transpose, union
+from .bits import Dag, transpose, union
 from .constraints import constrained, refuse, without_new_colliders
 from .dag_class import DagClass
 from .names import Edge, Names, arrow, edge_list, name_list
@@ -247,7 +247,7 @@ class PartialGraph:
 
     def dags(self) -> Iterator[nx.DiGraph]:
         """Yield each DAG of the class once. Their number grows faster than exponentially."""
-        return (self._names.digraph(dag, self._latent) for dag in self._class)
+        return (self._digraph(dag) for dag in self._class)
 
     def __contains__(self, dag: object) -> bool:
         """Say whether a networkx DiGraph is of the class; it may leave out isolated nodes."""
@@ -312,6 +312,9 @@ class PartialGraph:
             {(nodes[b], frozenset((nodes[a], nodes[c]))) for a, b, c in dags.exclusive},
             {(frozenset(edges(limit.base)), limit.edits) for limit in dags.limits},
         )
+
+    def _digraph(self, dag: Dag) -> nx.DiGraph:
+        return self._names.digraph(dag, self._latent)
 
     def _with(self, dags: DagClass) -> PartialGraph:
         """Return another class over the same nodes."""

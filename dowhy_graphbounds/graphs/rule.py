@@ -14,6 +14,7 @@ stand in for it. If any observed set is valid, this one is (Perkovic, Textor, Ka
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TypeGuard
 
 from .bits import Masks, lowest, members, neighbours, reach, transpose
 
@@ -62,7 +63,7 @@ class Rule:
         return UNIDENTIFIED
 
 
-def is_set(recipe: Recipe) -> bool:
+def is_set(recipe: Recipe) -> TypeGuard[int]:
     return isinstance(recipe, int) and recipe >= 0
 
 

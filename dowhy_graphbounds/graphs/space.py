@@ -86,7 +86,7 @@ class RecipeSpace:
         return next(self.regressions(), None) if found is None else found
 
     def walked_sets(self) -> list[int]:
-        return [mask for mask in self.walk.witnesses if isinstance(mask, int) and mask >= 0]
+        return [mask for mask in self.walk.witnesses if is_set(mask)]
 
     def find(self, inside: int, outside: int) -> int | None:
         """Return a set of the class that holds all of ``inside`` and none of ``outside``."""

@@ -92,7 +92,7 @@ def build_estimand(
 ) -> UncertainEstimand:
     """``witnesses`` is by recipe; ``valid`` is a set valid in every DAG, as far as ``proven``."""
     names = knowledge._names
-    graphs = {mask: names.digraph(dag, knowledge._latent) for mask, dag in witnesses.items()}
+    graphs = {mask: knowledge._digraph(dag) for mask, dag in witnesses.items()}
     masks = [mask for mask in witnesses if mask >= 0]
     keys = {mask: f"backdoor{number}" for number, mask in enumerate(masks, 1)}
     variables = {key: list(names.of(mask)) for mask, key in keys.items()}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from numbers import Integral
 from typing import Any
 
 import networkx as nx
@@ -14,6 +13,7 @@ from ..errors import (
     OptionError,
     UnidentifiedError,
     check_choice,
+    check_count,
     did_you_mean,
     refuse_unknown,
 )
@@ -58,8 +58,7 @@ class GraphUncertaintyIdentifier:
     ) -> None:
         refuse_unknown(unknown, ("adjustment", "max_sets"))
         check_choice("adjustment", adjustment, ("parent", "optimal"))
-        if isinstance(max_sets, bool) or not isinstance(max_sets, Integral) or max_sets < 1:
-            raise OptionError(f"max_sets={max_sets!r} must be a whole number, 1 or more.")
+        check_count("max_sets", max_sets)
         self.knowledge: Any = knowledge
         self.adjustment: str = adjustment
         self.max_sets: int = int(max_sets)
@@ -131,7 +130,8 @@ class GraphUncertaintyIdentifier:
 def _with_latent_nodes(
     knowledge: PartialGraph, graph: nx.DiGraph | None, observed: Sequence[Hashable]
 ) -> PartialGraph:
-    unseen = [node for node in knowledge.nodes if node not in {*observed, *knowledge.latent}]
+    accounted = {*observed, *knowledge.latent}
+    unseen = [node for node in knowledge.nodes if node not in accounted]
     for node in unseen:
         if graph is not None and node not in graph:
             hint = did_you_mean(node, observed) or " Mark it as latent if it is not observed."

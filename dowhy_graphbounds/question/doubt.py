@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +11,7 @@ import pandas as pd
 from ..errors import KnowledgeError, OptionError, did_you_mean
 from ..estimators.query import Name
 from ..graphs.bits import Dag
+from ..graphs.names import matched
 from ..graphs.partial import PartialGraph
 
 
@@ -37,17 +37,9 @@ class Doubt:
 def read_knowledge(
     source: Any, columns: Sequence[Name], nodes: Sequence[Name] | None
 ) -> PartialGraph:
-    """Read ``source``. In text, the name ``"3"`` may stand for the column ``3``."""
+    """Read ``source``, with its nodes named as the columns are."""
     knowledge = PartialGraph.read(source, nodes=nodes)
-    known, by_text = set(columns), {_as_text(column): column for column in columns}
-    return knowledge._renamed(
-        [node if node in known else by_text.get(_as_text(node), node) for node in knowledge.nodes]
-    )
-
-
-def _as_text(name: Name) -> str:
-    """An accent may be stored apart from its letter, as in files saved on macOS."""
-    return unicodedata.normalize("NFC", str(name))
+    return knowledge._renamed(matched(knowledge.nodes, columns))
 
 
 def observed_nodes(

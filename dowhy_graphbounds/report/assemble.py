@@ -7,7 +7,7 @@ from collections.abc import Hashable
 
 from ..graphs.bits import Dag, members
 from ..graphs.member import simplified
-from ..graphs.rule import NO_PATH, Recipe
+from ..graphs.rule import NO_PATH, Recipe, is_set
 from ..search.interval import Interval
 from ..search.problem import LOWER, SIDES, UPPER, Problem
 from ..search.study import Study
@@ -38,7 +38,7 @@ def assemble(
     lower, upper = (solution.bounds[side] for side in SIDES)
 
     def adjusted(recipe: Recipe) -> frozenset[Hashable] | None:
-        return frozenset(names.of(recipe)) if isinstance(recipe, int) and recipe >= 0 else None
+        return frozenset(names.of(recipe)) if is_set(recipe) else None
 
     def error(recipe: Recipe) -> float | None:
         known = recipe in parts and math.isfinite(parts[recipe].error)
@@ -77,8 +77,8 @@ def assemble(
         upper=upper.value,
         exact=solution.exact,
         outer_bounds=solution.outer,
-        lower_graph=names.digraph(witnesses[LOWER], knowledge._latent),
-        upper_graph=names.digraph(witnesses[UPPER], knowledge._latent),
+        lower_graph=knowledge._digraph(witnesses[LOWER]),
+        upper_graph=knowledge._digraph(witnesses[UPPER]),
         lower_adjustment_set=adjusted(lower.recipe),
         upper_adjustment_set=adjusted(upper.recipe),
         lower_edits=edits(LOWER),
@@ -90,12 +90,10 @@ def assemble(
         n_evaluations=problem.n_evaluations,
         failures=[Failure(adjusted(recipe), scorer.failure(recipe)) for recipe in solution.failed],
         unidentified=bool(unidentified),
-        unidentified_graph=names.digraph(unidentified, knowledge._latent) if unidentified else None,
+        unidentified_graph=knowledge._digraph(unidentified) if unidentified else None,
         estimated_effect=estimate,
         drawn_effect=None if math.isnan(drawn_effect) else drawn_effect,
-        drawn_graph=names.digraph(study.reference, knowledge._latent)
-        if context.has_drawn_graph
-        else None,
+        drawn_graph=knowledge._digraph(study.reference) if context.has_drawn_graph else None,
         knowledge=knowledge,
         treatments=query.treatments,
         outcome=query.outcome,
@@ -118,7 +116,7 @@ def assemble(
         else (),
         _rows=tuple(
             Row(
-                tuple(names.of(recipe)) if isinstance(recipe, int) and recipe >= 0 else None,
+                tuple(names.of(recipe)) if is_set(recipe) else None,
                 recipe != NO_PATH,
                 # A set that ties with a bound may differ from it in the last digit.
                 min(max(value, lower.value), upper.value),

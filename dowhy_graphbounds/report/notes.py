@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from ..estimators.dowhy_settings import EstimateSettings
 from ..graphs.bits import neighbours, reach
 from ..graphs.partial import PartialGraph
-from ..graphs.rule import NO_PATH, Recipe
+from ..graphs.rule import NO_PATH, Recipe, is_set
 from ..graphs.validity import is_valid
 from ..search.interval import Interval
 from ..search.problem import Problem
@@ -80,13 +80,15 @@ def _drawn_graph_notes(study: Study, context: Context, recipe: Recipe | None) ->
     undirected = any(neighbours(reference, mask) >> v & 1 for v, mask in enumerate(reference))
     if context.has_drawn_graph and recipe is None and not undirected:
         yield "The graph as drawn is not in this class, so its estimate may lie outside the bounds."
-    value = math.nan if recipe is None else study.solution.values.get(recipe, math.nan)
-    if settings is None or settings.value is None or math.isnan(value):
+    if recipe is None or settings is None or settings.value is None:
+        return
+    value = study.solution.values.get(recipe, math.nan)
+    if math.isnan(value):
         return
     if f"{value:.4g}" == f"{settings.value:.4g}" or math.isclose(value, settings.value):
         return
     rule = "optimal" if study.rule.optimal else "parent"
-    chosen = study.scorer.names(recipe) if isinstance(recipe, int) and recipe >= 0 else ()
+    chosen = study.scorer.names(recipe) if is_set(recipe) else ()
     if recipe == NO_PATH:
         why = "it has no path from the treatment to the outcome"
     elif isinstance(recipe, tuple):

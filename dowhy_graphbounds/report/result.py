@@ -173,7 +173,7 @@ class EffectBounds(CausalRefutation):
         bound, exact, taken = crossing
         names = self.knowledge._names
         changes = tuple(edits_between(study.reference, bound.dag, names))
-        graph = names.digraph(bound.dag, self.knowledge._latent)
+        graph = self.knowledge._digraph(bound.dag)
         frame = tables.steps_frame(taken)
         return Breakdown(len(changes), graph, bound.value, changes, float(threshold), exact, frame)
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..estimators.linear_design import Floats
 from ..graphs.bits import members, to_rows, with_pair
+from ..graphs.rule import is_set
 from .problem import SIDES, Problem
 
 _BATCH = 8
@@ -70,7 +71,7 @@ class _Surrogate:
         fitted = {
             recipe: value
             for recipe, value in problem.values.items()
-            if isinstance(recipe, int) and recipe >= 0 and not math.isnan(value)
+            if is_set(recipe) and not math.isnan(value)
         }
         correction = self._correction(fitted)
         if problem.space.walk.complete:

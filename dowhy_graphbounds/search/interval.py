@@ -17,7 +17,7 @@ from scipy.special import stdtrit
 
 from ..graphs.bits import members
 from ..graphs.deadline import Deadline
-from ..graphs.rule import NO_PATH, Recipe
+from ..graphs.rule import NO_PATH, Recipe, is_set
 from .problem import LOWER, SIDES, UPPER, Problem
 from .solve import Solution
 
@@ -112,7 +112,7 @@ class _Union:
             reaches = {
                 recipe: side * part.end(side)
                 for recipe, part in self.parts.items()
-                if isinstance(recipe, int) and recipe >= 0 and math.isfinite(part.margin)
+                if is_set(recipe) and math.isfinite(part.margin)
             }
             leaders = sorted(reaches, key=reaches.__getitem__, reverse=True)[:2]
             start = next((mask for mask in leaders if mask not in visited), None)

@@ -14,7 +14,7 @@ from typing import ClassVar, Protocol
 from ..estimators.linear import LinearEstimator
 from ..graphs.bits import Dag
 from ..graphs.deadline import OutOfTime
-from ..graphs.rule import NO_PATH, UNIDENTIFIED, Recipe
+from ..graphs.rule import UNIDENTIFIED, Recipe
 from ..graphs.space import RecipeSpace
 from .scorer import Scorer
 
@@ -77,7 +77,6 @@ class Problem:
         self.space, self.scorer, self.seed = space, scorer, seed
         self.dags, self.rule, self.box = space.dags, space.rule, space.box
         self.is_linear = scorer.fits is None
-        self.no_path_value = scorer.values[NO_PATH]
         self.values: dict[Recipe, float] = {}
         self.best: dict[int, Finding] = {}
         self.complete = False
@@ -91,14 +90,6 @@ class Problem:
     @property
     def guide(self) -> LinearEstimator:
         return self.scorer.guide
-
-    @property
-    def lowest(self) -> Finding | None:
-        return self.best.get(LOWER)
-
-    @property
-    def highest(self) -> Finding | None:
-        return self.best.get(UPPER)
 
     @property
     def fits_left(self) -> int | None:

@@ -68,8 +68,9 @@ def solve(problem: Problem, search: Search, start: Dag | None = None) -> Solutio
             problem.evaluate([first], timed=False)
             problem.member = space.witness(first) or ()
             problem.mark(0)
-            search.run(problem)
-            _certify(problem)
+            if not problem.complete:
+                search.run(problem)
+                _certify(problem)
 
     space.deadline = deadline if deadline.at is None else Deadline(_GRACE_SECONDS)
     settled, unidentified = False, None

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
 
 from ..graphs.bits import Dag
 from ..graphs.dag_class import DagClass
@@ -55,7 +54,7 @@ class Study:
             problem.evaluate(mask for mask in space.walked_sets() if mask in self.scorer.values)
         elif self.solution.complete or not problem.is_linear:
             self._recall(problem)
-        return solve(problem, _Recalled() if problem.complete else Exact())
+        return solve(problem, Exact())
 
     def _recall(self, problem: Problem) -> None:
         """Take the most extreme fitted recipes that the part can produce."""
@@ -68,12 +67,3 @@ class Study:
             problem.evaluate([] if first is None else [first])
         # Once time is up, a missing witness may only mean that none was sought.
         problem.complete = self.solution.complete and not problem.space.deadline.passed
-
-
-class _Recalled:
-    """The search that is left when every recipe of the whole class has been fitted: none."""
-
-    name: ClassVar[str] = "recalled"
-
-    def run(self, problem: Problem) -> None:
-        pass

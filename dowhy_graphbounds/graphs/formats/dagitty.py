@@ -125,11 +125,4 @@ class _Parser:
                 add_node(self.sketch, name, marks)
 
     def attributes(self) -> dict[str, str]:
-        tokens = self.tokens
-        found = {}
-        while tokens.accept("["):
-            while not tokens.accept("]"):
-                if not (tokens.accept(",") or tokens.accept(";")):
-                    key = tokens.name("an attribute or ']'").lower()
-                    found[key] = tokens.name("a value") if tokens.accept("=") else "true"
-        return found
+        return {key.lower(): value for key, value in self.tokens.attributes(self.tokens.name)}

@@ -175,14 +175,7 @@ class _Parser:
             position, name = tokens.position, self.name()
 
     def attributes(self) -> dict[str, str]:
-        tokens = self.tokens
-        found = {}
-        while tokens.accept("["):
-            while not tokens.accept("]"):
-                if not (tokens.accept(",") or tokens.accept(";")):
-                    key = self.name("an attribute or ']'")
-                    found[key] = self.name("a value") if tokens.accept("=") else "true"
-        return found
+        return dict(self.tokens.attributes(self.name))
 
     def name(self, wanted: str = "a name") -> str:
         tokens = self.tokens

@@ -7,6 +7,7 @@ further than the token's own length, which keeps reading linear.
 from __future__ import annotations
 
 import re
+from collections.abc import Callable, Iterator
 
 from ...errors import GraphFormatError
 from .drawing import error_at, shown
@@ -89,6 +90,14 @@ class Tokens:
         if self.kind not in ("word", "string"):
             raise self.unexpected(wanted)
         return self.advance()
+
+    def attributes(self, name: Callable[[str], str]) -> Iterator[tuple[str, str]]:
+        """Take any lists such as ``[a=1, b]``, reading keys and values with ``name``."""
+        while self.accept("["):
+            while not self.accept("]"):
+                if not (self.accept(",") or self.accept(";")):
+                    key = name("an attribute or ']'")
+                    yield key, name("a value") if self.accept("=") else "true"
 
     def html(self) -> str:
         """Take what lies between the ``<`` at the cursor and its matching ``>``."""

@@ -17,12 +17,13 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Annotation
 from scipy.optimize import isotonic_regression
 
+from ...errors import check_count
 from ..phrases import counted, listed, number_format
 from ..text import describe_class
 from . import style
 from .canvas import Layout, panels, room
 from .style import BLUE, GREY, LITERAL, SMALL, TINY
-from .wording import caveats, check_count, headline, labels, off_axis, quantity, zero_of
+from .wording import caveats, headline, labels, off_axis, quantity, zero_of
 
 if TYPE_CHECKING:
     from ..result import EffectBounds

@@ -10,11 +10,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from ...errors import check_count
 from ..phrases import number_format
 from . import style
 from .canvas import Layout, room, single, text_width
 from .style import BLUE, GREY, LITERAL, SMALL, TINY, VERMILLION
-from .wording import caveats, check_count, labels, off_axis, quantity, zero_of
+from .wording import caveats, labels, off_axis, quantity, zero_of
 
 if TYPE_CHECKING:
     from ..result import EffectBounds

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Hashable, Iterable
-from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from ...errors import OptionError
 from ..phrases import counted, listed, number_format, values_text
 
 if TYPE_CHECKING:
@@ -67,8 +65,3 @@ def off_axis(limits: tuple[float, float], name: str, *values: float) -> list[str
 def zero_of(result: EffectBounds) -> tuple[float, ...]:
     """Return zero if it is a reference: it is for an effect, and not for a mean."""
     return () if result.control_value is None else (0.0,)
-
-
-def check_count(option: str, value: Any, least: int = 1) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise OptionError(f"{option}={value!r} must be a whole number, {least} or more.")

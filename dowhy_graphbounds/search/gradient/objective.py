@@ -143,7 +143,7 @@ class Objective:
         fits = sorted(
             (value, recipe)
             for recipe, value in self.problem.values.items()
-            if isinstance(recipe, int) and is_set(recipe) and not math.isnan(value)
+            if is_set(recipe) and not math.isnan(value)
         )
         if len(fits) > REMEMBERED:
             del fits[REMEMBERED // 2 : -REMEMBERED // 2]

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, fields
-from numbers import Integral, Real
+from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from ...errors import OptionError, check_choice
+from ...errors import OptionError, check_choice, check_count
 
 if TYPE_CHECKING:
     from ..problem import Problem
@@ -161,8 +161,8 @@ def _check_kind(name: str, kind: str, value: Any) -> None:
     """Check a setting against its annotation. Every number among the settings is positive."""
     number = isinstance(value, Real) and not isinstance(value, bool)
     positive = number and 0 < value < math.inf
-    if kind == "int" and not (positive and isinstance(value, Integral)):
-        raise OptionError(f"{name}={value!r} must be a whole number, 1 or more.")
+    if kind == "int":
+        check_count(name, value)
     if kind == "float" and not positive:
         raise OptionError(f"{name}={value!r} must be a finite number above 0.")
     if kind == "bool" and not isinstance(value, bool):
