@@ -30,7 +30,8 @@ class Query:
     """What to estimate.
 
     ``control`` and ``treated`` hold one number per treatment, in the table's coding, and
-    ``control=None`` asks for E[Y | do(treated)]. Every fit conditions on the ``modifiers``.
+    ``control=None`` asks for E[Y | do(treated)]. The effect may vary with those of the
+    ``modifiers`` that a fit conditions on. Every fit conditions on ``given``, whatever its set.
     """
 
     treatments: tuple[Name, ...]
@@ -39,6 +40,7 @@ class Query:
     treated: tuple[float, ...]
     units: str = "ate"
     modifiers: tuple[Name, ...] = ()
+    given: tuple[Name, ...] = ()
 
     def __post_init__(self) -> None:
         check_choice("target_units", self.units, UNITS)
@@ -54,7 +56,11 @@ class Query:
 
     def covariates(self, adjustment: tuple[Name, ...]) -> tuple[Name, ...]:
         """The columns that a fit conditions on besides the treatments, each once."""
-        return tuple(dict.fromkeys((*adjustment, *self.modifiers)))
+        return tuple(dict.fromkeys((*adjustment, *self.given)))
+
+    def modifiers_in(self, adjustment: tuple[Name, ...]) -> tuple[Name, ...]:
+        """The effect modifiers of the fit with this set."""
+        return tuple(name for name in self.modifiers if name in adjustment or name in self.given)
 
 
 def target_rows(table: Table, query: Query) -> np.ndarray:

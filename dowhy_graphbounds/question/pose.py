@@ -47,7 +47,8 @@ class Question:
         if settings is None or settings.takes_modifiers:
             # These are fitted on all rows, and must see what sets the subgroup apart.
             seen = () if self.units.frame is not None else self.units.columns
-            query = replace(query, modifiers=_once(query.modifiers, seen))
+            modifiers = _once(query.modifiers, seen)
+            query = replace(query, modifiers=modifiers, given=modifiers)
         if settings is not None:
             return DoWhyEstimator(settings, query, seed, self.units.frame)
         if isinstance(chosen, str):
@@ -118,7 +119,9 @@ def pose(
             f"{table.n_dropped:,} of {len(data):,} rows had a missing value and were dropped, "
             "the same for every graph."
         )
-    queries = (Query(treatments, y, control, treated, units.kind, modifiers) for y in outcomes)
+    queries = (
+        Query(treatments, y, control, treated, units.kind, modifiers, modifiers) for y in outcomes
+    )
     questions = []
     for query in queries:
         used = settings
