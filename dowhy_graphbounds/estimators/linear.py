@@ -1,7 +1,7 @@
 """Linear estimates for many adjustment sets at once, from one covariance matrix.
 
-A set is a boolean row over the variables. A categorical variable is a group of dummies that
-moves as one.
+A set is a boolean row over the variables. A variable's columns, such as a category's dummies or a
+modifier's products with the treatment, move as one.
 """
 
 from __future__ import annotations
@@ -30,21 +30,24 @@ _ROUNDING = 1e-13
 
 
 class LinearEstimator:
-    """Ordinary least squares, equal to DoWhy's linear regression for every set."""
+    """Ordinary least squares of the outcome on the treatments and a set."""
 
     label = "linear regression"
 
     def __init__(self, table: Table, query: Query, variables: Sequence[Name | None]) -> None:
         self.design = LinearDesign(table, query, variables)
         self.n_variables = len(variables)
-        eigenvalues = np.linalg.eigvalsh(self.design.gram[:-1, :-1])
+        gram = self.design.gram[:-1, :-1]
+        # A constant column that the contrast ignores changes no fit, and need not cost the rank.
+        self._idle = (gram.diagonal() == 0) & (self.design.contrast == 0)
+        eigenvalues = np.linalg.eigvalsh(gram + np.diag(self._idle))
         self.least_eigenvalue = float(eigenvalues.min(initial=1.0))
         self._full_rank = self.least_eigenvalue > _CLEAR_EIGENVALUE
 
     def columns(self, sets: Flags) -> Flags:
         """Return, for each set, the columns of the design that its fit uses."""
         owner = self.design.owner
-        return sets[:, owner] | (owner < 0)
+        return (sets[:, owner] | (owner < 0)) & ~self._idle
 
     def effects(self, sets: Flags) -> Floats:
         """Return the estimate for each set; nan where it is `NOT_ESTIMABLE`."""
@@ -92,7 +95,7 @@ class LinearEstimator:
         size = len(design.gram) + 1
         real = [*range(size - 2), size - 1]
         gram = np.outer(self._made_up_row, self._made_up_row)
-        gram[np.ix_(real, real)] += design.gram
+        gram[np.ix_(real, real)] += design.gram + np.diag([*self._idle, 0])
         return gram, design.unit * float(np.linalg.norm(design.contrast))
 
     @cached_property

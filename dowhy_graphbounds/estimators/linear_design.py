@@ -1,12 +1,13 @@
 """One pass over the rows, after which no linear fit needs them again.
 
 Every query is a linear function of the coefficients of one regression, ``offset + contrast . b``.
-The regression has fixed *terms*, which are the treatments and, as in DoWhy, their products with
-the effect modifiers, and then the columns of the adjustment set.
+The regression holds the treatments, and a group of columns for each variable that it conditions
+on. An effect modifier's group is its main effect and its products with each treatment, so the
+products never stand in a fit without the main effect.
 
 An effect on the treated or on the controls compares that group's own outcomes with those that a
-regression within the other group predicts for it. It needs no terms, and does not assume that the
-effect is the same for everyone.
+regression within the other group predicts for it. It needs neither treatments nor products, and
+does not assume that the effect is the same for everyone.
 """
 
 from __future__ import annotations
@@ -31,14 +32,15 @@ _ROUNDING = 1e-15
 
 
 class LinearDesign:
-    """The centred and scaled columns ``[terms, variables, outcome]`` and their moments.
+    """The centred and scaled columns ``[treatments, given, variables, outcome]`` and their moments.
 
     ``variables`` has one entry for each node: its column's name, or None if no set holds it.
 
     Attributes
     ----------
     owner
-        For each column but the outcome, the index of its variable, or -1 for a term.
+        For each column but the outcome, the index of its variable, or -1 if every fit holds it.
+        A variable that the query lists as given owns one column of zeros in place of its own.
     gram
         The correlation matrix over the fitted rows; a constant column's entries are zero.
     contrast, offset, unit
@@ -58,13 +60,29 @@ class LinearDesign:
         self.predicted_sign = sum(sign for sign, _ in arms)
         self.n_fitted = int(self.fitted.sum())
 
-        self._modifiers = query.modifiers if query.units == "ate" else ()
-        per_treatment = 1 + sum(table.width(name) for name in self._modifiers)
-        self.n_terms = len(query.treatments) * per_treatment if query.units == "ate" else 0
-        used = [(node, name) for node, name in enumerate(variables) if name is not None]
-        self._names = [*(name for _, name in used), query.outcome]
-        widths = [self._width(name) for _, name in used]
-        self.owner = np.repeat([-1, *(node for node, _ in used)], [self.n_terms, *widths])
+        self.n_terms = len(query.treatments) if query.units == "ate" else 0
+        groups = [(-1, name) for name in query.given]
+        groups += [(node, name) for node, name in enumerate(variables) if name is not None]
+        owner = [-1] * self.n_terms
+        self._places: list[tuple[Name, slice]] = []
+        self._products: list[tuple[slice, slice]] = []
+        for node, name in groups:
+            if node >= 0 and name in query.given:
+                owner.append(node)
+                continue
+            # A category with one level keeps a column of zeros, so that every variable has one.
+            width = max(table.width(name), 1)
+            main = slice(len(owner), len(owner) + width)
+            self._places.append((name, main))
+            if name in query.modifiers and self.n_terms:
+                self._products.append((main, slice(main.stop, main.stop + width * self.n_terms)))
+                width *= 1 + self.n_terms
+            owner += [node] * width
+        self._places += [
+            (t, slice(i, i + 1)) for i, t in enumerate(query.treatments[: self.n_terms])
+        ]
+        self._places.append((query.outcome, slice(len(owner), len(owner) + 1)))
+        self.owner = np.array(owner, dtype=np.int64)
         self._measure()
         self._aim()
 
@@ -84,9 +102,20 @@ class LinearDesign:
         block *= self._inverse_scale[:, None]
         return block
 
-    def unit_contrasts(self, rows: Rows, scaled: Floats) -> Floats:
+    def unit_contrasts(self, scaled: Floats) -> Floats:
         """Return each row's own contrast; the outcome's entry is for its observed arm."""
-        return self._contrasts(self._encode(self._modifiers, rows), scaled)
+        contrasts = scaled * self.predicted_sign
+        contrasts[-1] = scaled[-1] * self._observed_sign
+        if n := self.n_terms:
+            mean, inverse = self._mean[:, None], self._inverse_scale[:, None]
+            values = np.sum([sign * np.array(arm)[:, None] for sign, arm in self._arms], axis=0)
+            terms = [(slice(n), values)] + [
+                (products, _products(values, scaled[main] / inverse[main] + mean[main]))
+                for main, products in self._products
+            ]
+            for at, raw in terms:
+                contrasts[at] = (raw - self.predicted_sign * mean[at]) * inverse[at]
+        return contrasts
 
     @cached_property
     def factor(self) -> Floats:
@@ -129,52 +158,29 @@ class LinearDesign:
         if self.target is not self.fitted:
             sums = sum(self.scaled(rows).sum(axis=1) for rows in self.chunks(self.target))
             centre[:, 0] = sums / self.target.sum()
-        modifiers = sum(
-            self._encode(self._modifiers, rows).sum(axis=1) for rows in self.chunks(self.target)
-        )
-        contrast = self._contrasts(np.reshape(modifiers / self.target.sum(), (-1, 1)), centre)[:, 0]
+        contrast = self.unit_contrasts(centre)[:, 0]
         # DoWhy gives no weight to a product that is zero in every row.
-        never = (self.owner < 0) & ~self._varies[:-1] & (self._mean[:-1] == 0)
-        never[:: max(self.n_terms // len(self.query.treatments), 1)] = False
+        never = np.zeros(len(self.owner), dtype=bool)
+        for _, products in self._products:
+            never[products] = ~self._varies[products] & (self._mean[products] == 0)
         self.contrast = np.where(
             never | (np.abs(contrast[:-1]) < 1e-14) & ~self._varies[:-1], 0, contrast[:-1]
         )
         level = (self.predicted_sign + self._observed_sign) * self._mean[-1]
         self.offset = float(level + self.unit * contrast[-1])
 
-    def _contrasts(self, modifiers: Floats, scaled: Floats) -> Floats:
-        contrasts = scaled * self.predicted_sign
-        contrasts[-1] = scaled[-1] * self._observed_sign
-        if n := self.n_terms:
-            values = np.sum([sign * np.array(arm)[:, None] for sign, arm in self._arms], axis=0)
-            terms = _products(values, modifiers) - self.predicted_sign * self._mean[:n, None]
-            contrasts[:n] = terms * self._inverse_scale[:n, None]
-        return contrasts
-
     def _raw(self, rows: Rows) -> Floats:
-        block = self._encode(self._names, rows, blank=self.n_terms)
-        if self.n_terms:
-            treatments = self._encode(self.query.treatments, rows)
-            block[: self.n_terms] = _products(treatments, self._encode(self._modifiers, rows))
-        return block
-
-    def _encode(self, names: Sequence[Name], rows: Rows, blank: int = 0) -> Floats:
         count = rows.stop - rows.start if isinstance(rows, slice) else len(rows)
-        width = self._width if names is self._names else self.table.width
-        block = np.empty((blank + sum(map(width, names)), count))
-        at = blank
-        for name in names:
-            column, span = self.table.columns[name], width(name)
+        block = np.zeros((len(self.owner) + 1, count))
+        for name, at in self._places:
+            column = self.table.columns[name]
             if isinstance(column, pd.Categorical):
-                block[at : at + span] = column.codes[rows] == np.arange(1, span + 1)[:, None]
+                block[at] = column.codes[rows] == np.arange(1, at.stop - at.start + 1)[:, None]
             else:
                 block[at] = column[rows]
-            at += span
+        for main, products in self._products:
+            block[products] = _products(block[: self.n_terms], block[main])
         return block
-
-    def _width(self, name: Name) -> int:
-        """A category with one level keeps a column of zeros, so that every variable has one."""
-        return max(self.table.width(name), 1)
 
     def _rows_at(self, values: Sequence[float]) -> Flags:
         table = self.table
@@ -193,5 +199,4 @@ class LinearDesign:
 
 
 def _products(treatments: Floats, modifiers: Floats) -> Floats:
-    factors = np.vstack([np.ones((1, modifiers.shape[1])), modifiers])
-    return (treatments[:, None, :] * factors).reshape(-1, modifiers.shape[1])
+    return (treatments[:, None, :] * modifiers).reshape(-1, modifiers.shape[1])

@@ -45,7 +45,7 @@ def _one_pass(linear: LinearEstimator, sets: Flags) -> Floats:
     for rows in design.chunks(design.fitted | design.target):
         block = design.scaled(rows)
         fitted, target = design.fitted[rows], design.target[rows]
-        contrasts = design.unit_contrasts(rows, block)
+        contrasts = design.unit_contrasts(block)
         if mean_effects is None and target.any():
             # Centred on these rows for now; the sums below move the centre to the true mean.
             centre = contrasts[:, target].mean(axis=1)

@@ -25,7 +25,7 @@ class PathRegressions:
 
     def __init__(self, table: Table, query: Query, variables: Sequence[Name | None]) -> None:
         self._table, self._variables = table, variables
-        self._query = replace(query, modifiers=())
+        self._query = replace(query, modifiers=(), given=())
         roles = (*query.treatments, query.outcome)
         others = [None if name in roles else name for name in variables]
         self._design = LinearDesign(table, self._query, others)
