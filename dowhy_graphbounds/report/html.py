@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .several import OutcomeBounds
 
 _MOST_LISTED, _MOST_IN_SIGHT = 300, 12
+_FIGURES = "CI lower", "Lower", "Estimate", "Upper", "CI upper", "Exact"
 _BLUE, _ORANGE, _RULE = "#3d94cf", "#e07020", "rgba(128,128,128,0.35)"
 _CELL = f"padding:3px 14px 3px 0;border:0;border-bottom:1px solid {_RULE};background:none;"
 
@@ -38,11 +39,13 @@ def outcomes_html(bounds: OutcomeBounds) -> str:
         low, high = result.confidence_interval or (None, None)
         numbers = low, result.lower, result.estimated_effect, result.upper, high
         shown = ["" if number is None else show(number) for number in numbers]
-        rows.append([str(outcome), *shown, "yes" if result.exact else "no"])
+        unidentified = "in some graphs" * result.unidentified
+        rows.append([str(outcome), *shown, "yes" if result.exact else "no", unidentified])
         cautions += [f"{outcome}: {caution}" for caution in text.cautions(result)]
         details.append(_folded(f"Outcome: {outcome}", _result_body(result)))
-    header = ["Outcome", "CI lower", "Lower", "Estimate", "Upper", "CI upper", "Exact"]
-    body = _cautions(cautions) + _grid(header, rows) + "".join(details)
+    body = (
+        _cautions(cautions) + _grid(["Outcome", *_FIGURES, "Unidentified"], rows) + "".join(details)
+    )
     return _card(bounds.refutation_type, body)
 
 
@@ -57,7 +60,7 @@ def distribution_html(band: DistributionBounds) -> str:
         ]
         for point in band.points
     ]
-    grid = _grid(["y", "CI lower", "Lower", "Estimate", "Upper", "CI upper", "Exact"], rows)
+    grid = _grid(["y", *_FIGURES], rows)
     if len(rows) > _MOST_IN_SIGHT:
         grid = _folded(f"The bounds at {counted(len(rows), 'threshold')}", grid)
     return _card("Bounds on a distribution", _cautions(cautions) + _lines(sentences) + grid)

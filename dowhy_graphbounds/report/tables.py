@@ -14,12 +14,12 @@ from ..graphs.names import Names
 from ..search.breakdown import Step
 from ..search.influence import EdgeInfluence
 from ..search.problem import SIDES
-from ..search.study import Study
 
 if TYPE_CHECKING:
     from .result import EffectBounds
 
 _BOUNDS = ["lower_if_present", "upper_if_present", "lower_if_absent", "upper_if_absent"]
+_RANKING = ["best_narrowing", "effect_if_wrong", "influence"]
 
 
 def sets_frame(result: EffectBounds) -> pd.DataFrame:
@@ -38,37 +38,30 @@ def bounds_frame(results: Iterable[EffectBounds]) -> pd.DataFrame:
     for result in results:
         low, high = result.confidence_interval or (math.nan, math.nan)
         estimate = math.nan if result.estimated_effect is None else result.estimated_effect
-        rows.append((low, result.lower, estimate, result.upper, high, result.exact))
+        rows.append(
+            (low, result.lower, estimate, result.upper, high, result.exact, result.unidentified)
+        )
         outcomes.append(result.outcome)
-    columns = ["ci_lower", "lower", "estimate", "upper", "ci_upper", "exact"]
+    columns = ["ci_lower", "lower", "estimate", "upper", "ci_upper", "exact", "unidentified"]
     index = pd.Index(outcomes, name="outcome", tupleize_cols=False)
     return pd.DataFrame(rows, columns=columns, index=index)
 
 
-def influence_frame(
-    rows: Iterable[EdgeInfluence], names: Names, width: float, study: Study
-) -> pd.DataFrame:
-    records = []
-    for row in rows:
-        sides = row.present, row.absent
-        # An answer that leaves no identified graph narrows nothing.
-        widths = [width if math.isnan(s.upper - s.lower) else s.upper - s.lower for s in sides]
-        ends = [end for side in sides for end in (side.lower, side.upper)]
-        edge = names.nodes[row.source], names.nodes[row.target]
-        narrowing = max(width - max(widths), 0.0)
-        record = (*edge, *ends, narrowing, row.present.exact and row.absent.exact)
-        # Under an edit limit, an undrawn edge narrows its "present" side just by using up edits.
-        drawn = study.reference[row.target] >> row.source & 1
-        rank = (
-            -narrowing / (width or 1),
-            bool(study.dags.limits) and not drawn,
-            sum(widths) / (width or 1),
+def influence_frame(rows: Iterable[EdgeInfluence], names: Names, *_: object) -> pd.DataFrame:
+    records = [
+        (
+            names.nodes[row.source],
+            names.nodes[row.target],
+            *(end for side in (row.present, row.absent) for end in (side.lower, side.upper)),
+            row.narrowing,
+            row.present.exact and row.absent.exact,
+            *(getattr(row, column) for column in _RANKING),
         )
-        records.append(([round(key, 9) for key in rank], record))
-    records.sort(key=lambda ranked: ranked[0])
-    columns = ["source", "target", *_BOUNDS, "narrowing", "exact"]
-    frame = pd.DataFrame([record for _, record in records], columns=columns)
-    return frame.astype({**dict.fromkeys([*_BOUNDS, "narrowing"], float), "exact": bool})
+        for row in rows
+    ]
+    columns = ["source", "target", *_BOUNDS, "narrowing", "exact", *_RANKING]
+    types = {**dict.fromkeys(columns[2:], float), "exact": bool}
+    return pd.DataFrame(records, columns=columns).astype(types)
 
 
 def steps_frame(steps: Iterable[Step]) -> pd.DataFrame:

@@ -87,6 +87,15 @@ def test_several_outcomes_have_a_row_and_a_full_summary_each():
         assert all(sentence in page.text for sentence in text.verdict(found))
 
 
+def test_tables_say_which_outcome_is_unidentified_in_some_graph():
+    sure = [("t", "y"), ("t", "a"), ("u", "y")]
+    knowledge = gb.PartialGraph("atyu", sure=sure, uncertain=[("u", "t")], latent="u")
+    bounds = gb.effect_bounds(results.frame(), "t", ["y", "a"], knowledge)
+    assert list(bounds.to_frame().unidentified) == [True, False]
+    assert bounds["y"].to_frame("bounds").unidentified.item()
+    assert [row[-1] for row in Page(bounds).rows[:3]] == ["Unidentified", "in some graphs", ""]
+
+
 def test_a_band_lists_each_threshold_without_empty_columns():
     band = results.band(confidence_level=None)
     page = Page(band)

@@ -261,6 +261,22 @@ def test_influence_explains_an_empty_row_and_an_empty_frame():
     assert "No edge is in doubt" in words(result("one graph").plot("influence"))
 
 
+def test_influence_leaves_out_edges_that_do_not_matter_and_repeats_no_pair():
+    ax = results.bounds(gb.PartialGraph.around(results.drawn(), 1)).plot("influence", blank())
+    shown = [tick.get_text() for tick in ax.get_yticklabels() if "t → y" not in tick.get_text()]
+    assert sorted(shown) == ["a → t", "b → t", "c → t"] and "No other edge" in words(ax)
+
+
+@pytest.mark.parametrize("side", ["lower", "upper"])
+def test_influence_draws_the_one_end_that_was_found(side, monkeypatch):
+    found = result("plain")
+    frame = found.edge_influence().head(1).assign(**{f"{side}_if_absent": np.nan}, exact=False)
+    monkeypatch.setattr(type(found), "edge_influence", lambda _: frame)
+    ax = found.plot("influence", blank())
+    assert np.isfinite(lines(ax, "if absent")[0].get_xdata()).sum() == 1
+    assert f"if absent, no {side} bound was found" in words(ax)
+
+
 def test_edits_draws_the_bounds_at_each_count_and_a_threshold():
     found = result("edit limit")
     ax, frame = found.plot("edits", blank(), threshold=5), found.bounds_by_edits()
@@ -276,12 +292,16 @@ def test_the_trace_follows_the_search():
     assert lines(ax, "upper")[0].get_xydata().tolist() == [[0, 1], [5, 1], [9, 2]]
 
 
-def test_several_outcomes_get_a_row_each():
-    bounds, ax = results.two_outcomes(), blank()
+def test_outcomes_in_different_units_each_fill_an_axis_of_their_own():
+    graph, ax = results.drawn(), blank()
+    graph.add_edges_from([("t", "dollars"), ("a", "dollars")])
+    data = results.frame().assign(dollars=lambda d: 1e6 * d.y)
+    bounds = gb.effect_bounds(data, "t", ["y", "dollars"], gb.PartialGraph.around(graph, 1))
     assert bounds.plot(ax) is ax
-    assert [tick.get_text() for tick in ax.get_yticklabels()] == list(bounds)
-    drawn = [tuple(line.get_xdata()) for line in lines(ax, "bounds")]
-    assert drawn == [each.new_effect for each in bounds.values()]
+    for strip, (outcome, found) in zip(ax.figure.axes, bounds.items(), strict=True):
+        assert [tick.get_text() for tick in strip.get_yticklabels()] == [outcome]
+        assert tuple(lines(strip, "bounds")[0].get_xdata()) == found.new_effect
+        assert np.ptp(found.new_effect) > 0.3 * np.ptp(strip.get_xlim())
 
 
 def test_the_band_follows_the_bounds_and_says_where_they_are_not_exact():

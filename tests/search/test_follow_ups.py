@@ -45,7 +45,7 @@ def test_influence_equals_naive_enumeration(kind, route, monkeypatch):
         somewhere = set().union(*(dag.edges for dag in dags))
         varying = {edge for edge in somewhere if not all(dag.has_edge(*edge) for dag in dags)}
         assert set(zip(frame.source, frame.target, strict=True)) == varying
-        assert frame.exact.all() and (frame.narrowing.diff().dropna() < 1e-8).all()
+        assert frame.exact.all()
         for row in frame.itertuples(index=False):
             has = [dag.has_edge(row.source, row.target) for dag in dags]
             present = span(e for e, h in zip(effects, has, strict=True) if h)
@@ -103,7 +103,7 @@ def test_influence_after_a_spent_budget_says_that_it_is_not_exact():
     Counting.widths.clear()
     frame, truth = result.edge_influence(), bounds(data, confounders(data)).edge_influence()
     assert not frame.exact.any() and not Counting.widths
-    both = frame.merge(truth, on="source").dropna()
+    both = frame.drop(columns="effect_if_wrong").dropna().merge(truth, on="source")
     assert len(both) >= 5
     assert (both.upper_if_absent_x <= both.upper_if_absent_y + 1e-9).all()
     assert (both.lower_if_present_x >= both.lower_if_present_y - 1e-9).all()
@@ -138,12 +138,3 @@ def test_influence_with_no_time_left_searches_nothing_and_claims_nothing():
     data = wide_data(2, 12)
     frame = bounds(data, confounders(data), time_limit=0).edge_influence()
     assert len(frame) == 12 and not frame.exact.any() and frame.lower_if_present.isna().any()
-
-
-def test_under_an_edit_limit_drawn_edges_come_first_among_ties():
-    data = wide_data(3, 5)
-    drawn = nx.DiGraph([("t", "y"), *((x, end) for x in list(data)[2:] for end in "ty")])
-    frame = bounds(data, gb.PartialGraph.around(drawn, 2)).edge_influence()
-    ties = frame[frame.narrowing < 1e-12]
-    is_drawn = [drawn.has_edge(*edge) for edge in zip(ties.source, ties.target, strict=True)]
-    assert is_drawn == sorted(is_drawn, reverse=True) and is_drawn[0] and not is_drawn[-1]

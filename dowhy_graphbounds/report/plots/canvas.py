@@ -30,15 +30,23 @@ def single(ax: Any, inches: tuple[float, float]) -> Axes:
 
 
 def panels(
-    ax: Any, inches: tuple[float, float], shares: Sequence[float], *, across: bool = False
+    ax: Any,
+    inches: tuple[float, float],
+    shares: Sequence[float],
+    *,
+    across: bool = False,
+    gap: float = 0.02,
 ) -> list[Axes]:
-    """Return a panel for each share, stacked or side by side. The first is the user's axes."""
+    """Return a panel for each share, stacked or side by side. The first is the user's axes.
+
+    ``gap`` is the room between stacked panels, as a share of their height.
+    """
     if ax is None:
         import matplotlib.pyplot as plt
 
         ax = plt.figure(figsize=inches, layout="constrained").add_subplot()
     if isinstance(ax, Axes):
-        return [ax] if len(shares) == 1 else _divide(ax, shares, across)
+        return [ax] if len(shares) == 1 else _divide(ax, shares, across, gap)
     given = list(np.ravel(ax)) if isinstance(ax, list | tuple | np.ndarray) else [ax]
     if len(given) != len(shares) or not all(isinstance(each, Axes) for each in given):
         several = f", or a sequence of {len(shares)}" * (len(shares) > 1)
@@ -46,13 +54,16 @@ def panels(
     return given
 
 
-def _divide(ax: Axes, shares: Sequence[float], across: bool) -> list[Axes]:
+def _divide(ax: Axes, shares: Sequence[float], across: bool, gap: float) -> list[Axes]:
     figure, slot, count = ax.figure, ax.get_subplotspec(), len(shares)
     if slot is not None:
         if across:
             grid = slot.subgridspec(1, count, width_ratios=shares, wspace=0.04)
         else:
-            grid = slot.subgridspec(count, 1, height_ratios=shares, hspace=0.02)
+            # A constrained layout makes room for the ticks by itself.
+            constrained = isinstance(figure.figure.get_layout_engine(), ConstrainedLayoutEngine)
+            gap = 0.02 if constrained else gap
+            grid = slot.subgridspec(count, 1, height_ratios=shares, hspace=gap)
         ax.set_subplotspec(grid[0])
         return [ax, *(figure.add_subplot(grid[at]) for at in range(1, count))]
     x, y, width, height = ax.get_position().bounds
@@ -60,7 +71,7 @@ def _divide(ax: Axes, shares: Sequence[float], across: bool) -> list[Axes]:
     boxes = [
         (x + (end - size) * width, y, size * width, height)
         if across
-        else (x, y + (1 - end) * height, width, size * height)
+        else (x, y + (1 - end) * height, width, size * height / (1 + gap))
         for size, end in zip(sizes, np.cumsum(sizes), strict=True)
     ]
     # An inset's locator would put it back over the whole box.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -29,7 +30,9 @@ _ANSWERS: dict[str, tuple[float, dict[str, Any]]] = {
 def plot_influence(result: EffectBounds, ax: Any, *, max_edges: int = 12) -> Axes:
     check_count("max_edges", max_edges)
     whole = result.edge_influence()
-    frame = whole.head(max_edges)
+    pairs = pd.Series([*map(frozenset, zip(whole.source, whole.target, strict=True))], dtype=object)
+    mattering = whole[(whole.influence > 0) & ~pairs.duplicated()]
+    frame = mattering.head(max_edges)
     short = labels(result.knowledge.nodes, longest=24)
     names = [
         f"{short[source]} → {short[target]}{'' if exact else ' *'}"
@@ -51,20 +54,35 @@ def plot_influence(result: EffectBounds, ax: Any, *, max_edges: int = 12) -> Axe
     ax.set_ylim(max(len(frame), 1) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
-    keys, notes = [now], ["No edge is in doubt, so there is none to settle."]
-    if len(frame):
-        keys = [*_draw_rows(ax, frame, size), now]
-        notes = [
-            "On the right: how much narrower the bounds get, whichever way the edge is settled."
-        ]
-    if len(frame) < len(whole):
-        notes.append(f"Only the {len(frame)} most influential of {len(whole):,} edges are shown.")
+    keys = [*_draw_rows(ax, frame, size), now] if len(frame) else [now]
+    if result.drawn_effect is not None and len(frame):
+        keys.append(ax.axvline(result.drawn_effect, label="graph as drawn", **style.DRAWN))
+        look: dict[str, Any] = {"marker": "x", "ms": 5, "linestyle": "", "color": style.ink()}
+        if frame.effect_if_wrong.notna().any():
+            label = "if this edge alone is wrong"
+            keys += ax.plot(frame.effect_if_wrong, range(len(frame)), label=label, **look)
+    notes = list(_notes(whole, len(mattering), len(frame), pairs.nunique()))
     if not frame.exact.all():
         notes.append("A star marks a row that is not exact.")
     layout.caption(
         ax, keys, [*notes, *caveats(result), *off_axis(limits, "Zero", *zero_of(result))]
     )
     return ax
+
+
+def _notes(whole: pd.DataFrame, mattering: int, shown: int, pairs: int) -> Iterator[str]:
+    if shown:
+        yield (
+            "On the right: how much an answer can narrow the bounds or, if that is more, how far "
+            "the edge alone moves the estimate."
+        )
+    if shown < mattering:
+        yield f"Only the {shown} most influential of {mattering:,} edges that matter are shown."
+    if not pairs:
+        yield "No edge is in doubt, so there is none to settle."
+    elif mattering < pairs:
+        does = "changes" if whole.exact.all() else "was found to change"
+        yield f"No {'other ' * bool(shown)}edge, taken alone, {does} the bounds or the estimate."
 
 
 def _draw_rows(ax: Axes, frame: pd.DataFrame, size: float) -> list[Line2D]:
@@ -75,15 +93,20 @@ def _draw_rows(ax: Axes, frame: pd.DataFrame, size: float) -> list[Line2D]:
         look |= {"markerfacecolor": ax.get_facecolor()} if answer == "absent" else {}
         keys.append(style.key(f"if {answer}", **look))
         for row, ends in enumerate(frame[[f"lower_if_{answer}", f"upper_if_{answer}"]].to_numpy()):
-            if math.isnan(ends[0]):
+            font = {"fontsize": size - 1, "color": look["color"], "fontstyle": "italic"}
+            missing = np.isnan(ends)
+            if missing.all():
                 why = "no graph is identified" if frame.exact.iloc[row] else "no effect was found"
-                font = {"fontsize": size - 1, "color": look["color"], "fontstyle": "italic"}
                 ax.text(0.5, row + shift, f"if {answer}, {why}", ha="center", **font, **beside)
-            else:
-                ax.plot(ends, [row + shift] * 2, label=f"if {answer}", **look)
-    show = number_format(0, frame.narrowing.max())
-    for row, narrowing in enumerate(frame.narrowing):
-        ax.text(1.015, row, show(narrowing), fontsize=size, **beside)
+                continue
+            ax.plot(ends, [row + shift] * 2, label=f"if {answer}", **look)
+            if missing.any():
+                why = f"if {answer}, no {'lower' if missing[0] else 'upper'} bound was found"
+                ax.text(0.5, row + shift, why, ha="center", **font, **beside)
+    show = number_format(0, max(filter(math.isfinite, frame.influence), default=0))
+    for row, influence in enumerate(frame.influence):
+        figure = show(influence) if math.isfinite(influence) else "decides\nidentification"
+        ax.text(1.015, row, figure, fontsize=size, **beside)
         if row:
             ax.axhline(row - 0.5, color=GREY, alpha=0.3, linewidth=0.4)
     return keys

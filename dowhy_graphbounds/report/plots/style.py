@@ -25,6 +25,7 @@ LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 BOUND: dict[str, Any] = {"color": BLUE, "linewidth": 1.2}
 INTERVAL: dict[str, Any] = {"color": BLUE, "linewidth": 0.9, "linestyle": DOTTED}
 ESTIMATE: dict[str, Any] = {"color": VERMILLION, "linewidth": 1.2, "linestyle": DASHED}
+DRAWN: dict[str, Any] = {"color": GREY, "linewidth": 0.9, "linestyle": DASHED, "zorder": 1}
 OUTER: dict[str, Any] = {"color": GREEN, "linewidth": 1.0, "linestyle": DASH_DOTTED}
 REFERENCE: dict[str, Any] = {"color": GREY, "linewidth": 0.9}
 BETWEEN: dict[str, Any] = {"color": BLUE, "alpha": 0.1, "linewidth": 0}
