@@ -6,6 +6,8 @@ wrong way is still a graph. So the direction is never assumed.
 
 from __future__ import annotations
 
+from numbers import Real
+
 import numpy as np
 import pandas as pd
 
@@ -28,15 +30,32 @@ def read_adjacency(frame: pd.DataFrame, direction: str | None) -> Sketch:
         sketch.add_node(name)
     cells = frame.iloc[rows].astype(object)
     ones, zeros = (cells.isin([value]).to_numpy(dtype=bool) for value in (1, 0))
-    for row, column in np.argwhere(~(ones | zeros))[:1]:
+    missing = cells.isna().to_numpy()
+    for row, column in np.argwhere(missing if missing.any() else ~(ones | zeros))[:1]:
         raise GraphFormatError(
             f"the adjacency frame holds {shown(cells.iat[row, column])} in row {names[row]!r}, "
-            f"column {names[column]!r}, but only the numbers 0 and 1 can be read. For edge "
-            "weights, pass `frame != 0`. For causal-learn's codes, pass its graph object."
+            f"column {names[column]!r}, but only the numbers 0 and 1 can be read. " + _mend(cells)
         )
     for source, target in np.argwhere(ones if direction == "row_to_column" else ones.T).tolist():
         sketch.add_edge(names[source], "-->", names[target])
     return sketch
+
+
+def _mend(cells: pd.DataFrame) -> str:
+    """Advise by what the cells seem to be, since `frame != 0` makes an edge of every code."""
+    if cells.isna().to_numpy().any():
+        return (
+            "LiNGAM marks with NaN a pair that has a hidden common cause: write such a graph as "
+            "dagitty text, with `a <-> b` for the pair. If the cell is only empty, fill in 0."
+        )
+    if not all(isinstance(cell, Real) for cell in cells.to_numpy().flat):
+        return "Write 1 for an edge and 0 for none."
+    if cells.isin(range(-1, 7)).to_numpy().all():
+        return (
+            "If these are codes for the marks at an edge's ends, as causal-learn and pcalg write "
+            "them, pass the graph object or its text. Otherwise write 1 for each edge."
+        )
+    return "For edge weights, pass `frame != 0`."
 
 
 def _rows_in_column_order(frame: pd.DataFrame) -> list[int]:

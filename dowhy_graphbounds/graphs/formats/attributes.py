@@ -6,6 +6,7 @@ leaves the text in its quotes. All other attributes, dashed lines among them, ar
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Hashable, Mapping
 from difflib import get_close_matches
@@ -16,12 +17,33 @@ from .drawing import Sketch, shown
 
 Attributes = Mapping[str, Any]
 
-_KEYS = {"uncertain", "observed", "latent", "unobserved", "dir", "arrowhead", "arrowtail", "style"}
+SHORT_FLAGS = {"l": "latent", "u": "latent", "s": "selected"} | {
+    flag: flag for flag in ("latent", "unobserved", "selected")
+}
+"""dagitty's flags on a node, under their full names."""
+
+_LATENT = ("latent", "unobserved", "hidden")
+_ROLES = ("roles", "role")
+_LAGS = ("time_lag", "lag")
+_TYPES = ("type", "edge_type")
+_ARROWS = ("dir", "arrowhead", "arrowtail", "style", "directed", "undirected", "bidirected")
+_KEYS = {"uncertain", "forbidden", "observed", "selected", *_LATENT, *_LAGS, *_ARROWS}
 _YES = {"true", "yes", "1", "1.0", "t", "y"}
 _NO = {"false", "no", "0", "0.0", "f", "n"}
 _BLANK = {"", "nan", "<na>"}
 # Whether Graphviz draws an arrow at the tail, and at the head.
 _ENDS = {"forward": (0, 1), "back": (1, 0), "both": (1, 1), "none": (0, 0)}
+_LATENT_ROLE = re.compile(r"\b(?:latents?|unobserved|hidden)\b")
+_SELECTED_ROLE = re.compile(r"\b(?:selected|selection)\b")
+_NAMED_MARKS = {"directed": "-->", "undirected": "---", "bidirected": "<->", "bidirectional": "<->"}
+
+
+def mark_named(value: object) -> str | None:
+    """Return the mark for a word such as ``bidirected``, or a spelling such as ``o>`` or ``->``."""
+    word = _word(value)
+    if re.fullmatch("[-<o]-?[->o]", word):
+        return f"{word[0]}-{word[-1]}"
+    return _NAMED_MARKS.get(word.replace("-", ""))
 
 
 def meaningful(attributes: Mapping[Any, Any]) -> dict[str, Any]:
@@ -31,6 +53,14 @@ def meaningful(attributes: Mapping[Any, Any]) -> dict[str, Any]:
         word = _word(key)
         if word in _KEYS:
             found[word] = value
+        elif word in _TYPES or word in _ROLES:
+            # These are also free text, such as type="continuous" or role="exposure".
+            if mark := word in _TYPES and mark_named(value):
+                found["type"] = mark
+            elif _SELECTED_ROLE.search(str(value).lower()):
+                found["selected"] = True
+            elif _LATENT_ROLE.search(str(value).lower()):
+                found["latent"] = True
         elif 6 < len(word) < 12 and _is_nearly_uncertain(word):
             warnings.warn(
                 f"the attribute {key!r} is ignored. Did you mean 'uncertain'?", stacklevel=2
@@ -61,10 +91,8 @@ def _flag(sketch: Sketch, attributes: Attributes, key: str, owner: str) -> bool 
 
 
 def _is_latent(sketch: Sketch, attributes: Attributes, owner: str) -> bool:
-    return (
-        _flag(sketch, attributes, "observed", owner) is False
-        or bool(_flag(sketch, attributes, "latent", owner))
-        or bool(_flag(sketch, attributes, "unobserved", owner))
+    return _flag(sketch, attributes, "observed", owner) is False or any(
+        _flag(sketch, attributes, key, owner) for key in _LATENT
     )
 
 
@@ -73,6 +101,11 @@ def add_node(sketch: Sketch, name: Hashable, attributes: Attributes) -> None:
     owner = f"the node {name}"
     if _flag(sketch, attributes, "uncertain", owner):
         raise sketch.error(f"{owner} is marked as uncertain. Put the mark on its edges.")
+    if _flag(sketch, attributes, "selected", owner):
+        raise sketch.error(
+            f"{name} is marked as selected: the data are conditioned on it, and these bounds do "
+            "not cover selection bias. Remove the mark to ignore the selection."
+        )
     sketch.add_node(name, _is_latent(sketch, attributes, owner))
 
 
@@ -86,13 +119,9 @@ def edge_meaning(
     if not attributes:
         return mark, False
     owner = f"the edge between {a} and {b}"
-    if _is_latent(sketch, attributes, owner):
-        raise sketch.error(f"{owner} is marked as latent. Put the mark on a node.")
+    _refuse_what_is_no_edge(sketch, attributes, owner)
+    mark = _stated_mark(sketch, attributes, owner) or mark
     style = _word(attributes.get("style", ""))
-    if "invis" in style:
-        raise sketch.error(
-            f"{owner} is invisible, so it may be there for layout alone. Remove it, or show it."
-        )
     direction = _word(attributes.get("dir", ""))
     if direction in _BLANK:
         ends = int(mark[0] != "-"), int(mark[2] != "-")
@@ -113,6 +142,37 @@ def edge_meaning(
             stacklevel=2,
         )
     return mark, bool(_flag(sketch, attributes, "uncertain", owner))
+
+
+def _refuse_what_is_no_edge(sketch: Sketch, attributes: Attributes, owner: str) -> None:
+    if _is_latent(sketch, attributes, owner):
+        raise sketch.error(f"{owner} is marked as latent. Put the mark on a node.")
+    if _flag(sketch, attributes, "forbidden", owner):
+        raise sketch.error(
+            f"{owner} is marked as forbidden. Leave it out: an edge that is not drawn is forbidden."
+        )
+    if "invis" in _word(attributes.get("style", "")):
+        raise sketch.error(
+            f"{owner} is invisible, so it may be there for layout alone. Remove it, or show it."
+        )
+    for key in _LAGS:
+        # A number, a tuple of them or the text of either. The digits of "np.int64" are no lag.
+        if re.search(r"(?<![a-z0-9])0*[1-9]|true", str(attributes.get(key, "")).lower()):
+            raise sketch.error(
+                f"{owner} has {key}={shown(attributes[key])}, so it joins different rows of the "
+                "data. Unroll the graph and shift the columns first, with add_lagged_edges and "
+                "shift_columns_by_lag_using_unrolled_graph of dowhy.timeseries.temporal_shift."
+            )
+
+
+def _stated_mark(sketch: Sketch, attributes: Attributes, owner: str) -> str | None:
+    """Return the mark that ``type="bidirected"``, ``directed=false`` or the like states."""
+    if _flag(sketch, attributes, "bidirected", owner):
+        return "<->"
+    if "type" in attributes:
+        return str(attributes["type"])
+    undirected = _flag(sketch, attributes, "undirected", owner)
+    return "---" if undirected or _flag(sketch, attributes, "directed", owner) is False else None
 
 
 def _end(shape: object, arrow: str) -> str:

@@ -7,14 +7,16 @@
       age -> {smoking cancer}
     }
 
-It looks like DOT, but has more kinds of edge, flags without values, and no keywords in its body.
+It looks like DOT, but has more kinds of edge, and flags without values. A group in braces may
+have a name, which is no node.
 """
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Collection
 
-from .attributes import add_node, edge_meaning, meaningful
+from .attributes import SHORT_FLAGS, add_node, edge_meaning, meaningful
 from .drawing import Sketch
 from .statements import Statements
 from .tokens import Tokens, token_pattern
@@ -36,9 +38,8 @@ _MARKS = {
 # Circles as Tetrad writes them are caught too, or `a o-> b` would be read as a node named o.
 _CIRCLES = ("o->", "<-o", "o-o", "o--", "--o")
 _TOKEN = token_pattern(
-    rf"(?<=[^\s{{;]\ )(?:{'|'.join(_CIRCLES)})(?=\ [^\s}};])|{'|'.join(_MARKS)}|[{{}}\[\];,=]"
+    rf"(?<=[^\s{{;]\ )(?:{'|'.join(_CIRCLES)})(?=\ [^\s}};])|{'|'.join(_MARKS)}|[{{}}\[\];,=+]"
 )
-_SHORT_FLAGS = {"l": "latent", "u": "latent", "s": "selected"}
 
 
 def read_dagitty(text: str) -> Sketch:
@@ -50,14 +51,30 @@ class _Parser:
         self.tokens = Tokens(text, _TOKEN)
         self.sketch = Sketch(text, two_way_is_undirected=False)
         self.statements = Statements(text)
+        self.groups: dict[str, int] = {}
 
     def read(self) -> Sketch:
         tokens, sketch = self.tokens, self.sketch
+        if tokens.value.lower() == "strict":
+            tokens.advance()
         sketch.ancestral = tokens.name().lower() in ("mag", "pag")
         if tokens.kind != "{":
             tokens.name("'{'")
-        self.group()
+        nodes = self.group()
         tokens.expect_end()
+        for name, sketch.position in self.groups.items():
+            if name in nodes:
+                raise sketch.error(
+                    f"{name} is a node, but here it names the group in braces that follows. "
+                    "Put the group on a line of its own, or give it another name."
+                )
+        if self.groups:
+            # dagitty's grammar allows the name, but tries it as a node first.
+            warnings.warn(
+                f"{next(iter(self.groups))!r} is read as the name of the group in braces that "
+                "follows it. If it is a node, put a semicolon after it.",
+                stacklevel=2,
+            )
         for link, attributes, _ in self.statements.links:
             sketch.position = link.position
             mark, uncertain = edge_meaning(sketch, *next(link.edges()), attributes, link.mark)
@@ -77,21 +94,21 @@ class _Parser:
 
     def statement(self, named: dict[str, None]) -> None:
         tokens = self.tokens
-        start, first = tokens.position, None
-        if tokens.kind != "{":
-            first = tokens.name()
-            if tokens.accept("="):  # An option of the graph, such as its bounding box.
-                tokens.name("a value")
-                if meaningful({first: None}):
-                    self.sketch.position = start
-                    raise self.sketch.error(f"{first} marks nothing here. Put it in [brackets].")
-                return
+        start, bare = tokens.position, tokens.kind == "word"
+        self.sketch.position = start
+        first = self.node_name()
+        if first is not None and tokens.accept("="):
+            return self.graph_options({first: self.name("a value")})
+        if bare and first == "graph" and tokens.kind == "[":
+            return self.graph_options(self.attributes())
+        if bare and first == "node" and tokens.kind == "[":
+            raise self.sketch.error("dagitty has no `node [...]`. Put the marks after each node.")
         tails = self.end(named, start, first)
         chain = []
         while tokens.kind in _MARKS or tokens.kind in _CIRCLES:
             position, operator = tokens.position, tokens.advance()
             start = tokens.position
-            heads = self.end(named, start, None if tokens.kind == "{" else tokens.name())
+            heads = self.end(named, start, self.node_name())
             mark = _MARKS.get(operator, operator)
             chain.append(self.statements.link(tails, mark, heads, position))
             tails = heads
@@ -99,6 +116,27 @@ class _Parser:
             self.statements.add(chain, meaningful(self.attributes()), {})
         elif tokens.kind == "[":
             self.mark_nodes(tails)
+
+    def graph_options(self, options: dict[str, str]) -> None:
+        """Pass over options of the graph, such as its bounding box, unless one is a mark."""
+        for key in meaningful(options):
+            raise self.sketch.error(
+                f"{key} marks nothing here. Put it in [brackets] after a node or an edge."
+            )
+
+    def name(self, wanted: str = "a name") -> str:
+        return self.tokens.joined(wanted)
+
+    def node_name(self) -> str | None:
+        """Take the name of a node. Before a group, take the group's name, if any, and give None."""
+        tokens = self.tokens
+        if tokens.kind == "{":
+            return None
+        start, name = tokens.position, self.name()
+        if tokens.kind != "{" or "\n" in tokens.text[start : tokens.position]:
+            return name
+        self.groups[name] = start
+        return None
 
     def end(self, named: dict[str, None], position: int, name: str | None) -> Collection[str]:
         """Draw the node just taken or, if there is none, read a group."""
@@ -113,16 +151,11 @@ class _Parser:
 
     def mark_nodes(self, nodes: Collection[str]) -> None:
         self.sketch.position = self.tokens.position
-        flags = {_SHORT_FLAGS.get(key, key): value for key, value in self.attributes().items()}
+        flags = {SHORT_FLAGS.get(key, key): value for key, value in self.attributes().items()}
         marks = meaningful(flags)
         for name in nodes:
-            if "selected" in flags:
-                raise self.sketch.error(
-                    f"{name} is marked as selected: the data are conditioned on it, and these "
-                    "bounds do not cover selection bias. Remove the mark to ignore the selection."
-                )
             if marks:
                 add_node(self.sketch, name, marks)
 
     def attributes(self) -> dict[str, str]:
-        return {key.lower(): value for key, value in self.tokens.attributes(self.tokens.name)}
+        return {key.lower(): value for key, value in self.tokens.attributes(self.name)}

@@ -185,12 +185,7 @@ class _Parser:
             return tokens.advance()
         if tokens.kind == "<":
             return tokens.html()
-        parts = [tokens.name(wanted)]
-        while tokens.accept("+"):
-            if tokens.kind != "string":
-                raise tokens.unexpected("a quoted string after '+'")
-            parts.append(tokens.advance())
-        return "".join(parts)
+        return tokens.joined(wanted)
 
     def at(self, keyword: str) -> bool:
         return self.tokens.kind == "word" and self.tokens.value.lower() == keyword

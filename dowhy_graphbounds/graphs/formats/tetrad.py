@@ -28,8 +28,11 @@ _HEADING = re.compile(
 _NUMBER = re.compile(r"[0-9]+\. ")
 _MARK = re.compile(r" ([-<o]-[->o]) ")
 # Tetrad qualifies an edge of a PAG as definitely or possibly direct, and as having no or possibly
-# a latent confounder. Bootstrap frequencies may follow.
+# a latent confounder. The notes stand before or after any bootstrap frequencies.
 _NOTES = ("dd", "pd", "nl", "pl")
+_FREQUENCY = re.compile(r"\[([^\[\]]*)\]: ?([0-9]+(?:[.,][0-9]+)?);?")
+# A resample that gave a circle or a note shows that the search was for a PAG.
+_OF_A_PAG = re.compile(r"(?:^| )(?:o-[->o]|[-<]-o)(?: |$)| (?:dd|pd|nl|pl)$")
 
 
 def read_tetrad(text: str) -> Sketch:
@@ -53,6 +56,11 @@ def read_tetrad(text: str) -> Sketch:
             raise sketch.error(
                 "the graph has ambiguous triples, so it is no CPDAG. Remove this section and use "
                 "PartialGraph.read, which lets undirected edges form colliders or not."
+            )
+        elif section == "dotted underline":
+            raise sketch.error(
+                "dotted underlines come from a search for graphs with feedback, which these bounds "
+                "do not cover. Give an acyclic graph."
             )
         elif _NUMBER.match(line) and _MARK.search(line):
             raise sketch.error("this edge is outside the section 'Graph Edges:'. Move it there.")
@@ -101,8 +109,14 @@ def _add_edge(sketch: Sketch, line: str, names: dict[str, str]) -> None:
         first = first[number.end() :]
     notes: list[str] = []
     if second not in names:
-        second, notes = _split_notes(second)
+        sketch.ancestral |= any(_OF_A_PAG.search(kind) for kind, _ in _FREQUENCY.findall(second))
+        second, notes = _split_notes(second, names)
     for name in (first, second):
+        if name not in names and f"[{name}]" in names:
+            raise sketch.error(
+                f"[{name}] is a selection variable, and these bounds do not cover selection bias. "
+                "Remove its brackets to ignore the selection."
+            )
         if name not in names:
             hint = did_you_mean(name[:100], names) or " Add it there."
             raise sketch.error(f"{shown(name)} is not listed under 'Graph Nodes:'.{hint}")
@@ -115,13 +129,9 @@ def _add_edge(sketch: Sketch, line: str, names: dict[str, str]) -> None:
     sketch.add_edge(names[first], mark, names[second])
 
 
-def _split_notes(rest: str) -> tuple[str, list[str]]:
+def _split_notes(rest: str, names: dict[str, str]) -> tuple[str, list[str]]:
     """Split what follows an edge's mark into a name and Tetrad's notes on the edge."""
-    head, bracket, frequencies = rest.partition(" [")
-    if bracket and "]:" in frequencies:
-        rest = head
-    words = rest.split(" ")
-    notes = []
-    while len(words) > 1 and words[-1] in _NOTES:
-        notes.append(words.pop())
-    return " ".join(words), notes
+    rest, notes = " ".join(_FREQUENCY.sub(" ", rest).split()), []
+    while rest not in names and rest[-3:-2] == " " and rest[-2:] in _NOTES and len(notes) < 4:
+        rest, notes = rest[:-3], [*notes, rest[-2:]]
+    return rest, notes

@@ -33,8 +33,8 @@ _FILLER = re.compile(rf"\s+|{COMMENT}", re.DOTALL)
 _OPENINGS = (
     (r"graph\s+nodes\s*:", read_tetrad),
     (r"graph\s*(?:#[^\n]*\n\s*)?\[|(?:creator|version|comment)\s+[\"0-9]", read_gml),
+    (r"(?:strict\s+)?(?:dag|pdag|mag|pag)(?=[\s{\"#]|/[/*])", read_dagitty),
     (r"(?:strict|digraph|graph)(?=[\s{\"<#]|/[/*])", read_dot),
-    (r"(?:dag|pdag|mag|pag)(?=[\s{\"#]|/[/*])", read_dagitty),
 )
 _FORMATS = (
     "DOT starts with `digraph {`, dagitty with `dag {` or `pdag {`, GML with `graph [` and "

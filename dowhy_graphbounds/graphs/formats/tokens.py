@@ -91,6 +91,15 @@ class Tokens:
             raise self.unexpected(wanted)
         return self.advance()
 
+    def joined(self, wanted: str) -> str:
+        """Take a name, which may be several strings joined by ``+``."""
+        parts = [self.name(wanted)]
+        while self.accept("+"):
+            if self.kind != "string":
+                raise self.unexpected("a quoted string after '+'")
+            parts.append(self.advance())
+        return "".join(parts)
+
     def attributes(self, name: Callable[[str], str]) -> Iterator[tuple[str, str]]:
         """Take any lists such as ``[a=1, b]``, reading keys and values with ``name``."""
         while self.accept("["):

@@ -48,3 +48,15 @@ def test_the_direction_is_never_assumed_or_ignored():
 def test_what_is_not_a_labelled_matrix_of_ones_is_refused(frame, complaint):
     with pytest.raises(GraphFormatError, match=complaint):
         read_drawing(frame, direction="row_to_column")
+
+
+def test_only_weights_are_advised_to_be_compared_with_zero():
+    def advises(frame):
+        with pytest.raises(GraphFormatError) as caught:
+            read_drawing(frame, direction="row_to_column")
+        return "!= 0" in str(caught.value)
+
+    confounded = FRAME * -1.7
+    confounded.loc["c", "a"] = np.nan
+    assert advises(FRAME * -1.7)
+    assert not any(map(advises, [confounded, FRAME - FRAME.T, FRAME * 2, FRAME.astype(str)]))

@@ -111,3 +111,33 @@ def test_visibility_follows_its_definition():
         assert found in hidden if hidden else found is None
         outcomes.add(found is None)
     assert outcomes == {True, False}
+
+
+@pytest.mark.parametrize(
+    ("body", "expected"),
+    [
+        ('graph [bb="0,0,2,2"] a -> b', "a>b"),
+        ("causes {a b} -> c", "a>c b>c"),
+        ('a -> "the rest" {b -> c}', "a>b a>c b>c"),
+        ("a -> b\n{c d} -> e", "a>b c>e d>e"),
+        ('"a" + "b" -> c', "ab>c"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*name of the group")
+def test_options_and_names_of_groups_are_no_nodes(body, expected):
+    text = f"strict dag {{ {body} }}"
+    assert marks(text) == set(expected.split())
+    assert set(read_drawing(text).nodes) == set(expected.replace(">", " ").split())
+
+
+@pytest.mark.parametrize(
+    ("body", "complaint"),
+    [
+        ("a -> b {c d} -> b", "names the group"),
+        ("node [latent] a -> b", "after each node"),
+        ("graph [latent] a -> b", "marks nothing"),
+    ],
+)
+def test_what_could_be_read_two_ways_is_refused(body, complaint):
+    with pytest.raises(GraphFormatError, match=complaint):
+        read_drawing(f"dag {{ {body} }}")

@@ -71,3 +71,30 @@ def test_the_sachs_graph():
     drawing = read_drawing(SACHS)
     assert (len(drawing.nodes), len(drawing.sure)) == (11, 20)
     assert {("raf", "mek"), ("erk", "akt")} <= set(drawing.sure)
+
+
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "[a --> b]:0.7000;[no edge]:0.3000;[edge]:0.7000 pd pl",
+        "pd pl [a --> b]:0,7000;[no edge]:0,3000;",
+        "[a --> b pd pl]:1.0000;",
+        "[-->]:0.6000;[o->]:0.4000;",
+    ],
+)
+def test_a_pag_is_recognised_among_frequencies(rest):
+    with pytest.raises(GraphFormatError, match="may hide a confounder"):
+        read_drawing(tetrad("a;b", f"a --> b {rest}"))
+
+
+def test_nothing_after_the_frequencies_is_dropped():
+    assert marks(tetrad("a;b pl", "a --> b pl [edge]:1.0")) == {"a>b pl"}
+    with pytest.raises(GraphFormatError, match="not listed"):
+        read_drawing(tetrad("a;b", "a --> b [edge]:1.0 unless"))
+
+
+def test_selection_and_feedback_are_refused():
+    with pytest.raises(GraphFormatError, match="selection bias"):
+        read_drawing(tetrad("a;[s]", "a --> s"))
+    with pytest.raises(GraphFormatError, match="feedback"):
+        read_drawing(tetrad("a;b;c") + "Dotted underline triples:\n<a, b, c>")
