@@ -15,10 +15,19 @@ from dowhy_graphbounds.errors import EstimatorError
 # The estimators that compare the rows where the treatment is 1 with those where it is 0.
 TWO_ARMED = (PropensityScoreEstimator, DistanceMatchingEstimator, DoublyRobustEstimator)
 
+_KNOWN = {
+    *("regression", "doubly_robust", "distance_matching", "econml", "causalml"),
+    *(f"propensity_score_{way}" for way in ("matching", "stratification", "weighting")),
+}
 _OTHER_STRATEGIES = {
     "InstrumentalVariableEstimator": "an instrumental variable",
     "RegressionDiscontinuityEstimator": "a regression discontinuity",
     "TwoStageRegressionEstimator": "two-stage regression (frontdoor, mediation or an instrument)",
+}
+_OTHER_ESTIMANDS = {
+    "nonparametric-cde": "a controlled direct effect",
+    "nonparametric-nde": "a natural direct effect",
+    "nonparametric-nie": "a natural indirect effect",
 }
 _NEED_MODIFIERS = {"CausalForestDML", "ForestDRLearner", "BaseOrthoForest", "NonParamDML"}
 
@@ -26,6 +35,28 @@ _NEED_MODIFIERS = {"CausalForestDML", "ForestDRLearner", "BaseOrthoForest", "Non
 def econml_model(estimator: Any) -> Any:
     """The EconML estimator inside a DoWhy one, or None."""
     return estimator.estimator if "Econml" in _ancestry(estimator) else None
+
+
+def is_causalml(estimator: Any) -> bool:
+    """Whether this is DoWhy's wrapper of CausalML, which always gives the effect on all rows."""
+    return "Causalml" in _ancestry(estimator) and is_known(estimator)
+
+
+def is_known(estimator: Any) -> bool:
+    """Whether the effect is computed by code of DoWhy's that this package has been checked with."""
+    module = type(estimator).estimate_effect.__module__
+    return module.removeprefix("dowhy.causal_estimators.").removesuffix("_estimator") in _KNOWN
+
+
+def compares_0_and_1(estimator: Any) -> bool:
+    """Whether the estimator takes the rows with treatment 1 as treated, whatever it is told."""
+    return isinstance(estimator, TWO_ARMED) or is_causalml(estimator)
+
+
+def is_additive(regression: Any) -> bool:
+    """Whether a regression's terms add up on the scale of the outcome."""
+    link = getattr(getattr(regression, "family", None), "link", None)
+    return link is None or type(link).__name__.lower() == "identity"
 
 
 def is_metalearner(estimator: Any) -> bool:
@@ -36,11 +67,22 @@ def is_metalearner(estimator: Any) -> bool:
 def is_discrete(estimator: Any) -> bool:
     """Whether the estimator takes the treatment as levels, not as a quantity."""
     flagged = getattr(econml_model(estimator), "discrete_treatment", False)
-    return flagged or isinstance(estimator, TWO_ARMED) or is_metalearner(estimator)
+    return flagged or compares_0_and_1(estimator) or is_metalearner(estimator)
 
 
 def _ancestry(model: Any) -> set[str]:
     return {ancestor.__name__ for ancestor in type(model).__mro__}
+
+
+def refuse_other_estimands(estimand_type: Any) -> None:
+    """Raise `EstimatorError` unless this type of estimand is None or a total effect."""
+    kind = getattr(estimand_type, "value", estimand_type)
+    if kind not in (None, "nonparametric-ate"):
+        raise EstimatorError(
+            f"the estimand is {_OTHER_ESTIMANDS.get(kind, repr(kind))}, and the bounds are on the "
+            "total effect, so the two cannot be compared. Identify and estimate with "
+            "estimand_type='nonparametric-ate'."
+        )
 
 
 def refuse_other_strategies(estimator: Any) -> None:

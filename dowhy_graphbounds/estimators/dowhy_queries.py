@@ -12,9 +12,11 @@ from dowhy.causal_estimators.regression_estimator import RegressionEstimator
 
 from dowhy_graphbounds.errors import EstimatorError
 from dowhy_graphbounds.estimators.dowhy_kinds import (
-    TWO_ARMED,
+    compares_0_and_1,
     econml_model,
+    is_causalml,
     is_discrete,
+    is_known,
     is_metalearner,
 )
 from dowhy_graphbounds.estimators.dowhy_settings import EstimateSettings
@@ -28,12 +30,15 @@ def check_query(settings: EstimateSettings, query: Query, points: pd.DataFrame |
     estimator = settings.estimator
     if estimator is None:
         raise EstimatorError("the estimate has no estimator to fit again. Use estimator='linear'.")
-    model, two_armed = econml_model(estimator), isinstance(estimator, TWO_ARMED)
-    averages_all = isinstance(estimator, DoublyRobustEstimator) or (
-        model is not None and not is_metalearner(estimator)
+    model, two_armed = econml_model(estimator), compares_0_and_1(estimator)
+    averages_all = (
+        isinstance(estimator, DoublyRobustEstimator)
+        or is_causalml(estimator)
+        or (model is not None and not is_metalearner(estimator))
     )
+    predicts = isinstance(estimator, RegressionEstimator) and is_known(estimator)
     fault = None
-    if query.control is None and not isinstance(estimator, RegressionEstimator):
+    if query.control is None and not predicts:
         fault = f"estimates differences only, so control_value cannot be None. {USE_REGRESSION}"
     elif is_discrete(estimator) and len(query.treatments) > 1:
         fault = f"takes one treatment, not {list(query.treatments)!r}. {USE_REGRESSION}"
@@ -41,8 +46,8 @@ def check_query(settings: EstimateSettings, query: Query, points: pd.DataFrame |
         fault = f"compares the treatment values 0 and 1, and no others. {USE_REGRESSION}"
     elif averages_all and query.units != "ate":
         fault = (
-            f"cannot estimate target_units={query.units!r}: it does not model how the effect "
-            "varies with the confounders. Use a propensity method, a meta-learner or a regressor."
+            f"cannot estimate target_units={query.units!r}: it gives one effect for all "
+            "rows, treated or not. Use a propensity method, a meta-learner or a regressor."
         )
     elif query.modifiers and not settings.takes_modifiers:
         fault = f"cannot use the effect modifiers {list(query.modifiers)!r}. {USE_REGRESSION}"

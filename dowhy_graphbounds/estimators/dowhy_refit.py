@@ -10,6 +10,8 @@ come in three kinds, which differ in what they can be asked:
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,15 +26,18 @@ from dowhy_graphbounds.estimators.dowhy_frame import (
     sorted_levels,
 )
 from dowhy_graphbounds.estimators.dowhy_kinds import (
-    TWO_ARMED,
+    compares_0_and_1,
     econml_model,
+    is_additive,
+    is_causalml,
     is_discrete,
+    is_known,
     is_metalearner,
 )
 from dowhy_graphbounds.estimators.dowhy_queries import USE_REGRESSION, check_query
 from dowhy_graphbounds.estimators.dowhy_settings import EstimateSettings
 from dowhy_graphbounds.estimators.dowhy_template import instantiate, template_of
-from dowhy_graphbounds.estimators.isolation import parts, settle
+from dowhy_graphbounds.estimators.isolation import isolated, parts, settle
 from dowhy_graphbounds.estimators.query import Name, Query, target_rows
 from dowhy_graphbounds.estimators.table import Table
 
@@ -76,11 +81,15 @@ class DoWhyEstimator:
             params["inference"] = None
         self._params = params
 
+    @property
+    def _regresses(self) -> bool:
+        return isinstance(self._template, RegressionEstimator) and is_known(self._template)
+
     def check(self, table: Table) -> None:
         """Raise `EstimatorError` if the estimator cannot be fitted to this table with any set."""
         target_rows(table, self.query)
         name = self.query.treatments[0]
-        if isinstance(self._template, TWO_ARMED) and not np.isin(table.encode(name), (0, 1)).all():
+        if compares_0_and_1(self._template) and not np.isin(table.encode(name), (0, 1)).all():
             raise EstimatorError(
                 f"{self.label} needs a treatment of 0 and 1, which {name!r} is not. "
                 f"{USE_REGRESSION}"
@@ -96,6 +105,8 @@ class DoWhyEstimator:
                 "the estimator's cv lists row numbers, which shift when rows are dropped. Drop "
                 "the incomplete rows before estimating, or give cv a number of folds."
             )
+        if not is_known(self._template) and econml_model(self._template) is None:
+            self._check_it_listens(table)
 
     def groups(self, table: Table) -> np.ndarray | None:
         """The ``groups`` that the user fitted with, for the rows of this table."""
@@ -107,53 +118,93 @@ class DoWhyEstimator:
             if np.ptp(table.encode(name)) == 0:
                 raise DataError(f"the treatment {name!r} is constant in these rows.")
         # A constant category has no dummy, and would leave DoWhy a matrix with no columns.
-        adjustment = tuple(name for name in adjustment if table.width(name))
-        if isinstance(self._template, RegressionEstimator):
-            return self._by_regression(table, adjustment)
+        covariates = tuple(name for name in self.query.covariates(adjustment) if table.width(name))
+        if self._regresses:
+            return self._by_regression(table, covariates)
         if econml_model(self._template) is not None:
-            return self._by_econml(table, adjustment)
-        return self._by_comparison(_subgroup_only(table), adjustment)
+            return self._by_econml(table, covariates)
+        return self._by_comparison(_subgroup_only(table), covariates, self.query)
 
-    def _by_regression(self, table: Table, adjustment: tuple[Name, ...]) -> float:
-        frame, rows = self._frame(table, adjustment), target_rows(table, self.query)
-        if not rows.all():
-            # DoWhy fits treatment x modifier with no term for the modifier itself. The product
-            # then takes up the modifier's own effect, which cancels only over all rows.
-            adjustment = self.query.covariates(adjustment)
-        fitted = self._fit(
-            table, frame, self._aliases(adjustment), self._aliases(self.query.modifiers)
+    def _check_it_listens(self, table: Table) -> None:
+        """Find by experiment whether an estimator that we do not know reads what it is asked."""
+        query, table = self.query, _subgroup_only(table)
+        covariates = tuple(n for n in table.columns if n not in (*query.treatments, query.outcome))
+        zeros, ones = ((value,) * len(query.treatments) for value in (0.0, 1.0))
+        plainer = {
+            f"target_units={query.units!r} as for all units": replace(query, units="ate"),
+            "these treatment values as for 0 and 1": replace(query, control=zeros, treated=ones),
+        }
+
+        def answer(asked: Query) -> float:
+            with isolated(0):
+                try:
+                    return self._by_comparison(table, covariates, asked)
+                except Exception:
+                    return math.nan  # If it is this query that fails, the fits will say why.
+
+        for what, other in plainer.items():
+            if other != query and covariates and answer(other) == answer(query):
+                raise EstimatorError(
+                    f"{self.label} gives the same number for {what}, so it ignores that argument. "
+                    f"{USE_REGRESSION}"
+                )
+
+    def _by_regression(self, table: Table, covariates: tuple[Name, ...]) -> float:
+        query, frame = self.query, self._frame(table, covariates)
+        rows = target_rows(table, query)
+
+        def effects(modifiers: tuple[Name, ...]) -> np.ndarray:
+            # DoWhy gives a modifier only its product with the treatment, which then takes up the
+            # modifier's own effect. So each is among the confounders too.
+            fitted = self._fit(table, frame, self._aliases(covariates), self._aliases(modifiers))
+            treated, *control = (
+                np.asarray(fitted.interventional_outcomes(frame, v[0] if len(v) == 1 else list(v)))
+                for v in (query.treated, query.control)
+                if v is not None
+            )
+            return treated - sum(control)
+
+        # Without products, an additive model has the same effect for the treated as for everyone.
+        by_group = query.units != "ate" and is_additive(self._template)
+        return float(effects(covariates if by_group else self._modifiers(covariates))[rows].mean())
+
+    def _modifiers(self, covariates: tuple[Name, ...]) -> tuple[Name, ...]:
+        return tuple(name for name in self.query.modifiers if name in covariates)
+
+    def _by_comparison(self, table: Table, covariates: tuple[Name, ...], query: Query) -> float:
+        # What defines a subgroup may be constant within it, and would only add ties.
+        adjustment = tuple(
+            name
+            for name in covariates
+            if name not in self._exact and table.width(name) and np.ptp(table.encode(name)) > 0
         )
-
-        def mean_outcome(values: tuple[float, ...]) -> float:
-            value = values[0] if len(values) == 1 else list(values)
-            return float(np.asarray(fitted.interventional_outcomes(frame, value))[rows].mean())
-
-        treated = mean_outcome(self.query.treated)
-        return treated if self.query.control is None else treated - mean_outcome(self.query.control)
-
-    def _by_comparison(self, table: Table, adjustment: tuple[Name, ...]) -> float:
-        query, frame = self.query, self._frame(table, adjustment)
+        frame = self._frame(table, adjustment)
         values: list[Any] = [
             v[0] if len(v) == 1 else list(v) for v in (query.control or (), query.treated)
         ]
-        if isinstance(self._template, TWO_ARMED):
-            if set(adjustment) <= set(self._exact):
+        if compares_0_and_1(self._template):
+            if not adjustment:
                 return self._contrast(table)
             # These take 1 for treated whatever they are told.
             (treatment,) = self._aliases(query.treatments)
             frame[treatment] = (frame[treatment] == query.treated[0]).astype(np.int64)
             values = [0, 1]
-        fitted = self._fit(table, frame, self._aliases(adjustment), self._aliases(query.modifiers))
+        modifiers = self._aliases(self._modifiers(adjustment))
+        confounders = self._aliases(adjustment)
+        if is_causalml(self._template):
+            modifiers = []  # It gets confounders and modifiers as one matrix.
+        fitted = self._fit(table, frame, confounders, modifiers)
         estimate = fitted.estimate_effect(
             frame, control_value=values[0], treatment_value=values[1], target_units=query.units
         )
         return float(np.asarray(estimate.value).item())
 
-    def _by_econml(self, table: Table, adjustment: tuple[Name, ...]) -> float:
+    def _by_econml(self, table: Table, covariates: tuple[Name, ...]) -> float:
         query, meta = self.query, is_metalearner(self._template)
-        features = (
-            tuple(dict.fromkeys((*query.modifiers, *adjustment))) if meta else query.modifiers
-        )
+        modifiers = self._modifiers(covariates)
+        # EconML adjusts for X as it does for W, so no column needs to be in both.
+        adjustment = tuple(name for name in covariates if name not in modifiers)
+        features = (*modifiers, *adjustment) if meta else modifiers
         if not meta and not features:
             table = _subgroup_only(table)
         x = numeric_columns(table, features)

@@ -8,6 +8,7 @@ and average over all rows. The settings here describe the number that the user w
 from __future__ import annotations
 
 import copy
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,14 +18,18 @@ from dowhy.causal_estimators.distance_matching_estimator import DistanceMatching
 from dowhy.causal_estimators.linear_regression_estimator import LinearRegressionEstimator
 from dowhy.causal_estimators.propensity_score_estimator import PropensityScoreEstimator
 from dowhy.causal_estimators.regression_estimator import RegressionEstimator
+from pandas.api.types import infer_dtype, is_object_dtype
 
 from dowhy_graphbounds.errors import EstimatorError
 from dowhy_graphbounds.estimators.dowhy_kinds import (
     TWO_ARMED,
     econml_model,
     found_scores,
+    is_causalml,
+    is_known,
     is_metalearner,
     needs_modifiers,
+    refuse_other_estimands,
     refuse_other_strategies,
 )
 from dowhy_graphbounds.estimators.isolation import isolated
@@ -39,6 +44,8 @@ _LABELS = {
     "DistanceMatchingEstimator": "distance matching",
     "DoublyRobustEstimator": "doubly robust estimation",
 }
+_NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
+_MOST_CODES = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +69,9 @@ class EstimateSettings:
         Whether it can use effect modifiers, and a frame of their values as target units.
     conditioned, extra_columns
         The further columns that every fit conditions on, and all that it needs.
+    omits_main_effects
+        The modifiers that the estimate multiplies by the treatment but has no term of their own
+        for. Every refit has that term, so it can differ from the estimate.
     notes
         Sentences for the summary.
     estimator
@@ -86,16 +96,39 @@ class EstimateSettings:
     extra_columns: tuple[Name, ...] = ()
     notes: tuple[str, ...] = ()
     estimator: Any = None
+    omits_main_effects: tuple[Name, ...] = ()
+
+    def categorical(self, data: pd.DataFrame) -> tuple[Name, ...]:
+        """The columns of numbers in ``data`` that DoWhy takes as categories, for their dtype.
+
+        DoWhy gives each value of an ``object`` column a dummy. Where that leaves under two rows
+        a value, and the estimate did not use the column, the numbers are taken as measurements.
+        """
+        used = {*self.adjustment_set, *self.modifiers}
+        regression = self.estimator is None or isinstance(self.estimator, RegressionEstimator)
+        as_numbers = {self.outcome, *(() if regression else self.treatments)}
+        found = []
+        for position, (name, dtype) in enumerate(data.dtypes.items()):
+            if is_object_dtype(dtype) and name not in as_numbers:
+                column = data.iloc[:, position]
+                if infer_dtype(column) in _NUMBERS and (
+                    (self.estimator is not None and name in used)
+                    or column.nunique() <= min(max(5, len(data) / 2), _MOST_CODES)
+                ):
+                    found.append(name)
+        return tuple(found)
 
 
 def describe(estimate: Any) -> EstimateSettings:
     """The settings of a ``CausalEstimate``. Raises `EstimatorError` unless it is by adjustment."""
     estimand, estimator = estimate.target_estimand, getattr(estimate, "estimator", None)
     values = (estimate.control_value, estimate.treatment_value)
+    refuse_other_estimands(getattr(estimand, "estimand_type", None))
     if estimator is not None:
         # The estimator remembers only its latest use, so the estimate's own record comes first.
         units = estimate.params.get("target_units", getattr(estimator, "_target_units", None))
         settings = _read(estimator, *values, units, estimate.params.get("effect_modifiers"))
+        settings = _tried(settings, estimate._data)
         return replace(settings, value=_number(estimate.value))
     if estimand is None or not estimand.no_directed_path:
         raise EstimatorError(
@@ -122,7 +155,7 @@ def describe_fitted(estimator: Any, data: pd.DataFrame | None = None) -> Estimat
     need the model's ``data`` for that; without it their value is None.
     """
     values = (estimator._control_value, estimator._treatment_value)
-    settings = _read(estimator, *values, estimator._target_units, None)
+    settings = _tried(_read(estimator, *values, estimator._target_units, None), data)
     if _forgot_values(estimator):
         note = (
             "DoWhy keeps no record of the values that this estimator compared, so 0 and 1 stand "
@@ -138,6 +171,7 @@ def describe_fitted(estimator: Any, data: pd.DataFrame | None = None) -> Estimat
 
 
 def _read(estimator: Any, control: Any, treated: Any, units: Any, asked: Any) -> EstimateSettings:
+    refuse_other_estimands(estimator._target_estimand.estimand_type)
     refuse_other_strategies(estimator)
     estimand, inner = estimator._target_estimand, econml_model(estimator)
     two_armed = isinstance(estimator, TWO_ARMED)
@@ -154,7 +188,9 @@ def _read(estimator: Any, control: Any, treated: Any, units: Any, asked: Any) ->
         ignores_units = inner is None or not modifiers
     else:
         ignores_units = units != "ate" and (
-            inner is not None or isinstance(estimator, RegressionEstimator)
+            inner is not None
+            or isinstance(estimator, RegressionEstimator)
+            or is_causalml(estimator)
         )
     if is_metalearner(estimator):
         modifiers = _unfold(modifiers, adjustment, asked)
@@ -164,7 +200,9 @@ def _read(estimator: Any, control: Any, treated: Any, units: Any, asked: Any) ->
             modifiers = [name for name in modifiers if name not in adjustment]
     if inner is not None and isinstance(treated, list) and len(treated) == 1:
         treated = treated[0]
-    if isinstance(estimator, PropensityScoreEstimator | DistanceMatchingEstimator):
+    if isinstance(estimator, PropensityScoreEstimator | DistanceMatchingEstimator) or is_causalml(
+        estimator
+    ):
         control, treated = 0, 1
     name = type(estimator).__name__
     return EstimateSettings(
@@ -185,7 +223,31 @@ def _read(estimator: Any, control: Any, treated: Any, units: Any, asked: Any) ->
         extra_columns=exact,
         notes=_notes(estimator),
         estimator=estimator,
+        omits_main_effects=tuple(
+            name
+            for name in modifiers
+            if isinstance(estimator, RegressionEstimator) and name not in adjustment
+        ),
     )
+
+
+def _tried(settings: EstimateSettings, data: pd.DataFrame | None) -> EstimateSettings:
+    """Find by experiment whether an estimator that we do not know has read its target units."""
+    units, estimator = settings.target_units, settings.estimator
+    if is_known(estimator) or data is None or (isinstance(units, str) and units == "ate"):
+        return settings
+    values = []
+    for asked in (units, "ate"):
+        # An estimator that refuses one of the two has read the argument.
+        with isolated(0), suppress(Exception):
+            estimate = copy.copy(estimator).estimate_effect(
+                data.copy(),
+                control_value=settings.control_value,
+                treatment_value=settings.treatment_value,
+                target_units=asked,
+            )
+            values.append(estimate.value)
+    return replace(settings, ignores_units=len(values) == 2 and np.array_equal(*values))
 
 
 def _unfold(features: list[Name], adjustment: list[Name], asked: Any) -> list[Name]:

@@ -61,29 +61,61 @@ class RegressorEstimator:
         check_support(table, query)
         rows = target_rows(table, query)
         features = self._features(table, (*query.treatments, *query.covariates(adjustment)))
+        effects = self._effects(table, features)
+        if not rows.all() and query.control is not None and _same_for_all(effects):
+            # An additive model would give the effect on everyone, whoever was asked about.
+            varying = query.covariates(adjustment) if query.units != "ate" else query.given
+            if any(table.width(name) for name in varying):
+                effects = self._effects(table, features, np.hstack([*map(table.encode, varying)]))
+                if _same_for_all(effects):
+                    warnings.warn(
+                        "the model gives every row the same effect, so target_units changes "
+                        "nothing. Use one that lets the effect vary.",
+                        stacklevel=2,
+                    )
+        return float(effects[rows].mean())
+
+    def _effects(
+        self, table: Table, features: Any, varying: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Each row's effect, from a model that also gets treatments times ``varying``."""
+        query, count = self.query, len(self.query.treatments)
+
+        def inputs(values: tuple[float, ...] | None) -> Any:
+            # A copy, also because a regressor may scale its input in place.
+            block = features.copy()
+            cells = block.iloc if isinstance(block, pd.DataFrame) else block
+            for position, value in enumerate(values or ()):
+                cells[:, position] = value
+            if varying is None:
+                return block
+            products = np.hstack([varying * t[:, None] for t in np.array(cells[:, :count]).T])
+            if isinstance(block, pd.DataFrame):
+                return block.join(pd.DataFrame(products).add_prefix("product "))
+            return np.hstack([block, products])
+
         model = copy.deepcopy(self._template)
         if type(model).__module__.startswith("sklearn.linear_model"):
             _check_scales(np.asarray(features))
-        # Copies, because a regressor may scale its input in place.
-        model.fit(features.copy(), table.encode(query.outcome)[:, 0].copy())
+        model.fit(inputs(None), table.encode(query.outcome)[:, 0].copy())
 
-        def mean_outcome(values: tuple[float, ...]) -> float:
-            intervened = features[rows].copy()
-            cells = intervened.iloc if isinstance(intervened, pd.DataFrame) else intervened
-            for position, value in enumerate(values):
-                cells[:, position] = value
+        def outcomes(values: tuple[float, ...]) -> np.ndarray:
             if hasattr(model, "predict_proba") and hasattr(model, "classes_"):
-                return float(np.mean(model.predict_proba(intervened) @ model.classes_))
-            return float(np.mean(model.predict(intervened), dtype=np.float64))
+                return model.predict_proba(inputs(values)) @ model.classes_
+            return np.ravel(model.predict(inputs(values))).astype(np.float64)
 
-        treated = mean_outcome(query.treated)
-        return treated if query.control is None else treated - mean_outcome(query.control)
+        treated = outcomes(query.treated)
+        return treated if query.control is None else treated - outcomes(query.control)
 
     def _features(self, table: Table, names: tuple[Name, ...]) -> np.ndarray | pd.DataFrame:
         if not self._picks_columns:
             return np.hstack([table.encode(name) for name in names])
         frame = pd.DataFrame({str(name): table.columns[name] for name in names})
         return frame if self._encodes else pd.get_dummies(frame, drop_first=True, dtype=float)
+
+
+def _same_for_all(effects: np.ndarray) -> bool:
+    return bool(np.ptp(effects) <= 1e-8 * np.abs(effects).max())
 
 
 def _check_scales(features: np.ndarray) -> None:

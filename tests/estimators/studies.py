@@ -116,4 +116,6 @@ def fresh_value(data, adjustment, name):
     """What DoWhy gives for one of METHODS with this set, or else the unadjusted contrast."""
     if not adjustment and name in NEED_A_CONFOUNDER:
         return data.y[data.t == 1].mean() - data.y[data.t == 0].mean()
+    if name == "linear":  # DoWhy leaves out a modifier's main effect unless it is a confounder.
+        adjustment = (*adjustment, "m")
     return float(dowhy_estimate(data, adjustment, **METHODS[name]).value)

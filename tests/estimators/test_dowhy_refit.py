@@ -36,7 +36,8 @@ def refitter(estimate, table=TABLE, seed=0, units_frame=None, **overrides):
         settings.treatments, settings.control_value, settings.treatment_value
     )
     units = settings.target_units if isinstance(settings.target_units, str) else "ate"
-    query = Query(settings.treatments, "y", control, treated, units, settings.modifiers)
+    query = Query(settings.treatments, "y", control, treated, units)
+    overrides["given"] = overrides.setdefault("modifiers", settings.modifiers)
     return DoWhyEstimator(settings, replace(query, **overrides), seed, units_frame)
 
 

@@ -52,7 +52,7 @@ def test_it_removes_confounding_that_is_not_linear(units, rows):
 
 def test_a_subgroup_and_a_mean_outcome():
     rows = (DATA.a > 1).to_numpy()
-    query = replace(EFFECT, control=None, modifiers=("a",))
+    query = replace(EFFECT, control=None, given=("a",))
     truth = (1 + 2 * DATA.a**2 + np.sin(2 * DATA.b))[rows].mean()
     value = MlpEstimator(query).effect(table_of(DATA, subgroup=rows), ("b",))
     assert value == pytest.approx(truth, abs=0.1)

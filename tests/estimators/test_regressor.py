@@ -22,7 +22,7 @@ TABLE = table_of(DATA)
 @pytest.mark.parametrize("subgroup", [None, DATA.m > 0])
 def test_predictions_are_averaged_over_the_target_rows(units, subgroup):
     regressor = make_pipeline(PolynomialFeatures(interaction_only=True), LinearRegression())
-    query = replace(EFFECT, units=units, modifiers=("m",))
+    query = replace(EFFECT, units=units, modifiers=("m",), given=("m",))
     value = RegressorEstimator(regressor, query).effect(table_of(DATA, subgroup=subgroup), ("a",))
     fit = smf.ols("y ~ (t + a + m) ** 2", DATA).fit()
     rows = DATA if subgroup is None else DATA[subgroup]
