@@ -9,22 +9,19 @@ a confounder. The paper reports bounds of 2.4 and 7.2 around a true effect of 4.
 
 from __future__ import annotations
 
-import hashlib
 import tempfile
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import pandas as pd
 
 import dowhy_graphbounds as gb
+from benchmarks.kci import stored_tests
 from benchmarks.runner import grid, parser, run_cases
-from dowhy_graphbounds.discovery.independence import Independence, Question
 
 TREATMENT, OUTCOME = "treat", "y"
 CLASSES = {
@@ -40,8 +37,6 @@ METHODS = {
 }
 RESAMPLES = 10
 
-_p_values: dict[tuple[bytes, Question], float] = {}
-
 
 def load(folder: Path, file: int) -> tuple[pd.DataFrame, float]:
     """Return a file's data, with the outcome last, and its true average effect."""
@@ -50,24 +45,7 @@ def load(folder: Path, file: int) -> tuple[pd.DataFrame, float]:
     return raw[[0, *range(5, 30), 1]].set_axis(names, axis=1), float((raw[4] - raw[3]).mean())
 
 
-@contextmanager
-def shared_tests(data: pd.DataFrame) -> Iterator[None]:
-    """Answer a test that leaves out the outcome only once: the files differ in nothing else."""
-    others = hashlib.sha256(data.drop(columns=OUTCOME).to_numpy().tobytes()).digest()
-    compute = Independence._compute
-
-    def recall(self: Independence, test: Any, question: Question) -> float:
-        if self.names.index(OUTCOME) in (question.x, question.y, *question.given):
-            return compute(self, test, question)
-        if (others, question) not in _p_values:
-            _p_values[others, question] = compute(self, test, question)
-        return _p_values[others, question]
-
-    with mock.patch.object(Independence, "_compute", recall):
-        yield
-
-
-def knowledge_of(data: pd.DataFrame, kind: str, kci_rows: int) -> gb.PartialGraph:
+def knowledge_of(data: pd.DataFrame, kind: str, kci_rows: int, results: Path) -> gb.PartialGraph:
     if kind == "any":
         covariates = data.columns.drop([TREATMENT, OUTCOME])
         return gb.PartialGraph(
@@ -80,20 +58,23 @@ def knowledge_of(data: pd.DataFrame, kind: str, kci_rows: int) -> gb.PartialGrap
         if kind != "kci":
             return gb.PartialGraph.discover(data, n_bootstrap=RESAMPLES * (kind == "resampled"))
         rows = data.sample(kci_rows, random_state=0)
-        with shared_tests(rows):
+        with stored_tests(results / "kci_tests.jsonl"):
             return gb.PartialGraph.discover(rows, test="kci")
 
 
-def measure(folder: Path, file: int, kind: str, fits: int, kci_rows: int = 0) -> dict[str, Any]:
+def measure(
+    folder: Path, results: Path, file: int, kind: str, fits: int, kci_rows: int = 0
+) -> dict[str, Any]:
     data, truth = load(folder, file)
     start = time.process_time()
-    knowledge = knowledge_of(data, kind, kci_rows)
+    knowledge = knowledge_of(data, kind, kci_rows, results)
     edges = (*knowledge.sure, *knowledge.uncertain)
     found = {
         "truth": truth,
         "sure": len(knowledge.sure),
         "uncertain": len(knowledge.uncertain),
         "possible_parents": [a for a, b in edges if b == TREATMENT],
+        "outcome_may_precede": (OUTCOME, TREATMENT) in edges,
         "discovery_seconds": time.process_time() - start,
     }
     # The two searches often want the same fits. Sharing them saves time and changes no number.
@@ -158,20 +139,21 @@ def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("folder", type=Path, help="the folder with the ten files")
     arguments.add_argument("--fits", type=int, default=100, help="MLP fits for each search")
-    arguments.add_argument("--kci-rows", type=int, default=300, help="rows for KCI, up to 747")
+    arguments.add_argument("--kci-rows", type=int, default=747, help="rows for KCI")
+    arguments.add_argument("--classes", nargs="+", choices=CLASSES, default=list(CLASSES))
     options = arguments.parse_args()
     folders = options.folder, options.folder / "ihdp"
     folder = next((each for each in folders if (each / "ihdp_npci_1.csv").is_file()), None)
     if folder is None:
         arguments.error(f"{options.folder} has no ihdp_npci_1.csv, itself or in ihdp/.")
 
-    cases = grid(kind=CLASSES, file=range(1, 11), fits=[options.fits])
+    cases = grid(kind=options.classes, file=range(1, 11), fits=[options.fits])
     if options.quick:
         cases = grid(kind=["fisherz", "any"], file=[1], fits=[10])
     cases = [
         case | {"kci_rows": options.kci_rows} if case["kind"] == "kci" else case for case in cases
     ]
-    frame = run_cases("ihdp_paper", partial(measure, folder), cases, options)
+    frame = run_cases("ihdp_paper", partial(measure, folder, options.results), cases, options)
 
     print(f"Mean true effect: {frame.truth.mean():.2f}. The paper: [2.4, 7.2] around 4.7.\n")
     print_table(list(overview(frame)))
