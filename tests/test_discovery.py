@@ -170,6 +170,50 @@ def test_a_known_direction_is_carried_along_a_chain(chain):
         assert discover(chain, knowledge=knowledge).sure == (("a", "b"), ("b", "c"))
 
 
+@pytest.mark.parametrize("known", ["dag { hint -> dose }", "pdag { hint -- dose }"])
+@pytest.mark.parametrize("strength", [0.0, 0.02, 0.05])
+def test_a_true_edge_too_weak_to_show_orients_no_other(known, strength):
+    for seed in range(6):
+        hint, age, u, v = np.random.default_rng(seed).normal(size=(4, 800))
+        dose = strength * hint + age + u
+        data = pd.DataFrame({"hint": hint, "age": age, "dose": dose, "y": 1.5 * dose - age + v})
+        found = discover(data, knowledge=known, n_permutations=4)
+        assert allowed(found) >= {("dose", "y"), ("age", "dose"), ("age", "y")}
+        low, high = gb.effect_bounds(data, "dose", "y", found).confidence_interval
+        assert low < 1.55 and high > 1.45
+
+
+def test_a_sure_edge_that_shows_still_makes_its_collider(collider):
+    assert set(discover(collider, knowledge="dag { a -> c }").sure) == INWARDS
+    assert set(discover(collider, knowledge="pdag { a -- c }").sure) == INWARDS
+
+
+@pytest.mark.parametrize("test", ["chisq", "gsq"])
+@pytest.mark.parametrize("dtype", [int, "category"])
+def test_a_total_of_discrete_columns_is_refused(test, dtype):
+    parts = pd.DataFrame(np.random.default_rng(1).integers(4, size=(400, 3)), columns=list("pqr"))
+    with pytest.raises(DataError, match=r"\['p', 'q', 'score'\] determine"):
+        discover(parts.assign(score=parts.p + 2 * parts.q).astype(dtype), test=test)
+
+
+@pytest.mark.parametrize(
+    ("test", "summary"),
+    [
+        ("chisq", np.maximum),
+        ("gsq", np.multiply),
+        ("chisq", lambda p, q: p // 2),
+        ("kci", np.maximum),
+    ],
+)
+def test_a_column_that_others_determine_keeps_its_edges(test, summary):
+    rng, rows = np.random.default_rng(2), 150 if test == "kci" else 2000
+    p, q = rng.integers(4, size=(2, rows))
+    score = summary(p, q)
+    y = rng.random(rows) < 0.05 + 0.9 * score / score.max()
+    data = pd.DataFrame({"p": p, "q": q, "score": score, "y": y})
+    assert ("score", "y") in allowed(discover(data, test=test, n_permutations=1))
+
+
 def test_knowledge_wins_against_the_data(collider):
     found = discover(collider, knowledge=PartialGraph("abc", sure=[("a", "b"), ("c", "b")]))
     assert {("a", "b"), ("c", "b")} <= set(found.sure)

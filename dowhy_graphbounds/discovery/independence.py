@@ -2,7 +2,9 @@
 
 PC drops an edge as soon as some set of variables screens its ends off from each other. A column
 that others determine is screened off from everything, so it would lose its edges, and a confounder
-would vanish without a word. Such data is refused before the first test.
+would vanish without a word. A linear tie, such as a copy or a total, is refused before the first
+test. The tests that see any relation also see other ties, such as a column and its bands. There, a
+test whose given variables determine one of its ends counts as no evidence, and the edge stays.
 """
 
 from __future__ import annotations
@@ -24,6 +26,7 @@ TESTS = ("fisherz", "kci", "chisq", "gsq")
 _MAX_DISCRETE_VALUES = 20
 _MANY_ROWS_FOR_KCI = 3000
 _MAX_REDRAWS = 100
+_LOG_CHANCE_OF_A_TIE = math.log(1e-6)
 
 Matrix = NDArray[np.float64]
 
@@ -91,12 +94,15 @@ class Independence:
 
     def _compute(self, test: Any, question: Question) -> float:
         _, x, y, given = question
-        if self.test == "kci":
-            # A categorical variable enters as the group of its dummies.
-            groups = (np.flatnonzero(np.isin(self._owners, part)) for part in (x, y, given))
-            p_value = float(test(*groups))
-        else:
-            p_value = float(test(x, y, given))
+        kci = self.test == "kci"
+        # Under KCI, a categorical variable enters as the group of its dummies.
+        parts = [np.flatnonzero(np.isin(self._owners, p)) if kci else p for p in (x, y, given)]
+        p_value = float(test(*parts))
+        # A discrete test that has no degree of freedom left gives exactly 1.
+        if given and (kci or p_value == 1):
+            *ends, others = (test.data[:, np.ravel(part)] for part in parts)
+            if any(_determined(end, others) for end in ends):
+                return 0.0
         if math.isnan(p_value):
             raise DataError(
                 f"the {self.test} test of {self.names[x]!r} and {self.names[y]!r} given "
@@ -142,19 +148,34 @@ class Independence:
             )
 
 
+def _determined(variable: Matrix, others: Matrix) -> bool:
+    """Say whether rows that agree on ``others`` agree on ``variable``, more than by chance.
+
+    Chance matters because, among many variables, hardly any two rows agree.
+    """
+    _, values, counts = np.unique(variable, axis=0, return_inverse=True, return_counts=True)
+    _, first, strata = np.unique(others, axis=0, return_index=True, return_inverse=True)
+    values, strata = values.ravel(), strata.ravel()
+    log_shares = np.log(counts / len(values))[values]
+    by_chance = log_shares.sum() - log_shares[first].sum()
+    return bool((values == values[first][strata]).all() and by_chance < _LOG_CHANCE_OF_A_TIE)
+
+
 def _encode(table: Table, name: Hashable, test: str) -> Matrix:
     """Return one variable as the columns that ``test`` works on."""
     column = table.columns[name]
     categorical = isinstance(column, pd.Categorical)
     if test in ("chisq", "gsq"):
-        # Numbered by first appearance, so that a relabelled copy shows as a copy.
         codes, values = pd.factorize(column)
         if not categorical and len(values) > _MAX_DISCRETE_VALUES:
             raise DataError(
                 f"test={test!r} is for discrete columns, and {name!r} has {len(values):,} values. "
                 "Bin it with pd.qcut, mark it with .astype('category'), or use test='kci'."
             )
-        return codes.astype(np.float64)[:, None]
+        # Numbers keep their values, so that a total shows as one. Labels are numbered by first
+        # appearance, so that a relabelled copy shows as a copy.
+        numbers = pd.api.types.is_numeric_dtype(np.asarray(values))
+        return np.asarray(column if numbers else codes, dtype=np.float64)[:, None]
     if isinstance(column, pd.Categorical) and column.ordered:
         return column.codes.astype(np.float64)[:, None]
     if test == "fisherz" and table.width(name) > 1:
