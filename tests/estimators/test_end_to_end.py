@@ -105,7 +105,9 @@ def test_an_estimate_from_econmls_own_wrapper():
     wrapped = new().dowhy.fit(DATA.y, DATA.t, X=DATA[["m"]], W=DATA[["a", "b"]])
     result = wrapped.refute_estimate(method_name=METHOD, **DOUBT)
     x = DATA[["m"]]
-    values = [new().fit(DATA.y, DATA.t, X=x, W=DATA[["m", *names]]).ate(x) for names in SETS]
+    values = [
+        new().fit(DATA.y, DATA.t, X=x, W=DATA[[*names]] if names else None).ate(x) for names in SETS
+    ]
     assert ends(result) == pytest.approx((min(values), max(values)), rel=1e-5)
 
 
