@@ -294,7 +294,8 @@ def answers(value):
     if kind == "DistributionBounds":
         return attributes(
             value,
-            "points treatments outcome treatment_value confidence_level unidentified failures exact",
+            "points treatments outcome treatment_value confidence_level unidentified "
+            "failures exact",
         )
     if kind == "PartialGraph":
         held = attributes(value, "nodes latent sure uncertain forbidden undirected max_edits")
@@ -310,7 +311,8 @@ def answers(value):
     if kind == "UncertainEstimand":
         held = attributes(
             value,
-            "adjustment_sets witnesses truncated always_valid_set no_path_graph unidentified_graph default_backdoor_id",
+            "adjustment_sets witnesses truncated always_valid_set no_path_graph "
+            "unidentified_graph default_backdoor_id",
         )
         return held | {"third": value.select("backdoor3").get_backdoor_variables()}
     if kind in ("Lagrangian", "DpDag"):
