@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Hashable, Iterable
 from dataclasses import fields
 from typing import Any
 
@@ -13,9 +14,10 @@ from .estimators.fits import Fits
 from .estimators.table import check_names
 from .graphs.bits import Dag, union
 from .graphs.deadline import Deadline
+from .graphs.names import Edge
 from .graphs.rule import NO_PATH, Rule
 from .graphs.space import RecipeSpace
-from .question.doubt import Doubt, read_knowledge
+from .question.class_options import CLASS_OPTIONS, ClassOptions, doubt_from
 from .question.options import ALL_UNITS, CONTROL, DEFAULT_FITS, TREATED, Options
 from .question.pose import Question, as_names, pose
 from .report.assemble import assemble
@@ -38,6 +40,12 @@ def effect_bounds(
     outcome: Any,
     knowledge: Any,
     *,
+    uncertain_edges: Iterable[Edge] | None = None,
+    max_edits: int | None = None,
+    sure_edges: Iterable[Edge] | None = None,
+    forbidden_edges: Iterable[Edge] | None = None,
+    tiers: Iterable[Iterable[Hashable]] | None = None,
+    pretreatment: Iterable[Hashable] | None = None,
     estimator: Any = "linear",
     adjustment: str = "parent",
     search: Any = "auto",
@@ -64,6 +72,12 @@ def effect_bounds(
         A column name, or a list of them. Several treatments are set jointly.
     knowledge
         A `PartialGraph`, or anything that `PartialGraph.read` takes.
+    uncertain_edges, max_edits
+        These take ``knowledge`` as one drawn graph, and doubt the edges listed, or that many.
+    sure_edges, forbidden_edges, tiers
+        These keep the graphs that agree. Alone with one DAG, they set its edges aside.
+    pretreatment
+        Variables that neither the treatment nor the outcome affects.
     estimator
         ``"linear"``, ``"mlp"``, a scikit-learn regressor, or a DoWhy ``CausalEstimate``. An
         estimate also gives the next values and the target units, unless they are passed.
@@ -116,21 +130,20 @@ def effect_bounds(
     >>> round(result.lower, 6), round(result.upper, 6), result.exact
     (2.0, 3.0, True)
     """
-    arguments, known = locals(), [field.name for field in fields(Options)]
+    arguments, known = locals(), [field.name for field in fields(Options)] + [*CLASS_OPTIONS[1:]]
     refuse_unknown(unknown, known)
-    options = Options(**{name: arguments[name] for name in known})
-    return answer(ask(data, treatment, outcome, knowledge, options))
+    return answer(ask(data, treatment, outcome, knowledge, {n: arguments[n] for n in known}))
 
 
 def ask(
-    data: pd.DataFrame, treatment: Any, outcome: Any, knowledge: Any, options: Options
+    data: pd.DataFrame, treatment: Any, outcome: Any, knowledge: Any, given: dict[str, Any]
 ) -> list[Question]:
     """Return the checked questions of a call that has no DoWhy model."""
+    class_options = ClassOptions.take(given)
+    options = Options.of(given, [*CLASS_OPTIONS[1:], "thresholds"])
     check_names(data, ())
     columns = data.columns.tolist()
-    graph = read_knowledge(knowledge, columns, columns)
-    limits = graph._class.limits
-    doubt = Doubt(graph, limits[0].base if limits else None)
+    doubt = doubt_from(knowledge, columns, class_options)
     treatments = as_names(treatment, "treatment", columns)
     return pose(data, treatments, as_names(outcome, "outcome", columns), doubt, options)
 
@@ -155,7 +168,8 @@ def prepare(question: Question) -> Problem:
         outcome=names.index(query.outcome, "the outcome"),
         optimal=options.adjustment == "optimal" or several,
         latent=knowledge._latent,
-        given=names.mask((name for name in question.given if name in names), "the modifiers"),
+        given=names.mask((name for name in question.given if name in names), "the subgroup"),
+        modifiers=names.mask((n for n in question.modifiers if n in names), "the modifiers"),
         regressions=several and estimator is None and query.units == "ate",
     )
     space = RecipeSpace(knowledge._class, rule, Deadline(_SECONDS_TO_MEASURE))
@@ -246,10 +260,11 @@ def context_of(question: Question) -> Context:
 
 def _check_enough_rows(question: Question, space: RecipeSpace) -> None:
     table, query, names = question.table, question.query, question.doubt.knowledge._names
-    products = len(query.treatments) * sum(table.width(name) for name in query.modifiers)
 
     def check(mask: int) -> None:
-        table.check_enough_rows((*query.treatments, *names.of(mask)), extra=products)
+        chosen = query.covariates(names.of(mask))
+        products = len(query.treatments) * sum(map(table.width, query.modifiers_in(chosen)))
+        table.check_enough_rows((*query.treatments, *chosen), extra=products)
 
     try:
         check(space.box.widest)

@@ -22,7 +22,6 @@ from .errors import OptionError
 from .estimators.linear_shift import ShiftedShare
 from .estimators.query import target_rows
 from .graphs.deadline import Deadline
-from .question.options import Options
 from .question.pose import Question
 from .report.band import DistributionBounds, Point
 from .report.result import EffectBounds
@@ -64,8 +63,7 @@ def distribution_bounds(
     """
     if options.get("control_value") is not None:
         raise OptionError("a distribution has no control_value. Give only treatment_value.")
-    checked = Options.of({**options, "control_value": None}, ["thresholds"])
-    question, *others = ask(data, treatment, outcome, knowledge, checked)
+    question, *others = ask(data, treatment, outcome, knowledge, options | {"control_value": None})
     if others:
         raise OptionError(
             f"a distribution is of one outcome, not {outcome!r}. Ask for each in turn."
@@ -91,7 +89,7 @@ def distribution_bounds(
         treatments=query.treatments,
         outcome=query.outcome,
         treatment_value=question.table.named_values(query.treatments, query.treated),
-        confidence_level=checked.confidence_level,
+        confidence_level=question.options.confidence_level,
         unidentified=results[0].unidentified,
         failures=list(dict.fromkeys(failure for result in results for failure in result.failures)),
         notes=(method, *dict.fromkeys(note for result in results for note in result.notes)),

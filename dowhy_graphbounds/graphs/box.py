@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from .bits import neighbours, reach, transpose
+from .bits import members, neighbours, reach, transpose
 from .dag_class import DagClass
 from .rule import Rule, causal_nodes
 
@@ -69,11 +69,15 @@ def enclosing_box(dags: DagClass, rule: Rule) -> Box:
         heads = reach(dags.possible, outcome, ~below | treatments)
     required = neighbours(dags.sure, sure_heads) & ~heads & ~treatments
     optional = neighbours(dags.possible, heads) & ~(after_outcome | after_treatment | required)
+    unsure = rule.modifiers & _may_descend(dags, treatments)
+    required |= rule.modifiers & ~unsure
+    unsure &= ~(after_outcome | after_treatment | required)
+    optional = optional & ~required | unsure
 
     if (required | optional) & rule.latent:
         required &= ~rule.latent
         never = after_outcome | (after_treatment if single else treatments | sure_causal)
-        ancestors = reach(dags.possible, treatments | outcome | rule.given)
+        ancestors = reach(dags.possible, treatments | outcome | rule.given | rule.modifiers)
         return Box(required, ancestors & ~(never | rule.latent | required))
     if heads != sure_heads or not single:
         return Box(required, optional)
@@ -82,6 +86,15 @@ def enclosing_box(dags: DagClass, rule: Rule) -> Box:
         base, edits = dags.limits[0].base, dags.limits[0].edits
         centre = neighbours(base, heads)
         undirected = centre & neighbours(transpose(base), heads)
-        return Box(required, optional, radius=Radius(centre, optional & ~undirected, edits))
-    tight = has_path and not dags.exclusive and not neighbours(dags.undirected, heads)
-    return Box(required, optional, tight)
+        counted = optional & ~undirected & ~unsure
+        return Box(required, optional, radius=Radius(centre, counted, edits))
+    entangled = unsure or dags.exclusive or dags.path or neighbours(dags.undirected, heads)
+    return Box(required, optional, has_path and not entangled)
+
+
+def _may_descend(dags: DagClass, treatments: int) -> int:
+    """Return a mask that holds the treatments' descendants in every DAG of the class."""
+    children, below = transpose(dags.possible), 0
+    for treatment in members(treatments):
+        below |= reach(children, 1 << treatment, reach(dags.order, 1 << treatment))
+    return below

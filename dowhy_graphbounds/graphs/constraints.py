@@ -34,7 +34,9 @@ def constrained(dags: DagClass, names: Names, sure: Dag, forbidden: Dag, late: D
         allowed=_without(dags.allowed, union(banned, reverse)),
         undirected=_without(dags.undirected, union(sure, reverse)),
     )
-    if (dags.limits or dags.exclusive) and any_member(part) is None:
+    if (dags.limits or dags.exclusive or dags.path or any(dags.before)) and any_member(
+        part
+    ) is None:
         raise KnowledgeError(
             "no graph of the class agrees with the sure edges, forbidden edges and tiers. "
             "Loosen them, or raise max_edits if there is one."

@@ -61,6 +61,8 @@ class DagClass:
         these are the colliders that would be new.
     limits
         Edit limits, all of which hold.
+    path
+        A mask and a node: some directed path leads from the one to the other.
     """
 
     sure: Dag
@@ -69,6 +71,7 @@ class DagClass:
     before: Dag
     exclusive: tuple[tuple[int, int, int], ...] = ()
     limits: tuple[EditLimit, ...] = ()
+    path: tuple[int, int] | None = None
 
     @property
     def size(self) -> int:
@@ -105,6 +108,7 @@ class DagClass:
             and not any(dag[b] >> a & 1 and dag[b] >> c & 1 for a, b, c in self.exclusive)
             and all(len(edited_pairs(limit.base, dag)) <= limit.edits for limit in self.limits)
             and not find_cycle(union(dag, self.before))
+            and not (self.path and not reach(dag, 1 << self.path[1]) & self.path[0])
         )
 
     def open_edges(self) -> list[tuple[int, int]]:
@@ -123,6 +127,11 @@ class DagClass:
         sure[target] |= 1 << source
         undirected = with_pair(self.undirected, source, target, False, False)
         return replace(self, sure=tuple(sure), allowed=allowed, undirected=undirected)
+
+    def unaffected(self, nodes: int, causes: int) -> DagClass:
+        """Return the part of the class in which none of ``nodes`` descends from ``causes``."""
+        before = (mask | nodes * (causes >> v & 1) for v, mask in enumerate(self.before))
+        return replace(self, before=tuple(before))
 
     def within(self, base: Dag, edits: int) -> DagClass:
         """Return the part of the class within ``edits`` edits of ``base``."""

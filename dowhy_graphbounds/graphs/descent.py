@@ -1,16 +1,13 @@
 """Whether the treatment may affect a variable, and how to stop it.
 
 A fit that conditions on a descendant of the treatment is biased, whatever else it adjusts for. So
-effect modifiers and the variables that define a subgroup must come before the treatment.
+the variables that define a subgroup must come before the treatment.
 """
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from .bits import edges_of, members, reach, transpose
 from .dag_class import DagClass
-from .member import any_member
 from .rule import Rule
 from .space import RecipeSpace
 
@@ -24,11 +21,12 @@ def may_descend(dags: DagClass, treatments: int, node: int) -> bool:
     )
 
 
-def held_before(dags: DagClass, treatments: int, node: int) -> DagClass | None:
-    """Return the part of the class in which no treatment affects ``node``, if there is one."""
-    before = [mask | (treatments >> v & 1) << node for v, mask in enumerate(dags.before)]
-    held = replace(dags, before=tuple(before))
-    return None if any_member(held) is None else held
+def may_all_descend(dags: DagClass, treatments: int, outcome: int, nodes: int) -> bool:
+    """Say whether the treatments affect the outcome and every one of ``nodes`` in some DAG."""
+    space = RecipeSpace(
+        dags, Rule(treatments, outcome, treatments.bit_count() > 1, modifiers=nodes)
+    )
+    return not space.box.required & nodes and space.find(0, nodes) is not None
 
 
 def edges_to_forbid(dags: DagClass, treatments: int, node: int) -> list[tuple[int, int]]:

@@ -87,23 +87,48 @@ def mark_no_path(
             marks[node] |= ~above
 
 
+def mark_modifiers(
+    parents: Masks,
+    children: Masks,
+    treatment: int,
+    modifiers: int,
+    last: bool,
+    free: Masks,
+    marks: Slots,
+) -> None:
+    """Mark the edges that decide which of the ``modifiers`` the treatment affects."""
+    below = reach(children, treatment, 0)
+    if modifiers & ~below:
+        mark_no_path(parents, children, treatment, modifiers & ~below, last, free, marks)
+    pending = reach(parents, modifiers & below, 0) & below & ~treatment
+    while pending:
+        node = lowest(pending)
+        pending &= pending - 1
+        support = parents[node] & below
+        marks[node] |= support & -support
+
+
 def mark_recipe(
     parents: Masks, children: Masks, rule: Masks, last: bool, free: Masks, marks: Slots
 ) -> int:
     """Mark the certificate of a DAG and return its recipe."""
     treatment, outcome, optimal, latent, given = rule[0], rule[1], rule[2] == 1, rule[3], rule[4]
     causal = causal_nodes(parents, children, treatment, outcome)
-    recipe = adjustment_set(parents, children, treatment, causal, optimal, latent, given)
+    recipe = adjustment_set(parents, children, treatment, causal, optimal, latent, given, rule[5])
+    unaffected = rule[5] & ~reach(children, treatment, 0)
+    if causal and rule[5]:
+        mark_modifiers(parents, children, treatment, rule[5], last, free, marks)
     if not causal:
         mark_no_path(parents, children, treatment, 1 << outcome, last, free, marks)
     elif neighbours(parents, causal if optimal else treatment) & ~causal & latent:
-        ancestors = reach(parents, causal | given, 0)
+        ancestors = reach(parents, causal | given | unaffected, 0)
         for node in range(len(parents)):
             if ancestors >> node & 1:
                 marks[node] = -1
     elif optimal:
         mark_no_path(parents, children, treatment, recipe, last, free, marks)
-        pending = causal | recipe
+        recipe_parents = neighbours(parents, causal) & ~causal & ~treatment
+        pending = causal | recipe_parents
         while pending:
             node = lowest(pending)
             pending &= pending - 1
@@ -111,7 +136,7 @@ def mark_recipe(
                 marks[lowest(children[node] & causal)] |= 1 << node
             if causal >> node & 1:
                 support = parents[node] & (causal | treatment)
-                marks[node] |= support & -support | ~(causal | treatment | recipe)
+                marks[node] |= support & -support | ~(causal | treatment | recipe_parents)
     else:
         marks[lowest(treatment)] = -1
         node = outcome

@@ -29,6 +29,7 @@ for _function in (
     edit_steps.count_nodes,
     edit_steps.mark_violation,
     edit_steps.mark_no_path,
+    edit_steps.mark_modifiers,
     edit_steps.mark_recipe,
     edit_steps.flip_edge,
 ):

@@ -14,7 +14,7 @@ from .dag_class import DagClass, edited_pairs
 from .deadline import Deadline
 from .edit_steps import FOUND, LEVEL
 from .member import starting_graph
-from .rule import Recipe, Rule
+from .rule import NO_PATH, Recipe, Rule
 
 _WORD_NODES = 62
 _PYTHON_STEPS = 4_000
@@ -32,7 +32,8 @@ class Walk:
 
 
 def can_walk(dags: DagClass, rule: Rule) -> bool:
-    return len(dags.limits) == 1 and not dags.exclusive and rule.treatments.bit_count() == 1
+    plain = not dags.exclusive and dags.path in (None, (rule.treatments, rule.outcome))
+    return plain and len(dags.limits) == 1 and rule.treatments.bit_count() == 1
 
 
 def walk_edits(dags: DagClass, rule: Rule, deadline: Deadline) -> Walk:
@@ -50,6 +51,8 @@ def walk_edits(dags: DagClass, rule: Rule, deadline: Deadline) -> Walk:
             break
         walker.advance(_COMPILED_STEPS if walker.compiled else _PYTHON_STEPS)
         rounds += 1
+    if dags.path:
+        walker.witnesses.pop(NO_PATH, None)
     return Walk(walker.witnesses, walker.done)
 
 
@@ -70,7 +73,14 @@ class _Walker:
         empty = len(edited) > limit.edits or find_cycle(dags.order)
         rows, slots = (4096, 262_139) if compiled else (256, 4093)
         arrays: list[Any] = [
-            [rule.treatments, rule.outcome, int(rule.optimal), rule.latent, rule.given],
+            [
+                rule.treatments,
+                rule.outcome,
+                int(rule.optimal),
+                rule.latent,
+                rule.given,
+                rule.modifiers,
+            ],
             limit.base,
             dags.before,
             dags.undirected,

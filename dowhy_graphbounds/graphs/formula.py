@@ -25,7 +25,10 @@ _SHORT_REASON = 4
 
 
 class ClassFormula:
-    """A formula whose solutions are the DAGs of a class. Literals are signed integers."""
+    """A formula whose solutions are the DAGs of a class, but for `DagClass.path`.
+
+    Literals are signed integers.
+    """
 
     def __init__(self, dags: DagClass) -> None:
         self.dags = dags

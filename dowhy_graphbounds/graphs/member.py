@@ -53,6 +53,8 @@ def any_member(dags: DagClass) -> Dag | None:
     """Return a DAG of the class, or None if it is empty."""
     if (dag := completed(dags, starting_graph(dags))) is not None:
         return dag
+    if dags.path:
+        return _any_member_with_path(dags, Rule(*dags.path))
     from .formula import ClassFormula
 
     # An edge between nodes that nothing joins never helps, and there may be a million of them.
@@ -61,6 +63,15 @@ def any_member(dags: DagClass) -> Dag | None:
         joined = union(joined, union(limit.base, transpose(limit.base)))
     allowed = tuple(a & j for a, j in zip(dags.allowed, joined, strict=True))
     return ClassFormula(replace(dags, allowed=allowed)).solve([], Deadline())
+
+
+def _any_member_with_path(dags: DagClass, rule: Rule) -> Dag | None:
+    dag = member_with_path(dags, rule) or any_member(replace(dags, path=None))
+    if dag is None or dag in dags:
+        return dag
+    from .rule_formula import RuleFormula
+
+    return RuleFormula(dags, rule, Deadline()).solve([], Deadline())
 
 
 def member_with_path(dags: DagClass, rule: Rule) -> Dag | None:
@@ -77,11 +88,14 @@ def build_witness(dags: DagClass, rule: Rule, wanted: int) -> Dag | None:
         treatment = lowest(rule.treatments)
         for node in members(wanted):
             graph[node] &= ~rule.treatments
-        graph[treatment] = wanted
+        joined = graph[treatment] | dags.undirected[treatment]
+        graph[treatment] = wanted & (joined | ~rule.modifiers)
         for node in members(dags.undirected[treatment] & ~wanted):
             graph[node] |= rule.treatments
     if not _connect(dags, graph, rule.treatments, rule.outcome, wanted | rule.treatments):
         return None
+    for node in members(rule.modifiers & ~wanted):
+        _connect(dags, graph, rule.treatments, node, wanted | rule.treatments)
     if rule.optimal:
         _grow_causal_nodes(dags, rule, graph, wanted)
     dag = completed(dags, graph, rule.treatments)
@@ -93,7 +107,7 @@ def _grow_causal_nodes(dags: DagClass, rule: Rule, graph: list[int], wanted: int
     treatments, early = rule.treatments, wanted | rule.treatments
     for _ in range(dags.size):
         causal = causal_nodes(graph, transpose(graph), treatments, rule.outcome)
-        missing = wanted & ~neighbours(graph, causal)
+        missing = wanted & ~rule.modifiers & ~neighbours(graph, causal)
         for node in members(causal):
             graph[node] &= early | causal | dags.sure[node]
             graph[node] |= missing & dags.possible[node]

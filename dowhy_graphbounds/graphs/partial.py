@@ -309,6 +309,7 @@ class PartialGraph:
             set(self.latent),
             [set(edges(graph)) for graph in (dags.sure, dags.allowed, dags.undirected)],
             set(edges(dags.before)),
+            dags.path and (set(self._names.of(dags.path[0])), nodes[dags.path[1]]),
             {(nodes[b], frozenset((nodes[a], nodes[c]))) for a, b, c in dags.exclusive},
             {(frozenset(edges(limit.base)), limit.edits) for limit in dags.limits},
         )

@@ -9,6 +9,9 @@ via adjustment in causal linear models").
 Where that set holds a latent node, the observed ancestors of treatment and outcome outside ``cn``
 stand in for it. If any observed set is valid, this one is (Perkovic, Textor, Kalisch and Maathuis
 2018, "Complete graphical characterization and construction of adjustment sets").
+
+Either rule's set stays valid when variables that the treatment does not affect are added. So each
+effect modifier joins the set in just those DAGs in which it does not descend from the treatment.
 """
 
 from __future__ import annotations
@@ -38,8 +41,8 @@ Recipe = int | Regressions
 class Rule:
     """Which effect is asked for, and how a DAG picks its adjustment set.
 
-    ``treatments``, ``latent`` and ``given`` are masks. ``given`` holds the variables that every
-    fit conditions on, such as effect modifiers; none of them may descend from a treatment.
+    ``treatments``, ``latent``, ``given`` and ``modifiers`` are masks. ``given`` holds variables
+    that the question itself conditions on, as a subgroup does; none may descend from a treatment.
     ``regressions`` allows `Regressions` where several treatments have no adjustment set.
     """
 
@@ -49,13 +52,13 @@ class Rule:
     latent: int = 0
     given: int = 0
     regressions: bool = False
+    modifiers: int = 0
 
     def recipe(self, dag: Masks) -> Recipe:
         children = transpose(dag)
         causal = causal_nodes(dag, children, self.treatments, self.outcome)
-        found = adjustment_set(
-            dag, children, self.treatments, causal, self.optimal, self.latent, self.given
-        )
+        roles = self.latent, self.given, self.modifiers
+        found = adjustment_set(dag, children, self.treatments, causal, self.optimal, *roles)
         if found != FEEDBACK:
             return found
         if self.regressions and not (causal | neighbours(dag, causal)) & self.latent:
@@ -80,6 +83,7 @@ def adjustment_set(
     optimal: bool,
     latent: int,
     given: int,
+    modifiers: int,
 ) -> int:
     """Return the rule's set, `NO_PATH`, `UNIDENTIFIED` or `FEEDBACK`; ``causal`` is ``cn``."""
     if not causal:
@@ -87,9 +91,11 @@ def adjustment_set(
     if treatments & (treatments - 1) and reach(children, causal, 0) & treatments:
         return FEEDBACK
     chosen = neighbours(parents, causal if optimal else treatments) & ~causal & ~treatments
+    if modifiers:
+        chosen |= modifiers & ~reach(children, treatments, 0)
     if not chosen & latent:
         return chosen
-    ancestors = reach(parents, causal | treatments | given, 0)
+    ancestors = reach(parents, causal | treatments | given | chosen, 0)
     if confounded(parents, children, treatments, causal, latent, ancestors):
         return UNIDENTIFIED
     return ancestors & ~causal & ~treatments & ~latent

@@ -42,6 +42,12 @@ class RuleFormula(ClassFormula):
         self._below = self._descendants(self._literals(rule.treatments))
         self.has_path = self._below[rule.outcome]
         self.chosen = self._optimal_set() if rule.optimal else self._parent_set()
+        for node in members(rule.modifiers):
+            self.chosen[node] = self.any_of([self.chosen[node], -self._below[node]])
+        if dags.path == (rule.treatments, rule.outcome):
+            self.require([self.has_path])
+        elif dags.path:
+            self.require([self._descendants(self._literals(dags.path[0]))[dags.path[1]]])
         feedback = self._feedback()
         self.has_set = self.all_of(self.has_path, -feedback)
         self.has_regressions = FALSE
@@ -123,9 +129,10 @@ class RuleFormula(ClassFormula):
         hidden = self.any_of(self._at(self.chosen, rule.latent))
         if hidden == FALSE:
             return
-        ancestors = self._ancestors(
-            self._literals(rule.treatments | rule.given | 1 << rule.outcome), 0
-        )
+        ends = self._literals(rule.treatments | rule.given | 1 << rule.outcome)
+        for node in members(rule.modifiers & ~rule.given):
+            ends[node] = self.chosen[node]
+        ancestors = self._ancestors(ends, 0)
         self.has_set = self.all_of(self.has_set, -self.all_of(hidden, self._confounded(ancestors)))
         for node in self._nodes:
             if (rule.latent | rule.treatments) >> node & 1:

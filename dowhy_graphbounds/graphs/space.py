@@ -191,7 +191,8 @@ class RecipeSpace:
     def _is_plainly_absent(self, recipe: int) -> bool:
         rule = self.rule
         if recipe == NO_PATH:
-            return bool(reach(self.dags.sure, 1 << rule.outcome) & rule.treatments)
+            kept = self.dags.path == (rule.treatments, rule.outcome)
+            return kept or bool(reach(self.dags.sure, 1 << rule.outcome) & rule.treatments)
         if recipe == UNIDENTIFIED:
             return not rule.latent and rule.treatments.bit_count() == 1
         return recipe not in self.box

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -19,16 +20,18 @@ from ..errors import (
 )
 from ..graphs.bits import union
 from ..graphs.deadline import Deadline
+from ..graphs.descent import may_descend
 from ..graphs.member import simplified
 from ..graphs.partial import PartialGraph
 from ..graphs.rule import NO_PATH, UNIDENTIFIED, Rule, is_set
 from ..graphs.space import RecipeSpace
 from ..graphs.validity import always_valid_set
+from ..question.class_options import CLASS_OPTIONS, ClassOptions
 from ..question.doubt import check_roles, read_knowledge
 from ..question.pose import as_names
 from ..report.phrases import listed
 from .estimand import UncertainEstimand, build_estimand
-from .model_class import CLASS_OPTIONS, ClassOptions, doubt_of, model_graph
+from .model import doubt_of, effect_modifiers, model_graph
 
 _LISTING_SECONDS = 10
 
@@ -146,8 +149,35 @@ def identify(model: Any, estimand_type: Any, options: dict[str, Any]) -> Uncerta
     options, own = dict(options), ("adjustment", "max_sets")
     class_options = ClassOptions.take(options)
     refuse_unknown(set(options) - set(own), (*own, *CLASS_OPTIONS))
-    identifier = GraphUncertaintyIdentifier(doubt_of(model, class_options).knowledge, **options)
-    observed = model._data.columns.tolist()
-    return identifier.identify_effect(
-        model_graph(model), model._treatment, model._outcome, observed
+    treatments, outcomes = model._treatment, model._outcome
+    doubt = doubt_of(model, class_options)
+    check_roles(doubt.knowledge, treatments, outcomes)
+    doubt = doubt.with_pretreatment((*treatments, *outcomes))
+    knowledge = doubt.with_path(treatments, outcomes[0]).knowledge
+    estimand = GraphUncertaintyIdentifier(knowledge, **options).identify_effect(
+        model_graph(model), treatments, outcomes, model._data.columns.tolist()
     )
+    estimand._opening += doubt.notes
+    _warn_of_modifiers(estimand, doubt.knowledge, effect_modifiers(model))
+    return estimand
+
+
+def _warn_of_modifiers(
+    estimand: UncertainEstimand, knowledge: PartialGraph, modifiers: Sequence[Hashable]
+) -> None:
+    names = knowledge._names
+    treatments = names.mask(estimand.treatment_variable, "")
+    late = [
+        name
+        for name in modifiers
+        if name in names and may_descend(knowledge._class, treatments, names.index(name, ""))
+    ]
+    if late:
+        warning = (
+            f"DoWhy's estimate_effect will also condition on {listed(late)}, taken from the "
+            "model's graph as an effect modifier. The treatment may affect that, and then the "
+            "estimate is biased whatever the set. Pass "
+            f"effect_modifiers={[name for name in modifiers if name not in late]!r} to it."
+        )
+        estimand._opening.insert(0, warning)
+        warnings.warn(warning, stacklevel=5)

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from typing import Any
 
-import networkx as nx
 from dowhy.causal_estimator import CausalEstimate
 
 from ..bounds import answer
 from ..errors import OptionError
+from ..estimators.dowhy_kinds import refuse_other_estimands
 from ..estimators.dowhy_settings import EstimateSettings, describe_fitted, is_fitted
+from ..question.class_options import CLASS_OPTIONS, ClassOptions
 from ..question.options import Options
 from ..question.pose import pose
 from ..report.result import EffectBounds
 from ..report.several import OutcomeBounds
-from .model_class import CLASS_OPTIONS, ClassOptions, doubt_of, model_graph
+from .model import doubt_of, effect_modifiers
 
 
 def refute(
@@ -29,6 +29,9 @@ def refute(
             f"the estimate is a {type(estimate).__name__}. Pass what model.estimate_effect "
             "returned, after the estimand, or leave both out."
         )
+    asked = getattr(estimate, "target_estimand", None) or estimand
+    if asked is not None or not any(map(is_fitted, model._estimator_cache.values())):
+        refuse_other_estimands(getattr(asked, "estimand_type", model._estimand_type))
     options = dict(options)
     class_options = ClassOptions.take(options)
     if "estimator" not in options:
@@ -59,19 +62,6 @@ def _fitted_settings(model: Any) -> EstimateSettings:
     return EstimateSettings(
         tuple(model._treatment),
         model._outcome[0],
-        modifiers=_effect_modifiers(model),
+        modifiers=effect_modifiers(model),
         notes=("The model has fitted no estimator, so linear regression is used.",),
-    )
-
-
-def _effect_modifiers(model: Any) -> tuple[Hashable, ...]:
-    """Return those that DoWhy would infer. Its own method lists every path, which can hang."""
-    graph = model_graph(model)
-    found = set().union(*(nx.ancestors(graph, outcome) for outcome in model._outcome))
-    for treatment in model._treatment:
-        found -= {treatment, *nx.ancestors(graph, treatment), *nx.descendants(graph, treatment)}
-    return tuple(
-        node
-        for node, attributes in graph.nodes(data=True)
-        if (node in found or "effectmodifier" in attributes) and node in model._data.columns
     )

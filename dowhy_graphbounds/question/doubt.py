@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
 from ..errors import KnowledgeError, OptionError, did_you_mean
 from ..estimators.query import Name
-from ..graphs.bits import Dag
+from ..graphs.bits import Dag, reach
+from ..graphs.member import any_member
 from ..graphs.names import matched
 from ..graphs.partial import PartialGraph
+from ..report.phrases import listed
 
 
 @dataclass(frozen=True)
@@ -24,14 +26,56 @@ class Doubt:
     drawn
         The analyst's own graph, if there is one. Edits are counted from it.
     implied
-        The class was made up around ``drawn`` and is not the analyst's own statement, so it may
-        be narrowed to keep effect modifiers and subgroups before the treatment.
+        The class was made up around ``drawn`` and is not the analyst's own statement. It keeps
+        some path to the outcome, and may be narrowed to keep a subgroup before the treatment.
+    pretreatment
+        The variables that neither a treatment nor an outcome affects.
     """
 
     knowledge: PartialGraph
     drawn: Dag | None = None
     implied: bool = False
     notes: tuple[str, ...] = ()
+    pretreatment: tuple[Name, ...] = ()
+
+    def unaffected(self, nodes: Sequence[Name], causes: Sequence[Name]) -> Doubt | None:
+        """Return the part in which none of ``causes`` affects ``nodes``, if there is one."""
+        names = self.knowledge._names
+        part = self.knowledge._class.unaffected(names.mask(nodes, ""), names.mask(causes, ""))
+        return (any_member(part) and replace(self, knowledge=self.knowledge._with(part))) or None
+
+    def with_pretreatment(self, roles: Sequence[Name]) -> Doubt:
+        """Return the part in which none of the treatments and outcomes affects `pretreatment`."""
+        for name in set(roles) & set(self.pretreatment):
+            raise OptionError(f"{name!r} in pretreatment is a treatment or an outcome. Remove it.")
+        nodes = [name for name in self.pretreatment if name in self.knowledge._names]
+        part = self.unaffected(nodes, roles) if nodes else self
+        if part is None:
+            late = [name for name in nodes if self.unaffected([name], roles) is None] or nodes
+            raise KnowledgeError(
+                f"pretreatment holds {listed(late)}, but in every graph of the class the treatment "
+                "or the outcome affects that. Remove it from pretreatment, or correct the graph."
+            )
+        return part
+
+    def with_path(self, treatments: Sequence[Name], outcome: Name) -> Doubt:
+        """Keep some directed path to the outcome, if the class is implied and draws one.
+
+        Otherwise one edit would cut a lone edge to the outcome, and zero would always be a bound.
+        """
+        names, dags = self.knowledge._names, self.knowledge._class
+        path = names.mask(treatments, ""), names.index(outcome, "")
+        if not self.implied or self.drawn is None or reach(dags.sure, 1 << path[1]) & path[0]:
+            return self
+        if not reach(self.drawn, 1 << path[1]) & path[0]:
+            return self
+        part = replace(dags, path=path)
+        if any_member(part) is None:
+            raise KnowledgeError(
+                f"max_edits keeps some path from {listed(treatments)} to {outcome}, but no graph "
+                "that agrees with the other options has one. Loosen them, or raise max_edits."
+            )
+        return replace(self, knowledge=self.knowledge._with(part))
 
 
 def read_knowledge(

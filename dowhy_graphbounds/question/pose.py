@@ -20,20 +20,25 @@ from ..estimators.regressor import RegressorEstimator
 from ..estimators.table import Table, check_names
 from ..estimators.units import Units, resolve_units
 from ..report.phrases import listed
+from .conditioning import Conditioning
 from .doubt import Doubt, observed_nodes
 from .options import Options, is_default
-from .pretreatment import Pretreatment
 
 
 @dataclass(frozen=True, eq=False)
 class Question:
-    """``given`` holds the columns that every fit conditions on, none affected by a treatment."""
+    """A checked question about one outcome.
+
+    ``given`` holds the columns that define it, none affected by a treatment. ``modifiers`` holds
+    those that a fit conditions on wherever the treatment does not affect them.
+    """
 
     table: Table
     doubt: Doubt
     query: Query
     units: Units
     given: tuple[Name, ...]
+    modifiers: tuple[Name, ...]
     settings: EstimateSettings | None
     options: Options
     notes: tuple[str, ...] = ()
@@ -42,13 +47,8 @@ class Question:
         """Return the estimator to fit once per set, or None for the linear fast path."""
         chosen, settings, query = self.options.estimator, self.settings, self.query
         seed = self.options.random_seed
-        if settings.is_linear if settings else isinstance(chosen, str) and chosen == "linear":
+        if _is_linear(chosen, settings):
             return None
-        if settings is None or settings.takes_modifiers:
-            # These are fitted on all rows, and must see what sets the subgroup apart.
-            seen = () if self.units.frame is not None else self.units.columns
-            modifiers = _once(query.modifiers, seen)
-            query = replace(query, modifiers=modifiers, given=modifiers)
         if settings is not None:
             return DoWhyEstimator(settings, query, seed, self.units.frame)
         if isinstance(chosen, str):
@@ -95,42 +95,65 @@ def pose(
     target = str(target) if is_default(target) else target
     units = resolve_units(data, target, allow_frame=bool(settings and settings.takes_frame))
 
-    order = Pretreatment(doubt, treatments, outcomes, notes)
+    roles = (*treatments, *outcomes)
+    conditioning = Conditioning(doubt.with_pretreatment(roles), treatments, outcomes, notes)
+    matched_on = settings.conditioned if settings else ()
+    modifiers = tuple(n for n in (settings.modifiers if settings else ()) if n not in roles)
+    given = _once(units.columns, matched_on)
+    conditioning.check_observed(_once(modifiers, given))
     for name in units.columns:
-        order.require(name, "which defines the subgroup")
-    for name in settings.conditioned if settings else ():
-        order.require(name, "on which every fit conditions")
-    modifiers = order.usable_modifiers(settings) if settings else ()
-    given = _once(modifiers, units.columns, settings.conditioned if settings else ())
+        conditioning.require(name, "which defines the subgroup")
+    for name in matched_on:
+        conditioning.require(name, "on which the estimator matches exactly")
+    flexible = settings is None or settings.takes_modifiers
+    # These are fitted on all rows, and must see what sets the subgroup apart.
+    on_all_rows = flexible and units.frame is None and not _is_linear(options.estimator, settings)
+    seen = units.columns if on_all_rows else ()
+    modifiers = _once(modifiers, seen)
+    if settings is not None and settings.needs_modifiers:
+        conditioning.require_one(modifiers, settings.label)
+    conditioned = _once(modifiers, matched_on)
+    outside = tuple(name for name in modifiers if name in seen or name not in doubt.knowledge.nodes)
 
-    extra = (*given, *(settings.extra_columns if settings else ()))
+    extra = (*given, *modifiers, *(settings.extra_columns if settings else ()))
+    used = _once(observed, (n for n in extra if units.frame is None or n in data.columns))
+    coded = settings.categorical(data) if settings else ()
+    if coded := [name for name in coded if name in used and name not in outcomes]:
+        data = data.astype(dict.fromkeys(coded, "category"))
+        notes.append(
+            f"As in DoWhy, the numbers in {listed(coded)} are taken as categories, because their "
+            "dtype is object. Use pd.to_numeric if they are quantities."
+        )
     table = Table.prepare(
         data,
-        (*observed, *(name for name in extra if units.frame is None or name in data.columns)),
+        used,
         treatments=treatments,
         outcomes=outcomes,
         missing=options.missing,
         subgroup=units.rows,
     )
     control, treated, coding = table.code_values(treatments, control, treated)
-    notes += [*coding, *order.closing_notes()]
+    notes += coding
     if table.n_dropped:
         notes.append(
             f"{table.n_dropped:,} of {len(data):,} rows had a missing value and were dropped, "
             "the same for every graph."
         )
-    queries = (
-        Query(treatments, y, control, treated, units.kind, modifiers, modifiers) for y in outcomes
-    )
     questions = []
-    for query in queries:
-        used = settings
+    for outcome in outcomes:
+        query = Query(treatments, outcome, control, treated, units.kind, modifiers, outside)
+        own = conditioning.doubt.with_path(treatments, outcome)
+        asked = settings
         if settings is not None and not _asks_the_same(settings, table, query, target):
-            used = replace(settings, value=None)
+            asked = replace(settings, value=None)
         questions.append(
-            Question(table, order.doubt, query, units, given, used, options, tuple(notes))
+            Question(table, own, query, units, given, conditioned, asked, options, tuple(notes))
         )
     return questions
+
+
+def _is_linear(estimator: Any, settings: EstimateSettings | None) -> bool:
+    return settings.is_linear if settings else isinstance(estimator, str) and estimator == "linear"
 
 
 def _asks_the_same(settings: EstimateSettings, table: Table, query: Query, target: Any) -> bool:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable
 
-from ..graphs.bits import Dag, members
+from ..graphs.bits import Dag, find_cycle, members
 from ..graphs.member import simplified
-from ..graphs.rule import NO_PATH, Recipe, is_set
+from ..graphs.rule import NO_PATH, UNIDENTIFIED, Recipe, is_set
 from ..search.interval import Interval
 from ..search.problem import LOWER, SIDES, UPPER, Problem
 from ..search.study import Study
@@ -37,8 +37,11 @@ def assemble(
         values.update((recipe, part.effect) for recipe, part in parts.items())
     lower, upper = (solution.bounds[side] for side in SIDES)
 
+    def conditioned(recipe: Recipe) -> tuple[Hashable, ...] | None:
+        return query.covariates(names.of(recipe)) if is_set(recipe) else None
+
     def adjusted(recipe: Recipe) -> frozenset[Hashable] | None:
-        return frozenset(names.of(recipe)) if is_set(recipe) else None
+        return frozenset(conditioned(recipe) or ()) if is_set(recipe) else None
 
     def error(recipe: Recipe) -> float | None:
         known = recipe in parts and math.isfinite(parts[recipe].error)
@@ -59,7 +62,7 @@ def assemble(
         words = conditions(edits(side), or_reversed=same)
         if recipe == NO_PATH:
             cut = f"no path leads from {listed(query.treatments)} to {query.outcome}"
-            return f"{words}, so that {cut}" if words else cut
+            return f"{words}, and {cut}" if words else cut
         return words
 
     drawn = study.reference if context.has_drawn_graph and study.reference in study.dags else None
@@ -116,7 +119,7 @@ def assemble(
         else (),
         _rows=tuple(
             Row(
-                tuple(names.of(recipe)) if is_set(recipe) else None,
+                conditioned(recipe),
                 recipe != NO_PATH,
                 # A set that ties with a bound may differ from it in the last digit.
                 min(max(value, lower.value), upper.value),
@@ -127,6 +130,9 @@ def assemble(
             if not math.isnan(value)
         ),
         _study=study,
+        _drawn_unidentified=context.has_drawn_graph
+        and not find_cycle(study.reference)
+        and study.rule.recipe(study.reference) == UNIDENTIFIED,
     )
 
 

@@ -11,7 +11,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from .phrases import counted, listed, values_text
+from .phrases import counted, listed, number, values_text
 from .rows import Failure
 from .tables import plain
 from .text import wrapped
@@ -87,8 +87,8 @@ class DistributionBounds:
             *[opening] * self.unidentified,
             f"Pointwise bounds on P({self.outcome} <= y | do({listed(self.treatments)} = {values}))"
             f" at {counted(len(self.points), 'threshold')}. {status}",
-            f"The graph matters most at y = {widest.threshold:.4g}, where the probability lies in "
-            f"[{widest.lower:.3f}, {widest.upper:.3f}].",
+            f"The graph matters most at y = {number(widest.threshold)}, where the probability "
+            f"lies in [{widest.lower:.3f}, {widest.upper:.3f}].",
             *(f"{counted(len(self.failures), 'fit')} failed: {f.error}" for f in self.failures[:1]),
             *self.notes,
         ]
@@ -96,7 +96,7 @@ class DistributionBounds:
     def summary(self) -> str:
         frame = self.to_frame()
         frame = frame.loc[:, [not math.isnan(frame[name].astype(float).max()) for name in frame]]
-        table = frame.to_string(index=False, float_format=lambda value: f"{value:.4g}")
+        table = frame.to_string(index=False, float_format=number)
         return "\n".join([*map(wrapped, self.sentences()), "", table])
 
     __str__ = __repr__ = summary

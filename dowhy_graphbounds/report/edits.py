@@ -51,15 +51,30 @@ def orientations(reference: Dag, dag: Dag, other: Dag, names: Names) -> list[Edi
 
 
 def conditions(edits: Sequence[Edit], *, or_reversed: bool = False) -> str:
-    """Return words such as "a -> b and c -> b are absent, and b -> d is reversed"."""
+    """Return words such as "a -> b and c -> b are absent, and b -> d is present"."""
     clauses = []
     ordered = sorted(edits, key=lambda edit: STATES[edit.kind])
     for state, group in groupby(ordered, key=lambda edit: STATES[edit.kind]):
-        edges = [f"{edit.source} -> {edit.target}" for edit in group]
+        alike = list(group)
+        edges = [f"{edit.source} -> {edit.target}" for edit in alike]
         verb = "is" if len(edges) == 1 else "are"
-        state += " or reversed" * (or_reversed and state == STATES["removed"])
+        if state == STATES["reversed"]:
+            state += f" so that {_once_reversed(alike)}"
+        elif or_reversed and state == STATES["removed"]:
+            state += f", or reversed so that {_once_reversed(alike)}"
         clauses.append(f"{listed(edges, _MOST_EDGES)} {verb} {state}")
     return ", and ".join(clauses)
+
+
+def _once_reversed(edits: Sequence[Edit]) -> str:
+    sources: dict[Hashable, list[Hashable]] = {}
+    for edit in edits:
+        sources.setdefault(edit.target, []).append(edit.source)
+    clauses = (
+        f"{listed(names, _MOST_EDGES)} {'is' if len(names) == 1 else 'are'} affected by {target}"
+        for target, names in sources.items()
+    )
+    return listed(clauses, _MOST_EDGES)
 
 
 def with_removals_reversed(reference: Dag, dag: Dag) -> Dag:

@@ -14,7 +14,7 @@ from ..graphs.validity import is_valid
 from ..search.interval import Interval
 from ..search.problem import Problem
 from ..search.study import Study
-from .phrases import counted, listed
+from .phrases import counted, listed, number
 
 _MOST_WARNINGS = 3
 
@@ -40,6 +40,11 @@ def notes_on(
 ) -> Iterator[str]:
     solution, scorer = study.solution, study.scorer
     yield from _drawn_graph_notes(study, context, drawn_recipe)
+    if doubtful := context.knowledge._names.of(study.rule.modifiers & ~problem.box.required):
+        yield (
+            f"The effect may vary with {listed(doubtful)}. A fit leaves such a modifier out in "
+            "just the graphs in which the treatment affects it."
+        )
     if len(scorer.query.treatments) > 1:
         along = "; where a graph has none, regressions along the DAG" * study.rule.regressions
         yield f"Several treatments call for the optimal set, not their parents{along}."
@@ -80,40 +85,45 @@ def _drawn_graph_notes(study: Study, context: Context, recipe: Recipe | None) ->
     undirected = any(neighbours(reference, mask) >> v & 1 for v, mask in enumerate(reference))
     if context.has_drawn_graph and recipe is None and not undirected:
         yield "The graph as drawn is not in this class, so its estimate may lie outside the bounds."
-    if recipe is None or settings is None or settings.value is None:
+    if settings is None or settings.value is None:
         return
-    value = study.solution.values.get(recipe, math.nan)
-    if math.isnan(value):
+    lacking = (
+        f"Your estimate multiplies the treatment by {listed(settings.omits_main_effects)} but has "
+        "no term for that alone, which can bias it. Every fit here has the main effect."
+    )
+    value = math.nan if recipe is None else study.solution.values.get(recipe, math.nan)
+    if number(value) == number(settings.value) or math.isclose(value, settings.value):
         return
-    if f"{value:.4g}" == f"{settings.value:.4g}" or math.isclose(value, settings.value):
-        return
-    rule = "optimal" if study.rule.optimal else "parent"
-    chosen = study.scorer.names(recipe) if is_set(recipe) else ()
-    if recipe == NO_PATH:
-        why = "it has no path from the treatment to the outcome"
-    elif isinstance(recipe, tuple):
-        why = "no adjustment set is valid there, so it regresses along the DAG"
-    elif set(chosen) != set(settings.adjustment_set):
-        why = (
-            f"the rule adjusts for {listed(chosen) or 'nothing'}, and the estimate for "
-            f"{listed(settings.adjustment_set) or 'nothing'}. "
-        )
-        names = context.knowledge._names
-        theirs = names.mask((name for name in settings.adjustment_set if name in names), "")
-        if theirs.bit_count() < len(settings.adjustment_set):
-            why += "The estimate's set goes beyond this graph"
-        elif is_valid(reference, reference, study.rule, theirs):
-            why += "Both sets are valid there, so if it is right they differ by estimation error"
-        else:
-            why += "The estimate's set is not valid in that graph"
-    elif settings.modifiers != study.scorer.query.modifiers:
-        why = "it is fitted with fewer effect modifiers"
+    if recipe is not None and not math.isnan(value):
+        rule = "optimal" if study.rule.optimal else "parent"
+        yield (
+            f"Under the {rule} rule the graph as drawn gives {number(value)}, and your estimate "
+            f"is {number(settings.value)}. {_difference(study, context, settings, recipe)}"
+        ).rstrip()
+    if settings.omits_main_effects:
+        yield lacking
+
+
+def _difference(study: Study, context: Context, settings: EstimateSettings, recipe: Recipe) -> str:
+    """State how the two fits are known to differ. What else may set them apart is not guessed."""
+    if not is_set(recipe):
+        if recipe == NO_PATH:
+            return "That graph has no path from the treatment to the outcome."
+        return "No adjustment set is valid there, so the rule regresses along the DAG."
+    ours = study.scorer.query.covariates(study.scorer.names(recipe))
+    theirs = tuple(dict.fromkeys((*settings.adjustment_set, *settings.modifiers)))
+    if set(ours) == set(theirs):
+        same = "Both condition on the same variables, and the cause of the difference is not known."
+        return "" if settings.omits_main_effects else same
+    names = context.knowledge._names
+    mask = names.mask((name for name in theirs if name in names), "")
+    if mask.bit_count() < len(theirs):
+        standing = "The estimate's set goes beyond this graph"
+    elif is_valid(study.reference, study.reference, study.rule, mask):
+        standing = "Both sets are valid in that graph"
     else:
-        why = (
-            "the adjustment set is the same, but the fit is not: the estimate was made with other "
-            "random draws, rows or order of columns"
-        )
-    yield (
-        f"Under the {rule} rule the graph as drawn gives {value:.4g}, not the estimate's "
-        f"{settings.value:.4g}: {why}."
+        standing = "The estimate's set is not valid in that graph"
+    return (
+        f"There the rule adjusts for {listed(ours) or 'nothing'}, and the estimate for "
+        f"{listed(theirs) or 'nothing'}. {standing}."
     )

@@ -18,9 +18,16 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def number(value: float, digits: int = 4) -> str:
+    """Return a number to so many digits, but in full if it is a large one, as sums of money are."""
+    return f"{value:.0f}" if 10**digits - 0.5 <= abs(value) < 1e15 else f"{value:.{digits}g}"
+
+
 def values_text(values: Sequence[object]) -> str:
     """Return the value of one treatment, a number or a level, or those of several in brackets."""
-    shown = ", ".join(f"{value:g}" if isinstance(value, float) else str(value) for value in values)
+    shown = ", ".join(
+        number(value, 6) if isinstance(value, float) else str(value) for value in values
+    )
     return shown if len(values) == 1 else f"({shown})"
 
 
@@ -38,7 +45,7 @@ def number_format(lower: float, upper: float) -> Callable[[float], str]:
     def show(value: float) -> str:
         if value == 0:
             return "0"
-        if not -4 <= magnitude <= 8:
+        if not -4 <= magnitude < 15:
             return f"{value:.{digits - 1}e}"
         # A value that would round to zero keeps its sign and size: the verdict may rest on it.
         return f"{value:.{decimals}f}" if round(value, decimals) else f"{value:.2g}"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import pickle
+import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass, field, fields
 from numbers import Real
@@ -98,6 +99,7 @@ class EffectBounds(CausalRefutation):
     _unidentified_edits: tuple[Edit, ...]
     _rows: tuple[Row, ...]
     _study: Study | bytes | None
+    _drawn_unidentified: bool = False
     _answers: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -128,13 +130,19 @@ class EffectBounds(CausalRefutation):
         return tables.sets_frame(self) if kind == "sets" else tables.bounds_frame([self])
 
     def edge_influence(self) -> pd.DataFrame:
-        """Return the bounds if each edge in doubt were known to be present, or absent.
+        """Return the edges in doubt, with the one to settle first at the top.
 
-        ``narrowing`` is how much narrower the bounds get whichever way the edge is settled. Rows
-        are ordered by it, then under an edit limit with drawn edges first, and then by the mean
-        of the two widths. ``exact`` says whether a row's four bounds are proven. A bound is nan
-        if no graph on that side is identified or, in a row that is not exact, if none was found.
-        Where the result is not exact, a row may reach beyond its bounds.
+        Returns
+        -------
+        pandas.DataFrame
+            Each row gives the bounds if the edge from ``source`` to ``target`` were known to be
+            present, and known to be absent, and ``exact`` says whether these four are proven. A
+            bound is nan if no graph on that side is identified or, in a row that is not exact, if
+            none was found. ``narrowing`` is how much narrower the bounds get whichever the answer
+            is, and ``best_narrowing`` how much with the more helpful answer. ``effect_if_wrong``
+            is the estimate when this edge alone differs from the drawing. Rows are ordered by
+            ``influence``, the larger of ``best_narrowing`` and the distance from
+            ``effect_if_wrong`` to the drawn graph's estimate.
         """
         if "influence" not in self._answers:
             with self._resumed() as study:
@@ -156,7 +164,8 @@ class EffectBounds(CausalRefutation):
         """Return the fewest edits, within the class, that take the effect to or past a threshold.
 
         Edits are counted from the graph as drawn, or else from the sure edges. The result is None
-        only when it is proven that no identified graph of the class gets there.
+        only when it is proven that no identified graph of the class gets there. If the class
+        leaves out graphs within its edit limit, a warning then says which.
 
         Raises
         ------
@@ -169,6 +178,8 @@ class EffectBounds(CausalRefutation):
         with self._resumed() as study:
             crossing = first_crossing(study, float(threshold), start)
         if crossing is None:
+            if caveat := text.unreached(self, float(threshold)):
+                warnings.warn(caveat, stacklevel=2)
             return None
         bound, exact, taken = crossing
         names = self.knowledge._names

@@ -10,7 +10,7 @@ import networkx as nx
 import pandas as pd
 
 from .edits import Edit, conditions
-from .phrases import counted
+from .phrases import counted, number
 
 
 class Failure(NamedTuple):
@@ -58,5 +58,5 @@ class Breakdown:
         count = counted(self.edits, "edit")
         when = f" when {conditions(self.changes)}" if self.changes else " with no edit"
         proof = "" if self.exact else " Fewer may do: the search was not exhaustive."
-        effect = f"the effect is {self.effect:.3g}{when}"
-        return f"It takes {count} to reach {self.threshold:g}: {effect}.{proof}"
+        effect = f"the estimate is {number(self.effect, 3)}{when}"
+        return f"It takes {count} to reach {number(self.threshold, 6)}: {effect}.{proof}"

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from ..graphs.bits import transpose
 from ..graphs.partial import PartialGraph
 from .edits import conditions
-from .phrases import counted, listed, number_format, values_text
+from .phrases import counted, listed, number, number_format, values_text
 
 if TYPE_CHECKING:
     from .result import EffectBounds
@@ -18,29 +19,31 @@ _WIDTH = 100
 
 def summary(result: EffectBounds) -> str:
     table = [
-        f"{label + ':':<18}{value}{'   ' + remark if remark else ''}"
+        wrapped(f"{label + ':':<18}{value}   {remark}", indent=21 + len(value))
         for label, value, remark in figures(result)
     ]
     opening = [*map(wrapped, cautions(result)), *table, *map(wrapped, verdict(result))]
     return "\n".join([result.refutation_type, *opening, "", *map(wrapped, fine_print(result))])
 
 
-def wrapped(sentence: str) -> str:
-    return textwrap.fill(
-        sentence, _WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
-    )
+def wrapped(sentence: str, indent: int = 2) -> str:
+    whole: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
+    # An arrow stays on the line of its two nodes.
+    joined = sentence.replace(" -> ", "\0->\0")
+    return textwrap.fill(joined, _WIDTH, subsequent_indent=" " * indent, **whole).replace("\0", " ")
 
 
 def cautions(result: EffectBounds) -> list[str]:
     """What must be read before the numbers."""
+    opening = "These bounds cover only the graphs in which the effect is identified"
+    meaning = "no observed adjustment set is valid, and the effect could be anything."
+    if result._drawn_unidentified:
+        return [f"{opening}, and the graph as drawn is not one of them. There {meaning}"]
     if not result.unidentified:
         return []
     example = conditions(result._unidentified_edits)
-    return [
-        "These bounds cover only the graphs in which the effect is identified. In the others, such "
-        f"as {'when ' + example if example else _unedited(result)}, it is unidentified: no "
-        "observed adjustment set is valid, and the effect could be anything."
-    ]
+    where = f"when {example}" if example else _unedited(result)
+    return [f"{opening}. In the others, such as {where}, it is unidentified: {meaning}"]
 
 
 def figures(result: EffectBounds) -> list[tuple[str, str, str]]:
@@ -68,12 +71,23 @@ def figures(result: EffectBounds) -> list[tuple[str, str, str]]:
 
 def verdict(result: EffectBounds) -> list[str]:
     """The finding, in sentences that an analyst can paste into a report."""
-    sentences = [] if result.control_value is None else [_sign(result)]
-    if result.lower < result.upper:
+    compares, varies = result.control_value is not None, result.lower < result.upper
+    sentences = []
+    if result._drawn_unidentified:
+        when = f", as when {result._conditions[0]}" * bool(result._conditions[0])
+        sentences.append(
+            "Nothing was learnt about the effect in the graph as drawn. The figures hold only if "
+            f"the drawing is wrong{when}."
+        )
+    elif compares and result.confidence_interval is not None:
+        sentences.append(_interval(result, *result.confidence_interval))
+    if result.exact and not varies:
+        sentences.append(_one_fit(result))
+    elif compares and not result._drawn_unidentified:
+        sentences.append(_sign(result))
+    if varies:
         for word, when in zip(("Lowest ", "Highest"), result._conditions, strict=True):
             sentences.append(f"{word} {'when ' + when if when else _unedited(result)}.")
-    elif result.exact:
-        sentences.append("Every one of these graphs gives the same estimate.")
     if not result.exact:
         sentences.append(
             "These are inner bounds: a graph attains each, but it is not proven that none lies "
@@ -92,17 +106,50 @@ def verdict(result: EffectBounds) -> list[str]:
 def fine_print(result: EffectBounds) -> list[str]:
     """The method, the notes and the assumptions."""
     beyond = " beyond the latent nodes" if result.knowledge.latent else ""
+    chosen = "the parents of the treatment" if result.adjustment == "parent" else "the optimal set"
+    work = counted(result.n_evaluations, "evaluation")
     return [
-        f"{_query(result)}, by {result.estimator} with {result.adjustment} adjustment.",
-        f"Found by {result._method} in {counted(result.n_evaluations, 'evaluation')}.",
+        f"{_query(result)}, estimated by {result.estimator}. Each graph adjusts for {chosen}.",
+        f"The bounds were found by {result._method} in {work}.",
         *result.notes,
         f"This assumes that the true graph is among those considered, that there is no hidden "
-        f"confounding{beyond}, and that the estimator's model is right.",
+        f"confounding{beyond}, that the rows are independent of one another, and that the "
+        "estimator's model is right.",
     ]
+
+
+def unreached(result: EffectBounds, threshold: float) -> str:
+    """Say what a proof that no graph reaches ``threshold`` leaves out, if anything."""
+    if not (result.unidentified or result._drawn_unidentified or _conditions(result.knowledge)):
+        return ""
+    scope = describe_class(result.knowledge, identified=result.unidentified)
+    return (
+        f"No {scope} brings the estimate to {number(threshold, 6)}. Other graphs were left out, "
+        "and may do so."
+    )
 
 
 def describe_class(knowledge: PartialGraph, *, identified: bool = False) -> str:
     """Return words that follow "every", such as "graph with up to 2 wrong edges"."""
+    kept = " and ".join(_conditions(knowledge))
+    return _edges_in_doubt(knowledge, identified) + f" in which {kept}" * bool(kept)
+
+
+def _conditions(knowledge: PartialGraph) -> list[str]:
+    dags, names = knowledge._class, knowledge._names
+    clauses = []
+    if dags.path:
+        causes = " or ".join(map(str, names.of(dags.path[0])))
+        clauses.append(f"some path leads from {causes} to {names.nodes[dags.path[1]]}")
+    later = transpose(dags.before)
+    for mask in filter(None, dict.fromkeys(later)):
+        nodes = [name for name, own in zip(names.nodes, later, strict=True) if own == mask]
+        causes = " or ".join(map(str, names.of(mask)))
+        clauses.append(f"{listed(nodes)} {'are' if nodes[1:] else 'is'} not affected by {causes}")
+    return clauses
+
+
+def _edges_in_doubt(knowledge: PartialGraph, identified: bool) -> str:
     dags, graph = knowledge._class, "identified graph" if identified else "graph"
     stated = " that fits the stated edges" * knowledge._narrowed
     if knowledge.max_edits is not None:
@@ -117,6 +164,32 @@ def describe_class(knowledge: PartialGraph, *, identified: bool = False) -> str:
     return f"{graph} allowed by {doubts}" if doubts else f"{graph} with just the edges given"
 
 
+def _interval(result: EffectBounds, low: float, high: float) -> str:
+    name = f"{100 * (result.confidence_level or 0):g}% interval"
+    if low <= 0 <= high:
+        return f"The {name} includes zero, so an effect of zero cannot be ruled out."
+    side = f"lies {'above' if low > 0 else 'below'} zero"
+    if result.unidentified:
+        return f"The sign of the effect is not settled: the {name} {side}, but omits some graphs."
+    if not result.exact:
+        return f"The {name} {side} for the graphs that the search reached."
+    doubts = "doubt about the graph and " * (result.lower < result.upper) + "sampling error"
+    return f"The {name}, which allows for {doubts}, {side}."
+
+
+def _one_fit(result: EffectBounds) -> str:
+    graphs = "identified graph" if result.unidentified else "graph"
+    if not any(row.has_path for row in result._rows):
+        return (
+            f"No {graphs} considered has a path from {listed(result.treatments)} to "
+            f"{result.outcome}, so the effect is zero by assumption, and nothing was learnt."
+        )
+    return (
+        f"Every {graphs} considered gives the same fit, so nothing was learnt about how a wrong "
+        "graph would move the estimate. To test that, doubt edges that change what is adjusted for."
+    )
+
+
 def _sign(result: EffectBounds) -> str:
     lower, upper = result.lower, result.upper
     low, high = result.outer_bounds or (-float("inf"), float("inf"))
@@ -125,11 +198,11 @@ def _sign(result: EffectBounds) -> str:
     graphs = f"identified {graphs}" if result.unidentified else graphs
     if lower > 0 or upper < 0 or lower == upper:
         sign = "positive" if lower > 0 else "negative" if upper < 0 else "zero"
-        return f"The effect is {sign} in every {graphs}."
+        return f"The estimate is {sign} in every {graphs}."
     if lower < 0 < upper:
-        return "The sign of the effect depends on the graph: negative in some, positive in others."
+        return "The sign of the estimate depends on the graph."
     return (
-        f"The effect is zero in some graphs, and {'positive' if upper else 'negative'} in others."
+        f"The estimate is zero in some graphs, and {'positive' if upper else 'negative'} in others."
     )
 
 
@@ -139,27 +212,23 @@ def _sources_of_doubt(result: EffectBounds) -> Iterator[str]:
     if not result.exact:
         yield "The interval adds sampling error to the graphs reached, so it too may be too narrow."
         return
-    low, high = result.confidence_interval
-    show = number_format(result.lower, result.upper)
-    yield (
-        f"Doubt about the graph spans {show(result.upper - result.lower)}; sampling error adds "
-        f"{show(result.lower - low)} below and {show(high - result.upper)} above."
-    )
-    if result.control_value is not None and (result.lower > 0 or result.upper < 0):
-        if low <= 0 <= high:
-            yield "With sampling error, an effect of zero cannot be ruled out."
-        else:
-            where = " in the identified graphs" * result.unidentified
-            yield f"The interval, which allows for both, excludes zero{where}."
+    if result.lower < result.upper and not result._drawn_unidentified:
+        low, high = result.confidence_interval
+        show = number_format(result.lower, result.upper)
+        graphs = "Among the identified graphs, doubt" if result.unidentified else "Doubt"
+        yield (
+            f"{graphs} about the graph spans {show(result.upper - result.lower)}; sampling error "
+            f"adds {show(result.lower - low)} below and {show(high - result.upper)} above."
+        )
 
 
 def _query(result: EffectBounds) -> str:
     treatments, treated = listed(result.treatments), values_text(result.treatment_value)
     units = "" if result.target_units == "all units" else f", for {result.target_units}"
     if result.control_value is None:
-        return f"Mean of {result.outcome} with {treatments} set to {treated}{units}"
+        return f"This is the mean of {result.outcome} with {treatments} set to {treated}{units}"
     step = f"{values_text(result.control_value)} to {treated}"
-    return f"Effect on {result.outcome} of moving {treatments} from {step}{units}"
+    return f"This is the effect on {result.outcome} of moving {treatments} from {step}{units}"
 
 
 def _unedited(result: EffectBounds) -> str:

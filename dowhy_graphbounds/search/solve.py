@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from ..graphs.bits import Dag
 from ..graphs.deadline import Deadline, OutOfTime
 from ..graphs.rule import NO_PATH, UNIDENTIFIED, Recipe
+from .brute_force import BruteForce
+from .exact import Exact
 from .problem import LOWER, SIDES, UPPER, Problem, Search
 
 _GRACE_SECONDS = 30
@@ -69,7 +71,7 @@ def solve(problem: Problem, search: Search, start: Dag | None = None) -> Solutio
             problem.member = space.witness(first) or ()
             problem.mark(0)
             if not problem.complete:
-                search.run(problem)
+                _run(search, problem)
                 _certify(problem)
 
     space.deadline = deadline if deadline.at is None else Deadline(_GRACE_SECONDS)
@@ -89,6 +91,16 @@ def solve(problem: Problem, search: Search, start: Dag | None = None) -> Solutio
         exact = outer == (bounds[LOWER].value, bounds[UPPER].value)
     complete = problem.complete and settled
     return Solution(bounds, exact, outer, complete, settled, unidentified, dict(problem.values))
+
+
+def _run(search: Search, problem: Problem) -> None:
+    """Run a search. What it claims to have proven counts only if it is one of the two provers."""
+    before = problem.complete, dict(problem.outer), problem.sides
+    try:
+        search.run(problem)
+    finally:
+        if type(search) not in (Exact, BruteForce):
+            problem.complete, problem.outer, problem.sides = before
 
 
 def _first_recipe(problem: Problem) -> Recipe | None:

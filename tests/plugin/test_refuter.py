@@ -44,10 +44,10 @@ def assert_bounds_over(result, dags, data):
 
 def near(edits):
     dags = naive.dags_around(nx.DiGraph(EDGES), edits)
-    return [dag for dag in dags if dag.has_edge("t", "m") and dag.has_edge("m", "y")]
+    return [dag for dag in dags if nx.has_path(dag, "t", "y")]
 
 
-def test_with_no_option_the_class_is_one_edit_that_keeps_the_paths(data):
+def test_with_no_option_the_class_is_one_edit_that_keeps_some_path(data):
     result = model_of(data).refute_estimate(method=METHOD)
     assert_bounds_over(result, near(1), data)
     assert isinstance(result, CausalRefutation)
@@ -136,23 +136,6 @@ def test_an_estimate_of_zero_for_want_of_a_path_can_be_bounded(data):
     assert result.estimated_effect == 0
 
 
-def test_an_edit_limit_holds_effect_modifiers_before_the_treatment(data):
-    model = model_of(data, [*EDGES, ("age", "y")])
-    _, estimate = estimate_of(model)
-    result = model.refute_estimate(method=METHOD, max_edits=2)
-    assert not any(nx.has_path(dag, "t", "age") for dag in result.knowledge.dags())
-    assert result.drawn_effect == pytest.approx(estimate.value)
-    unfitted = model_of(data, [*EDGES, ("age", "y")]).refute_estimate(method=METHOD, max_edits=2)
-    assert unfitted.new_effect == result.new_effect
-
-
-def test_a_modifier_that_the_users_knowledge_lets_descend_is_dropped(data):
-    model = model_of(data, [*EDGES, ("age", "y")])
-    result = model.refute_estimate(*estimate_of(model), METHOD, uncertain_edges=[("m", "age")])
-    assert result.lower == result.upper == pytest.approx(naive.ols(data, "t", "y", "ab"))
-    assert "may affect age, so no fit uses it as an effect modifier" in " ".join(result.notes)
-
-
 def test_dowhys_unobserved_nodes_are_latent(data):
     model = model_of(data, [*EDGES, ("u", "t"), ("u", "y")])
     with pytest.raises(gb.UnidentifiedError, match="latent u"):
@@ -177,7 +160,7 @@ def test_dowhys_unobserved_nodes_are_latent(data):
         ({"n_jobs": 0}, "no worker"),
         ({"max_edits": 1, "knowledge": nx.DiGraph(EDGES)}, "Pass one of the two"),
         ({"max_edits": 1, "forbidden_edges": EDGES[:2]}, "raise max_edits"),
-        ({"max_edits": 1, "forbidden_edges": [("t", "m")]}, "t -> m is both sure and forbidden"),
+        ({"max_edits": 1, "forbidden_edges": [("t", "m")]}, "keeps some path from t to y"),
         ({"uncertain_edges": [], "sure_edges": [("a", "b")]}, "a -> b is sure, but no graph"),
         ({"sure_edges": [("a", "b"), ("b", "a")]}, "cycle"),
         ({"method_name": METHOD, "method": "other"}, "contradicts"),
@@ -190,7 +173,7 @@ def test_bad_options_are_value_errors_that_name_the_mend(data, options, message)
 
 def test_too_few_rows_are_judged_by_the_widest_set_of_the_class(data):
     assert (
-        model_of(data.head(4), EDGES[:2] + EDGES[3:])
+        model_of(data.head(4), EDGES[:2] + EDGES[4:])
         .refute_estimate(method=METHOD, uncertain_edges=[("a", "t")])
         .exact
     )
@@ -234,7 +217,7 @@ def test_the_short_form_warns_where_dowhy_has_forgotten_the_values(data):
     estimand, estimate = estimate_of(model, control_value=1, treatment_value=0)
     assert "no record" in " ".join(model.refute_estimate(method=METHOD).notes)
     assert model.refute_estimate(estimand, estimate, METHOD).drawn_effect == pytest.approx(
-        estimate.value
+        -model.refute_estimate(method=METHOD).drawn_effect
     )
 
 
@@ -254,7 +237,7 @@ def test_an_estimate_from_an_invalid_set_is_not_put_down_to_chance(data):
 @pytest.mark.parametrize("more", [{"uncertain_edges": [("a", "y")]}, {"sure_edges": [("a", "t")]}])
 def test_a_narrowed_edit_limit_does_not_claim_every_graph_within_it(data, more):
     result = model_of(data).refute_estimate(method=METHOD, max_edits=1, **more)
-    assert "1 wrong edge that fits the stated edges" in result.summary()
+    assert "1 wrong edge that fits the stated edges" in " ".join(result.summary().split())
 
 
 def test_a_misspelt_method_is_named(data):

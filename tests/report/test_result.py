@@ -34,16 +34,17 @@ def test_the_summary_answers_before_it_gives_the_method(data, capsys):
     knowledge = gb.PartialGraph.around(DRAWN, 1).constrain(sure=[("t", "y")])
     result = gb.effect_bounds(data, "t", "y", knowledge)
     low, high = result.confidence_interval
-    assert str(result).splitlines()[:7] == [
-        "Refute: Graph misspecification",
-        f"Estimated effect: {result.drawn_effect:.2f}   in the graph as drawn",
-        f"Effect bounds:    [{result.lower:.2f}, {result.upper:.2f}]   exact, over every graph "
-        "with up to 1 wrong edge that fits the stated edges",
-        f"95% interval:     [{low:.2f}, {high:.2f}]",
-        "The effect is positive in every graph considered.",
-        "Lowest  when b -> t is absent or reversed.",
-        "Highest when a -> t is absent or reversed.",
-    ]
+    expected = f"""Refute: Graph misspecification
+    Estimated effect: {result.drawn_effect:.2f} in the graph as drawn
+    Effect bounds: [{result.lower:.2f}, {result.upper:.2f}] exact, over every graph with up to 1
+    wrong edge that fits the stated edges
+    95% interval: [{low:.2f}, {high:.2f}]
+    The 95% interval, which allows for doubt about the graph and sampling error, lies above zero.
+    The estimate is positive in every graph considered.
+    Lowest when b -> t is absent, or reversed so that b is affected by t.
+    Highest when a -> t is absent, or reversed so that a is affected by t.""".split()
+    assert str(result).split()[: len(expected)] == expected
+    assert "the rows are independent" in " ".join(str(result).split())
     result.interpret()
     assert capsys.readouterr().out == result.summary() + "\n"
 
@@ -52,9 +53,9 @@ def test_the_summary_answers_before_it_gives_the_method(data, capsys):
     ("effect", "knowledge", "verdict"),
     [
         (-4, DOUBT, "negative in every graph"),
-        (0, DOUBT, "sign of the effect depends on the graph"),
+        (0, DOUBT, "sign of the estimate depends on the graph"),
         (4, gb.PartialGraph(DRAWN), "zero in some graphs, and positive in others"),
-        (4, gb.PartialGraph(DRAWN, sure=[("y", "t")]), "zero in every graph"),
+        (4, gb.PartialGraph(DRAWN, sure=[("y", "t")]), "zero by assumption"),
     ],
 )
 def test_the_verdict_follows_the_bounds(data, effect, knowledge, verdict):
@@ -128,7 +129,10 @@ def test_a_result_pickles_even_if_its_estimator_does_not(data):
 
 def test_inner_bounds_do_not_say_that_the_interval_excludes_zero(data):
     text = gb.effect_bounds(data, "t", "y", DOUBT, max_evaluations=1).summary()
-    assert "excludes zero" not in text and "it too may be too narrow" in text
+    assert (
+        "above zero for the graphs that the search reached" in text
+        and "it too may be too narrow" in text
+    )
 
 
 def test_rounding_error_is_not_a_sign(data):

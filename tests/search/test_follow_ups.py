@@ -60,6 +60,7 @@ def edits_from(result, dag):
     return sum(frozenset(e) not in pairs for e in set(dag.edges) - set(result.knowledge.sure))
 
 
+@pytest.mark.filterwarnings("ignore:No identified graph")
 @pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize("kind", naive.KINDS)
 def test_breakdown_equals_naive_enumeration(kind, route, monkeypatch):

@@ -55,11 +55,12 @@ def select(space: Space, graphs: Flags) -> Selection:
     receivers = causal if space.rule.optimal else np.tile(treatments, (len(graphs), 1))
     outside = ~causal & ~treatments
     sets = (graphs & receivers[:, None, :]).any(axis=2) & outside
+    given, modifiers = to_rows([space.rule.given, space.rule.modifiers], space.size)
+    sets |= modifiers & ~down
     doubtful = (sets & space.latent).any(axis=1)
     if doubtful.any():
         # The rule falls back on the observed ancestors: the parents of all ancestors.
-        given = to_rows([space.rule.given], space.size)[0]
-        ancestors = spread(graphs, causal | treatments | given, np.zeros_like(given), True)
+        ancestors = spread(graphs, causal | treatments | given | sets, np.zeros_like(given), True)
         receivers = np.where(doubtful[:, None], ancestors, receivers)
         sets = np.where(doubtful[:, None], ancestors & outside & ~space.latent, sets)
     if treatments.sum() > 1:
