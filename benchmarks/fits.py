@@ -24,14 +24,14 @@ from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 from benchmarks.runner import grid, parser, run_cases
+from dowhy_graphbounds.data.query import Query
+from dowhy_graphbounds.data.table import Table
 from dowhy_graphbounds.datasets import load_ihdp, simulate
-from dowhy_graphbounds.estimators.dowhy_refit import DoWhyEstimator
-from dowhy_graphbounds.estimators.dowhy_settings import describe
-from dowhy_graphbounds.estimators.fits import Fits
-from dowhy_graphbounds.estimators.mlp import MlpEstimator
-from dowhy_graphbounds.estimators.query import Query
+from dowhy_graphbounds.estimators.dowhy.refit import DoWhyEstimator
+from dowhy_graphbounds.estimators.dowhy.settings import describe
+from dowhy_graphbounds.estimators.mlp.estimator import MlpEstimator
 from dowhy_graphbounds.estimators.regressor import RegressorEstimator
-from dowhy_graphbounds.estimators.table import Table
+from dowhy_graphbounds.execution.fits import Fits
 
 IHDP_EFFECT = Query(("treat",), "y", (0.0,), (1.0,))
 DOWHY_PARAMS = {

@@ -156,7 +156,7 @@ def peak_bytes(call):
 
 
 def scale(_):
-    from dowhy_graphbounds import bounds
+    from dowhy_graphbounds.api import bounds
 
     for n_rows in (5_000, 50_000, 1_000_000):
         data, in_search, solve = linear_model(48, 0.3, 0, n_rows), [], bounds.solve

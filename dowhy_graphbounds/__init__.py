@@ -5,8 +5,8 @@ Importing the package adds the method ``"graph_uncertainty_bounds"`` to DoWhy's
 """
 
 from . import datasets
-from .bounds import effect_bounds
-from .distribution import distribution_bounds
+from .api.bounds import effect_bounds
+from .api.distribution import distribution_bounds
 from .errors import (
     BudgetError,
     DataError,
@@ -17,7 +17,7 @@ from .errors import (
     OptionError,
     UnidentifiedError,
 )
-from .graphs.partial import PartialGraph
+from .graphs.classes.partial import PartialGraph
 from .plugin.identifier import GraphUncertaintyIdentifier
 from .plugin.registration import register as _register
 from .report.band import DistributionBounds

@@ -19,7 +19,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from dowhy_graphbounds.errors import DataError
+from ..errors import DataError
 
 _CONTINUOUS = ("bw", "b.head", "preterm", "birth.o", "nnhealth", "momage")
 _BINARY = (

@@ -24,7 +24,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..errors import KnowledgeError, OptionError, check_choice, check_count, did_you_mean
-from ..graphs.partial import PartialGraph
+from ..graphs.classes.partial import PartialGraph
 
 MECHANISMS = ("linear", "sigmoid_add", "sigmoid_mix")
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Protocol
 
-from dowhy_graphbounds.estimators.query import Name
-from dowhy_graphbounds.estimators.table import Table
+from ..data.query import Name
+from ..data.table import Table
 
 
 class Estimator(Protocol):

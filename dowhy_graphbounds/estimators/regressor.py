@@ -16,10 +16,10 @@ from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import OneHotEncoder, OrdinalEncoder, TargetEncoder
 
-from dowhy_graphbounds.errors import EstimatorError
-from dowhy_graphbounds.estimators.isolation import parts, settle, unfitted
-from dowhy_graphbounds.estimators.query import Name, Query, check_support, target_rows
-from dowhy_graphbounds.estimators.table import Table
+from ..data.query import Name, Query, check_support, target_rows
+from ..data.table import Table
+from ..errors import EstimatorError
+from ..execution.isolation import parts, settle, unfitted
 
 _MAX_SCALE_RATIO = 1e5
 

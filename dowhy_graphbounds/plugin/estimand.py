@@ -11,10 +11,10 @@ from dowhy.causal_identifier import EstimandType, IdentifiedEstimand
 from dowhy.causal_identifier.auto_identifier import construct_adjustment_estimand
 
 from ..errors import check_choice
+from ..graphs.adjustment.rule import NO_PATH, UNIDENTIFIED
 from ..graphs.bits import Dag
-from ..graphs.partial import PartialGraph
-from ..graphs.rule import NO_PATH, UNIDENTIFIED
-from ..report.phrases import counted, listed
+from ..graphs.classes.partial import PartialGraph
+from ..phrases import counted, listed
 from ..report.text import describe_class, wrapped
 
 _MOST_SETS_SHOWN = 10

@@ -9,6 +9,9 @@ from typing import Any
 import networkx as nx
 from dowhy.causal_identifier import EstimandType
 
+from ..api.class_options import CLASS_OPTIONS, ClassOptions
+from ..api.doubt import check_roles, read_knowledge
+from ..api.request import as_names
 from ..errors import (
     KnowledgeError,
     OptionError,
@@ -18,18 +21,15 @@ from ..errors import (
     did_you_mean,
     refuse_unknown,
 )
+from ..execution.budget import Deadline
+from ..graphs.adjustment.descent import may_descend
+from ..graphs.adjustment.rule import NO_PATH, UNIDENTIFIED, Rule, is_set
+from ..graphs.adjustment.validity import always_valid_set
 from ..graphs.bits import union
-from ..graphs.deadline import Deadline
-from ..graphs.descent import may_descend
-from ..graphs.member import simplified
-from ..graphs.partial import PartialGraph
-from ..graphs.rule import NO_PATH, UNIDENTIFIED, Rule, is_set
-from ..graphs.space import RecipeSpace
-from ..graphs.validity import always_valid_set
-from ..question.class_options import CLASS_OPTIONS, ClassOptions
-from ..question.doubt import check_roles, read_knowledge
-from ..question.pose import as_names
-from ..report.phrases import listed
+from ..graphs.classes.partial import PartialGraph
+from ..graphs.witnesses.member import simplified
+from ..graphs.witnesses.space import RecipeSpace
+from ..phrases import listed
 from .estimand import UncertainEstimand, build_estimand
 from .model import doubt_of, effect_modifiers, model_graph
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import networkx as nx
 
-from ..question.class_options import ClassOptions, doubt_around
-from ..question.doubt import Doubt
+from ..api.class_options import ClassOptions, doubt_around
+from ..api.doubt import Doubt
 
 
 def model_graph(model: Any) -> nx.DiGraph:

@@ -6,13 +6,13 @@ from typing import Any
 
 from dowhy.causal_estimator import CausalEstimate
 
-from ..bounds import answer
+from ..api.bounds import answer
+from ..api.class_options import CLASS_OPTIONS, ClassOptions
+from ..api.options import Options
+from ..api.request import pose
 from ..errors import OptionError
-from ..estimators.dowhy_kinds import refuse_other_estimands
-from ..estimators.dowhy_settings import EstimateSettings, describe_fitted, is_fitted
-from ..question.class_options import CLASS_OPTIONS, ClassOptions
-from ..question.options import Options
-from ..question.pose import pose
+from ..estimators.dowhy.kinds import refuse_other_estimands
+from ..estimators.dowhy.settings import EstimateSettings, describe_fitted, is_fitted
 from ..report.result import EffectBounds
 from ..report.several import OutcomeBounds
 from .model import doubt_of, effect_modifiers

@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable
 
+from ..analysis.interval import Interval
+from ..graphs.adjustment.rule import NO_PATH, UNIDENTIFIED, Recipe, is_set
 from ..graphs.bits import Dag, find_cycle, members
-from ..graphs.member import simplified
-from ..graphs.rule import NO_PATH, UNIDENTIFIED, Recipe, is_set
-from ..search.interval import Interval
+from ..graphs.witnesses.member import simplified
+from ..phrases import listed
 from ..search.problem import LOWER, SIDES, UPPER, Problem
 from ..search.study import Study
 from .edits import Edit, conditions, edits_between, orientations, with_removals_reversed
 from .notes import Context, notes_on
-from .phrases import listed
 from .result import EffectBounds
 from .rows import Failure, Row
 

@@ -11,7 +11,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from .phrases import counted, listed, number, values_text
+from ..phrases import counted, listed, number, values_text
 from .rows import Failure
 from .tables import plain
 from .text import wrapped

@@ -6,8 +6,8 @@ is the graph as drawn, so its edges are told apart from those that an edit could
 
 from __future__ import annotations
 
+from ..graphs.classes.partial import PartialGraph
 from ..graphs.names import Edge
-from ..graphs.partial import PartialGraph
 
 SURE, UNCERTAIN, UNDIRECTED = "sure", "uncertain", "undirected"
 DRAWN, ADDABLE = "drawn, may be wrong", "may be added"

@@ -7,9 +7,9 @@ from itertools import groupby
 from typing import NamedTuple
 
 from ..graphs.bits import Dag, edges_of, transpose
-from ..graphs.dag_class import edited_pairs
+from ..graphs.classes.dag_class import edited_pairs
 from ..graphs.names import Names
-from .phrases import listed
+from ..phrases import listed
 
 _MOST_EDGES = 4
 

@@ -12,10 +12,10 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import TYPE_CHECKING
 
-from ..graphs.partial import PartialGraph
+from ..graphs.classes.partial import PartialGraph
+from ..phrases import counted, listed, number_format
 from . import text
 from .edge_groups import UNDIRECTED, edge_groups
-from .phrases import counted, listed, number_format
 
 if TYPE_CHECKING:
     from .band import DistributionBounds

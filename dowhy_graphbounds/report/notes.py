@@ -6,15 +6,15 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ..estimators.dowhy_settings import EstimateSettings
+from ..analysis.interval import Interval
+from ..estimators.dowhy.settings import EstimateSettings
+from ..graphs.adjustment.rule import NO_PATH, Recipe, is_set
+from ..graphs.adjustment.validity import is_valid
 from ..graphs.bits import neighbours, reach
-from ..graphs.partial import PartialGraph
-from ..graphs.rule import NO_PATH, Recipe, is_set
-from ..graphs.validity import is_valid
-from ..search.interval import Interval
+from ..graphs.classes.partial import PartialGraph
+from ..phrases import counted, listed, number
 from ..search.problem import Problem
 from ..search.study import Study
-from .phrases import counted, listed, number
 
 _MOST_WARNINGS = 3
 

@@ -15,10 +15,10 @@ import networkx as nx
 import pandas as pd
 from dowhy.causal_refuter import CausalRefutation
 
+from ..analysis.breakdown import first_crossing, steps
+from ..analysis.influence import edge_influences
 from ..errors import GraphBoundsError, OptionError, check_choice
-from ..graphs.partial import PartialGraph
-from ..search.breakdown import first_crossing, steps
-from ..search.influence import edge_influences
+from ..graphs.classes.partial import PartialGraph
 from ..search.study import Study
 from . import tables, text
 from .edits import Edit, edits_between

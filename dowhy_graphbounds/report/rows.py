@@ -9,8 +9,8 @@ from typing import NamedTuple
 import networkx as nx
 import pandas as pd
 
+from ..phrases import counted, number
 from .edits import Edit, conditions
-from .phrases import counted, number
 
 
 class Failure(NamedTuple):

@@ -10,9 +10,9 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
+from ..analysis.breakdown import Step
+from ..analysis.influence import EdgeInfluence
 from ..graphs.names import Names
-from ..search.breakdown import Step
-from ..search.influence import EdgeInfluence
 from ..search.problem import SIDES
 
 if TYPE_CHECKING:

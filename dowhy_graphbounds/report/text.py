@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from ..graphs.bits import transpose
-from ..graphs.partial import PartialGraph
+from ..graphs.classes.partial import PartialGraph
+from ..phrases import counted, listed, number, number_format, values_text
 from .edits import conditions
-from .phrases import counted, listed, number, number_format, values_text
 
 if TYPE_CHECKING:
     from .result import EffectBounds

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import islice, takewhile
 from typing import ClassVar
 
-from ..graphs.rule import UNIDENTIFIED
+from ..graphs.adjustment.rule import UNIDENTIFIED
 from .problem import Problem
 
 _BATCH = 512

@@ -14,9 +14,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..estimators.linear_design import Floats
+from ..estimators.linear.design import Floats
+from ..graphs.adjustment.rule import is_set
 from ..graphs.bits import members, to_rows, with_pair
-from ..graphs.rule import is_set
 from .problem import SIDES, Problem
 
 _BATCH = 8

@@ -11,11 +11,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, Protocol
 
-from ..estimators.linear import LinearEstimator
+from ..estimators.linear.estimator import LinearEstimator
+from ..execution.budget import OutOfTime
+from ..graphs.adjustment.rule import UNIDENTIFIED, Recipe
 from ..graphs.bits import Dag
-from ..graphs.deadline import OutOfTime
-from ..graphs.rule import UNIDENTIFIED, Recipe
-from ..graphs.space import RecipeSpace
+from ..graphs.witnesses.space import RecipeSpace
 from .scorer import Scorer
 
 LOWER, UPPER = SIDES = -1, 1

@@ -10,15 +10,15 @@ from functools import cached_property
 
 import numpy as np
 
+from ..data.query import Name, Query, target_rows
+from ..data.table import Table
 from ..errors import DataError
-from ..estimators.fits import Fits
-from ..estimators.linear import NOT_ESTIMABLE, LinearEstimator
-from ..estimators.linear_errors import robust_errors
-from ..estimators.linear_paths import PathRegressions
-from ..estimators.query import Name, Query, target_rows
-from ..estimators.table import Table
+from ..estimators.linear.errors import robust_errors
+from ..estimators.linear.estimator import NOT_ESTIMABLE, LinearEstimator
+from ..estimators.linear.paths import PathRegressions
+from ..execution.fits import Fits
+from ..graphs.adjustment.rule import NO_PATH, Recipe, Regressions
 from ..graphs.bits import members, to_rows
-from ..graphs.rule import NO_PATH, Recipe, Regressions
 
 RESAMPLES = 50
 

@@ -6,11 +6,11 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass
 
+from ..execution.budget import Deadline, OutOfTime
+from ..graphs.adjustment.rule import NO_PATH, UNIDENTIFIED, Recipe
 from ..graphs.bits import Dag
-from ..graphs.deadline import Deadline, OutOfTime
-from ..graphs.rule import NO_PATH, UNIDENTIFIED, Recipe
 from .brute_force import BruteForce
-from .exact import Exact
+from .exact.search import Exact
 from .problem import LOWER, SIDES, UPPER, Problem, Search
 
 _GRACE_SECONDS = 30

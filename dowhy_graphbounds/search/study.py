@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from ..execution.budget import Deadline
+from ..graphs.adjustment.rule import NO_PATH, Rule
 from ..graphs.bits import Dag
-from ..graphs.dag_class import DagClass
-from ..graphs.deadline import Deadline
-from ..graphs.rule import NO_PATH, Rule
-from ..graphs.space import RecipeSpace
-from .exact import Exact
+from ..graphs.classes.dag_class import DagClass
+from ..graphs.witnesses.space import RecipeSpace
+from .exact.search import Exact
 from .problem import SIDES, Problem
 from .scorer import Scorer
 from .solve import Bound, Solution, solve

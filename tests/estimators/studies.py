@@ -11,8 +11,8 @@ from dowhy import CausalModel
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
-from dowhy_graphbounds.estimators.query import Query
-from dowhy_graphbounds.estimators.table import Table
+from dowhy_graphbounds.data.query import Query
+from dowhy_graphbounds.data.table import Table
 
 EFFECT = Query(("t",), "y", (0.0,), (1.0,))
 

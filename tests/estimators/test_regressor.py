@@ -9,8 +9,8 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, PolynomialFeatures, StandardScaler
 
+from dowhy_graphbounds.data.query import Query
 from dowhy_graphbounds.errors import EstimatorError
-from dowhy_graphbounds.estimators.query import Query
 from dowhy_graphbounds.estimators.regressor import RegressorEstimator
 from tests.estimators.studies import EFFECT, global_random_state, study, table_of
 

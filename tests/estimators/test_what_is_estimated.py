@@ -11,10 +11,10 @@ from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
+from dowhy_graphbounds.data.query import Query
 from dowhy_graphbounds.errors import EstimatorError
-from dowhy_graphbounds.estimators.dowhy_refit import DoWhyEstimator
-from dowhy_graphbounds.estimators.dowhy_settings import describe, describe_fitted
-from dowhy_graphbounds.estimators.query import Query
+from dowhy_graphbounds.estimators.dowhy.refit import DoWhyEstimator
+from dowhy_graphbounds.estimators.dowhy.settings import describe, describe_fitted
 from tests.estimators.studies import METHODS, dowhy_analysis, dowhy_estimate, table_of
 
 pytestmark = pytest.mark.filterwarnings("ignore")

@@ -7,8 +7,8 @@ import pytest
 from dowhy import CausalModel
 
 import dowhy_graphbounds as gb
-from dowhy_graphbounds.graphs import edit_walk, space
-from dowhy_graphbounds.search import exact
+from dowhy_graphbounds.graphs.witnesses import edit_walk, space
+from dowhy_graphbounds.search.exact.search import search as exact
 from tests import naive
 
 METHOD = "graph_uncertainty_bounds"

@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 import dowhy_graphbounds as gb
-from dowhy_graphbounds.report.phrases import number_format
+from dowhy_graphbounds.phrases import number_format
 
 
 @pytest.fixture

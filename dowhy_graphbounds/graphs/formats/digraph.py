@@ -16,7 +16,7 @@ from .attributes import SHORT_FLAGS, add_node, edge_meaning, mark_named, meaning
 from .drawing import Sketch, shown
 
 if TYPE_CHECKING:
-    from ..partial import PartialGraph
+    from ..classes.partial import PartialGraph
 
 
 def read_networkx(graph: nx.Graph) -> Sketch:

@@ -23,7 +23,7 @@ from .statements import Statements
 from .tokens import Tokens, token_pattern
 
 if TYPE_CHECKING:
-    from ..partial import PartialGraph
+    from ..classes.partial import PartialGraph
 
 _TOKEN = token_pattern(r"->|--|<->|<-(?![0-9])|[{}\[\];,=:+<]")
 _KEYWORDS = {"strict", "graph", "digraph", "subgraph", "node", "edge"}

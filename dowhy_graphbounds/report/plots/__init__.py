@@ -23,7 +23,7 @@ from .witnesses import plot_witnesses
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ...graphs.partial import PartialGraph
+    from ...graphs.classes.partial import PartialGraph
     from ..result import EffectBounds
 
 __all__ = ["plot_distribution", "plot_outcomes", "plot_partial_graph", "plot_result"]

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from ..phrases import counted, listed, values_text
+from ...phrases import counted, listed, values_text
 from . import style
 from .canvas import Layout, single
 from .style import BLUE, VERMILLION

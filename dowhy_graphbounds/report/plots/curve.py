@@ -18,7 +18,7 @@ from matplotlib.text import Annotation
 from scipy.optimize import isotonic_regression
 
 from ...errors import check_count
-from ..phrases import counted, listed, number_format
+from ...phrases import counted, listed, number_format
 from ..text import describe_class
 from . import style
 from .canvas import Layout, panels, room

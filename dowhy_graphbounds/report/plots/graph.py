@@ -15,10 +15,10 @@ from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 
 from ...errors import check_choice
+from ...graphs.classes.partial import PartialGraph
 from ...graphs.names import Edge
-from ...graphs.partial import PartialGraph
+from ...phrases import counted
 from ..edge_groups import ADDABLE, DRAWN, SURE, UNCERTAIN, UNDIRECTED, edge_groups
-from ..phrases import counted
 from ..text import describe_class
 from . import ring, style
 from .canvas import Layout, room, single, text_width, wrap

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from ...errors import check_count
-from ..phrases import number_format
+from ...phrases import number_format
 from . import style
 from .canvas import Layout, room, single, text_width
 from .style import BLUE, GREY, LITERAL, SMALL, TINY, VERMILLION

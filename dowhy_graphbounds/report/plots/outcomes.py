@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from ..phrases import listed, number_format
+from ...phrases import listed, number_format
 from . import style
 from .canvas import Layout, panels, text_width
 from .style import BLUE, LITERAL, NORMAL, SMALL, VERMILLION

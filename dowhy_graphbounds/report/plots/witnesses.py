@@ -10,8 +10,8 @@ import networkx as nx
 from matplotlib.axes import Axes
 
 from ...graphs.names import Edge
+from ...phrases import counted, number_format
 from ..edits import Edit
-from ..phrases import counted, number_format
 from . import ring, style
 from .canvas import Layout, panels
 from .ring import Roles, Stroke

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterable
 from typing import TYPE_CHECKING
 
-from ..phrases import counted, listed, number_format, values_text
+from ...phrases import counted, listed, number_format, values_text
 
 if TYPE_CHECKING:
     from ..result import EffectBounds

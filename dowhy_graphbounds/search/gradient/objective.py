@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...graphs.adjustment.rule import Recipe, is_set
 from ...graphs.bits import Dag, from_matrix, from_rows, members, to_rows
-from ...graphs.rule import Recipe, is_set
 from .repair import Flags
 from .selection import Numbers, Selection
 from .surrogate import Surrogate

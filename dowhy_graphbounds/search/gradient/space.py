@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...graphs.adjustment.rule import Rule
 from ...graphs.bits import Dag, to_matrix, to_rows
-from ...graphs.dag_class import DagClass
-from ...graphs.rule import Rule
+from ...graphs.classes.dag_class import DagClass
 from .repair import Flags, Scores, repair, spread
 
 FIRM = 100.0

@@ -13,8 +13,8 @@ from causallearn.search.ConstraintBased.PC import pc
 from causallearn.utils.PCUtils.BackgroundKnowledge import BackgroundKnowledge
 
 from dowhy_graphbounds.errors import GraphFormatError, KnowledgeError
+from dowhy_graphbounds.graphs.classes.partial import PartialGraph
 from dowhy_graphbounds.graphs.formats import read_drawing
-from dowhy_graphbounds.graphs.partial import PartialGraph
 from tests.graphs.formats.marks import confounded, marks
 
 

@@ -5,8 +5,8 @@ import pydot
 import pytest
 
 from dowhy_graphbounds.errors import GraphFormatError
+from dowhy_graphbounds.graphs.classes.partial import PartialGraph
 from dowhy_graphbounds.graphs.formats import read_drawing
-from dowhy_graphbounds.graphs.partial import PartialGraph
 from tests.graphs.formats.marks import confounded, marks
 
 

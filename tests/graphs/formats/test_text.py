@@ -10,9 +10,9 @@ import networkx as nx
 import pytest
 
 from dowhy_graphbounds.errors import GraphFormatError
+from dowhy_graphbounds.graphs.classes.partial import PartialGraph
 from dowhy_graphbounds.graphs.formats import limits, read_drawing
 from dowhy_graphbounds.graphs.names import MAX_NODES
-from dowhy_graphbounds.graphs.partial import PartialGraph
 from tests.graphs.formats.marks import marks
 
 NAMES = ["âge", "birth weight", "lead_exposure", "node", "b.head", "1", "<b>x</b>", "R&D", 'a"b']

@@ -3,7 +3,7 @@
 import numpy as np
 
 import dowhy_graphbounds as gb
-from dowhy_graphbounds.graphs.rule import Rule
+from dowhy_graphbounds.graphs.adjustment.rule import Rule
 from dowhy_graphbounds.search.gradient.space import Space
 from tests import naive
 

@@ -1,0 +1,175 @@
+"""Which edges matter: the bounds if each edge in doubt were known to be present, or absent.
+
+An edge matters if an answer about it narrows the bounds, or if it alone moves the estimate.
+Neither test is enough. Of two confounders that pull equally hard, settling one narrows nothing
+under a limit of one edit. Of two that stand in for each other, neither moves the estimate alone.
+
+Under an edit limit, an answer against the drawing spends an edit, and so narrows the bounds even
+for an edge that is irrelevant. Such an answer does not count.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from ..execution.budget import Deadline
+from ..graphs.adjustment.rule import UNIDENTIFIED, Recipe
+from ..graphs.bits import Dag, with_pair
+from ..graphs.witnesses.member import any_member
+from ..search.problem import LOWER, SIDES, UPPER
+from ..search.solve import Bound
+from ..search.study import Study
+
+_DIGITS = 9
+"""Differences beyond so many digits of the effect are rounding."""
+
+
+@dataclass(frozen=True)
+class Settled:
+    """The bounds over the DAGs that agree on one edge; nan if none with an effect is known."""
+
+    lower: float
+    upper: float
+    exact: bool
+
+
+@dataclass(frozen=True)
+class EdgeInfluence:
+    """One row of `EffectBounds.edge_influence`, which explains the fields."""
+
+    source: int
+    target: int
+    present: Settled
+    absent: Settled
+    narrowing: float
+    best_narrowing: float
+    effect_if_wrong: float
+    influence: float
+
+
+def edge_influences(study: Study) -> list[EdgeInfluence]:
+    """Return a row for each edge that some DAG has and some lacks, the most influential first."""
+    rows, deadline = [], Deadline(study.time_limit)
+    drawn = _recipe(study, study.reference)
+    for source, target in study.dags.open_edges():
+        present = _settle(study, source, target, True, deadline)
+        absent = present and _settle(study, source, target, False, deadline)
+        if present and absent:
+            wrong = [] if deadline.passed or drawn is None else _if_wrong(study, source, target)
+            rows.append(_row(study, source, target, present, absent, drawn, wrong))
+    return _ranked(study, rows)
+
+
+def _row(
+    study: Study,
+    source: int,
+    target: int,
+    present: Settled,
+    absent: Settled,
+    drawn: Recipe | None,
+    wrong: list[Recipe],
+) -> EdgeInfluence:
+    bounds, reference = study.solution.bounds, study.reference
+    width = bounds[UPPER].value - bounds[LOWER].value
+
+    def gain(answer: Settled) -> float:
+        left = answer.upper - answer.lower
+        return 0.0 if math.isnan(left) else max(width - left, 0.0)
+
+    forth, back = reference[target] >> source & 1, reference[source] >> target & 1
+    counted = [present, absent]
+    if study.dags.limits and not (forth and back):
+        counted = [present if forth else absent]
+    best = max(map(gain, counted))
+
+    start = _effect(study, drawn)
+    effects = [effect for recipe in wrong if not math.isnan(effect := _effect(study, recipe))]
+    furthest = max(effects, key=lambda effect: abs(effect - start), default=math.nan)
+    influence = best if math.isnan(furthest - start) else max(best, abs(furthest - start))
+    if not round(influence / _size(study), _DIGITS):
+        influence = 0.0
+    if any(answer.exact and math.isnan(answer.lower) for answer in counted) or any(
+        (recipe == UNIDENTIFIED) != (drawn == UNIDENTIFIED) for recipe in wrong
+    ):
+        influence = math.inf
+    narrowing = min(gain(present), gain(absent))
+    return EdgeInfluence(source, target, present, absent, narrowing, best, furthest, influence)
+
+
+def _ranked(study: Study, rows: list[EdgeInfluence]) -> list[EdgeInfluence]:
+    size = _size(study)
+
+    def rank(row: EdgeInfluence) -> list[float]:
+        drawn = study.reference[row.target] >> row.source & 1
+        figures = row.influence, row.best_narrowing, row.narrowing
+        return [*(-round(figure / size, _DIGITS) for figure in figures), -drawn]
+
+    # One question settles both directions of a pair, so the second must not crowd out other pairs.
+    first, later, seen = list[EdgeInfluence](), list[EdgeInfluence](), set()
+    for row in sorted(rows, key=rank):
+        pair = frozenset((row.source, row.target))
+        (first if row.influence and pair not in seen else later).append(row)
+        seen.add(pair)
+    return first + later
+
+
+def _size(study: Study) -> float:
+    return max(abs(bound.value) for bound in study.solution.bounds.values()) or 1.0
+
+
+def _if_wrong(study: Study, source: int, target: int) -> list[Recipe]:
+    """Return the recipes of the members that differ from the reference in this edge alone."""
+    drawn = study.reference[target] >> source & 1
+    states = [(False, False), (False, True)] if drawn else [(True, False)]
+    recipes = (_recipe(study, with_pair(study.reference, source, target, *s)) for s in states)
+    return [recipe for recipe in recipes if recipe is not None]
+
+
+def _recipe(study: Study, dag: Dag) -> Recipe | None:
+    return study.rule.recipe(dag) if dag in study.dags else None
+
+
+def _effect(study: Study, recipe: Recipe | None) -> float:
+    """Return a recipe's effect, or nan if it has none or a black box would have to be fitted."""
+    if recipe is None or recipe == UNIDENTIFIED:
+        return math.nan
+    if recipe not in study.scorer.values and study.scorer.fits is None:
+        study.scorer.score([recipe])
+    return study.solution.values.get(recipe, study.scorer.values.get(recipe, math.nan))
+
+
+def _settle(
+    study: Study, source: int, target: int, present: bool, deadline: Deadline
+) -> Settled | None:
+    whole = study.solution
+    # Most edges can be settled either way in a witness without changing its effect.
+    known = {
+        side: kept
+        for side, bound in whole.bounds.items()
+        if (kept := _settled_witness(study, bound, source, target, present))
+    }
+    if len(known) == 2:
+        return Settled(known[LOWER].value, known[UPPER].value, whole.exact)
+    if deadline.passed:
+        lower, upper = (known[side].value if side in known else math.nan for side in SIDES)
+        return Settled(lower, upper, exact=False)
+    part = study.dags.settle(source, target, present)
+    if not known and any_member(part) is None:
+        return None
+    budget = study.max_evaluations if study.scorer.fits is None else 0
+    solution = study.solve_part(part, deadline, budget, known if whole.exact else None)
+    values = [bound.value for bound in (*solution.bounds.values(), *known.values())]
+    return Settled(min(values, default=math.nan), max(values, default=math.nan), solution.exact)
+
+
+def _settled_witness(
+    study: Study, bound: Bound, source: int, target: int, present: bool
+) -> Bound | None:
+    if bool(bound.dag[target] >> source & 1) == present:
+        return bound
+    turned = not present and bool(study.dags.undirected[target] >> source & 1)
+    dag = with_pair(bound.dag, source, target, present, turned)
+    if study.rule.recipe(dag) == bound.recipe and dag in study.dags:
+        return Bound(bound.value, bound.recipe, dag)
+    return None

@@ -1,0 +1,128 @@
+"""A confidence interval for the effect when the graph is in doubt.
+
+If the true graph is in the class, its own interval holds the true effect with the stated
+probability, and so does the union of the intervals of all the class's sets. The witnesses alone
+are not enough: a set that is not extreme can have a wider error. Where there are too many sets,
+the union is over those that a search for its two ends reaches.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ..execution.budget import Deadline
+from ..graphs.adjustment.rule import NO_PATH, Recipe, is_set
+from ..graphs.bits import members
+from ..search.problem import LOWER, SIDES, UPPER, Problem
+from ..search.solve import Solution
+
+_MOST_BOOTSTRAPPED_SETS = 8
+_MOST_SOLVER_SETS, _MOST_SOLVER_EDGES = 128, 1000
+"""A large box that is not tight may hold few sets. Past these, it is taken to hold many."""
+_LINEAR_WORK, _WORK_PER_SET = 1e10, 2e6
+"""In multiplications: about a second in all, and the fixed cost of one set's error."""
+_GRAPH_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class SetInterval:
+    effect: float
+    error: float
+    margin: float
+
+    def end(self, side: int) -> float:
+        return self.effect + side * self.margin
+
+
+@dataclass(frozen=True)
+class Interval:
+    """``ends`` is None if a bound has no standard error. ``complete``: every set has its part."""
+
+    level: float
+    ends: tuple[float, float] | None
+    parts: dict[Recipe, SetInterval]
+    complete: bool
+
+
+def union_interval(problem: Problem, solution: Solution, level: float) -> Interval:
+    problem.space.deadline = Deadline(_GRAPH_SECONDS)
+    union = _Union(problem, level)
+    witnesses = [bound.recipe for bound in solution.bounds.values()]
+    union.add([*witnesses, *(recipe for recipe in solution.values if recipe == NO_PATH)])
+
+    capacity = _capacity(problem)
+    recipes, complete = [r for r in solution.values if r != NO_PATH], solution.complete
+    if not complete and problem.is_linear:
+        small = problem.box.count <= capacity
+        edges = sum(parents.bit_count() for parents in problem.dags.possible)
+        if small or (not problem.box.tight and edges <= _MOST_SOLVER_EDGES):
+            listed, complete = problem.space.listing(capacity if small else _MOST_SOLVER_SETS)
+            recipes = listed if complete else recipes
+    complete = complete and len(recipes) <= capacity
+    if complete:
+        union.add(recipes)
+    elif problem.is_linear:
+        for side in SIDES:
+            union.climb(side, capacity // 2)
+
+    usable = [part for part in union.parts.values() if math.isfinite(part.margin)]
+    ends = None
+    if all(math.isfinite(union.parts[recipe].margin) for recipe in witnesses):
+        ends = min(p.end(LOWER) for p in usable), max(p.end(UPPER) for p in usable)
+    whole = complete and len(usable) == len(union.parts) and not solution.failed
+    return Interval(level, ends, union.parts, whole)
+
+
+def _capacity(problem: Problem) -> int:
+    """Return how many sets can have their error computed."""
+    if not problem.is_linear:
+        return _MOST_BOOTSTRAPPED_SETS
+    design = problem.guide.design
+    work = problem.scorer.n_rows * len(design.gram) ** 2 + _WORK_PER_SET
+    return max(int(_LINEAR_WORK / work), _MOST_BOOTSTRAPPED_SETS)
+
+
+class _Union:
+    def __init__(self, problem: Problem, level: float) -> None:
+        self._problem, self._level = problem, level
+        self.parts: dict[Recipe, SetInterval] = {}
+
+    def add(self, recipes: Sequence[Recipe]) -> None:
+        scorer = self._problem.scorer
+        scorer.score([recipe for recipe in recipes if recipe not in scorer.values])
+        fitted = [recipe for recipe in recipes if not math.isnan(scorer.values[recipe])]
+        errors, freedom = np.reshape(scorer.errors(fitted), (-1, 2)).T
+        margins = errors * stdtrit(freedom, (1 + self._level) / 2)
+        for recipe, error, margin in zip(fitted, errors.tolist(), margins.tolist(), strict=True):
+            self.parts[recipe] = SetInterval(scorer.values[recipe], error, margin)
+
+    def climb(self, side: int, capacity: int) -> None:
+        """Push one end outwards, flipping one variable at a time in the set that gives it."""
+        problem, visited = self._problem, set[int]()
+        # The sets that the search passed on its way are other good places to start from.
+        passed = sorted(problem.values, key=lambda recipe: -side * problem.values[recipe])
+        self.add(passed[: capacity // 8])
+        stop = len(self.parts) + capacity - capacity // 8
+        while len(self.parts) < stop:
+            reaches = {
+                recipe: side * part.end(side)
+                for recipe, part in self.parts.items()
+                if is_set(recipe) and math.isfinite(part.margin)
+            }
+            leaders = sorted(reaches, key=reaches.__getitem__, reverse=True)[:2]
+            start = next((mask for mask in leaders if mask not in visited), None)
+            if start is None:
+                return
+            visited.add(start)
+            flips = (start ^ 1 << node for node in members(problem.box.optional))
+            new = [
+                mask
+                for mask in flips
+                if mask not in self.parts and (problem.box.tight or problem.witness(mask))
+            ]
+            self.add(new[: stop - len(self.parts)])

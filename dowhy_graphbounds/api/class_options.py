@@ -1,0 +1,205 @@
+"""From a drawn graph and the user's options to the class of graphs in doubt."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING, Any
+
+import networkx as nx
+
+from ..errors import GraphFormatError, KnowledgeError, OptionError, did_you_mean
+from ..graphs.classes.partial import PartialGraph, check_max_edits
+from ..graphs.names import Edge, Names, arrow, edge_list, matched, name_list, tier_lists
+from ..phrases import listed
+from .doubt import Doubt, read_knowledge
+
+if TYPE_CHECKING:
+    from ..graphs.formats import Drawing
+
+_CONSTRAINTS = ("sure_edges", "forbidden_edges", "tiers")
+
+
+@dataclass(frozen=True, eq=False)
+class ClassOptions:
+    """The options that say which graphs to consider. None means that one was not given."""
+
+    knowledge: Any = None
+    uncertain_edges: Sequence[Edge] | None = None
+    max_edits: int | None = None
+    sure_edges: Sequence[Edge] | None = None
+    forbidden_edges: Sequence[Edge] | None = None
+    tiers: Sequence[Sequence[Hashable]] | None = None
+    pretreatment: Sequence[Hashable] | None = None
+
+    @classmethod
+    def take(cls, options: dict[str, Any]) -> ClassOptions:
+        """Remove these options from ``options`` and check them."""
+        given = {name: v for name in CLASS_OPTIONS if (v := options.pop(name, None)) is not None}
+        for name, value in given.items():
+            if name.endswith("_edges"):
+                given[name] = edge_list(value, name)
+            elif name == "pretreatment":
+                given[name] = name_list([value] if isinstance(value, str) else value, name)
+            elif name != "knowledge":
+                given[name] = tier_lists(value) if name == "tiers" else check_max_edits(value)
+            if name in ("uncertain_edges", "max_edits") and "knowledge" in given:
+                raise OptionError(
+                    f"knowledge and {name} each give a class of graphs. Pass one of the two."
+                )
+        return cls(**given)
+
+    @property
+    def constraints(self) -> list[str]:
+        """The names of the options given that state edges or their order."""
+        return [name for name in _CONSTRAINTS if getattr(self, name) is not None]
+
+    def named(self) -> Iterator[tuple[Hashable, str]]:
+        """Yield each variable that an option makes a node, with the option."""
+        for option in ("uncertain_edges", *_CONSTRAINTS):
+            yield from ((name, option) for group in getattr(self, option) or () for name in group)
+
+
+CLASS_OPTIONS = tuple(field.name for field in fields(ClassOptions))
+
+
+def doubt_around(graph: nx.DiGraph, columns: Sequence[Hashable], options: ClassOptions) -> Doubt:
+    """Return the class that the options ask for, around the graph of a DoWhy model."""
+    if options.knowledge is None:
+        return _around(_drawing(graph, columns), columns, options)
+    knowledge = read_knowledge(options.knowledge, columns, list(graph))
+    knowledge = knowledge._hiding(n for n in knowledge.nodes if n in graph and n not in columns)
+    names = knowledge._names
+    omitted = [node for node in graph if graph.degree(node) and node not in names]
+    note = (
+        f"The knowledge leaves out {listed(omitted)}, which the model draws. No graph here has "
+        'that, not even the one "as drawn".'
+    )
+    try:
+        edges = _edges(_drawing(graph, columns))
+    except GraphFormatError:
+        # DoWhy has garbled the graph, and the error's own advice is to pass knowledge.
+        return _doubt(knowledge, columns, options)
+    drawn = names.graph([(a, b) for a, b in edges if a in names and b in names], "the graph")
+    return _doubt(knowledge, columns, options, drawn=drawn, notes=(note,) * bool(omitted))
+
+
+def doubt_from(source: Any, columns: Sequence[Hashable], options: ClassOptions) -> Doubt:
+    """Return the class of a call that has no model. One DAG is taken as a model's graph is."""
+    if options.uncertain_edges is not None or options.max_edits is not None:
+        return _around(_drawing(source, columns), columns, options)
+    knowledge = read_knowledge(source, columns, columns)
+    dags = knowledge._class
+    if options.constraints and dags.allowed == dags.sure and not isinstance(source, PartialGraph):
+        return _around(_drawing(knowledge, columns), columns, options)
+    return _doubt(knowledge, columns, options, drawn=dags.limits[0].base if dags.limits else None)
+
+
+def _around(drawing: Drawing, columns: Sequence[Hashable], options: ClassOptions) -> Doubt:
+    nodes = list(drawing.nodes)
+    for name, option in options.named():
+        _check_known(name, option, nodes, columns)
+        nodes += [] if name in nodes else [name]
+    drawing = replace(drawing, nodes=nodes)
+    drawn = Names(nodes).graph(_edges(drawing), "the graph")
+    edits, notes, implied = options.max_edits, tuple[str, ...](), False
+    if options.uncertain_edges is not None:
+        knowledge = _with_uncertain(drawing, options)
+        notes = _never_present(knowledge, options.uncertain_edges)
+    elif edits is None and options.constraints:
+        knowledge = PartialGraph(nodes, latent=drawing.latent)
+        notes = (
+            f"With only {listed(options.constraints)}, the drawn edges are set aside, and every "
+            "graph that agrees is considered. To stay near the drawing, add max_edits.",
+        )
+    else:
+        knowledge = PartialGraph._of(drawing)
+        if edits is not None or not (drawing.uncertain or drawing.undirected):
+            knowledge, implied = PartialGraph(nodes, latent=drawing.latent), True
+            edits = 1 if edits is None else edits
+    if edits is not None:
+        knowledge = knowledge._with(knowledge._class.within(drawn, edits))
+        knowledge._narrowed = not implied
+    return _doubt(knowledge, columns, options, drawn=drawn, implied=implied, notes=notes)
+
+
+def _doubt(
+    knowledge: PartialGraph, columns: Sequence[Hashable], options: ClassOptions, **rest: Any
+) -> Doubt:
+    for name in options.pretreatment or ():
+        _check_known(name, "pretreatment", knowledge.nodes, columns)
+    if options.constraints:
+        sure, forbidden = options.sure_edges or (), options.forbidden_edges or ()
+        knowledge = knowledge.constrain(sure=sure, forbidden=forbidden, tiers=options.tiers)
+    return Doubt(knowledge, pretreatment=tuple(options.pretreatment or ()), **rest)
+
+
+def _check_known(name: Hashable, option: str, *known: Sequence[Hashable]) -> None:
+    if not any(name in names for names in known):
+        hint = did_you_mean(name, (each for names in known for each in names))
+        raise KnowledgeError(f"{name!r} in {option} is not a column of the data.{hint}")
+
+
+def _drawing(source: Any, columns: Sequence[Hashable]) -> Drawing:
+    """Read one drawn graph, which may have a cycle, with its nodes named as the columns are."""
+    from ..graphs.formats import read_drawing  # a quarter of the package's import time
+
+    if isinstance(source, PartialGraph) and not source.uncertain and not source._class.exclusive:
+        source = source.to_networkx()
+    drawing = None if isinstance(source, PartialGraph) else read_drawing(source, nodes=columns)
+    if drawing is None or drawing.uncertain is None:
+        raise OptionError(
+            "max_edits and uncertain_edges start from one drawn graph, but this knowledge is "
+            "already a class of graphs. Pass the graph as drawn, or leave the option out."
+        )
+    name = dict(zip(drawing.nodes, matched(drawing.nodes, columns), strict=True))
+
+    def renamed(edges: Iterable[Edge]) -> list[Edge]:
+        return [(name[a], name[b]) for a, b in edges]
+
+    return replace(
+        drawing,
+        nodes=list(name.values()),
+        sure=renamed(drawing.sure),
+        uncertain=renamed(drawing.uncertain),
+        undirected=renamed(drawing.undirected),
+        latent=[name[node] for node in drawing.latent],
+    )
+
+
+def _edges(drawing: Drawing) -> list[Edge]:
+    both_ways = [edge for a, b in drawing.undirected for edge in ((a, b), (b, a))]
+    return [*drawing.sure, *(drawing.uncertain or ()), *both_ways]
+
+
+def _with_uncertain(drawing: Drawing, options: ClassOptions) -> PartialGraph:
+    doubted = set(options.uncertain_edges or ())
+    # A pair drawn both ways stays undirected unless one of its directions is doubted.
+    pairs = [(a, b) for a, b in drawing.undirected if not {(a, b), (b, a)} & doubted]
+    doubted |= {e for a, b in set(drawing.undirected) - set(pairs) for e in ((a, b), (b, a))}
+    doubted |= set(drawing.uncertain or ())
+    sure = [edge for edge in drawing.sure if edge not in doubted]
+    knowledge = PartialGraph._of(
+        replace(drawing, sure=sure, uncertain=list(doubted), undirected=pairs)
+    )
+    names = knowledge._names
+    banned = {*(options.forbidden_edges or ()), *names.edges(names.against_tiers(options.tiers))}
+    for edge in sure:
+        if edge in banned:
+            raise KnowledgeError(
+                f"{arrow(edge)} is both sure and forbidden: it is drawn, and all but "
+                "uncertain_edges is as drawn. Remove it from the graph, or list it in "
+                "uncertain_edges."
+            )
+    return knowledge
+
+
+def _never_present(knowledge: PartialGraph, edges: Sequence[Edge]) -> tuple[str, ...]:
+    possible = set(knowledge._names.edges(knowledge._class.possible))
+    idle = [arrow(edge) for edge in edges if edge not in possible]
+    if not idle:
+        return ()
+    return (
+        f"No graph has {listed(idle)}, which would close a cycle with the drawn edges. To allow "
+        "a reversal, list both directions in uncertain_edges.",
+    )

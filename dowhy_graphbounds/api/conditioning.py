@@ -1,0 +1,93 @@
+"""What a fit may condition on besides the adjustment set.
+
+An effect modifier is left out of just the graphs in which the treatment affects it; the rule sees
+to that. Some variables cannot be left out, such as those that define a subgroup. They must come
+before the treatment in every graph. A class that the package made up around the analyst's graph is
+narrowed until they do, and the analyst's own class is refused.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ..data.query import Name
+from ..errors import EstimatorError, KnowledgeError
+from ..graphs.adjustment.descent import edges_to_forbid, may_all_descend, may_descend
+from ..graphs.bits import reach
+from ..graphs.names import arrow
+from ..phrases import listed
+from .doubt import Doubt
+
+
+class Conditioning:
+    """Checks variables one by one. ``doubt`` narrows as it goes, and ``notes`` grows."""
+
+    def __init__(
+        self, doubt: Doubt, treatments: Sequence[Name], outcomes: Sequence[Name], notes: list[str]
+    ) -> None:
+        self.doubt, self._notes = doubt, notes
+        self._treatments, self._outcomes = treatments, outcomes
+        self._names = doubt.knowledge._names
+        self._sources = self._names.mask(treatments, "the treatments")
+
+    def require(self, name: Name, why: str) -> None:
+        """See to it that the treatment affects ``name`` in no graph."""
+        if name in (*self._treatments, *self._outcomes):
+            raise KnowledgeError(
+                f"{name!r}, {why}, is a treatment or an outcome, so there is no causal effect "
+                "within its values. For the treated or the controls, use target_units='att' or "
+                "'atc'; otherwise use variables that come before the treatment."
+            )
+        if name in self._names and not self._hold(name, why):
+            raise KnowledgeError(
+                f"the treatment may affect {name!r}, {why}, so an effect within its values is "
+                f"not causal. {self._mend([name])}"
+            )
+
+    def require_one(self, modifiers: Sequence[Name], label: str) -> None:
+        """See to it that in every graph some of the ``modifiers`` is left."""
+        if not modifiers or not all(name in self._names for name in modifiers):
+            return
+        dags, nodes = self.doubt.knowledge._class, self._names.mask(modifiers, "")
+        outcomes = (self._names.index(outcome, "") for outcome in self._outcomes)
+        if not any(may_all_descend(dags, self._sources, y, nodes) for y in outcomes):
+            return
+        if not any(self._hold(name, f"which {label} cannot do without") for name in modifiers):
+            raise EstimatorError(
+                f"{label} needs an effect modifier, but the treatment may affect "
+                f"{listed(modifiers)}. {self._mend(modifiers)}"
+            )
+
+    def check_observed(self, names: Sequence[Name]) -> None:
+        """Refuse latent variables, and note those of which the graph says nothing."""
+        for name in set(names) & set(self.doubt.knowledge.latent):
+            raise KnowledgeError(
+                f"the fits condition on {name!r}, but the graph marks it latent. Unmark it."
+            )
+        known = {*self._names.nodes, *self.doubt.pretreatment}
+        if outside := [name for name in names if name not in known]:
+            self._notes.append(
+                f"Every fit conditions on {listed(outside)}, which the graph leaves out. "
+                "That is sound only if the treatment has no effect on it."
+            )
+
+    def _hold(self, name: Name, why: str) -> bool:
+        node, drawn = self._names.index(name, ""), self.doubt.drawn
+        if not may_descend(self.doubt.knowledge._class, self._sources, node):
+            return True
+        if not self.doubt.implied or drawn is None or reach(drawn, 1 << node) & self._sources:
+            return False
+        if held := self.doubt.unaffected([name], self._treatments):
+            self.doubt = held
+            self._notes.append(
+                f"Graphs in which the treatment affects {name}, {why}, are left out."
+            )
+        return held is not None
+
+    def _mend(self, names: Sequence[Name]) -> str:
+        dags, nodes = self.doubt.knowledge._class, self._names.nodes
+        for name in names:
+            if cut := edges_to_forbid(dags, self._sources, self._names.index(name, "")):
+                edges = listed([arrow((nodes[a], nodes[b])) for a, b in cut], most=12)
+                return f"If it cannot, list {name!r} in pretreatment, or forbid {edges}."
+        return "The sure edges say that it does, so use a variable that comes before the treatment."

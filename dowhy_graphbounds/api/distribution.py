@@ -1,0 +1,177 @@
+"""Pointwise bounds on P(Y <= y | do(T = t)).
+
+The probability is the interventional mean of the indicator of ``Y <= y``, so in general each
+threshold is a search of its own. A straight line is a poor model of an indicator, though. The
+linear estimator therefore shifts a continuous outcome along its fitted slope, and one search for
+the slope then serves every threshold.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import beta
+
+from ..data.query import target_rows
+from ..errors import OptionError
+from ..estimators.linear.shift import ShiftedShare
+from ..execution.budget import Deadline
+from ..report.band import DistributionBounds, Point
+from ..report.result import EffectBounds
+from .bounds import ask, bound, prepare
+from .request import Question
+
+_DEFAULT_QUANTILES = np.linspace(0.05, 0.95, 19)
+_MOST_LEVELS = 10
+"""An outcome with no more distinct values is discrete, and shifting it would make no sense."""
+_MOST_SLOPES, _MOST_SOLVER_SLOPES = 1 << 14, 1024
+_GRAPH_SECONDS = 10
+
+
+def distribution_bounds(
+    data: pd.DataFrame,
+    treatment: Any,
+    outcome: Any,
+    knowledge: Any,
+    *,
+    thresholds: Any = None,
+    **options: Any,
+) -> DistributionBounds:
+    """Bound P(outcome <= y | do(treatment = treatment_value)) at each threshold y.
+
+    Parameters
+    ----------
+    thresholds
+        The values of y. By default, the outcome's levels if it has at most ten, and otherwise its
+        quantiles from 5% to 95%.
+    **options
+        Those of `effect_bounds`, but for ``control_value``. Budgets apply to each search.
+
+    Examples
+    --------
+    >>> from dowhy_graphbounds import PartialGraph
+    >>> data = pd.DataFrame({"t": [0, 0, 0, 0, 1, 1, 1, 1], "y": [0, 0, 0, 1, 0, 1, 1, 1]})
+    >>> knowledge = PartialGraph("ty", uncertain=[("t", "y")])
+    >>> band = distribution_bounds(data, "t", "y", knowledge, thresholds=[0])
+    >>> band.lower.round(6), band.upper.round(6)
+    (array([0.25]), array([0.5]))
+    """
+    if options.get("control_value") is not None:
+        raise OptionError("a distribution has no control_value. Give only treatment_value.")
+    question, *others = ask(data, treatment, outcome, knowledge, options | {"control_value": None})
+    if others:
+        raise OptionError(
+            f"a distribution is of one outcome, not {outcome!r}. Ask for each in turn."
+        )
+    outcomes = question.table.encode(question.query.outcome)[:, 0]
+    levels = np.unique(outcomes)
+    discrete = len(levels) <= _MOST_LEVELS
+    if thresholds is None:
+        thresholds = levels if discrete else np.quantile(outcomes, _DEFAULT_QUANTILES)
+    grid = _checked_thresholds(thresholds)
+
+    query = question.query
+    shifts = len(query.treatments) == 1 and query.units == "ate" and not query.modifiers
+    if shifts and not discrete and question.black_box() is None:
+        results, points = _by_shift(question, grid)
+        method = "Each outcome is shifted along the fitted slope, which assumes a constant effect."
+    else:
+        results = [_by_indicator(question, threshold) for threshold in grid]
+        points = [_point(y, result) for y, result in zip(grid, results, strict=True)]
+        method = f"The indicator of each threshold is fitted by {results[0].estimator}."
+    return DistributionBounds(
+        points=tuple(points),
+        treatments=query.treatments,
+        outcome=query.outcome,
+        treatment_value=question.table.named_values(query.treatments, query.treated),
+        confidence_level=question.options.confidence_level,
+        unidentified=results[0].unidentified,
+        failures=list(dict.fromkeys(failure for result in results for failure in result.failures)),
+        notes=(method, *dict.fromkeys(note for result in results for note in result.notes)),
+    )
+
+
+def _checked_thresholds(thresholds: Any) -> list[float]:
+    try:
+        grid = np.unique(np.asarray(thresholds, dtype=float))
+    except (TypeError, ValueError):
+        grid = np.zeros(0)
+    if not len(grid) or not np.isfinite(grid).all():
+        raise OptionError(f"thresholds={thresholds!r} must be one or more finite numbers.")
+    return grid.tolist()
+
+
+def _by_indicator(question: Question, threshold: float) -> EffectBounds:
+    table, outcome = question.table, question.query.outcome
+    below = (table.encode(outcome)[:, 0] <= threshold).astype(float)
+    question = replace(question, table=replace(table, columns={**table.columns, outcome: below}))
+    if below.min() == below.max():
+        # Every estimator agrees on a constant, but a classifier cannot be fitted to one.
+        linear = replace(question.options, estimator="linear")
+        question = replace(question, settings=None, options=linear)
+    return bound(question, prepare(question))
+
+
+def _point(threshold: float, result: EffectBounds) -> Point:
+    low, high = result.confidence_interval or (math.nan, math.nan)
+    drawn = math.nan if result.drawn_effect is None else result.drawn_effect
+    numbers = np.clip([low, result.lower, drawn, result.upper, high], 0, 1).tolist()
+    return Point._make([threshold, *numbers, result.exact, result.lower_graph, result.upper_graph])
+
+
+def _by_shift(question: Question, grid: list[float]) -> tuple[list[EffectBounds], list[Point]]:
+    table, query, level = question.table, question.query, question.options.confidence_level
+    # Half of the error rate goes to the slope, and half to the share given the slope.
+    half = None if level is None else (1 + level) / 2
+    slope_question = replace(
+        question,
+        query=replace(query, control=(0.0,), treated=(1.0,)),
+        options=replace(question.options, confidence_level=half),
+    )
+    problem = prepare(slope_question)
+    slope = bound(slope_question, problem)
+    if slope.exact and not problem.complete:
+        # A share need not be monotone in the slope, so sets between the bounds matter too.
+        problem.space.deadline = Deadline(_GRAPH_SECONDS)
+        limit = _MOST_SLOPES if problem.box.tight else _MOST_SOLVER_SLOPES
+        recipes, complete = problem.space.listing(limit)
+        problem.evaluate(recipes)
+        problem.complete = complete and all(recipe in problem.values for recipe in recipes)
+
+    recipes = [recipe for recipe, value in problem.values.items() if not math.isnan(value)]
+    slopes = np.array([problem.values[recipe] for recipe in recipes])
+    rows = target_rows(table, query)
+    outcomes = table.encode(query.outcome)[rows, 0]
+    moves = query.treated[0] - table.encode(query.treatments[0])[rows, 0]
+    knowledge = question.doubt.knowledge
+
+    def points() -> Iterator[Point]:
+        for threshold in grid:
+            share = ShiftedShare(outcomes, moves, threshold)
+            shares = share(slopes)
+            ends = float(shares.min()), float(shares.max())
+            outer = slope.outer_bounds and share.range_over(*slope.outer_bounds)
+            exact = (slope.exact and problem.complete) or outer == ends
+            low, high = _share_interval(share, slope, len(outcomes))
+            drawn = math.nan if slope.drawn_effect is None else share(np.array(slope.drawn_effect))
+            dags = (problem.space.witness(recipes[at]) for at in (shares.argmin(), shares.argmax()))
+            lower, upper = (knowledge._digraph(dag or ()) for dag in dags)
+            yield Point(threshold, low, ends[0], float(drawn), ends[1], high, exact, lower, upper)
+
+    return [slope], list(points())
+
+
+def _share_interval(share: ShiftedShare, slope: EffectBounds, count: int) -> tuple[float, float]:
+    """Return Clopper and Pearson's limits around the shares at any slope in its interval."""
+    if slope.confidence_interval is None or slope.confidence_level is None:
+        return math.nan, math.nan
+    least, most = (round(count * end) for end in share.range_over(*slope.confidence_interval))
+    tail = (1 - slope.confidence_level) / 2
+    low = beta.ppf(tail, least, count - least + 1) if least else 0.0
+    high = beta.isf(tail, most + 1, count - most) if most < count else 1.0
+    return float(low), float(high)

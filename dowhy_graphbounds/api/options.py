@@ -1,0 +1,105 @@
+"""The options of a run. They check themselves, so that a mistake costs no waiting."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+from ..errors import OptionError, check_choice, refuse_unknown
+from ..search.brute_force import BruteForce
+from ..search.exact.search import Exact
+from ..search.gradient import DpDag, Lagrangian
+from ..search.problem import Search
+
+DEFAULT_FITS = 1000
+AUTO_SECONDS = 60.0
+
+_SEARCHES = {"auto": Exact, **{s.name: s for s in (Exact, Lagrangian, DpDag, BruteForce)}}
+
+
+class _DefaultNumber(int):
+    pass
+
+
+class _DefaultText(str):
+    pass
+
+
+# Equal to the plain values, but told from them by identity: an option left alone takes its value
+# from a DoWhy estimate, while one that is spelled out wins over it.
+CONTROL, TREATED, ALL_UNITS = _DefaultNumber(0), _DefaultNumber(1), _DefaultText("ate")
+
+
+def is_default(value: object) -> bool:
+    return isinstance(value, _DefaultNumber | _DefaultText)
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """The keyword arguments of `effect_bounds`, which describes them."""
+
+    estimator: Any = "linear"
+    adjustment: str = "parent"
+    search: Any = "auto"
+    control_value: Any = CONTROL
+    treatment_value: Any = TREATED
+    target_units: Any = ALL_UNITS
+    confidence_level: float | None = 0.95
+    missing: str = "raise"
+    max_evaluations: int | None = None
+    time_limit: float | None = None
+    random_seed: int = 0
+    n_jobs: int | None = None
+    show_progress_bar: bool = False
+    cache_dir: str | os.PathLike[str] | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.estimator, str):
+            check_choice("estimator", self.estimator, ("linear", "mlp"))
+        check_choice("adjustment", self.adjustment, ("parent", "optimal"))
+        check_choice("missing", self.missing, ("raise", "drop"))
+        if isinstance(self.search, type) or not hasattr(self.search, "run"):
+            check_choice("search", self.search, _SEARCHES)
+        self._check("confidence_level", Real, 0, 1, "between 0 and 1, such as 0.95")
+        self._check("max_evaluations", Integral, 0, math.inf, "a whole number, 1 or more")
+        if self.time_limit != math.inf:
+            self._check("time_limit", Real, -1e-300, math.inf, "a number of seconds, 0 or more")
+        self._check("n_jobs", Integral, -math.inf, math.inf, "a whole number")
+        if self.n_jobs == 0:
+            raise OptionError("n_jobs=0 leaves no worker. Give 1 or more, or -1 for every core.")
+        self._check("random_seed", Integral, -1, 2**32, "a whole number from 0 to 2**32 - 1", False)
+        if not isinstance(self.cache_dir, str | os.PathLike | None):
+            raise OptionError(
+                f"cache_dir={self.cache_dir!r} must be the path of a folder, or None."
+            )
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any], also_known: Iterable[str] = ()) -> Options:
+        """Build from keyword arguments; ``also_known`` names may be what a misspelling meant."""
+        known = [field.name for field in fields(cls)]
+        refuse_unknown(set(given) - set(known), [*known, *also_known])
+        return cls(**given)
+
+    @property
+    def searcher(self) -> Search:
+        return _SEARCHES[self.search]() if isinstance(self.search, str) else self.search
+
+    @property
+    def seconds(self) -> float | None:
+        """The time allowed for work on graphs; under "auto", a proof must not take for ever."""
+        if self.time_limit is None:
+            return AUTO_SECONDS if self.search == "auto" else None
+        return None if self.time_limit == math.inf else float(self.time_limit)
+
+    def _check(
+        self, name: str, kind: type, above: float, below: float, wanted: str, or_none: bool = True
+    ) -> None:
+        value = getattr(self, name)
+        if value is None and or_none:
+            return
+        if isinstance(value, bool) or not isinstance(value, kind) or not above < value < below:  # type: ignore[operator]
+            raise OptionError(f"{name}={value!r} must be {wanted}{', or None' * or_none}.")

@@ -1,0 +1,1 @@
+"""The rows, checked and coded once, and the query about them. Nothing here knows of graphs."""

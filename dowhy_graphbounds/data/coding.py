@@ -1,0 +1,96 @@
+"""Turn a user's treatment and control values into the numbers that stand for them in a table.
+
+A treatment with two named levels is coded 0 and 1, in the order of its categories, which for
+text is sorted order. The user may name the levels. Where the order decides, a note says so,
+because the wrong order flips the sign of every effect.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import OptionError, did_you_mean
+
+
+def code_values(
+    treatments: Sequence[Hashable],
+    levels: Mapping[Hashable, tuple[Any, Any]],
+    control_value: Any,
+    treatment_value: Any,
+) -> tuple[tuple[float, ...] | None, tuple[float, ...], list[str]]:
+    """Return the control values (or None), the treated values, and notes for the summary."""
+    given = {"treatment_value": _spread("treatment_value", treatment_value, treatments)}
+    if control_value is not None:
+        given["control_value"] = _spread("control_value", control_value, treatments)
+    coded, notes = [], []
+    for position, name in enumerate(treatments):
+        values = {option: spread[position] for option, spread in given.items()}
+        if name not in levels:
+            coded.append({option: _number(option, value, name) for option, value in values.items()})
+            continue
+        codes = _level_codes(name, levels[name], values)
+        coded.append({option: float(code) for option, code in codes.items()})
+        if not all(value in levels[name] for value in values.values()):
+            note = f"For {name!r}, {levels[name][codes['treatment_value']]!r} counts as treated"
+            if control_value is not None:
+                note += f" and {levels[name][codes['control_value']]!r} as control"
+            notes.append(f"{note}. Name the levels in treatment_value and control_value to choose.")
+    treated = tuple(codes["treatment_value"] for codes in coded)
+    control = None if control_value is None else tuple(codes["control_value"] for codes in coded)
+    if control == treated:
+        raise OptionError(
+            f"control_value={control_value!r} and treatment_value={treatment_value!r} are the "
+            "same, so the effect is 0 by definition. Give two different values."
+        )
+    return control, treated, notes
+
+
+def _spread(option: str, value: Any, treatments: Sequence[Hashable]) -> list[Any]:
+    """One value per treatment, from a scalar, a list or a dict."""
+    if isinstance(value, Mapping | pd.Series):
+        by_name = dict(value)
+        if set(by_name) != set(treatments):
+            raise OptionError(
+                f"{option} has the keys {list(by_name)!r}, but the treatments are "
+                f"{list(treatments)!r}. Give one value for each."
+            )
+        return [by_name[name] for name in treatments]
+    if isinstance(value, np.ndarray):
+        value = value.ravel().tolist()
+    if not isinstance(value, list | tuple):
+        return [value] * len(treatments)
+    if len(value) != len(treatments):
+        raise OptionError(
+            f"{option}={value!r} has {len(value)} values, but the treatments are "
+            f"{list(treatments)!r}. Give one value for each."
+        )
+    return list(value)
+
+
+def _number(option: str, value: Any, name: Hashable) -> float:
+    if not isinstance(value, Real | np.bool_) or not math.isfinite(value):
+        raise OptionError(f"{option}={value!r} must be a finite number, as {name!r} is numeric.")
+    return float(value)
+
+
+def _level_codes(name: Hashable, levels: tuple[Any, Any], values: dict[str, Any]) -> dict[str, int]:
+    if all(value in levels for value in values.values()):
+        return {option: levels.index(value) for option, value in values.items()}
+    if all(value in (0, 1) for value in values.values()):
+        return {option: int(value) for option, value in values.items()}
+    defaults = {"control_value": 0, "treatment_value": 1}
+    for option, value in values.items():
+        if value not in levels and value != defaults[option]:
+            raise OptionError(
+                f"{option}={value!r} is not a level of {name!r}, which are {levels[0]!r} and "
+                f"{levels[1]!r}.{did_you_mean(value, levels)}"
+            )
+    # One level is named, so the option left at its default means the other level.
+    named = next(levels.index(value) for value in values.values() if value in levels)
+    return {option: named if value in levels else 1 - named for option, value in values.items()}

@@ -1,0 +1,99 @@
+"""Read one pandas column as numbers or as categories, or say why it is neither.
+
+Text is the risky case. Taken as categories, a column of dates, identifiers or numbers would give
+a fit with a dummy for nearly every row, and a plausible but meaningless effect. So such text is
+refused, and the ``category`` dtype is how a user says that the levels are meant.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from ..errors import DataError
+
+Column: TypeAlias = np.ndarray | pd.Categorical
+
+MAX_TEXT_LEVELS = 1000
+_NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
+_DATE_KINDS = {"date", "datetime", "datetime64", "time", "timedelta", "timedelta64", "period"}
+_NUMBER = re.compile(r"[-+]?[$€£]?[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?\s?[%€]?")
+_DATE = re.compile(
+    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/]\d\d?[-/]\d{2,4}|\d\d?\.\d\d?\.\d{4})([T ].*)?"
+)
+
+
+def read_column(name: Hashable, series: pd.Series) -> Column:
+    """Return plain numbers with NaN for a missing value, or categories. May share memory."""
+    dtype = series.dtype
+    if isinstance(dtype, np.dtype) and dtype.kind in "fiub":
+        values = series.to_numpy()
+        return values.view(np.int8) if dtype.kind == "b" else values
+    if isinstance(dtype, pd.CategoricalDtype):
+        return series.array
+    if isinstance(dtype, pd.ArrowDtype) and str(dtype).startswith("dictionary"):
+        return pd.Categorical(series.to_numpy(dtype=object, na_value=None))
+    if dtype.kind in "fiub":
+        return series.to_numpy(dtype=np.float64, na_value=np.nan)
+    kind = "datetime" if dtype.kind in "Mm" else types.infer_dtype(series.dropna())
+    if kind == "unknown-array":
+        kind = types.infer_dtype(series.dropna().to_numpy(dtype=object))
+    if kind in _DATE_KINDS:
+        raise DataError(_dates(name))
+    if kind in _NUMBER_KINDS:
+        return series.to_numpy(dtype=object, na_value=np.nan).astype(np.float64)
+    if kind == "string":
+        return _read_text(name, series)
+    found = sorted({type(value).__name__ for value in series.dropna()})
+    raise DataError(
+        f"column {name!r} holds values of type {' and '.join(found)}. Convert it to numbers with "
+        "pd.to_numeric, or to categories with .astype('category')."
+    )
+
+
+def missing_rows(column: Column) -> np.ndarray:
+    """Mark the missing values."""
+    return column.codes < 0 if isinstance(column, pd.Categorical) else np.isnan(column)
+
+
+def take_rows(column: Column, rows: np.ndarray | None) -> Column:
+    """Copy some rows of a column, or all of them, and forget the levels that no longer occur."""
+    taken = column.copy() if rows is None else column[rows]
+    return taken.remove_unused_categories() if isinstance(taken, pd.Categorical) else taken
+
+
+def _read_text(name: Hashable, series: pd.Series) -> pd.Categorical:
+    column = pd.Categorical(series)
+    levels = [str(level).strip() for level in column.categories[: MAX_TEXT_LEVELS + 1]]
+    if not levels:
+        return column
+    as_categories = "If its values are categories, say so with .astype('category')."
+    if sum(bool(_DATE.fullmatch(level)) for level in levels) > len(levels) / 2:
+        raise DataError(f"{_dates(name)} {as_categories}")
+    numbers = [level for level in levels if _NUMBER.fullmatch(level)]
+    if len(numbers) > len(levels) / 2:
+        words = [level for level in levels if not _NUMBER.fullmatch(level)]
+        stray = f", among other text such as {words[0]!r}" if words else ""
+        raise DataError(
+            f"column {name!r} holds numbers stored as text, such as {numbers[0]!r}{stray}. "
+            f"Convert it with pd.to_numeric. {as_categories}"
+        )
+    n_levels, n_values = len(column.categories), int((column.codes >= 0).sum())
+    if n_levels > MAX_TEXT_LEVELS or n_levels > max(5, n_values / 2):
+        raise DataError(
+            f"column {name!r} looks like an identifier: {n_levels:,} different texts in "
+            f"{n_values:,} rows. Leave it out of the graph. {as_categories}"
+        )
+    return column
+
+
+def _dates(name: Hashable) -> str:
+    return (
+        f"column {name!r} holds dates or times. Convert it to a number, such as the days since "
+        "a start date, or leave it out of the graph."
+    )

@@ -1,0 +1,126 @@
+"""Tell DoWhy's estimators apart, without importing EconML to do so."""
+
+from __future__ import annotations
+
+import inspect
+from typing import Any
+
+from dowhy.causal_estimators.distance_matching_estimator import DistanceMatchingEstimator
+from dowhy.causal_estimators.doubly_robust_estimator import DoublyRobustEstimator
+from dowhy.causal_estimators.propensity_score_estimator import PropensityScoreEstimator
+from dowhy.causal_estimators.regression_estimator import RegressionEstimator
+
+from ...errors import EstimatorError
+
+# The estimators that compare the rows where the treatment is 1 with those where it is 0.
+TWO_ARMED = (PropensityScoreEstimator, DistanceMatchingEstimator, DoublyRobustEstimator)
+
+_KNOWN = {
+    *("regression", "doubly_robust", "distance_matching", "econml", "causalml"),
+    *(f"propensity_score_{way}" for way in ("matching", "stratification", "weighting")),
+}
+_OTHER_STRATEGIES = {
+    "InstrumentalVariableEstimator": "an instrumental variable",
+    "RegressionDiscontinuityEstimator": "a regression discontinuity",
+    "TwoStageRegressionEstimator": "two-stage regression (frontdoor, mediation or an instrument)",
+}
+_OTHER_ESTIMANDS = {
+    "nonparametric-cde": "a controlled direct effect",
+    "nonparametric-nde": "a natural direct effect",
+    "nonparametric-nie": "a natural indirect effect",
+}
+_NEED_MODIFIERS = {"CausalForestDML", "ForestDRLearner", "BaseOrthoForest", "NonParamDML"}
+
+
+def econml_model(estimator: Any) -> Any:
+    """The EconML estimator inside a DoWhy one, or None."""
+    return estimator.estimator if "Econml" in _ancestry(estimator) else None
+
+
+def is_causalml(estimator: Any) -> bool:
+    """Whether this is DoWhy's wrapper of CausalML, which always gives the effect on all rows."""
+    return "Causalml" in _ancestry(estimator) and is_known(estimator)
+
+
+def is_known(estimator: Any) -> bool:
+    """Whether the effect is computed by code of DoWhy's that this package has been checked with."""
+    module = type(estimator).estimate_effect.__module__
+    return module.removeprefix("dowhy.causal_estimators.").removesuffix("_estimator") in _KNOWN
+
+
+def compares_0_and_1(estimator: Any) -> bool:
+    """Whether the estimator takes the rows with treatment 1 as treated, whatever it is told."""
+    return isinstance(estimator, TWO_ARMED) or is_causalml(estimator)
+
+
+def is_additive(regression: Any) -> bool:
+    """Whether a regression's terms add up on the scale of the outcome."""
+    link = getattr(getattr(regression, "family", None), "link", None)
+    return link is None or type(link).__name__.lower() == "identity"
+
+
+def is_metalearner(estimator: Any) -> bool:
+    """Whether the estimator takes confounders and modifiers as one matrix, by DoWhy's own test."""
+    return type(econml_model(estimator)).__module__.endswith("metalearners")
+
+
+def is_discrete(estimator: Any) -> bool:
+    """Whether the estimator takes the treatment as levels, not as a quantity."""
+    flagged = getattr(econml_model(estimator), "discrete_treatment", False)
+    return flagged or compares_0_and_1(estimator) or is_metalearner(estimator)
+
+
+def _ancestry(model: Any) -> set[str]:
+    return {ancestor.__name__ for ancestor in type(model).__mro__}
+
+
+def refuse_other_estimands(estimand_type: Any) -> None:
+    """Raise `EstimatorError` unless this type of estimand is None or a total effect."""
+    kind = getattr(estimand_type, "value", estimand_type)
+    if kind not in (None, "nonparametric-ate"):
+        raise EstimatorError(
+            f"the estimand is {_OTHER_ESTIMANDS.get(kind, repr(kind))}, and the bounds are on the "
+            "total effect, so the two cannot be compared. Identify and estimate with "
+            "estimand_type='nonparametric-ate'."
+        )
+
+
+def refuse_other_strategies(estimator: Any) -> None:
+    """Raise `EstimatorError` unless the estimator works by adjusting for covariates."""
+    inner = econml_model(estimator)
+    strategy = next(
+        (_OTHER_STRATEGIES[n] for n in _ancestry(estimator) & {*_OTHER_STRATEGIES}), None
+    )
+    if inner is not None:
+        if "Z" in inspect.signature(inner.fit).parameters:
+            strategy = f"an instrumental variable, with EconML's {type(inner).__name__}"
+        elif "DynamicDML" in _ancestry(inner):
+            strategy = "a panel of periods, with EconML's DynamicDML"
+    elif not isinstance(estimator, (*TWO_ARMED, RegressionEstimator)):
+        # The last resort, since a later estimate from the same estimand overwrites this field.
+        method = estimator._target_estimand.identifier_method or "backdoor"
+        if not method.startswith(("backdoor", "general_adjustment")):
+            strategy = strategy or f"{method} identification"
+    if strategy is not None:
+        raise EstimatorError(
+            f"the estimate rests on {strategy}. The bounds come from adjusting for the variables "
+            "that each graph calls for, and this estimate is not a function of an adjustment set. "
+            "Pass a backdoor estimate, such as backdoor.linear_regression."
+        )
+
+
+def needs_modifiers(model: Any) -> bool:
+    """Whether an EconML estimator cannot be fitted without effect modifiers."""
+    if type(model).__name__ == "DRLearner":
+        # Only EconML's own final models can be fitted to no features.
+        return not type(model.model_final).__module__.startswith("econml.")
+    return bool(_ancestry(model) & _NEED_MODIFIERS) or not getattr(
+        model, "fit_cate_intercept", True
+    )
+
+
+def found_scores(estimator: Any) -> bool:
+    """Whether a propensity estimator took its scores from the data instead of fitting them."""
+    return isinstance(estimator, PropensityScoreEstimator) and not hasattr(
+        estimator.propensity_score_model, "classes_"
+    )

@@ -1,0 +1,312 @@
+"""Read from a DoWhy estimate what was asked and how it was answered.
+
+DoWhy records what it was told, which is not always what it did. Its propensity estimators take
+treatment values and effect modifiers and use neither. Its regression estimators take target units
+and average over all rows. The settings here describe the number that the user was given.
+"""
+
+from __future__ import annotations
+
+import copy
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from dowhy.causal_estimators.distance_matching_estimator import DistanceMatchingEstimator
+from dowhy.causal_estimators.linear_regression_estimator import LinearRegressionEstimator
+from dowhy.causal_estimators.propensity_score_estimator import PropensityScoreEstimator
+from dowhy.causal_estimators.regression_estimator import RegressionEstimator
+from pandas.api.types import infer_dtype, is_object_dtype
+
+from ...data.query import Name
+from ...errors import EstimatorError
+from ...execution.isolation import isolated
+from .kinds import (
+    TWO_ARMED,
+    econml_model,
+    found_scores,
+    is_causalml,
+    is_known,
+    is_metalearner,
+    needs_modifiers,
+    refuse_other_estimands,
+    refuse_other_strategies,
+)
+
+_LABELS = {
+    "LinearRegressionEstimator": "linear regression",
+    "GeneralizedLinearModelEstimator": "generalized linear model",
+    "PropensityScoreMatchingEstimator": "propensity score matching",
+    "PropensityScoreStratificationEstimator": "propensity score stratification",
+    "PropensityScoreWeightingEstimator": "propensity score weighting",
+    "DistanceMatchingEstimator": "distance matching",
+    "DoublyRobustEstimator": "doubly robust estimation",
+}
+_NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
+_MOST_CODES = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class EstimateSettings:
+    """The question and the method behind a DoWhy estimate.
+
+    Attributes
+    ----------
+    modifiers
+        The effect modifiers that the estimator uses, without the confounders that DoWhy adds to
+        them for a meta-learner.
+    value
+        The estimate, or None if it is unknown or not one number.
+    is_linear
+        Whether the estimator is exactly DoWhy's linear regression.
+    ignores_units
+        Whether ``value`` is an average over all rows although ``target_units`` asks otherwise.
+    needs_modifiers
+        Whether the estimator cannot be fitted without an effect modifier.
+    takes_modifiers, takes_frame
+        Whether it can use effect modifiers, and a frame of their values as target units.
+    conditioned, extra_columns
+        The further columns that every fit conditions on, and all that it needs.
+    omits_main_effects
+        The modifiers that the estimate multiplies by the treatment but has no term of their own
+        for. Every refit has that term, so it can differ from the estimate.
+    notes
+        Sentences for the summary.
+    estimator
+        The user's own fitted estimator, or None where DoWhy fitted none.
+    """
+
+    treatments: tuple[Name, ...]
+    outcome: Name
+    control_value: Any = 0
+    treatment_value: Any = 1
+    target_units: Any = "ate"
+    modifiers: tuple[Name, ...] = ()
+    adjustment_set: tuple[Name, ...] = ()
+    value: float | None = None
+    label: str = "linear regression"
+    is_linear: bool = True
+    ignores_units: bool = False
+    needs_modifiers: bool = False
+    takes_modifiers: bool = True
+    takes_frame: bool = False
+    conditioned: tuple[Name, ...] = ()
+    extra_columns: tuple[Name, ...] = ()
+    notes: tuple[str, ...] = ()
+    estimator: Any = None
+    omits_main_effects: tuple[Name, ...] = ()
+
+    def categorical(self, data: pd.DataFrame) -> tuple[Name, ...]:
+        """The columns of numbers in ``data`` that DoWhy takes as categories, for their dtype.
+
+        DoWhy gives each value of an ``object`` column a dummy. Where that leaves under two rows
+        a value, and the estimate did not use the column, the numbers are taken as measurements.
+        """
+        used = {*self.adjustment_set, *self.modifiers}
+        regression = self.estimator is None or isinstance(self.estimator, RegressionEstimator)
+        as_numbers = {self.outcome, *(() if regression else self.treatments)}
+        found = []
+        for position, (name, dtype) in enumerate(data.dtypes.items()):
+            if is_object_dtype(dtype) and name not in as_numbers:
+                column = data.iloc[:, position]
+                if infer_dtype(column) in _NUMBERS and (
+                    (self.estimator is not None and name in used)
+                    or column.nunique() <= min(max(5, len(data) / 2), _MOST_CODES)
+                ):
+                    found.append(name)
+        return tuple(found)
+
+
+def describe(estimate: Any) -> EstimateSettings:
+    """The settings of a ``CausalEstimate``. Raises `EstimatorError` unless it is by adjustment."""
+    estimand, estimator = estimate.target_estimand, getattr(estimate, "estimator", None)
+    values = (estimate.control_value, estimate.treatment_value)
+    refuse_other_estimands(getattr(estimand, "estimand_type", None))
+    if estimator is not None:
+        # The estimator remembers only its latest use, so the estimate's own record comes first.
+        units = estimate.params.get("target_units", getattr(estimator, "_target_units", None))
+        settings = _read(estimator, *values, units, estimate.params.get("effect_modifiers"))
+        settings = _tried(settings, estimate._data)
+        return replace(settings, value=_number(estimate.value))
+    if estimand is None or not estimand.no_directed_path:
+        raise EstimatorError(
+            "the estimate is empty, because DoWhy could not identify the effect, so it names no "
+            "estimator. Leave the estimate out to use linear regression."
+        )
+    note = (
+        "DoWhy fitted no estimator, as the model's graph has no path from the treatment to the "
+        "outcome. Linear regression is used, for all units unless target_units is passed here."
+    )
+    treatments, outcome = tuple(estimand.treatment_variable), estimand.outcome_variable[0]
+    return EstimateSettings(treatments, outcome, *values, value=0.0, notes=(note,))
+
+
+def is_fitted(estimator: Any) -> bool:
+    """Whether an estimator has been fitted and asked for an effect. DoWhy caches it either way."""
+    return hasattr(estimator, "_treatment_value") and hasattr(estimator, "symbolic_estimator")
+
+
+def describe_fitted(estimator: Any, data: pd.DataFrame | None = None) -> EstimateSettings:
+    """The settings of a fitted estimator's latest estimate.
+
+    DoWhy does not keep the value, so it is computed again from the fitted model. Most estimators
+    need the model's ``data`` for that; without it their value is None.
+    """
+    values = (estimator._control_value, estimator._treatment_value)
+    settings = _tried(_read(estimator, *values, estimator._target_units, None), data)
+    if _forgot_values(estimator):
+        note = (
+            "DoWhy keeps no record of the values that this estimator compared, so 0 and 1 stand "
+            "for them. Pass the estimate itself to use its own."
+        )
+        settings = replace(settings, notes=(*settings.notes, note))
+    try:
+        with isolated(0):
+            return replace(settings, value=_number(_recompute(estimator, data)))
+    except Exception as error:
+        note = f"The model's own estimate could not be computed again ({error!r})."
+        return replace(settings, notes=(*settings.notes, note))
+
+
+def _read(estimator: Any, control: Any, treated: Any, units: Any, asked: Any) -> EstimateSettings:
+    refuse_other_estimands(estimator._target_estimand.estimand_type)
+    refuse_other_strategies(estimator)
+    estimand, inner = estimator._target_estimand, econml_model(estimator)
+    two_armed = isinstance(estimator, TWO_ARMED)
+    exact = getattr(estimator, "exact_match_cols", None) or ()
+    exact = (exact,) if isinstance(exact, str) else tuple(exact)
+    adjusted = getattr(estimator, "regression_model", estimator)
+    adjustment = getattr(adjusted, "_observed_common_causes_names", None)
+    adjustment = list(estimand.get_adjustment_set() if adjustment is None else adjustment)
+    modifiers = [] if two_armed else list(getattr(estimator, "_effect_modifier_names", ()))
+    units = "ate" if units is None else units
+    if inner is not None and callable(units):
+        ignores_units = not modifiers
+    elif isinstance(units, pd.DataFrame):
+        ignores_units = inner is None or not modifiers
+    else:
+        ignores_units = units != "ate" and (
+            inner is not None
+            or isinstance(estimator, RegressionEstimator)
+            or is_causalml(estimator)
+        )
+    if is_metalearner(estimator):
+        modifiers = _unfold(modifiers, adjustment, asked)
+        if set(adjustment) <= set(modifiers) and not isinstance(units, pd.DataFrame):
+            # EconML's own wrapper has no way to pass a meta-learner's confounders but as
+            # modifiers. Held in every fit, they would hide all doubt about adjusting for them.
+            modifiers = [name for name in modifiers if name not in adjustment]
+    if inner is not None and isinstance(treated, list) and len(treated) == 1:
+        treated = treated[0]
+    if isinstance(estimator, PropensityScoreEstimator | DistanceMatchingEstimator) or is_causalml(
+        estimator
+    ):
+        control, treated = 0, 1
+    name = type(estimator).__name__
+    return EstimateSettings(
+        treatments=tuple(estimand.treatment_variable),
+        outcome=estimand.outcome_variable[0],
+        control_value=control,
+        treatment_value=treated,
+        target_units=units,
+        modifiers=tuple(modifiers),
+        adjustment_set=tuple(dict.fromkeys((*adjustment, *exact))),
+        label=_LABELS.get(name, name) if inner is None else f"EconML's {type(inner).__name__}",
+        is_linear=type(estimator) is LinearRegressionEstimator,
+        ignores_units=ignores_units,
+        needs_modifiers=needs_modifiers(inner),
+        takes_modifiers=not two_armed,
+        takes_frame=inner is not None,
+        conditioned=exact,
+        extra_columns=exact,
+        notes=_notes(estimator),
+        estimator=estimator,
+        omits_main_effects=tuple(
+            name
+            for name in modifiers
+            if isinstance(estimator, RegressionEstimator) and name not in adjustment
+        ),
+    )
+
+
+def _tried(settings: EstimateSettings, data: pd.DataFrame | None) -> EstimateSettings:
+    """Find by experiment whether an estimator that we do not know has read its target units."""
+    units, estimator = settings.target_units, settings.estimator
+    if is_known(estimator) or data is None or (isinstance(units, str) and units == "ate"):
+        return settings
+    values = []
+    for asked in (units, "ate"):
+        # An estimator that refuses one of the two has read the argument.
+        with isolated(0), suppress(Exception):
+            estimate = copy.copy(estimator).estimate_effect(
+                data.copy(),
+                control_value=settings.control_value,
+                treatment_value=settings.treatment_value,
+                target_units=asked,
+            )
+            values.append(estimate.value)
+    return replace(settings, ignores_units=len(values) == 2 and np.array_equal(*values))
+
+
+def _unfold(features: list[Name], adjustment: list[Name], asked: Any) -> list[Name]:
+    """The modifiers that came before DoWhy appended a meta-learner's confounders to them."""
+    if asked is not None:
+        return [name for name in features if name in asked]
+    heads = (features[:size] for size in range(len(features) + 1))
+    return next(
+        (head for head in heads if head + [n for n in adjustment if n not in head] == features),
+        features,
+    )
+
+
+def _forgot_values(estimator: Any) -> bool:
+    """Whether a regression's conditional estimates have reset its values to 0 and 1."""
+    return isinstance(estimator, RegressionEstimator) and bool(estimator.need_conditional_estimates)
+
+
+def _notes(estimator: Any) -> tuple[str, ...]:
+    if not found_scores(estimator):
+        return ()
+    model = estimator.propensity_score_model
+    name = "LogisticRegression" if model is None else type(model).__name__
+    return (
+        "The estimate took its propensity scores from the column "
+        f"{estimator.propensity_score_column!r}. Scores depend on the adjustment set, so for the "
+        f"bounds they are fitted anew, by {name}.",
+    )
+
+
+def _number(value: Any) -> float | None:
+    return float(np.ravel(value)[0]) if value is not None and np.size(value) == 1 else None
+
+
+def _recompute(estimator: Any, data: pd.DataFrame | None) -> Any:
+    control, treated, units = (
+        estimator._control_value,
+        estimator._treatment_value,
+        estimator._target_units,
+    )
+    encoded_treatment = estimator._encoders._encoders.get("treatment") is not None
+    single = len(estimator._target_estimand.treatment_variable) == 1
+    if type(estimator) is LinearRegressionEstimator and single and not encoded_treatment:
+        # From the coefficients, as predicting every row twice would cost as much as the bounds.
+        slopes = np.asarray(estimator.model.params)
+        slope = slopes[1]
+        if estimator._effect_modifier_names:
+            means = estimator._effect_modifiers.to_numpy(dtype=float).mean(axis=0)
+            slope += means @ slopes[-len(means) :]
+        return slope * (np.asarray(treated, dtype=float) - np.asarray(control, dtype=float))
+    if data is None and (econml_model(estimator) is None or callable(units)):
+        return None
+    twin = copy.copy(estimator)
+    twin.need_conditional_estimates = twin._confidence_intervals = False
+    if data is not None:
+        data = data.copy()
+        if isinstance(estimator, PropensityScoreEstimator) and not found_scores(estimator):
+            # A later estimator may have clipped the scores that this one wrote there.
+            data = data.drop(columns=estimator.propensity_score_column, errors="ignore")
+    return twin.estimate_effect(
+        data, treatment_value=treated, control_value=control, target_units=units
+    ).value

@@ -1,0 +1,137 @@
+"""Turn the instability of PC into a statement of doubt.
+
+On a finite sample, PC's answer depends on the order of the columns, on the significance level and
+on the rows. Run it many times: an edge in every run is sure, an edge in none is forbidden, and the
+rest is uncertain (Padh, Li, Casolo and Kilbertus 2025, "Your assumed DAG is wrong and here's how
+to deal with it", appendix B). A mistake that every run makes is not found this way.
+"""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import OptionError, check_choice, check_count, did_you_mean
+from ...graphs.classes.partial import PartialGraph
+from .algorithm import Run, run_all
+from .consensus import Prior, consensus
+from .independence import TESTS, Independence
+
+
+def discover(
+    data: pd.DataFrame,
+    *,
+    n_permutations: int = 10,
+    test: str = "fisherz",
+    alpha: float | Iterable[float] = 0.05,
+    knowledge: Any = None,
+    n_bootstrap: int = 0,
+    max_depth: int | None = None,
+    missing: str = "raise",
+    random_seed: int | None = 0,
+    n_jobs: int | None = None,
+    show_progress_bar: bool = False,
+    **unknown: Any,
+) -> PartialGraph:
+    """Return the class of DAGs that repeated runs of PC leave open.
+
+    Parameters
+    ----------
+    data
+        Every column becomes a node.
+    n_permutations
+        Orders of the columns to run PC in. The first is the frame's own.
+    test
+        ``"fisherz"`` for linear relations, ``"kci"`` for any relation, or ``"chisq"`` or ``"gsq"``
+        for discrete columns.
+    alpha
+        The significance level, or several. Each run is repeated at each level.
+    knowledge
+        What is known already, of all the columns or of some: a `PartialGraph`, or anything that
+        `PartialGraph.read` takes. Discovery settles only what it leaves uncertain.
+    n_bootstrap
+        Further runs, each on a resample of the rows and in an order of its own.
+    max_depth
+        The most variables that a test conditions on. A limit saves tests, and keeps more edges.
+    missing
+        ``"raise"``, or ``"drop"`` to leave out the rows with a missing value.
+    random_seed, n_jobs, show_progress_bar
+        The result depends on the seed, and not on the number of jobs.
+
+    Raises
+    ------
+    OptionError
+        If an option is unknown or out of range.
+    DataError
+        If the test cannot be used on a column, or one column is determined by others.
+    KnowledgeError
+        If ``knowledge`` names an observed variable that is not a column.
+
+    Examples
+    --------
+    >>> a, b, noise = np.random.default_rng(0).normal(size=(3, 500))
+    >>> discover(pd.DataFrame({"a": a, "b": b, "c": a + b + noise})).sure
+    (('a', 'c'), ('b', 'c'))
+    """
+    for option in unknown:
+        options = list(inspect.signature(discover).parameters)[1:-1]
+        hint = did_you_mean(option, options) or f" It takes {', '.join(options)}."
+        raise OptionError(f"{option!r} is not an option of discover.{hint}")
+    check_choice("test", test, TESTS)
+    check_count("n_permutations", n_permutations, 1)
+    check_count("n_bootstrap", n_bootstrap, 0)
+    for option, value in (("max_depth", max_depth), ("random_seed", random_seed)):
+        if value is not None:
+            check_count(option, value, 0)
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise OptionError(f"n_jobs={n_jobs!r} is not a number of jobs. Use -1 for every core.")
+    alphas = _levels(alpha)
+    seed = int(np.random.default_rng().integers(2**63) if random_seed is None else random_seed)
+
+    independence = Independence.prepare(data, test, missing, seed)
+    prior = Prior.read(knowledge, data.columns.tolist())
+    runs = [
+        Run(sample, order, level)
+        for sample, order in _orders(len(independence.names), n_permutations, n_bootstrap, seed)
+        for level in alphas
+    ]
+    patterns = run_all(
+        independence,
+        runs,
+        *prior.among(independence.names),
+        max_depth=max_depth,
+        n_jobs=n_jobs,
+        show_progress_bar=show_progress_bar,
+    )
+    return consensus(prior, independence.names, patterns)
+
+
+def _orders(
+    size: int, n_permutations: int, n_bootstrap: int, seed: int
+) -> list[tuple[int, tuple[int, ...]]]:
+    """Return the distinct pairs of a sample, of which 0 is the data itself, and a column order.
+
+    Each has its own random stream, so asking for more only adds runs, and only widens the class.
+    """
+    wanted = [(0, number) for number in range(1, n_permutations)]
+    wanted += [(sample, 0) for sample in range(1, n_bootstrap + 1)]
+    shuffled = [
+        (sample, tuple(np.random.default_rng([seed, 0, sample, number]).permutation(size).tolist()))
+        for sample, number in wanted
+    ]
+    return list(dict.fromkeys([(0, tuple(range(size))), *shuffled]))
+
+
+def _levels(alpha: Any) -> list[float]:
+    levels = list(alpha) if isinstance(alpha, Iterable) else [alpha]
+    if not levels or not all(isinstance(one, Real) and 0 < float(one) < 1 for one in levels):
+        raise OptionError(
+            f"alpha={alpha!r} is not a significance level. Give a number between 0 and 1, or a "
+            "list such as [0.01, 0.05, 0.2]."
+        )
+    return sorted({float(level) for level in levels})

@@ -1,0 +1,1 @@
+"""Where, when and how often fits run: the budget, the workers and the cache."""

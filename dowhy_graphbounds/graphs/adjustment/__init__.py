@@ -1,0 +1,1 @@
+"""Which set a graph calls for, and which sets are valid."""

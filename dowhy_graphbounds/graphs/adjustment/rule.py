@@ -1,0 +1,125 @@
+"""From one DAG to the recipe for its effect.
+
+A DAG's effect depends on the DAG only through a small *recipe*, nearly always an adjustment set.
+Call ``cn`` the nodes after the treatment on its directed paths to the outcome. The parent rule
+adjusts for the parents of the treatment, and the optimal rule for the other parents of ``cn``
+(Henckel, Perkovic and Maathuis 2022, "Graphical criteria for efficient total effect estimation
+via adjustment in causal linear models").
+
+Where that set holds a latent node, the observed ancestors of treatment and outcome outside ``cn``
+stand in for it. If any observed set is valid, this one is (Perkovic, Textor, Kalisch and Maathuis
+2018, "Complete graphical characterization and construction of adjustment sets").
+
+Either rule's set stays valid when variables that the treatment does not affect are added. So each
+effect modifier joins the set in just those DAGs in which it does not descend from the treatment.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TypeGuard
+
+from ..bits import Masks, lowest, members, neighbours, reach, transpose
+
+NO_PATH = -1
+"""No directed path leads from treatment to outcome, so the effect is exactly zero."""
+
+UNIDENTIFIED = -2
+"""No valid adjustment set is observed."""
+
+FEEDBACK = -3
+"""One treatment descends from a mediator of another, so no adjustment set is valid at all."""
+
+Regressions = tuple[tuple[int, int], ...]
+"""Each node of ``cn`` with the mask of its parents: the regressions along the DAG."""
+
+Recipe = int | Regressions
+"""The mask of an adjustment set, `NO_PATH`, `UNIDENTIFIED`, or `Regressions`."""
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Which effect is asked for, and how a DAG picks its adjustment set.
+
+    ``treatments``, ``latent``, ``given`` and ``modifiers`` are masks. ``given`` holds variables
+    that the question itself conditions on, as a subgroup does; none may descend from a treatment.
+    ``regressions`` allows `Regressions` where several treatments have no adjustment set.
+    """
+
+    treatments: int
+    outcome: int
+    optimal: bool = False
+    latent: int = 0
+    given: int = 0
+    regressions: bool = False
+    modifiers: int = 0
+
+    def recipe(self, dag: Masks) -> Recipe:
+        children = transpose(dag)
+        causal = causal_nodes(dag, children, self.treatments, self.outcome)
+        roles = self.latent, self.given, self.modifiers
+        found = adjustment_set(dag, children, self.treatments, causal, self.optimal, *roles)
+        if found != FEEDBACK:
+            return found
+        if self.regressions and not (causal | neighbours(dag, causal)) & self.latent:
+            return tuple((node, dag[node]) for node in members(causal))
+        return UNIDENTIFIED
+
+
+def is_set(recipe: Recipe) -> TypeGuard[int]:
+    return isinstance(recipe, int) and recipe >= 0
+
+
+def causal_nodes(parents: Masks, children: Masks, treatments: int, outcome: int) -> int:
+    """Return ``cn``: the nodes on directed paths that leave the treatments for the outcome."""
+    return reach(children, treatments, 0) & reach(parents, 1 << outcome, treatments) & ~treatments
+
+
+def adjustment_set(
+    parents: Masks,
+    children: Masks,
+    treatments: int,
+    causal: int,
+    optimal: bool,
+    latent: int,
+    given: int,
+    modifiers: int,
+) -> int:
+    """Return the rule's set, `NO_PATH`, `UNIDENTIFIED` or `FEEDBACK`; ``causal`` is ``cn``."""
+    if not causal:
+        return NO_PATH
+    if treatments & (treatments - 1) and reach(children, causal, 0) & treatments:
+        return FEEDBACK
+    chosen = neighbours(parents, causal if optimal else treatments) & ~causal & ~treatments
+    if modifiers:
+        chosen |= modifiers & ~reach(children, treatments, 0)
+    if not chosen & latent:
+        return chosen
+    ancestors = reach(parents, causal | treatments | given | chosen, 0)
+    if confounded(parents, children, treatments, causal, latent, ancestors):
+        return UNIDENTIFIED
+    return ancestors & ~causal & ~treatments & ~latent
+
+
+def confounded(
+    parents: Masks, children: Masks, treatments: int, causal: int, latent: int, ancestors: int
+) -> bool:
+    """Say whether a non-causal path stays open given all observed ``ancestors`` outside ``cn``.
+
+    Every collider among the ancestors is then open and every observed non-collider closed, so
+    an open path uses only edges that leave a latent node or a treatment.
+    """
+    seen = frontier = treatments
+    while frontier:
+        node = lowest(frontier)
+        frontier &= frontier - 1
+        step = parents[node] & (latent | treatments)
+        if latent >> node & 1:
+            step |= children[node] & ancestors
+        elif treatments >> node & 1:
+            step |= children[node] & ancestors & ~causal
+        if step & causal:
+            return True
+        frontier |= step & ~seen
+        seen |= step
+    return False

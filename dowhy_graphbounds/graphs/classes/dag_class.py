@@ -1,0 +1,192 @@
+"""A class of DAGs over numbered nodes: what a `PartialGraph` means, without its names."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from ..bits import (
+    Dag,
+    Masks,
+    edges_of,
+    find_cycle,
+    members,
+    reach,
+    transpose,
+    union,
+    with_pair,
+)
+
+
+@dataclass(frozen=True)
+class EditLimit:
+    """At most ``edits`` additions, removals or reversals away from ``base``."""
+
+    base: Dag
+    edits: int
+
+
+def edited_pairs(base: Masks, graph: Masks) -> list[tuple[int, int]]:
+    """Return the pairs of nodes at which ``graph`` edits ``base``, the lower node first.
+
+    A pair that ``base`` draws both ways is undirected, so orienting it is no edit.
+    """
+    pairs = set()
+    for b, (was, now) in enumerate(zip(base, graph, strict=True)):
+        for a in members(was ^ now):
+            undirected = was >> a & 1 and base[a] >> b & 1
+            if not (undirected and graph[a] >> b & 1):
+                pairs.add((min(a, b), max(a, b)))
+    return sorted(pairs)
+
+
+@dataclass(frozen=True)
+class DagClass:
+    """Every DAG that holds ``sure``, lies within ``allowed`` and meets the other conditions.
+
+    Each graph here is a tuple of parent masks.
+
+    Attributes
+    ----------
+    sure, allowed
+        ``allowed`` includes ``sure`` and both directions of each undirected pair.
+    undirected
+        Symmetric: the pairs that are adjacent, in one direction or the other.
+    before
+        Order without an edge: no node of ``before[v]`` descends from ``v``. These count as
+        edges when cycles are sought, and for nothing else.
+    exclusive
+        ``(a, b, c)`` bans having both ``a -> b`` and ``c -> b``. In a Markov equivalence class
+        these are the colliders that would be new.
+    limits
+        Edit limits, all of which hold.
+    path
+        A mask and a node: some directed path leads from the one to the other.
+    """
+
+    sure: Dag
+    allowed: Dag
+    undirected: Dag
+    before: Dag
+    exclusive: tuple[tuple[int, int, int], ...] = ()
+    limits: tuple[EditLimit, ...] = ()
+    path: tuple[int, int] | None = None
+
+    @property
+    def size(self) -> int:
+        return len(self.sure)
+
+    @cached_property
+    def order(self) -> Dag:
+        """The edges, real or not, that every topological order must respect."""
+        return union(self.sure, self.before)
+
+    @cached_property
+    def descendants(self) -> Dag:
+        """For each node, itself and the nodes that `order` puts after it."""
+        children = transpose(self.order)
+        return tuple(reach(children, 1 << node) for node in range(self.size))
+
+    @cached_property
+    def possible(self) -> Dag:
+        """``allowed``, less the edges that would close a cycle with `order`."""
+        return tuple(a & ~d for a, d in zip(self.allowed, self.descendants, strict=True))
+
+    def __contains__(self, dag: Masks) -> bool:
+        return (
+            not any(
+                sure & ~parents or parents & ~allowed
+                for sure, parents, allowed in zip(self.sure, dag, self.allowed, strict=True)
+            )
+            and all(
+                dag[a] >> b & 1
+                for b, pairs in enumerate(self.undirected)
+                if pairs
+                for a in members(pairs & ~dag[b])
+            )
+            and not any(dag[b] >> a & 1 and dag[b] >> c & 1 for a, b, c in self.exclusive)
+            and all(len(edited_pairs(limit.base, dag)) <= limit.edits for limit in self.limits)
+            and not find_cycle(union(dag, self.before))
+            and not (self.path and not reach(dag, 1 << self.path[1]) & self.path[0])
+        )
+
+    def open_edges(self) -> list[tuple[int, int]]:
+        """Return the edges that are possible but not sure."""
+        return sorted(edges_of([p & ~s for p, s in zip(self.possible, self.sure, strict=True)]))
+
+    def settle(self, source: int, target: int, present: bool) -> DagClass:
+        """Return the part of the class that has, or lacks, one of its open edges."""
+        if not present and self.undirected[target] >> source & 1:
+            source, target, present = target, source, True
+        back = not present and bool(self.allowed[source] >> target & 1)
+        allowed = with_pair(self.allowed, source, target, present, back)
+        if not present:
+            return replace(self, allowed=allowed)
+        sure = list(self.sure)
+        sure[target] |= 1 << source
+        undirected = with_pair(self.undirected, source, target, False, False)
+        return replace(self, sure=tuple(sure), allowed=allowed, undirected=undirected)
+
+    def unaffected(self, nodes: int, causes: int) -> DagClass:
+        """Return the part of the class in which none of ``nodes`` descends from ``causes``."""
+        before = (mask | nodes * (causes >> v & 1) for v, mask in enumerate(self.before))
+        return replace(self, before=tuple(before))
+
+    def within(self, base: Dag, edits: int) -> DagClass:
+        """Return the part of the class within ``edits`` edits of ``base``."""
+        edits = min([edits, *(limit.edits for limit in self.limits if limit.base == base)])
+        others = tuple(limit for limit in self.limits if limit.base != base)
+        return replace(self, limits=(*others, EditLimit(base, edits)))
+
+    def __iter__(self) -> Iterator[Dag]:
+        """Yield each DAG of the class once, settling one pair of nodes after another."""
+        if find_cycle(self.order):
+            return
+        pairs = sorted({(min(edge), max(edge)) for edge in self.open_edges()})
+        rivals: dict[tuple[int, int], int] = {}
+        for a, b, c in self.exclusive:
+            rivals[a, b] = rivals.get((a, b), 0) | 1 << c
+            rivals[c, b] = rivals.get((c, b), 0) | 1 << a
+        open_pairs = set(pairs)
+        spare = tuple(
+            limit.edits - len(set(edited_pairs(limit.base, self.sure)) - open_pairs)
+            for limit in self.limits
+        )
+        stack = [(0, self.sure, spare)]
+        while stack:
+            depth, dag, spare = stack.pop()
+            if min(spare, default=0) < 0:
+                continue
+            if depth == len(pairs):
+                if dag in self:
+                    yield dag
+                continue
+            a, b = pairs[depth]
+            for state in self._states(dag, a, b, rivals):
+                left = tuple(
+                    edits - _is_edit(limit.base, a, b, state)
+                    for edits, limit in zip(spare, self.limits, strict=True)
+                )
+                if min(left, default=0) >= 0:
+                    stack.append((depth + 1, with_pair(dag, a, b, *state), left))
+
+    def _states(
+        self, dag: Dag, a: int, b: int, rivals: dict[tuple[int, int], int]
+    ) -> Iterator[tuple[bool, bool]]:
+        """Yield the ways ``(a -> b, b -> a)`` to settle a pair, given the edges so far."""
+        order = union(dag, self.before)
+        for source, target in ((b, a), (a, b)):
+            if (
+                self.possible[target] >> source & 1
+                and not dag[target] & rivals.get((source, target), 0)
+                and not reach(order, 1 << source) >> target & 1
+            ):
+                yield source == a, source == b
+        if not self.undirected[b] >> a & 1:
+            yield False, False
+
+
+def _is_edit(base: Dag, a: int, b: int, state: tuple[bool, bool]) -> bool:
+    drawn = bool(base[b] >> a & 1), bool(base[a] >> b & 1)
+    return not any(state) if all(drawn) else state != drawn

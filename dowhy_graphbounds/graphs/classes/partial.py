@@ -1,0 +1,343 @@
+"""What the analyst knows of the graph.
+
+A partial graph marks each edge as sure, forbidden or uncertain, and stands for every DAG that
+agrees with the marks (Padh, Li, Casolo and Kilbertus 2025, "Your assumed DAG is wrong and here's
+how to deal with it", section 2).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import networkx as nx
+
+from ...errors import KnowledgeError, refuse_unknown
+from ..bits import Dag, transpose, union
+from ..names import Edge, Names, arrow, edge_list, name_list
+from .constraints import constrained, refuse, without_new_colliders
+from .dag_class import DagClass
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..formats import Drawing
+
+
+class PartialGraph:
+    """A class of DAGs, given by what is known of their edges.
+
+    Parameters
+    ----------
+    nodes
+        The variables: column names of the data, and latent variables.
+    sure
+        Edges ``(source, target)`` that every DAG has.
+    forbidden
+        Edges that no DAG has. Forbidding ``a -> b`` says nothing of ``b -> a``.
+    uncertain
+        Edges that may be there or not; all others are then forbidden. With ``None``, every edge
+        that is neither sure nor forbidden is uncertain.
+    undirected
+        Pairs that are adjacent, in either direction.
+    tiers
+        Lists of nodes, earliest first. No edge runs from a later tier to an earlier one.
+    latent
+        Nodes that are not observed, and so never adjusted for. One that an edge names need not
+        be among ``nodes``.
+
+    Raises
+    ------
+    KnowledgeError
+        If a name is unknown, or no DAG agrees with all that is said.
+
+    Examples
+    --------
+    >>> knowledge = PartialGraph("zty", sure=[("t", "y"), ("z", "y")], undirected=[("z", "t")])
+    >>> len(list(knowledge.dags()))
+    2
+    """
+
+    _narrowed = False
+    """Whether stated edges or tiers cut down an edit limit or an equivalence class."""
+
+    __hash__ = None  # type: ignore[assignment]
+
+    def __init__(
+        self,
+        nodes: Iterable[Hashable],
+        *,
+        sure: Iterable[Edge] = (),
+        forbidden: Iterable[Edge] = (),
+        uncertain: Iterable[Edge] | None = None,
+        undirected: Iterable[Edge] = (),
+        tiers: Iterable[Iterable[Hashable]] | None = None,
+        latent: Iterable[Hashable] = (),
+        **unknown: Any,
+    ) -> None:
+        refuse_unknown(unknown, ("sure", "forbidden", "uncertain", "undirected", "tiers", "latent"))
+        nodes = name_list(nodes, "nodes")
+        hidden = name_list([latent] if isinstance(latent, str) else latent, "latent")
+        sure, undirected = edge_list(sure, "sure"), edge_list(undirected, "undirected")
+        uncertain = None if uncertain is None else edge_list(uncertain, "uncertain")
+        if unlisted := [name for name in dict.fromkeys(hidden) if name not in nodes]:
+            joined = {name for edge in (*sure, *undirected, *(uncertain or ())) for name in edge}
+            nodes += [name for name in unlisted if name in joined]
+        names = self._names = Names(nodes)
+        self._latent = names.mask(hidden, "latent")
+        pairs = names.graph(undirected, "undirected")
+        pairs = union(pairs, transpose(pairs))
+        known, banned = names.graph(sure, "sure"), names.graph(forbidden, "forbidden")
+        if uncertain is None:
+            allowed = tuple(names.everything & ~(1 << node) for node in range(len(names)))
+        else:
+            allowed = names.graph(uncertain, "uncertain")
+            refuse(names, allowed, known, "is both sure and uncertain. Keep one of the two")
+            refuse(names, allowed, banned, "is both uncertain and forbidden. Keep one of the two")
+        nothing = (0,) * len(names)
+        dags = DagClass(nothing, union(union(allowed, pairs), known), pairs, nothing)
+        self._class = constrained(dags, names, known, banned, names.against_tiers(tiers))
+
+    @classmethod
+    def around(cls, graph: Any, max_edits: int = 1) -> PartialGraph:
+        """Return every DAG within ``max_edits`` additions, removals or reversals of ``graph``.
+
+        ``graph`` is anything that `read` takes. Orienting one of its undirected pairs is no edit.
+        """
+        max_edits, drawn = check_max_edits(max_edits), cls.read(graph)
+        if drawn.uncertain:
+            raise KnowledgeError(
+                f"edits are counted from one graph, but {arrow(drawn.uncertain[0])} is uncertain "
+                "in this one. Draw each edge as present or absent, or use the graph as it is."
+            )
+        near = cls(drawn.nodes, latent=drawn.latent)
+        near._class = near._class.within(drawn._class.allowed, max_edits)
+        return near
+
+    @classmethod
+    def read(
+        cls, source: Any, *, direction: str | None = None, nodes: Iterable[Hashable] | None = None
+    ) -> PartialGraph:
+        """Read a path, a graph's text, a networkx or causal-learn graph, or an adjacency frame.
+
+        Parameters
+        ----------
+        source
+            DOT, GML, dagitty and Tetrad text are told apart by their content.
+        direction
+            For an adjacency frame: ``"row_to_column"`` or ``"column_to_row"``.
+        nodes
+            For causal-learn's ``BackgroundKnowledge``, which does not list them: the variables.
+
+        Raises
+        ------
+        GraphFormatError
+            If the source cannot be read soundly. For text, the message gives the line.
+        """
+        if isinstance(source, PartialGraph):
+            return source
+        from ..formats import read_drawing
+
+        return cls._of(read_drawing(source, direction=direction, nodes=nodes))
+
+    @classmethod
+    def _of(cls, drawing: Drawing) -> PartialGraph:
+        return cls(
+            drawing.nodes,
+            sure=drawing.sure,
+            forbidden=drawing.forbidden,
+            uncertain=drawing.uncertain,
+            undirected=drawing.undirected,
+            tiers=drawing.tiers,
+            latent=drawing.latent,
+        )
+
+    @classmethod
+    def from_cpdag(cls, source: Any, *, direction: str | None = None) -> PartialGraph:
+        """Return the Markov equivalence class that a CPDAG stands for.
+
+        Its DAGs keep the directed edges, and orient the others with no cycle and no new
+        collider. ``source`` and ``direction`` are as in `read`.
+
+        Examples
+        --------
+        >>> len(list(PartialGraph.from_cpdag("pdag { a -- b -- c }").dags()))
+        3
+        """
+        pattern = cls.read(source, direction=direction)
+        if pattern.uncertain:
+            raise KnowledgeError(
+                f"a CPDAG has only directed and undirected edges, but "
+                f"{arrow(pattern.uncertain[0])} is uncertain. Use PartialGraph.read for this graph."
+            )
+        return pattern._with(without_new_colliders(pattern._class))
+
+    @classmethod
+    def discover(
+        cls,
+        data: pd.DataFrame,
+        *,
+        n_permutations: int = 10,
+        test: str = "fisherz",
+        alpha: float | Iterable[float] = 0.05,
+        knowledge: Any = None,
+        **options: Any,
+    ) -> PartialGraph:
+        """Run PC over permutations of the columns, and keep what the runs disagree on as doubt.
+
+        Edges in every run are sure, edges in none forbidden, and the rest uncertain. What
+        ``knowledge`` says always wins. The other options are ``n_bootstrap``, ``max_depth``,
+        ``missing``, ``random_seed``, ``n_jobs`` and ``show_progress_bar``;
+        `dowhy_graphbounds.discovery.discover` describes them all.
+        """
+        from ...evidence.pc import discover
+
+        named: dict[str, Any] = {"test": test, "alpha": alpha, "knowledge": knowledge}
+        return discover(data, n_permutations=n_permutations, **named, **options)
+
+    @property
+    def nodes(self) -> tuple[Hashable, ...]:
+        return self._names.nodes
+
+    @property
+    def latent(self) -> tuple[Hashable, ...]:
+        return self._names.of(self._latent)
+
+    @property
+    def sure(self) -> tuple[Edge, ...]:
+        return self._names.edges(self._class.sure)
+
+    @property
+    def uncertain(self) -> tuple[Edge, ...]:
+        """The edges that are allowed, but neither sure nor part of an undirected pair."""
+        dags = self._class
+        rows = zip(dags.allowed, dags.sure, dags.undirected, strict=True)
+        return self._names.edges([allowed & ~sure & ~pairs for allowed, sure, pairs in rows])
+
+    @property
+    def forbidden(self) -> tuple[Edge, ...]:
+        """The edges that are not allowed, which includes the reverse of each sure edge."""
+        rows = enumerate(self._class.allowed)
+        return self._names.edges([self._names.everything & ~mask & ~(1 << v) for v, mask in rows])
+
+    @property
+    def undirected(self) -> tuple[Edge, ...]:
+        rows = enumerate(self._class.undirected)
+        return self._names.edges([mask & (1 << node) - 1 for node, mask in rows])
+
+    @property
+    def max_edits(self) -> int | None:
+        """The edit limit of a class made by `around`, else ``None``."""
+        return self._class.limits[0].edits if self._class.limits else None
+
+    def constrain(
+        self,
+        *,
+        sure: Iterable[Edge] = (),
+        forbidden: Iterable[Edge] = (),
+        tiers: Iterable[Iterable[Hashable]] | None = None,
+    ) -> PartialGraph:
+        """Return the part of the class that also agrees with these, as when an edge is settled."""
+        names = self._names
+        stated = names.graph(sure, "sure"), names.graph(forbidden, "forbidden")
+        other = self._with(constrained(self._class, names, *stated, names.against_tiers(tiers)))
+        other._narrowed |= other._class != self._class
+        return other
+
+    def dags(self) -> Iterator[nx.DiGraph]:
+        """Yield each DAG of the class once. Their number grows faster than exponentially."""
+        return (self._digraph(dag) for dag in self._class)
+
+    def __contains__(self, dag: object) -> bool:
+        """Say whether a networkx DiGraph is of the class; it may leave out isolated nodes."""
+        if not isinstance(dag, nx.DiGraph):
+            raise KnowledgeError(
+                f"`in` takes a networkx DiGraph, not {type(dag).__name__}. "
+                "Make one with nx.DiGraph(edges)."
+            )
+        if any(node not in self._names for node in dag) or nx.number_of_selfloops(dag):
+            return False
+        return self._names.graph(dag.edges(), "the graph") in self._class
+
+    def to_networkx(self) -> nx.DiGraph:
+        """Return a networkx graph that `read` turns back into this class."""
+        from ..formats import to_networkx
+
+        return to_networkx(self)
+
+    def to_dot(self) -> str:
+        """Return DOT text that `read` turns back into this class."""
+        from ..formats import to_dot
+
+        return to_dot(self)
+
+    def plot(self, ax: Any = None, **options: Any) -> Any:
+        """Draw the partial graph on matplotlib axes, and return them."""
+        from ...report.plots import plot_partial_graph
+
+        return plot_partial_graph(self, ax, **options)
+
+    def _repr_html_(self) -> str:
+        from ...report.html import partial_graph_html
+
+        return partial_graph_html(self)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, PartialGraph) and self._marks() == other._marks()
+
+    def __repr__(self) -> str:
+        counts = {
+            "nodes": len(self.nodes),
+            "sure": len(self.sure),
+            "uncertain": len(self.uncertain),
+            "undirected": len(self.undirected),
+            "latent": len(self.latent),
+        }
+        parts = [f"{count} {kind}" for kind, count in counts.items() if count]
+        if self.max_edits is not None:
+            parts.append(f"max_edits={self.max_edits}")
+        if self._class.exclusive:
+            parts.append("no new colliders")
+        return f"<PartialGraph: {', '.join(parts)}>"
+
+    def _marks(self) -> tuple[object, ...]:
+        """Return all that defines the class, free of the order of the nodes."""
+        nodes, edges, dags = self.nodes, self._names.edges, self._class
+        return (
+            set(nodes),
+            set(self.latent),
+            [set(edges(graph)) for graph in (dags.sure, dags.allowed, dags.undirected)],
+            set(edges(dags.before)),
+            dags.path and (set(self._names.of(dags.path[0])), nodes[dags.path[1]]),
+            {(nodes[b], frozenset((nodes[a], nodes[c]))) for a, b, c in dags.exclusive},
+            {(frozenset(edges(limit.base)), limit.edits) for limit in dags.limits},
+        )
+
+    def _digraph(self, dag: Dag) -> nx.DiGraph:
+        return self._names.digraph(dag, self._latent)
+
+    def _with(self, dags: DagClass) -> PartialGraph:
+        """Return another class over the same nodes."""
+        other = object.__new__(PartialGraph)
+        other._names, other._latent, other._class = self._names, self._latent, dags
+        other._narrowed = self._narrowed
+        return other
+
+    def _renamed(self, nodes: Sequence[Hashable]) -> PartialGraph:
+        other = self._with(self._class)
+        other._names = Names(nodes)
+        return other
+
+    def _hiding(self, nodes: Iterable[Hashable]) -> PartialGraph:
+        other = self._with(self._class)
+        other._latent |= self._names.mask(nodes, "the unobserved nodes")
+        return other
+
+
+def check_max_edits(max_edits: Any) -> int:
+    if isinstance(max_edits, bool) or not isinstance(max_edits, Integral) or max_edits < 0:
+        raise KnowledgeError(
+            f"max_edits={max_edits!r} is not a count. Give a whole number, 0 or more."
+        )
+    return int(max_edits)

@@ -1,0 +1,236 @@
+"""The steps of the walk over edits, in Python that numba can also compile.
+
+Each graph comes with a *certificate*: edges, present or absent, such that any graph agreeing on
+all of them has the same recipe, or is as invalid. Only an edit that breaks the certificate can
+lead anywhere new, so the walk tries those alone, freezing each once it has been tried. On 30
+nodes that spares it nearly all of the hundred million graphs within three edits.
+
+All graphs are parent masks. ``todo`` and ``tried`` hold one graph for each level of the stack.
+"""
+
+from __future__ import annotations
+
+from collections.abc import MutableSequence
+
+from ..adjustment.rule import adjustment_set, causal_nodes
+from ..bits import Masks, lowest, neighbours, reach
+
+Slots = MutableSequence[int]
+
+LEVEL, COST, FOUND, FRESH = range(4)
+"""The slots of ``state``. The walk is over when the level is negative."""
+
+
+def count_nodes(mask: int) -> int:
+    count = 0
+    while mask:
+        mask &= mask - 1
+        count += 1
+    return count
+
+
+def mark_violation(
+    parents: Masks, children: Masks, before: Masks, undirected: Masks, marks: Slots
+) -> bool:
+    """If the graph has a cycle or lacks an undirected pair, mark the edges at fault."""
+    size = len(parents)
+    for node in range(size):
+        wrong = parents[node] & children[node] | undirected[node] & ~(
+            parents[node] | children[node]
+        )
+        if wrong:
+            marks[node] = wrong & -wrong
+            marks[lowest(wrong)] = 1 << node
+            return True
+    left, previous = (1 << size) - 1, 0
+    while left and left != previous:
+        previous = pending = left
+        while pending:
+            node = lowest(pending)
+            pending &= pending - 1
+            if not (parents[node] | before[node]) & left:
+                left ^= 1 << node
+    if not left:
+        return False
+    # Each node left has a parent left. Follow those into a cycle, and then once around it.
+    node, visited = lowest(left), 0
+    while not visited >> node & 1:
+        visited |= 1 << node
+        node = lowest((parents[node] | before[node]) & left)
+    visited = 0
+    while not visited >> node & 1:
+        visited |= 1 << node
+        parent = lowest((parents[node] | before[node]) & left)
+        marks[node] = 1 << parent & ~before[node]
+        node = parent
+    return True
+
+
+def mark_no_path(
+    parents: Masks, children: Masks, start: int, end: int, last: bool, free: Masks, marks: Slots
+) -> None:
+    """Mark absent edges, one of which any new path from ``start`` to ``end`` must use."""
+    size = len(parents)
+    below, above = reach(children, start, 0), reach(parents, end, 0)
+    n_below, n_above = count_nodes(below), count_nodes(above)
+    cut_below = n_below * (size - n_below) <= n_above * (size - n_above)
+    for node in range(size):
+        if last:
+            # One paid edit is left: it must close the whole gap, unless a free reversal helps.
+            marks[node] |= free[node] & ~parents[node]
+            if above >> node & 1:
+                marks[node] |= below
+        elif cut_below:
+            if not below >> node & 1:
+                marks[node] |= below
+        elif above >> node & 1:
+            marks[node] |= ~above
+
+
+def mark_modifiers(
+    parents: Masks,
+    children: Masks,
+    treatment: int,
+    modifiers: int,
+    last: bool,
+    free: Masks,
+    marks: Slots,
+) -> None:
+    """Mark the edges that decide which of the ``modifiers`` the treatment affects."""
+    below = reach(children, treatment, 0)
+    if modifiers & ~below:
+        mark_no_path(parents, children, treatment, modifiers & ~below, last, free, marks)
+    pending = reach(parents, modifiers & below, 0) & below & ~treatment
+    while pending:
+        node = lowest(pending)
+        pending &= pending - 1
+        support = parents[node] & below
+        marks[node] |= support & -support
+
+
+def mark_recipe(
+    parents: Masks, children: Masks, rule: Masks, last: bool, free: Masks, marks: Slots
+) -> int:
+    """Mark the certificate of a DAG and return its recipe."""
+    treatment, outcome, optimal, latent, given = rule[0], rule[1], rule[2] == 1, rule[3], rule[4]
+    causal = causal_nodes(parents, children, treatment, outcome)
+    recipe = adjustment_set(parents, children, treatment, causal, optimal, latent, given, rule[5])
+    unaffected = rule[5] & ~reach(children, treatment, 0)
+    if causal and rule[5]:
+        mark_modifiers(parents, children, treatment, rule[5], last, free, marks)
+    if not causal:
+        mark_no_path(parents, children, treatment, 1 << outcome, last, free, marks)
+    elif neighbours(parents, causal if optimal else treatment) & ~causal & latent:
+        ancestors = reach(parents, causal | given | unaffected, 0)
+        for node in range(len(parents)):
+            if ancestors >> node & 1:
+                marks[node] = -1
+    elif optimal:
+        mark_no_path(parents, children, treatment, recipe, last, free, marks)
+        recipe_parents = neighbours(parents, causal) & ~causal & ~treatment
+        pending = causal | recipe_parents
+        while pending:
+            node = lowest(pending)
+            pending &= pending - 1
+            if node != outcome:
+                marks[lowest(children[node] & causal)] |= 1 << node
+            if causal >> node & 1:
+                support = parents[node] & (causal | treatment)
+                marks[node] |= support & -support | ~(causal | treatment | recipe_parents)
+    else:
+        marks[lowest(treatment)] = -1
+        node = outcome
+        while not treatment >> node & 1:
+            parent = lowest(parents[node] & treatment or parents[node] & causal)
+            marks[node] |= 1 << parent
+            node = parent
+    return recipe
+
+
+def flip_edge(parents: Slots, children: Slots, free: Slots, base: Masks, a: int, b: int) -> int:
+    """Add or remove ``a -> b`` and return the change in the number of edits.
+
+    ``free`` marks the pairs whose next change costs nothing.
+    """
+    drawn, drawn_back = base[b] >> a & 1, base[a] >> b & 1
+    was, back = parents[b] >> a & 1, parents[a] >> b & 1
+    now = 1 - was
+    parents[b] ^= 1 << a
+    children[a] ^= 1 << b
+    if drawn and drawn_back:
+        cost, old_cost, is_free = 1 - (now | back), 1 - (was | back), now & back
+    else:
+        cost = now ^ drawn | back ^ drawn_back
+        old_cost, is_free = was ^ drawn | back ^ drawn_back, cost
+    free[b] = free[b] & ~(1 << a) | is_free << a
+    free[a] = free[a] & ~(1 << b) | is_free << b
+    return cost - old_cost
+
+
+def take_steps(
+    steps: int,
+    max_edits: int,
+    rule: Masks,
+    base: Masks,
+    before: Masks,
+    undirected: Masks,
+    parents: Slots,
+    children: Slots,
+    free: Slots,
+    frozen: Slots,
+    marks: Slots,
+    todo: Slots,
+    tried: Slots,
+    moves: Slots,
+    recent: Slots,
+    found: Slots,
+    state: Slots,
+) -> None:
+    """Go on with the walk for at most ``steps`` graphs, or until ``found`` is full.
+
+    ``found`` gets rows of recipe, edits and graph. ``recent`` is a small table of the recipes and
+    edits last reported, which holds back most repeats.
+    """
+    size = len(parents)
+    level, cost, count, fresh = state[LEVEL], state[COST], 0, state[FRESH]
+    while level >= 0 and steps > 0 and (count + 1) * (size + 2) <= len(found):
+        top = level * size
+        if fresh:
+            steps -= 1
+            for node in range(size):
+                marks[node] = 0
+            if not mark_violation(parents, children, before, undirected, marks):
+                recipe = mark_recipe(parents, children, rule, cost + 1 >= max_edits, free, marks)
+                slot = 2 * (recipe % (len(recent) // 2))
+                if recent[slot] != recipe or recent[slot + 1] > cost:
+                    recent[slot], recent[slot + 1] = recipe, cost
+                    row = count * (size + 2)
+                    found[row], found[row + 1] = recipe, cost
+                    for node in range(size):
+                        found[row + 2 + node] = parents[node]
+                    count += 1
+            for node in range(size):
+                affordable = -1 if cost < max_edits else free[node]
+                todo[top + node] = marks[node] & ~frozen[node] & affordable & (1 << size) - 1
+                tried[top + node] = 0
+            moves[2 * level + 1] = 0
+        target = moves[2 * level + 1]
+        while target < size and not todo[top + target]:
+            target += 1
+        fresh = 1 if target < size else 0
+        if fresh:
+            source = lowest(todo[top + target])
+            todo[top + target] ^= 1 << source
+            tried[top + target] |= 1 << source
+            frozen[target] |= 1 << source
+            moves[2 * level], moves[2 * level + 1] = source, target
+            cost += flip_edge(parents, children, free, base, source, target)
+            level += 1
+        else:
+            for node in range(size):
+                frozen[node] &= ~tried[top + node]
+            level -= 1
+            if level >= 0:
+                source, target = moves[2 * level], moves[2 * level + 1]
+                cost += flip_edge(parents, children, free, base, source, target)
+    state[LEVEL], state[COST], state[FOUND], state[FRESH] = level, cost, count, fresh

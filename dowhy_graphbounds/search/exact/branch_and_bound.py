@@ -1,0 +1,115 @@
+"""Linear branch and bound over the sets of a class.
+
+The compiled search knows only the box around the class. Where the box is not tight, each better
+set that it finds must show a witness. If there is none, the solver's reason goes back into the
+search, and rules out every other set that shares it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from ...execution.budget import OutOfTime
+from ...graphs.bits import mask_of, members
+from ..problem import Problem
+from .leamer import BETTER, DEGENERATE, PAUSED, LeamerSearch
+
+_MAX_FAILURES_LISTED = 20
+_ROUNDS_BEFORE_HELP = 20
+
+
+def branch_and_bound(problem: Problem, find_good_sets: Callable[[Problem], None]) -> None:
+    """Search the sides in turn until both are proven or a budget ends; fill ``problem.outer``.
+
+    If the search runs long, ``find_good_sets`` is called once, since good sets prune the most.
+    """
+    with problem.space.deadline.paused():
+        sides = [_Side(problem, sign) for sign in problem.sides]
+        sides[0].search.load()
+    rounds = 0
+    while True:
+        for side in sides:
+            side.advance()
+        problem.mark(problem.n_evaluations)
+        rounds += 1
+        if problem.exhausted or all(side.search.finished for side in sides):
+            break
+        if rounds == _ROUNDS_BEFORE_HELP:
+            find_good_sets(problem)
+    for side in sides:
+        sign, best = side.search.sign, problem.best.get(side.search.sign)
+        if not side.doubtful and side.search.finished and best is not None:
+            problem.outer[sign] = best.value
+        else:
+            problem.outer[sign] = side.search.outer
+
+
+class _Side:
+    def __init__(self, problem: Problem, sign: int) -> None:
+        self._problem, box = problem, problem.box
+        self.search = LeamerSearch(
+            problem.guide, list(members(box.required)), list(members(box.optional)), sign
+        )
+        radius = box.radius
+        inside, outside = radius.counted & radius.centre, radius.counted & ~radius.centre
+        self.search.stay_near(members(inside), members(outside), radius.changes)
+        self.doubtful = False
+        """Time ran out before some set could be checked, so it counts towards `outer` alone."""
+        self._conflicts_passed = self._failures = 0
+
+    def advance(self) -> None:
+        """Search until the kernel pauses. The first node is free, as it gives the outer bound."""
+        problem, search = self._problem, self.search
+        if best := problem.best.get(search.sign):
+            search.beat(best.value)
+        found: list[tuple[int, int]] = []
+        while not search.finished and not (search.n_nodes and problem.exhausted):
+            self._pass_conflicts()
+            counted = max(search.n_nodes, 1)
+            event, inside, outside = search.run(problem.fits_left if search.n_nodes else 1)
+            problem.n_evaluations += max(search.n_nodes - counted, 0)
+            if event == PAUSED and search.n_nodes > 1:
+                break
+            try:
+                mask = problem.box.required | mask_of(inside)
+                if event == BETTER and self._accept(mask):
+                    found.append((problem.n_evaluations, mask))
+                elif event == DEGENERATE and self._failures < _MAX_FAILURES_LISTED:
+                    self._list_failure(mask, mask_of(outside))
+            except OutOfTime:
+                self.doubtful = True
+                if event == BETTER:
+                    search.accept()
+                else:
+                    search.give_up()
+        problem.evaluate((mask for _, mask in found), free=True)
+        problem.mark_each(found)
+
+    def _accept(self, mask: int) -> bool:
+        space = self._problem.space
+        if space.box.tight or space.witness(mask) is not None:
+            self.search.accept()
+            return True
+        if self._conflicts_passed == len(space.conflicts):
+            optional = space.box.optional
+            self.search.rule_out(members(optional & mask), members(optional & ~mask))
+        return False
+
+    def _list_failure(self, inside: int, outside: int) -> None:
+        """Record one set, if the class has any, of a box in which nothing can be estimated."""
+        failing = self._problem.space.find(inside, outside)
+        if failing is not None:
+            self._failures += 1
+            self._problem.evaluate([failing], free=True)
+            if not math.isnan(self._problem.values[failing]):
+                # The kernel's tolerance was the stricter, so it has skipped sets that count.
+                self.doubtful = True
+                self.search.give_up()
+
+    def _pass_conflicts(self) -> None:
+        space = self._problem.space
+        for conflict in space.conflicts[self._conflicts_passed :]:
+            inside = conflict.inside & ~space.box.required
+            self.search.rule_out(members(inside), members(conflict.outside))
+        self._conflicts_passed = len(space.conflicts)

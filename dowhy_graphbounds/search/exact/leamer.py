@@ -1,0 +1,142 @@
+"""Branch and bound for the greatest or least linear estimate over a box of sets.
+
+Let ``M0`` and ``M1`` be the covariance of treatment and outcome given the box's smallest and
+largest set, ``b`` the slope and ``rss`` the residual variance in each. Then every set in the box
+has its estimate within
+
+    (b0 + b1) / 2  +-  sqrt((1 / M1[t, t] - 1 / M0[t, t]) * (rss0 - rss1)) / 2
+
+(Leamer 1982, "Sets of posterior means with bounded variance priors"). Boxes that cannot beat the
+best set so far are dropped, and the others split on one variable. The search is resumable: it
+stops at each better set, so that the caller can accept the set or rule it out.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ...estimators.linear.estimator import LinearEstimator
+
+OUT, OPEN, IN = -1, 0, 1
+FINISHED, PAUSED, BETTER, DEGENERATE = range(4)
+TOP, NODES = range(2)
+
+PIVOT_TOLERANCE = 1e-9
+"""A column with less of its variance left than this is determined by those taken in."""
+
+_REGULAR_EIGENVALUE = 1e-5
+_WORK_PER_RUN = 2e7
+
+
+class LeamerSearch:
+    """The search for one bound: the greatest estimate if ``sign`` is 1, the least if it is -1.
+
+    ``linear.is_resolved`` must hold. Variables are numbered as in ``linear``.
+    """
+
+    def __init__(
+        self, linear: LinearEstimator, required: Sequence[int], optional: Sequence[int], sign: int
+    ) -> None:
+        self.sign, self._offset = sign, linear.design.offset
+        gram, self._scale = linear.pivoted
+        self._regular = linear.least_eigenvalue > _REGULAR_EIGENVALUE
+        self._optional = np.array(sorted(optional), dtype=np.int64)
+        owner = linear.design.owner
+        for column in np.flatnonzero(np.isin(owner, [-1, *required])):
+            if gram[column, column] > PIVOT_TOLERANCE:
+                gram = gram - np.outer(gram[column], gram[column] / gram[column, column])
+        columns = np.flatnonzero(np.isin(owner, self._optional))
+        kept = [*columns, len(gram) - 2, len(gram) - 1]
+        signs = np.array([*[1] * (len(kept) - 1), sign])
+        size, depth = len(kept), len(self._optional) + 2
+        # The stack holds at most one box of each size. The spare room is for a row in transit.
+        room = sum(k * k for k in range(size + 1)) + size * size + size
+        self._pools = np.empty(room), np.empty(room), *np.empty((2, size * size + size))
+        self._pools[0][: size * size] = (gram[np.ix_(kept, kept)] * np.outer(signs, signs)).ravel()
+        self._starts, self._sizes = np.zeros(depth, np.int64), np.full(depth, size, np.int64)
+        self._owners = np.zeros((depth, size - 2), np.int64)
+        self._owners[0] = np.searchsorted(self._optional, owner[columns])
+        self._choices = np.zeros((depth, len(self._optional)), np.int64)
+        self._ceilings = np.full(depth, np.inf)
+        self._state = np.zeros(2, np.int64)
+        self._conflicts = np.zeros(0, np.int64)
+        self._centre, self._changes = np.zeros(len(self._optional), np.int64), 0
+        self._best = self._found = -np.inf
+        self._nodes_per_run = int(_WORK_PER_RUN / size ** (2 if self._regular else 3)) + 1
+
+    @property
+    def n_nodes(self) -> int:
+        return int(self._state[NODES])
+
+    @property
+    def finished(self) -> bool:
+        return bool(self._state[TOP] < 0)
+
+    @property
+    def outer(self) -> float:
+        """No set of the box, but for those ruled out, has an estimate beyond this."""
+        ceiling = self._ceilings[: self._state[TOP] + 1].max(initial=self._best)
+        return self._offset + self.sign * float(ceiling * self._scale if self._scale else 0)
+
+    def load(self) -> None:
+        """Compile the kernel, or read it from numba's cache on disk."""
+        self.run(0)
+
+    def give_up(self) -> None:
+        """End the search with nothing proven."""
+        self._best = np.inf
+
+    def beat(self, value: float) -> None:
+        """From now on seek only sets beyond ``value``, which some set attains."""
+        beyond = self.sign * (value - self._offset)
+        self._best = max(self._best, beyond / self._scale if self._scale else np.inf)
+
+    def accept(self) -> None:
+        """From now on seek only sets beyond the `BETTER` one just reported."""
+        self._best = max(self._best, self._found)
+
+    def rule_out(self, inside: Iterable[int], outside: Iterable[int]) -> None:
+        """Skip the sets that hold all of ``inside`` and none of ``outside``, all optional."""
+        pairs = [(self._position(v), IN) for v in inside]
+        pairs += [(self._position(v), OUT) for v in outside]
+        record = np.array([len(pairs), *(item for pair in pairs for item in pair)], np.int64)
+        self._conflicts = np.concatenate([self._conflicts, record])
+
+    def stay_near(self, inside: Iterable[int], outside: Iterable[int], changes: int) -> None:
+        """Skip the sets that go against more than ``changes`` of these optional variables."""
+        self._centre[[self._position(v) for v in inside]] = IN
+        self._centre[[self._position(v) for v in outside]] = OUT
+        self._changes = changes
+
+    def run(self, max_nodes: int | None = None) -> tuple[int, list[int], list[int]]:
+        """Search for a few milliseconds at most. Return why it stopped, and on which box.
+
+        The box is given by the optional variables taken in and left out. With `BETTER`, those
+        taken in make a set that beats the best; with `DEGENERATE`, no set in it has an estimate.
+        """
+        from .kernel import descend
+
+        event, self._found = descend(
+            self._best,
+            self._nodes_per_run if max_nodes is None else min(max_nodes, self._nodes_per_run),
+            self._regular,
+            self._conflicts,
+            self._centre,
+            self._changes,
+            *self._pools,
+            self._starts,
+            self._sizes,
+            self._owners,
+            self._choices,
+            self._ceilings,
+            self._state,
+        )
+        if event in (FINISHED, PAUSED):
+            return event, [], []
+        choice = self._choices[self._state[TOP] + (event == DEGENERATE)]
+        return event, self._optional[choice == IN].tolist(), self._optional[choice == OUT].tolist()
+
+    def _position(self, variable: int) -> int:
+        return int(np.searchsorted(self._optional, variable))

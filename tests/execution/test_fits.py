@@ -1,0 +1,121 @@
+import math
+import pickle
+import random
+import time
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from dowhy_graphbounds.estimators.regressor import RegressorEstimator
+from dowhy_graphbounds.execution.fits import Fits
+from tests.estimators.studies import EFFECT, global_random_state, study, table_of
+
+DATA = study()
+TABLE = table_of(DATA)
+
+
+@dataclass
+class Scripted:
+    effect: object
+    label: str = "scripted"
+
+
+def test_each_distinct_set_is_fitted_once():
+    calls = []
+    fits = Fits(Scripted(lambda table, names: calls.append(names) or len(names)), TABLE)
+    assert fits.evaluate([("b", "a"), (), ("b", "a")]) == [2, 0, 2]
+    assert fits.evaluate([("a", "b"), ("m",)]) == [2, 1]
+    assert calls == [("a", "b"), (), ("m",)]
+    assert (fits.values, fits.n_fits) == ({("b", "a"): 2, (): 0, ("m",): 1}, 3)
+
+
+def test_failures_and_warnings_are_recorded():
+    def effect(table, names):
+        warnings.warn("slow to converge:\nsee the manual", RuntimeWarning, stacklevel=1)
+        warnings.warn("an old spelling", DeprecationWarning, stacklevel=1)
+        return math.inf if "a" in names else 1 / len(names)
+
+    fits = Fits(Scripted(effect), TABLE)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        np.testing.assert_equal(fits.evaluate([(), ("a",), ("b",)]), [math.nan, math.nan, 1])
+    assert fits.failures == {(): "ZeroDivisionError: division by zero", ("a",): "the fit gave inf"}
+    assert fits.warnings == {"RuntimeWarning: slow to converge": 3}
+
+
+def test_a_set_not_reached_by_the_deadline_is_none_and_can_be_fitted_later(monkeypatch):
+    calls = []
+    monkeypatch.setattr(time, "monotonic", lambda: len(calls))
+    fits = Fits(Scripted(lambda table, names: calls.append(names) or 1), TABLE)
+    sets = [(), ("a",), ("b",)]
+    assert fits.evaluate(sets, deadline=2) == [1, 1, None]
+    assert fits.evaluate(sets, deadline=0) == [1, 1, None]
+    assert (fits.n_fits, fits.evaluate(sets)) == (2, [1, 1, 1])
+
+
+def test_a_fit_that_draws_from_the_global_generators_is_reproducible():
+    drawing = Scripted(lambda table, names: np.random.rand() + random.random())  # noqa: NPY002
+    before = global_random_state()
+    first, second = Fits(drawing, TABLE).evaluate([(), ("a",)])
+    assert first == second != Fits(drawing, TABLE, seed=1).evaluate([()])[0]
+    assert global_random_state() == before
+
+
+def test_a_fit_runs_on_one_thread():
+    def threads(*_):
+        return max(pool["num_threads"] for pool in threadpool_info())
+
+    with threadpool_limits(2):
+        assert Fits(Scripted(threads), TABLE).evaluate([()]) == [1]
+        assert threads() == 2
+
+
+def test_the_bootstrap_uses_the_same_resamples_for_each_set():
+    fits = Fits(Scripted(lambda table, names: table.encode("y").mean()), TABLE)
+    first, second = fits.standard_errors([(), ("a",)], n_resamples=400)
+    assert first == second == pytest.approx(DATA.y.sem(), rel=0.1)
+    assert fits.n_fits == 0
+
+
+def test_the_bootstrap_draws_groups_whole():
+    estimator = Scripted(lambda table, names: table.encode("y").mean())
+    estimator.groups = lambda table: np.arange(table.n_rows) // 9
+    fits = Fits(estimator, table_of(DATA.loc[DATA.index.repeat(9)]))
+    assert fits.standard_errors([()], 400) == pytest.approx([DATA.y.sem()], rel=0.1)
+
+
+def test_failed_resamples_are_counted_and_too_many_give_no_error():
+    def effect(table, names):
+        return 1 / int(table.source_rows[0] % (2 if names else 20))
+
+    fits = Fits(Scripted(effect), TABLE)
+    few, many = fits.standard_errors([(), ("a",)], n_resamples=100)
+    assert few > 0 and math.isnan(many)
+    assert set(fits.resample_failures) == {(), ("a",)}
+    assert "of 100 resamples failed: ZeroDivisionError" in fits.resample_failures[()]
+
+
+def test_one_bar_counts_the_fits_of_every_batch(capsys):
+    fits = Fits(Scripted(lambda table, names: 1), TABLE, show_progress_bar=True)
+    fits.evaluate([(), ("a",)])
+    fits.evaluate([("a",), ("b",)])
+    fits.close()
+    shown = capsys.readouterr().err
+    assert shown.count("\n") == 1 and "3/3" in shown
+    assert fits.evaluate([("m",)]) == [1]
+    fits.close()
+
+
+def test_it_pickles_with_a_lambda_inside():
+    regressor = make_pipeline(FunctionTransformer(lambda x: x**3), LinearRegression())
+    fits = Fits(RegressorEstimator(regressor, EFFECT), TABLE)
+    fits.evaluate([("a",)])
+    restored = pickle.loads(pickle.dumps(fits))
+    assert restored.values == fits.values
+    assert restored.evaluate([("b",)]) == fits.evaluate([("b",)])
