@@ -13,7 +13,8 @@ from collections.abc import Callable
 from ...execution.budget import OutOfTime
 from ...graphs.bits import mask_of, members
 from ..problem import Problem
-from .leamer import BETTER, DEGENERATE, PAUSED, LeamerSearch
+from .kernel import BETTER, DEGENERATE, PAUSED
+from .leamer import LeamerSearch
 
 _MAX_FAILURES_LISTED = 20
 _ROUNDS_BEFORE_HELP = 20

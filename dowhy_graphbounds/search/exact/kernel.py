@@ -1,4 +1,4 @@
-"""The compiled inner loop of the linear branch and bound. Importing this loads numba.
+"""The inner loop of the linear branch and bound, in the part of Python that numba compiles.
 
 A node of the tree is a box: some variables are taken in, some left out, and the rest open. Its
 matrices cover the open columns and then ``d`` and ``y``, where the estimate is the coefficient
@@ -10,47 +10,40 @@ reverse. The search always maximises.
 
 from __future__ import annotations
 
-import numpy as np
-from numba import njit
-from numpy.typing import NDArray
+import math
+from collections.abc import Callable
+from functools import cache
 
-from .leamer import (
-    BETTER,
-    DEGENERATE,
-    FINISHED,
-    IN,
-    NODES,
-    OPEN,
-    OUT,
-    PAUSED,
-    PIVOT_TOLERANCE,
-    TOP,
-)
+import numpy as np
+from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+
+OUT, OPEN, IN = -1, 0, 1
+FINISHED, PAUSED, BETTER, DEGENERATE = range(4)
+TOP, NODES = range(2)
+
+PIVOT_TOLERANCE = 1e-9
+"""A column with less of its variance left than this is determined by those taken in."""
 
 _TIE = 1e-13
 _LOOKAHEAD_MARGIN = 1e-7
 """A child's bound foreseen from its parent is a difference, good to about the root of rounding."""
 _VIOLATED, _NOTHING_FORCED = -2, -1
 
-_inner = njit(cache=True, _nrt=False, error_model="numpy")
 
-
-@_inner
 def _leamer(dd: float, dy: float, drop_dd: float, drop_dy: float, drop_yy: float) -> float:
     """Bound the coefficient over a box, given ``a`` and what the open columns explain of it."""
     left = dd - drop_dd
     if left < 100 * PIVOT_TOLERANCE:
-        return np.inf
+        return math.inf
     slope = dy / dd
     cross = drop_dy - slope * drop_dd
     explained = drop_yy - slope * (drop_dy + cross) + cross * cross / left
-    return slope - cross / (2 * left) + 0.5 * np.sqrt(max(drop_dd * explained, 0.0) / (dd * left))
+    return slope - cross / (2 * left) + 0.5 * math.sqrt(max(drop_dd * explained, 0.0) / (dd * left))
 
 
-@_inner
 def _remove(
     matrix: Floats, out: Floats, size: int, column: int, eliminate: bool, floor: float
 ) -> None:
@@ -73,7 +66,6 @@ def _remove(
             at += size - 1
 
 
-@_inner
 def _invert(a: Floats, w: Floats, size: int) -> None:
     """Compute ``w`` afresh by sweeping ``a``; a column that others determine gets zeros."""
     for i in range(size * size):
@@ -96,7 +88,6 @@ def _invert(a: Floats, w: Floats, size: int) -> None:
         w[(size - 1) * size + i] = w[i * size + size - 1]
 
 
-@_inner
 def _propagate(choice: Ints, default: int, conflicts: Ints, centre: Ints, changes: int) -> int:
     """Return a variable that has only one choice left, `_NOTHING_FORCED` or `_VIOLATED`.
 
@@ -131,7 +122,6 @@ def _propagate(choice: Ints, default: int, conflicts: Ints, centre: Ints, change
     return forced
 
 
-@_inner
 def descend(
     best: float,
     max_nodes: int,
@@ -192,7 +182,7 @@ def descend(
         if size == 2 or ceiling <= best + _TIE:
             continue
 
-        column, merit, if_in, if_out = -1, -np.inf, np.inf, np.inf
+        column, merit, if_in, if_out = -1, -math.inf, math.inf, math.inf
         for j in range(size - 2):
             if forced >= 0 and owner[j] != forced:
                 continue
@@ -209,7 +199,7 @@ def descend(
             # Split where the two children stay least above the best, or, while some set has no
             # estimate and so no bound, on the column that explains most of d.
             excess = max(taken - best, 0.0) + max(left - best, 0.0)
-            score = loss_dd + gain_dd if ceiling == np.inf else -excess
+            score = loss_dd + gain_dd if ceiling == math.inf else -excess
             if column < 0 or score > merit:
                 column, merit, if_in, if_out = j, score, taken, left
 
@@ -225,7 +215,7 @@ def descend(
         # The likelier child goes on the stack last. The other overwrites the parent, so the
         # likelier one is built first, aside.
         likelier = IN if if_in >= if_out else OUT
-        unlikely = min(if_in, if_out) + _LOOKAHEAD_MARGIN if foreseen else np.inf
+        unlikely = min(if_in, if_out) + _LOOKAHEAD_MARGIN if foreseen else math.inf
         both = unlikely > best
         if both:
             for k in range(width):
@@ -251,3 +241,14 @@ def descend(
                 choices[top + 1, j] = choice[j]
             choices[top + 1, variable] = likelier
     return FINISHED, 0.0
+
+
+@cache
+def compiled() -> Callable[..., tuple[int, float]]:
+    """Return `descend` compiled, which loads numba. Its disk cache follows this file alone."""
+    from numba import njit
+    from numba.extending import register_jitable
+
+    for function in (_leamer, _remove, _invert, _propagate):
+        register_jitable(_nrt=False, error_model="numpy")(function)
+    return njit(cache=True, _nrt=False, error_model="numpy")(descend)

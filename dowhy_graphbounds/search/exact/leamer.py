@@ -18,13 +18,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ...estimators.linear.estimator import LinearEstimator
-
-OUT, OPEN, IN = -1, 0, 1
-FINISHED, PAUSED, BETTER, DEGENERATE = range(4)
-TOP, NODES = range(2)
-
-PIVOT_TOLERANCE = 1e-9
-"""A column with less of its variance left than this is determined by those taken in."""
+from .kernel import DEGENERATE, FINISHED, IN, NODES, OUT, PAUSED, PIVOT_TOLERANCE, TOP, compiled
 
 _REGULAR_EIGENVALUE = 1e-5
 _WORK_PER_RUN = 2e7
@@ -116,9 +110,7 @@ class LeamerSearch:
         The box is given by the optional variables taken in and left out. With `BETTER`, those
         taken in make a set that beats the best; with `DEGENERATE`, no set in it has an estimate.
         """
-        from .kernel import descend
-
-        event, self._found = descend(
+        event, self._found = compiled()(
             self._best,
             self._nodes_per_run if max_nodes is None else min(max_nodes, self._nodes_per_run),
             self._regular,
