@@ -8,8 +8,8 @@ it". One step of a batch of chains passes through these modules in turn:
 3. `selection` finds its adjustment set, in a way that lets a gradient through;
 4. `objective` gives the set's effect and flip differences, and decides which sets to fit.
 
-`chains` runs the steps, and `restarts` says where each round begins. Only `settings` is loaded
-with the package; the rest, and torch, load when a search runs.
+`chains` runs the steps, and `restarts` says where each round begins. Only `settings` and `descent`
+are loaded with the package; the rest, and torch, load when a search runs.
 """
 
 from .settings import DpDag, Lagrangian

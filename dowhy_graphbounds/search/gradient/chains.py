@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 import torch
 
+from .descent import Descent
 from .gumbel import Sample, Sampler
 from .objective import Objective
 from .restarts import Restarts
 from .selection import Numbers, effect, select
-from .settings import Descent
 from .space import Space
 
 if TYPE_CHECKING:

@@ -14,9 +14,9 @@ import torch
 from scipy.optimize import linear_sum_assignment
 from torch import Tensor
 
+from .descent import OrderDescent
 from .gumbel import MaskedEdges, Sample, straight_through, uniform_like, with_gumbel_noise
 from .repair import Flags, Scores
-from .settings import DpDag
 from .space import Space
 
 SPACING = 2.0
@@ -42,7 +42,7 @@ def sinkhorn(scores: Tensor, temperature: float, iterations: int) -> tuple[Tenso
 class OrderSampler:
     """The `Sampler` of the DP-DAG search."""
 
-    def __init__(self, space: Space, settings: DpDag, generator: torch.Generator) -> None:
+    def __init__(self, space: Space, settings: OrderDescent, generator: torch.Generator) -> None:
         self.space, self.settings, self.generator = space, settings, generator
         size = space.size
         self.places = torch.from_numpy(np.arange(size, dtype=np.float32))

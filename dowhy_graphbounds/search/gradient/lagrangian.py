@@ -12,9 +12,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .descent import EdgeDescent
 from .gumbel import MaskedEdges, Sample, straight_through
 from .repair import Flags, Scores
-from .settings import Lagrangian
 from .space import Space
 
 
@@ -50,7 +50,7 @@ def _radius_bound(weights: Tensor) -> Tensor:
 class EdgeSampler:
     """The `Sampler` of the Lagrangian search."""
 
-    def __init__(self, space: Space, settings: Lagrangian, generator: torch.Generator) -> None:
+    def __init__(self, space: Space, settings: EdgeDescent, generator: torch.Generator) -> None:
         self.space, self.settings, self.generator = space, settings, generator
         self.measure = dagma if settings.constraint == "dagma" else notears
         self.multiplier: Tensor | float = settings.multiplier
