@@ -4,9 +4,8 @@ Each reader turns its format into a `Drawing`, or refuses. None of them guesses:
 class of DAGs can stand for is an error, never a silently different graph.
 """
 
-from .digraph import to_networkx
-from .dot import to_dot
 from .drawing import Drawing
 from .source import read_drawing
+from .writing import to_dot, to_networkx
 
 __all__ = ["Drawing", "read_drawing", "to_dot", "to_networkx"]

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from ...errors import GraphFormatError, OptionError, check_choice
-from .drawing import Sketch, shown
+from .drawing import Builder, shown
 
 
-def read_adjacency(frame: pd.DataFrame, direction: str | None) -> Sketch:
+def read_adjacency(frame: pd.DataFrame, direction: str | None) -> Builder:
     rows = _rows_in_column_order(frame)
     if direction is None:
         raise OptionError(
@@ -25,9 +25,9 @@ def read_adjacency(frame: pd.DataFrame, direction: str | None) -> Sketch:
         )
     check_choice("direction", direction, ("row_to_column", "column_to_row"))
     names = frame.columns.tolist()
-    sketch = Sketch()
+    builder = Builder()
     for name in names:
-        sketch.add_node(name)
+        builder.add_node(name)
     cells = frame.iloc[rows].astype(object)
     ones, zeros = (cells.isin([value]).to_numpy(dtype=bool) for value in (1, 0))
     missing = cells.isna().to_numpy()
@@ -37,8 +37,8 @@ def read_adjacency(frame: pd.DataFrame, direction: str | None) -> Sketch:
             f"column {names[column]!r}, but only the numbers 0 and 1 can be read. " + _mend(cells)
         )
     for source, target in np.argwhere(ones if direction == "row_to_column" else ones.T).tolist():
-        sketch.add_edge(names[source], "-->", names[target])
-    return sketch
+        builder.add_edge(names[source], "-->", names[target])
+    return builder
 
 
 def _mend(cells: pd.DataFrame) -> str:

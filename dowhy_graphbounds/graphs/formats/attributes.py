@@ -13,7 +13,7 @@ from difflib import get_close_matches
 from functools import lru_cache
 from typing import Any
 
-from .drawing import Sketch, shown
+from .drawing import Builder, shown
 
 Attributes = Mapping[str, Any]
 
@@ -77,40 +77,40 @@ def _word(value: object) -> str:
     return str(value)[:100].strip("\"' ").lower()
 
 
-def _flag(sketch: Sketch, attributes: Attributes, key: str, owner: str) -> bool | None:
+def _flag(builder: Builder, attributes: Attributes, key: str, owner: str) -> bool | None:
     """Return a yes-or-no attribute, or ``None`` where it is not set."""
     word = _word(attributes.get(key, ""))
     if word in _BLANK:
         return None
     if word not in _YES and word not in _NO:
-        raise sketch.error(
+        raise builder.error(
             f"{owner} has {key}={shown(attributes[key])}, which is neither true nor false. "
             f"Write {key}=true or {key}=false."
         )
     return word in _YES
 
 
-def _is_latent(sketch: Sketch, attributes: Attributes, owner: str) -> bool:
-    return _flag(sketch, attributes, "observed", owner) is False or any(
-        _flag(sketch, attributes, key, owner) for key in _LATENT
+def _is_latent(builder: Builder, attributes: Attributes, owner: str) -> bool:
+    return _flag(builder, attributes, "observed", owner) is False or any(
+        _flag(builder, attributes, key, owner) for key in _LATENT
     )
 
 
-def add_node(sketch: Sketch, name: Hashable, attributes: Attributes) -> None:
+def add_node(builder: Builder, name: Hashable, attributes: Attributes) -> None:
     """Draw a node, given its `meaningful` attributes."""
     owner = f"the node {name}"
-    if _flag(sketch, attributes, "uncertain", owner):
-        raise sketch.error(f"{owner} is marked as uncertain. Put the mark on its edges.")
-    if _flag(sketch, attributes, "selected", owner):
-        raise sketch.error(
+    if _flag(builder, attributes, "uncertain", owner):
+        raise builder.error(f"{owner} is marked as uncertain. Put the mark on its edges.")
+    if _flag(builder, attributes, "selected", owner):
+        raise builder.error(
             f"{name} is marked as selected: the data are conditioned on it, and these bounds do "
             "not cover selection bias. Remove the mark to ignore the selection."
         )
-    sketch.add_node(name, _is_latent(sketch, attributes, owner))
+    builder.add_node(name, _is_latent(builder, attributes, owner))
 
 
 def edge_meaning(
-    sketch: Sketch, a: Hashable, b: Hashable, attributes: Attributes, mark: str
+    builder: Builder, a: Hashable, b: Hashable, attributes: Attributes, mark: str
 ) -> tuple[str, bool]:
     """Return the mark of an edge written as ``a mark b``, and whether it is uncertain.
 
@@ -119,8 +119,8 @@ def edge_meaning(
     if not attributes:
         return mark, False
     owner = f"the edge between {a} and {b}"
-    _refuse_what_is_no_edge(sketch, attributes, owner)
-    mark = _stated_mark(sketch, attributes, owner) or mark
+    _refuse_what_is_no_edge(builder, attributes, owner)
+    mark = _stated_mark(builder, attributes, owner) or mark
     style = _word(attributes.get("style", ""))
     direction = _word(attributes.get("dir", ""))
     if direction in _BLANK:
@@ -128,7 +128,7 @@ def edge_meaning(
     elif direction in _ENDS and attributes["dir"] is not None:
         ends = _ENDS[direction]
     else:
-        raise sketch.error(
+        raise builder.error(
             f"{owner} has dir={shown(attributes['dir'])}. Use 'forward', 'back', 'none' or 'both'."
         )
     if "o" not in mark:
@@ -141,38 +141,38 @@ def edge_meaning(
             "confirm that, or write dir=none for an edge whose direction is unknown.",
             stacklevel=2,
         )
-    return mark, bool(_flag(sketch, attributes, "uncertain", owner))
+    return mark, bool(_flag(builder, attributes, "uncertain", owner))
 
 
-def _refuse_what_is_no_edge(sketch: Sketch, attributes: Attributes, owner: str) -> None:
-    if _is_latent(sketch, attributes, owner):
-        raise sketch.error(f"{owner} is marked as latent. Put the mark on a node.")
-    if _flag(sketch, attributes, "forbidden", owner):
-        raise sketch.error(
+def _refuse_what_is_no_edge(builder: Builder, attributes: Attributes, owner: str) -> None:
+    if _is_latent(builder, attributes, owner):
+        raise builder.error(f"{owner} is marked as latent. Put the mark on a node.")
+    if _flag(builder, attributes, "forbidden", owner):
+        raise builder.error(
             f"{owner} is marked as forbidden. Leave it out: an edge that is not drawn is forbidden."
         )
     if "invis" in _word(attributes.get("style", "")):
-        raise sketch.error(
+        raise builder.error(
             f"{owner} is invisible, so it may be there for layout alone. Remove it, or show it."
         )
     for key in _LAGS:
         # A number, a tuple of them or the text of either. The digits of "np.int64" are no lag.
         if re.search(r"(?<![a-z0-9])0*[1-9]|true", str(attributes.get(key, "")).lower()):
-            raise sketch.error(
+            raise builder.error(
                 f"{owner} has {key}={shown(attributes[key])}, so it joins different rows of the "
                 "data. Unroll the graph and shift the columns first, with add_lagged_edges and "
                 "shift_columns_by_lag_using_unrolled_graph of dowhy.timeseries.temporal_shift."
             )
 
 
-def _stated_mark(sketch: Sketch, attributes: Attributes, owner: str) -> str | None:
+def _stated_mark(builder: Builder, attributes: Attributes, owner: str) -> str | None:
     """Return the mark that ``type="bidirected"``, ``directed=false`` or the like states."""
-    if _flag(sketch, attributes, "bidirected", owner):
+    if _flag(builder, attributes, "bidirected", owner):
         return "<->"
     if "type" in attributes:
         return str(attributes["type"])
-    undirected = _flag(sketch, attributes, "undirected", owner)
-    return "---" if undirected or _flag(sketch, attributes, "directed", owner) is False else None
+    undirected = _flag(builder, attributes, "undirected", owner)
+    return "---" if undirected or _flag(builder, attributes, "directed", owner) is False else None
 
 
 def _end(shape: object, arrow: str) -> str:

@@ -15,7 +15,7 @@ import numpy as np
 
 from ...errors import GraphFormatError, KnowledgeError, did_you_mean
 from ..names import Edge
-from .drawing import Drawing, Sketch
+from .drawing import Builder, Drawing
 
 _LEFT = {-1: "-", 1: "<", 2: "o"}
 _RIGHT = {-1: "-", 1: ">", 2: "o"}
@@ -32,7 +32,7 @@ def causal_learn_kind(source: object) -> str | None:
     return None
 
 
-def read_general_graph(graph: Any, nodes: Sequence[Hashable] | None) -> Sketch:
+def read_general_graph(graph: Any, nodes: Sequence[Hashable] | None) -> Builder:
     names = [node.get_name() for node in graph.get_nodes()]
     if nodes is not None and names == [f"X{number + 1}" for number in range(len(names))]:
         for name in names:
@@ -40,23 +40,23 @@ def read_general_graph(graph: Any, nodes: Sequence[Hashable] | None) -> Sketch:
                 raise _default_name(name)
     if len(set(names)) < len(names):
         raise GraphFormatError(f"the graph's nodes repeat a name: {names}. Give each its own.")
-    sketch = Sketch()
-    sketch.ancestral = bool(graph.is_pag())
+    builder = Builder()
+    builder.ancestral = bool(graph.is_pag())
     for name, node in zip(names, graph.get_nodes(), strict=True):
-        sketch.add_node(name, node.get_node_type().name == "LATENT")
+        builder.add_node(name, node.get_node_type().name == "LATENT")
     marks = np.asarray(graph.graph)
     for i, j in np.argwhere(np.triu((marks != 0) | (marks.T != 0))).tolist():
         left, right = marks[i, j].item(), marks[j, i].item()
         if left in _BESIDE_CONFOUNDING and right in _BESIDE_CONFOUNDING:
-            sketch.add_edge(names[i], "<->", names[j])
+            builder.add_edge(names[i], "<->", names[j])
             left, right = _BESIDE_CONFOUNDING[left], _BESIDE_CONFOUNDING[right]
         if left not in _LEFT or right not in _RIGHT:
             raise GraphFormatError(
                 f"the edge between {names[i]} and {names[j]} has the marks {left} and {right}. "
                 "Each must be -1 for a tail, 1 for an arrowhead or 2 for a circle."
             )
-        sketch.add_edge(names[i], f"{_LEFT[left]}-{_RIGHT[right]}", names[j])
-    return sketch
+        builder.add_edge(names[i], f"{_LEFT[left]}-{_RIGHT[right]}", names[j])
+    return builder
 
 
 def read_background_knowledge(knowledge: Any, nodes: Sequence[Hashable] | None) -> Drawing:

@@ -17,24 +17,11 @@ import warnings
 from collections.abc import Collection
 
 from .attributes import SHORT_FLAGS, add_node, edge_meaning, meaningful
-from .drawing import Sketch
+from .drawing import Builder
 from .statements import Statements
 from .tokens import Tokens, token_pattern
 
-_MARKS = {
-    "<->": "<->",
-    "@->": "o->",
-    "<-@": "<-o",
-    "@-@": "o-o",
-    "@--": "o--",
-    "--@": "--o",
-    "-->": "-->",
-    "<--": "<--",
-    "---": "---",
-    "->": "-->",
-    "<-": "<--",
-    "--": "---",
-}
+_MARKS = ("<->", "@->", "<-@", "@-@", "@--", "--@", "-->", "<--", "---", "->", "<-", "--")
 # Circles as Tetrad writes them are caught too, or `a o-> b` would be read as a node named o.
 _CIRCLES = ("o->", "<-o", "o-o", "o--", "--o")
 _TOKEN = token_pattern(
@@ -42,29 +29,29 @@ _TOKEN = token_pattern(
 )
 
 
-def read_dagitty(text: str) -> Sketch:
+def read_dagitty(text: str) -> Builder:
     return _Parser(text).read()
 
 
 class _Parser:
     def __init__(self, text: str) -> None:
         self.tokens = Tokens(text, _TOKEN)
-        self.sketch = Sketch(text, two_way_is_undirected=False)
+        self.builder = Builder(text, two_way_is_undirected=False)
         self.statements = Statements(text)
         self.groups: dict[str, int] = {}
 
-    def read(self) -> Sketch:
-        tokens, sketch = self.tokens, self.sketch
+    def read(self) -> Builder:
+        tokens, builder = self.tokens, self.builder
         if tokens.value.lower() == "strict":
             tokens.advance()
-        sketch.ancestral = tokens.name().lower() in ("mag", "pag")
+        builder.ancestral = tokens.name().lower() in ("mag", "pag")
         if tokens.kind != "{":
             tokens.name("'{'")
         nodes = self.group()
         tokens.expect_end()
-        for name, sketch.position in self.groups.items():
+        for name, builder.position in self.groups.items():
             if name in nodes:
-                raise sketch.error(
+                raise builder.error(
                     f"{name} is a node, but here it names the group in braces that follows. "
                     "Put the group on a line of its own, or give it another name."
                 )
@@ -76,11 +63,11 @@ class _Parser:
                 stacklevel=2,
             )
         for link, attributes, _ in self.statements.links:
-            sketch.position = link.position
-            mark, uncertain = edge_meaning(sketch, *next(link.edges()), attributes, link.mark)
+            builder.position = link.position
+            mark, uncertain = edge_meaning(builder, *next(link.edges()), attributes, link.mark)
             for a, b in link.edges():
-                sketch.add_edge(a, mark, b, uncertain)
-        return sketch
+                builder.add_edge(a, mark, b, uncertain)
+        return builder
 
     def group(self) -> dict[str, None]:
         """Read the statements between braces, and return the nodes that they name."""
@@ -95,21 +82,21 @@ class _Parser:
     def statement(self, named: dict[str, None]) -> None:
         tokens = self.tokens
         start, bare = tokens.position, tokens.kind == "word"
-        self.sketch.position = start
+        self.builder.position = start
         first = self.node_name()
         if first is not None and tokens.accept("="):
-            return self.graph_options({first: self.name("a value")})
+            return self.graph_options({first: tokens.joined("a value")})
         if bare and first == "graph" and tokens.kind == "[":
             return self.graph_options(self.attributes())
         if bare and first == "node" and tokens.kind == "[":
-            raise self.sketch.error("dagitty has no `node [...]`. Put the marks after each node.")
+            raise self.builder.error("dagitty has no `node [...]`. Put the marks after each node.")
         tails = self.end(named, start, first)
         chain = []
         while tokens.kind in _MARKS or tokens.kind in _CIRCLES:
             position, operator = tokens.position, tokens.advance()
             start = tokens.position
             heads = self.end(named, start, self.node_name())
-            mark = _MARKS.get(operator, operator)
+            mark = f"{operator[0]}-{operator[-1]}".replace("@", "o")
             chain.append(self.statements.link(tails, mark, heads, position))
             tails = heads
         if chain:
@@ -120,19 +107,16 @@ class _Parser:
     def graph_options(self, options: dict[str, str]) -> None:
         """Pass over options of the graph, such as its bounding box, unless one is a mark."""
         for key in meaningful(options):
-            raise self.sketch.error(
+            raise self.builder.error(
                 f"{key} marks nothing here. Put it in [brackets] after a node or an edge."
             )
-
-    def name(self, wanted: str = "a name") -> str:
-        return self.tokens.joined(wanted)
 
     def node_name(self) -> str | None:
         """Take the name of a node. Before a group, take the group's name, if any, and give None."""
         tokens = self.tokens
         if tokens.kind == "{":
             return None
-        start, name = tokens.position, self.name()
+        start, name = tokens.position, tokens.joined("a name")
         if tokens.kind != "{" or "\n" in tokens.text[start : tokens.position]:
             return name
         self.groups[name] = start
@@ -144,18 +128,18 @@ class _Parser:
             nodes = self.group()
             named.update(nodes)
             return nodes
-        self.sketch.position = position
-        self.sketch.add_node(name)
+        self.builder.position = position
+        self.builder.add_node(name)
         named[name] = None
         return (name,)
 
     def mark_nodes(self, nodes: Collection[str]) -> None:
-        self.sketch.position = self.tokens.position
+        self.builder.position = self.tokens.position
         flags = {SHORT_FLAGS.get(key, key): value for key, value in self.attributes().items()}
         marks = meaningful(flags)
         for name in nodes:
             if marks:
-                add_node(self.sketch, name, marks)
+                add_node(self.builder, name, marks)
 
     def attributes(self) -> dict[str, str]:
-        return {key.lower(): value for key, value in self.tokens.attributes(self.name)}
+        return {key.lower(): value for key, value in self.tokens.attributes(self.tokens.joined)}

@@ -1,4 +1,4 @@
-"""networkx graphs, to and from.
+"""networkx graphs.
 
 pgmpy's graphs are networkx graphs too, and keep their meaning in attributes: ``roles`` on a node,
 and on an edge either ``type="bidirected"`` or the mark at each end.
@@ -7,49 +7,46 @@ and on an edge either ``type="bidirected"`` or the mark at each end.
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import networkx as nx
 
 from ...errors import GraphFormatError
 from .attributes import SHORT_FLAGS, add_node, edge_meaning, mark_named, meaningful
-from .drawing import Sketch, shown
-
-if TYPE_CHECKING:
-    from ..classes.partial import PartialGraph
+from .drawing import Builder, shown
 
 
-def read_networkx(graph: nx.Graph) -> Sketch:
+def read_networkx(graph: nx.Graph) -> Builder:
     _refuse_lost_defaults(graph)
     _refuse_lost_edges(graph)
-    sketch = Sketch()
-    sketch.ancestral = any(base.__name__ in ("MAG", "PAG") for base in type(graph).__mro__)
+    builder = Builder()
+    builder.ancestral = any(base.__name__ in ("MAG", "PAG") for base in type(graph).__mro__)
     for name, attributes in graph.nodes(data=True):
         # pydot gives None for a flag without a value, as in dagitty's `u [latent]`.
         flags = {
             SHORT_FLAGS[k]: True for k, v in attributes.items() if v is None and k in SHORT_FLAGS
         }
-        add_node(sketch, name, meaningful({**attributes, **flags}))
+        add_node(builder, name, meaningful({**attributes, **flags}))
     for name in getattr(graph, "latents", ()):  # Where pgmpy kept them before it had roles.
-        sketch.add_node(name, latent=True)
+        builder.add_node(name, latent=True)
     directed = graph.is_directed()
     for a, b, attributes in graph.edges(data=True):
         if ends := _marks_at_ends(a, b, attributes):
-            sketch.ancestral |= isinstance(attributes.get("marks"), Mapping)
+            builder.ancestral |= isinstance(attributes.get("marks"), Mapping)
             others = {key: value for key, value in attributes.items() if key not in (a, b)}
-            mark, uncertain = edge_meaning(sketch, a, b, meaningful(others), ends)
-            sketch.add_edge(a, mark, b, uncertain)
+            mark, uncertain = edge_meaning(builder, a, b, meaningful(others), ends)
+            builder.add_edge(a, mark, b, uncertain)
             continue
         mark, uncertain = edge_meaning(
-            sketch, a, b, meaningful(attributes), "-->" if directed else "---"
+            builder, a, b, meaningful(attributes), "-->" if directed else "---"
         )
         if not directed and mark not in ("---", "<->", "o-o"):
             raise GraphFormatError(
                 f"the edge between {a} and {b} has a direction, but an undirected networkx graph "
                 "does not keep the order of an edge's ends. Use a DiGraph."
             )
-        sketch.add_edge(a, mark, b, uncertain)
-    return sketch
+        builder.add_edge(a, mark, b, uncertain)
+    return builder
 
 
 def _marks_at_ends(a: Hashable, b: Hashable, attributes: Mapping[Any, Any]) -> str | None:
@@ -110,31 +107,3 @@ def _refuse_lost_defaults(graph: nx.Graph) -> None:
                     f"no longer says which {kind}s it covers. Pass the DOT text itself as the "
                     f"knowledge, or put the attribute on each {kind}."
                 )
-
-
-def to_networkx(partial: PartialGraph) -> nx.DiGraph:
-    """Return the class as a graph that `read_networkx` turns back into it."""
-    require_drawable(partial, "a networkx graph")
-    graph = nx.DiGraph()
-    graph.add_nodes_from(partial.nodes)
-    graph.add_nodes_from(partial.latent, observed="no")
-    graph.add_edges_from(partial.sure)
-    graph.add_edges_from(partial.uncertain, uncertain=True)
-    for a, b in partial.undirected:
-        graph.add_edges_from([(a, b), (b, a)], dir="none")
-    return graph
-
-
-def require_drawable(partial: PartialGraph, form: str) -> None:
-    """Refuse a class that is more than a mark on each edge, as ``form`` would widen it."""
-    dags = partial._class
-    for condition, present in (
-        ("an edit limit", dags.limits),
-        ("an equivalence class's ban on new colliders", dags.exclusive),
-        ("an order among nodes without an edge", any(dags.before)),
-    ):
-        if present:
-            raise GraphFormatError(
-                f"{form} cannot hold {condition}, and would stand for more DAGs than this class. "
-                "Save the graph that the class was made from, or pickle the class."
-            )

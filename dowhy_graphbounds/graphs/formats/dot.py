@@ -1,4 +1,4 @@
-"""Graphviz's DOT language, to and from (https://graphviz.org/doc/info/lang.html).
+"""Graphviz's DOT language (https://graphviz.org/doc/info/lang.html).
 
 The parser is written here because pydot's takes milliseconds for each edge, keeps no line numbers
 and leaves the meaning to its caller. That meaning is Graphviz's: a default such as
@@ -8,22 +8,13 @@ of an edge stands for all its nodes; and in a strict graph, naming an edge again
 
 from __future__ import annotations
 
-import re
-import unicodedata
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
-from ...errors import GraphFormatError
 from .attributes import Attributes, add_node, edge_meaning, meaningful
-from .digraph import require_drawable
-from .drawing import Sketch, error_at
-from .limits import MAX_NAME, MAX_TEXT
+from .drawing import Builder, error_at
 from .statements import Statements
 from .tokens import Tokens, token_pattern
-
-if TYPE_CHECKING:
-    from ..classes.partial import PartialGraph
 
 _TOKEN = token_pattern(r"->|--|<->|<-(?![0-9])|[{}\[\];,=:+<]")
 _KEYWORDS = {"strict", "graph", "digraph", "subgraph", "node", "edge"}
@@ -55,20 +46,20 @@ class _Scope:
     named: dict[str, None] = field(default_factory=dict)
 
 
-def read_dot(text: str) -> Sketch:
+def read_dot(text: str) -> Builder:
     return _Parser(text).read()
 
 
 class _Parser:
     def __init__(self, text: str) -> None:
         self.tokens = Tokens(text, _TOKEN)
-        self.sketch = Sketch(text)
+        self.builder = Builder(text)
         self.statements = Statements(text)
         self.nodes: dict[str, tuple[Attributes, int]] = {}
         self.strict = self.keyword("strict")
         self.directed = self.keyword("digraph")
 
-    def read(self) -> Sketch:
+    def read(self) -> Builder:
         tokens = self.tokens
         if not (self.directed or self.keyword("graph")):
             raise tokens.unexpected("'digraph' or 'graph'")
@@ -77,10 +68,10 @@ class _Parser:
         self.body(_Subgraph(), {"node": {}, "edge": {}})
         tokens.expect_end()
         for name, (attributes, position) in self.nodes.items():
-            self.sketch.position = position
-            add_node(self.sketch, name, attributes)
+            self.builder.position = position
+            add_node(self.builder, name, attributes)
         self.draw_edges()
-        return self.sketch
+        return self.builder
 
     def body(self, subgraph: _Subgraph, inherited: Defaults) -> dict[str, None]:
         """Read the statements between braces, and return the nodes that they name."""
@@ -163,8 +154,8 @@ class _Parser:
         names = []
         while True:
             if name not in self.nodes:
-                self.sketch.position = position
-                self.sketch.add_node(name)
+                self.builder.position = position
+                self.builder.add_node(name)
                 self.nodes[name] = scope.defaults["node"], position
             scope.named[name] = None
             names.append(name)
@@ -208,59 +199,13 @@ class _Parser:
                     edges[identity] = a, b, {**earlier, **marks}, link.position
                 else:
                     edges[identity] = a, b, fresh, link.position
-        sketch, written = self.sketch, "-->" if self.directed else "---"
+        builder, written = self.builder, "-->" if self.directed else "---"
         meant, meaning = None, (written, False)
-        for a, b, attributes, sketch.position in edges.values():
+        for a, b, attributes, builder.position in edges.values():
             if attributes != meant:
-                meant, meaning = attributes, edge_meaning(sketch, a, b, attributes, written)
-            sketch.add_edge(a, meaning[0], b, meaning[1])
+                meant, meaning = attributes, edge_meaning(builder, a, b, attributes, written)
+            builder.add_edge(a, meaning[0], b, meaning[1])
 
 
 def _keyword_mend(word: str) -> str:
     return f'{word} is a keyword of DOT. As a name it needs quotes: "{word}".'
-
-
-def to_dot(partial: PartialGraph) -> str:
-    """Return the class as text that `read_dot` turns back into it."""
-    require_drawable(partial, "DOT text")
-    quoted = {name: _quoted(name) for name in partial.nodes}
-    latent = set(partial.latent)
-    if len({unicodedata.normalize("NFC", text) for text in quoted.values()}) < len(quoted):
-        raise GraphFormatError(
-            "two names differ only in how an accent is encoded, and could not be read back. "
-            "Rename one, or use to_networkx()."
-        )
-    lines = ["digraph {"]
-    for name, identifier in quoted.items():
-        marks = ['observed="no"', "style=dashed"] if name in latent else []
-        # In a label, which is the name unless given, Graphviz expands escapes and entities.
-        label = str(name).replace("\\", "\\\\").replace("&", "&amp;")
-        if label != name:
-            marks.append(f"label={_quoted(label)}")
-        lines.append(f"  {identifier} [{', '.join(marks)}];" if marks else f"  {identifier};")
-    for edges, suffix in (
-        (partial.sure, ""),
-        (partial.undirected, " [dir=none]"),
-        (partial.uncertain, " [uncertain=true, color=gray]"),
-    ):
-        lines += [f"  {quoted[a]} -> {quoted[b]}{suffix};" for a, b in edges]
-    text = "\n".join([*lines, "}\n"])
-    if len(text.encode()) > MAX_TEXT:
-        raise GraphFormatError(
-            f"the DOT text would pass the limit of {MAX_TEXT:,} bytes, and could not be read "
-            "back. Use to_networkx()."
-        )
-    return text
-
-
-def _quoted(name: Hashable) -> str:
-    if not isinstance(name, str):
-        raise GraphFormatError(
-            f"DOT names are text, so the node {name!r} would come back as {str(name)!r}. "
-            "Use to_networkx(), or give the nodes text names."
-        )
-    # DOT cannot escape a backslash, and line ends do not survive being saved.
-    unpaired = name.replace("\\\\", "")
-    if not 0 < len(name) <= MAX_NAME or re.search(r'\\(?:"|\n|\Z)|[\r\x00\ud800-\udfff]', unpaired):
-        raise GraphFormatError(f"DOT cannot spell the name {name!r}. Use to_networkx().")
-    return '"' + name.replace('"', '\\"') + '"'

@@ -45,8 +45,8 @@ def shown(text: object) -> str:
 _PAG_MEND = "Draw what you believe with directed edges, latent nodes and uncertain edges."
 
 
-class Sketch:
-    """A drawing in the making, which checks each node and edge as it comes.
+class Builder:
+    """Builds a `Drawing`, and checks each node and edge as it comes.
 
     Parameters
     ----------

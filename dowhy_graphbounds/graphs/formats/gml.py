@@ -14,7 +14,7 @@ import re
 from typing import NamedTuple
 
 from .attributes import add_node, edge_meaning, meaningful
-from .drawing import Sketch, shown
+from .drawing import Builder, shown
 from .tokens import LETTER, Tokens, token_pattern
 
 # DoWhy's own data sets write "directed 1node[", with no space.
@@ -31,29 +31,29 @@ class _Entry(NamedTuple):
     position: int
 
 
-def read_gml(text: str) -> Sketch:
-    tokens, sketch = Tokens(text, _TOKEN, escapes=False), Sketch(text)
+def read_gml(text: str) -> Builder:
+    tokens, builder = Tokens(text, _TOKEN, escapes=False), Builder(text)
     graph = None
     while tokens.kind != "end":
         entry = _entry(tokens)
-        sketch.position = entry.position
+        builder.position = entry.position
         if entry.key in ("node", "edge") or (entry.key == "graph" and graph is not None):
-            raise sketch.error(
+            raise builder.error(
                 f"this {entry.key} follows the end of the graph. "
                 "Give one graph, and check that its brackets match."
             )
         if entry.key == "graph":
             graph = entry
     if graph is None:
-        raise sketch.error("the text has no `graph [ ... ]`.")
-    settings = _fields(sketch, graph, holds_items=True)
-    directed = _is_directed(sketch, settings.get("directed", "0"))
+        raise builder.error("the text has no `graph [ ... ]`.")
+    settings = _fields(builder, graph, holds_items=True)
+    directed = _is_directed(builder, settings.get("directed", "0"))
     items = [entry for entry in graph.value if isinstance(entry, _Entry)]
-    names = _add_nodes(sketch, [entry for entry in items if entry.key == "node"])
+    names = _add_nodes(builder, [entry for entry in items if entry.key == "node"])
     for entry in items:
         if entry.key == "edge":
-            _add_edge(sketch, _fields(sketch, entry), names, directed)
-    return sketch
+            _add_edge(builder, _fields(builder, entry), names, directed)
+    return builder
 
 
 def _entry(tokens: Tokens) -> _Entry:
@@ -73,56 +73,56 @@ def _entry(tokens: Tokens) -> _Entry:
     return _Entry(key, entries, position)
 
 
-def _fields(sketch: Sketch, item: _Entry, holds_items: bool = False) -> dict[str, str]:
+def _fields(builder: Builder, item: _Entry, holds_items: bool = False) -> dict[str, str]:
     """Return the plain values of a graph, node or edge, and make its line that of any error."""
-    sketch.position = item.position
+    builder.position = item.position
     if isinstance(item.value, str):
-        raise sketch.error(f"expected '[' after {item.key}, but found {shown(item.value)}.")
+        raise builder.error(f"expected '[' after {item.key}, but found {shown(item.value)}.")
     fields: dict[str, str] = {}
     for key, value, _ in item.value:
         if key == "graph" or (key in ("node", "edge") and not holds_items):
-            raise sketch.error(f"this {item.key} holds another {key}. Close it with ']' first.")
+            raise builder.error(f"this {item.key} holds another {key}. Close it with ']' first.")
         if isinstance(value, list):
             continue
         if fields.setdefault(key, value) != value and (key in _SINGLE or meaningful({key: value})):
-            raise sketch.error(f"this {item.key} has two values for {key}. Keep one.")
+            raise builder.error(f"this {item.key} has two values for {key}. Keep one.")
     return fields
 
 
-def _is_directed(sketch: Sketch, value: str) -> bool:
+def _is_directed(builder: Builder, value: str) -> bool:
     if value.lower() not in ("0", "1", "true", "false"):
-        raise sketch.error(f"directed is {shown(value)}. Write `directed 1` or `directed 0`.")
+        raise builder.error(f"directed is {shown(value)}. Write `directed 1` or `directed 0`.")
     return value.lower() in ("1", "true")
 
 
-def _add_nodes(sketch: Sketch, nodes: list[_Entry]) -> dict[str, str]:
+def _add_nodes(builder: Builder, nodes: list[_Entry]) -> dict[str, str]:
     """Draw the nodes, and return the name of each id."""
     names: dict[str, str] = {}
     taken = set()
     for node in nodes:
-        fields = _fields(sketch, node)
+        fields = _fields(builder, node)
         if "id" not in fields:
-            raise sketch.error("this node has no id. Give it one.")
+            raise builder.error("this node has no id. Give it one.")
         name = fields.get("label", fields.get("name", fields["id"]))
         if fields["id"] in names or name in taken:
             repeated = f"id {shown(fields['id'])}" if fields["id"] in names else shown(name)
-            raise sketch.error(f"an earlier node is also {repeated}. Give each node its own.")
+            raise builder.error(f"an earlier node is also {repeated}. Give each node its own.")
         names[fields["id"]] = name
         taken.add(name)
-        add_node(sketch, name, meaningful(fields))
+        add_node(builder, name, meaningful(fields))
     return names
 
 
 def _add_edge(
-    sketch: Sketch, fields: dict[str, str], names: dict[str, str], directed: bool
+    builder: Builder, fields: dict[str, str], names: dict[str, str], directed: bool
 ) -> None:
     for end in ("source", "target"):
         if end not in fields:
-            raise sketch.error(f"this edge has no {end}. Give the id of a node.")
+            raise builder.error(f"this edge has no {end}. Give the id of a node.")
         if fields[end] not in names:
-            raise sketch.error(f"the {end} {shown(fields[end])} is not the id of any node.")
+            raise builder.error(f"the {end} {shown(fields[end])} is not the id of any node.")
     a, b = names[fields["source"]], names[fields["target"]]
     if "directed" in fields:
-        directed = _is_directed(sketch, fields["directed"])
-    mark, uncertain = edge_meaning(sketch, a, b, meaningful(fields), "-->" if directed else "---")
-    sketch.add_edge(a, mark, b, uncertain)
+        directed = _is_directed(builder, fields["directed"])
+    mark, uncertain = edge_meaning(builder, a, b, meaningful(fields), "-->" if directed else "---")
+    builder.add_edge(a, mark, b, uncertain)

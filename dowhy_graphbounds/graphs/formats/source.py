@@ -14,7 +14,7 @@ from ...errors import GraphFormatError, OptionError
 from .adjacency import read_adjacency
 from .causal_learn import causal_learn_kind, read_background_knowledge, read_general_graph
 from .digraph import read_networkx
-from .drawing import Drawing, Sketch
+from .drawing import Builder, Drawing
 from .limits import MAX_TEXT
 from .text import read_bytes, read_file, read_path_or_text, read_text
 
@@ -22,28 +22,14 @@ from .text import read_bytes, read_file, read_path_or_text, read_text
 def read_drawing(
     source: Any, *, direction: str | None = None, nodes: Iterable[Hashable] | None = None
 ) -> Drawing:
-    """Read a path, a graph's text, a networkx or causal-learn object, or an adjacency frame.
-
-    Parameters
-    ----------
-    direction
-        For an adjacency frame: ``"row_to_column"`` or ``"column_to_row"``.
-    nodes
-        The variables at hand. They become the nodes of causal-learn's ``BackgroundKnowledge``,
-        which has no full list of its own. No other source gains or loses a node by them.
-
-    Raises
-    ------
-    GraphFormatError
-        If the source cannot be read soundly. For text, the message gives the line.
-    """
+    """Read any source. `PartialGraph.read` describes the arguments."""
     known = None if nodes is None else list(nodes)
     if isinstance(source, pd.DataFrame):
         return read_adjacency(source, direction).finish()
     if causal_learn_kind(source) == "knowledge":
         drawing = read_background_knowledge(source, known)
     else:
-        drawing = _sketch(source, known).finish(taken=known or ())
+        drawing = _built(source, known).finish(taken=known or ())
     if direction is not None:
         raise OptionError(
             f"direction={direction!r} is for adjacency frames, and this graph says for itself "
@@ -52,7 +38,7 @@ def read_drawing(
     return drawing
 
 
-def _sketch(source: Any, nodes: list[Hashable] | None) -> Sketch:
+def _built(source: Any, nodes: list[Hashable] | None) -> Builder:
     if isinstance(source, nx.Graph):
         return read_networkx(source)
     if isinstance(source, str):

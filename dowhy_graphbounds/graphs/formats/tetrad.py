@@ -17,7 +17,7 @@ import unicodedata
 from collections.abc import Iterator
 
 from ...errors import did_you_mean
-from .drawing import Sketch, shown
+from .drawing import Builder, shown
 from .limits import MAX_NAME
 
 _HEADING = re.compile(
@@ -35,38 +35,38 @@ _FREQUENCY = re.compile(r"\[([^\[\]]*)\]: ?([0-9]+(?:[.,][0-9]+)?);?")
 _OF_A_PAG = re.compile(r"(?:^| )(?:o-[->o]|[-<]-o)(?: |$)| (?:dd|pd|nl|pl)$")
 
 
-def read_tetrad(text: str) -> Sketch:
-    sketch = Sketch(text, two_way_is_undirected=False)
+def read_tetrad(text: str) -> Builder:
+    builder = Builder(text, two_way_is_undirected=False)
     names: dict[str, str] = {}
     section, seen = "", set()
-    for sketch.position, line in _lines(text):
+    for builder.position, line in _lines(text):
         if heading := _HEADING.match(_evened(line)):
             section = (heading[1] or heading[2] or "attributes").lower()
             if section in seen and section in ("nodes", "edges"):
-                raise sketch.error("a second graph starts here. Give one graph.")
+                raise builder.error("a second graph starts here. Give one graph.")
             seen.add(section)
             line = line.partition(":")[2].strip()
         if not line:
             continue
         if section == "nodes":
-            _add_nodes(sketch, line, names)
+            _add_nodes(builder, line, names)
         elif section == "edges":
-            _add_edge(sketch, _evened(line), names)
+            _add_edge(builder, _evened(line), names)
         elif section == "ambiguous":
-            raise sketch.error(
+            raise builder.error(
                 "the graph has ambiguous triples, so it is no CPDAG. Remove this section and use "
                 "PartialGraph.read, which lets undirected edges form colliders or not."
             )
         elif section == "dotted underline":
-            raise sketch.error(
+            raise builder.error(
                 "dotted underlines come from a search for graphs with feedback, which these bounds "
                 "do not cover. Give an acyclic graph."
             )
         elif _NUMBER.match(line) and _MARK.search(line):
-            raise sketch.error("this edge is outside the section 'Graph Edges:'. Move it there.")
+            raise builder.error("this edge is outside the section 'Graph Edges:'. Move it there.")
     if "edges" not in seen:
-        raise sketch.error("the text ends before 'Graph Edges:'. Is it cut short?")
-    return sketch
+        raise builder.error("the text ends before 'Graph Edges:'. Is it cut short?")
+    return builder
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
@@ -83,10 +83,10 @@ def _evened(text: str) -> str:
     return unicodedata.normalize("NFC", text) if len(text) < 3 * MAX_NAME else text
 
 
-def _add_nodes(sketch: Sketch, line: str, names: dict[str, str]) -> None:
+def _add_nodes(builder: Builder, line: str, names: dict[str, str]) -> None:
     """Draw the nodes of a line, and file each under its `_evened` name."""
     if _MARK.search(line):
-        raise sketch.error("this edge is among the nodes. Put 'Graph Edges:' before it.")
+        raise builder.error("this edge is among the nodes. Put 'Graph Edges:' before it.")
     for written in line.split(";" if ";" in line else ","):
         name = written.strip()
         if not name:
@@ -95,38 +95,38 @@ def _add_nodes(sketch: Sketch, line: str, names: dict[str, str]) -> None:
         name = name[1:-1].strip() if latent else name
         even = _evened(name)
         if even in names:
-            raise sketch.error(f"the node {shown(name)} is listed twice. Keep one.")
-        sketch.add_node(name, latent)
+            raise builder.error(f"the node {shown(name)} is listed twice. Keep one.")
+        builder.add_node(name, latent)
         names[even] = name
 
 
-def _add_edge(sketch: Sketch, line: str, names: dict[str, str]) -> None:
+def _add_edge(builder: Builder, line: str, names: dict[str, str]) -> None:
     found = _MARK.search(line)
     if not found:
-        raise sketch.error(f"{shown(line)} is not an edge such as '1. a --> b'.")
+        raise builder.error(f"{shown(line)} is not an edge such as '1. a --> b'.")
     first, mark, second = line[: found.start()], found[1], line[found.end() :]
     if number := _NUMBER.match(first):
         first = first[number.end() :]
     notes: list[str] = []
     if second not in names:
-        sketch.ancestral |= any(_OF_A_PAG.search(kind) for kind, _ in _FREQUENCY.findall(second))
+        builder.ancestral |= any(_OF_A_PAG.search(kind) for kind, _ in _FREQUENCY.findall(second))
         second, notes = _split_notes(second, names)
     for name in (first, second):
         if name not in names and f"[{name}]" in names:
-            raise sketch.error(
+            raise builder.error(
                 f"[{name}] is a selection variable, and these bounds do not cover selection bias. "
                 "Remove its brackets to ignore the selection."
             )
         if name not in names:
             hint = did_you_mean(name[:100], names) or " Add it there."
-            raise sketch.error(f"{shown(name)} is not listed under 'Graph Nodes:'.{hint}")
+            raise builder.error(f"{shown(name)} is not listed under 'Graph Nodes:'.{hint}")
     if "pl" in notes and mark in ("-->", "<--"):
-        raise sketch.error(
+        raise builder.error(
             f"{first} {mark} {second} has a PAG's mark 'pl': it may hide a confounder. "
             "Draw what you believe with directed edges, latent nodes and uncertain edges."
         )
-    sketch.ancestral |= bool(notes)
-    sketch.add_edge(names[first], mark, names[second])
+    builder.ancestral |= bool(notes)
+    builder.add_edge(names[first], mark, names[second])
 
 
 def _split_notes(rest: str, names: dict[str, str]) -> tuple[str, list[str]]:

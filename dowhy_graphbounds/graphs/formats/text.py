@@ -14,7 +14,7 @@ import re
 from ...errors import GraphFormatError
 from .dagitty import read_dagitty
 from .dot import read_dot
-from .drawing import Sketch, error_at, shown
+from .drawing import Builder, error_at, shown
 from .gml import read_gml
 from .limits import MAX_TEXT
 from .tetrad import read_tetrad
@@ -42,7 +42,7 @@ _FORMATS = (
 )
 
 
-def read_path_or_text(source: str) -> Sketch:
+def read_path_or_text(source: str) -> Builder:
     """Read the file that ``source`` names, or else ``source`` itself."""
     could_be_path = len(source) < 4096 and not re.search(r"[\n\r\0\ud800-\udfff]", source)
     if could_be_path and os.path.isfile(os.path.expanduser(source)):
@@ -54,7 +54,7 @@ def read_path_or_text(source: str) -> Sketch:
     return read_text(source)
 
 
-def read_file(path: str | os.PathLike[str]) -> Sketch:
+def read_file(path: str | os.PathLike[str]) -> Builder:
     name = os.path.expanduser(os.fsdecode(path))
     if not os.path.isfile(name):
         raise GraphFormatError(f"{name!r} is not a file. Check the path.")
@@ -67,7 +67,7 @@ def read_file(path: str | os.PathLike[str]) -> Sketch:
         raise GraphFormatError(f"{name}, {error}") from None
 
 
-def read_bytes(content: bytes) -> Sketch:
+def read_bytes(content: bytes) -> Builder:
     _check_size(len(content), "bytes")
     encoding = _encoding(content)
     try:
@@ -82,7 +82,7 @@ def read_bytes(content: bytes) -> Sketch:
         ) from None
 
 
-def read_text(text: str) -> Sketch:
+def read_text(text: str) -> Builder:
     _check_size(len(text), "characters")
     text = _with_plain_line_ends(text.lstrip("\ufeff"))
     if "\0" in text:
