@@ -374,7 +374,7 @@ def test_a_pickled_result_plots_the_same():
     [
         ({"kind": "witness"}, "Did you mean 'witnesses'"),
         ({"max_set": 5}, "Did you mean 'max_sets'"),
-        ({"kind": "trace", "max_sets": 5}, "not an option of the 'trace' plot"),
+        ({"kind": "trace", "max_sets": 5}, "'max_sets' is not an option"),
         ({"max_sets": 1}, "2 or more"),
         ({"kind": "influence", "max_edges": 2.5}, "whole number"),
         ({"kind": "edits", "threshold": float("nan")}, "finite"),

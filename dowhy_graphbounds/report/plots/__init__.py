@@ -6,18 +6,16 @@ says in a caption what it leaves out or has not proven.
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from ...errors import OptionError, check_choice, did_you_mean
+from ...errors import check_choice, refuse_unknown
 from .band import plot_distribution
 from .curve import plot_curve
-from .edits import plot_edits
+from .envelope import plot_edits, plot_trace
 from .graph import plot_graph, plot_knowledge
 from .influence import plot_influence
 from .outcomes import plot_outcomes
-from .trace import plot_trace
 from .witnesses import plot_witnesses
 
 if TYPE_CHECKING:
@@ -39,30 +37,18 @@ _KINDS: dict[str, Callable[..., Axes]] = {
 
 
 def plot_result(result: EffectBounds, kind: str = "curve", ax: Any = None, **options: Any) -> Axes:
-    """Draw one kind of plot of a result.
-
-    Raises
-    ------
-    OptionError
-        If the kind or an option is unknown, or ``ax`` is not axes.
-    """
+    """Draw one kind of plot of a result."""
     check_choice("kind", kind, _KINDS)
-    _check_options(kind, _KINDS[kind], options)
+    _check_options(_KINDS[kind], options)
     return _KINDS[kind](result, ax, **options)
 
 
 def plot_partial_graph(knowledge: PartialGraph, ax: Any = None, **options: Any) -> Axes:
     """Draw what is known of each edge."""
-    _check_options("graph", plot_knowledge, options)
+    _check_options(plot_knowledge, options)
     return plot_knowledge(knowledge, ax, **options)
 
 
-def _check_options(kind: str, plot: Callable[..., Axes], options: Mapping[str, Any]) -> None:
-    parameters = inspect.signature(plot).parameters.values()
-    known = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
-    for name in options:
-        if name not in known:
-            raise OptionError(
-                f"{name!r} is not an option of the {kind!r} plot, which takes "
-                f"{', '.join(['ax', *known])}.{did_you_mean(name, known)}"
-            )
+def _check_options(plot: Callable[..., Axes], options: Mapping[str, Any]) -> None:
+    known = ["ax", *(plot.__kwdefaults__ or ())]
+    refuse_unknown(set(options) - set(known), known)

@@ -10,9 +10,10 @@ from matplotlib.axes import Axes
 
 from ...phrases import counted, listed, values_text
 from . import style
+from .axis import value_axis
 from .canvas import Layout, single
 from .style import BLUE, VERMILLION
-from .wording import UNIDENTIFIED, labels
+from .wording import UNIDENTIFIED, failed, labels
 
 if TYPE_CHECKING:
     from ..band import DistributionBounds
@@ -35,7 +36,7 @@ def plot_distribution(band: DistributionBounds, ax: Any = None) -> Axes:
     )
     x = f"Threshold of {short[band.outcome]}"
     style.dress(ax, f"Distribution under do({setting})", x, "Probability at or below the threshold")
-    style.value_axis(ax, "x", frame.threshold)
+    value_axis(ax, "x", frame.threshold)
     ax.set_ylim(-0.03, 1.03)
 
     interval = f"{100 * (band.confidence_level or 0):g}% interval"
@@ -51,9 +52,7 @@ def plot_distribution(band: DistributionBounds, ax: Any = None) -> Axes:
     if not band.exact:
         where = f"{(~frame.exact).sum()} of {counted(len(frame), 'threshold')}"
         notes.append(f"They are not exact at {where}, where the true range may be wider.")
-    if band.failures:
-        notes.append(f"{counted(len(band.failures), 'fit')} failed; those graphs are left out.")
-    layout.caption(ax, keys, notes)
+    layout.caption(ax, keys, [*notes, *failed(band.failures)])
     return ax
 
 

@@ -21,9 +21,10 @@ from ...errors import check_count
 from ...phrases import counted, listed, number_format
 from ..text import describe_class
 from . import style
+from .axis import effect_axis, off_axis
 from .canvas import Layout, panels, room
 from .style import BLUE, GREY, LITERAL, SMALL, TINY
-from .wording import caveats, headline, labels, off_axis, quantity, zero_of
+from .wording import caveats, headline, labels, quantity
 
 if TYPE_CHECKING:
     from ..result import EffectBounds
@@ -66,13 +67,12 @@ def plot_curve(
     middle, width = (result.lower + result.upper) / 2, result.upper - result.lower
     outer = [end for end in result.outer_bounds or () if abs(end - middle) < 2 * width]
     needed = [level.value for level in levels if level.look is not style.OUTER]
-    limits = style.value_axis(
-        top, "y", [*needed, *outer, *frame.ci_lower, *frame.ci_upper], zero_of(result)
-    )
-    levels += [_Level(zero, "no effect", style.REFERENCE) for zero in zero_of(result)]
+    off = effect_axis(top, "y", result, [*needed, *outer, *frame.ci_lower, *frame.ci_upper])
+    limits = top.get_ylim()
     top.axhspan(result.lower, result.upper, **style.BETWEEN)
     for level in levels:
         top.axhline(level.value, label=level.label, zorder=2, **level.look)
+    levels += [_Level(0.0, "no effect", style.REFERENCE)] * (result.control_value is not None)
     keys = _draw_effects(top, frame)
     _draw_rows(bottom, rows)
     levels = sorted((v for v in levels if limits[0] <= v.value <= limits[1]), key=lambda v: v.value)
@@ -82,7 +82,7 @@ def plot_curve(
         _coverage(result, len(frame), evaluated),
         *caveats(result),
         *left_out,
-        *off_axis(limits, "Zero", *zero_of(result)),
+        *off,
         *off_axis(limits, "An outer bound", *(result.outer_bounds or ())),
     ]
     layout.caption(bottom, keys, notes)

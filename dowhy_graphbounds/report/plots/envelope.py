@@ -1,21 +1,92 @@
-"""A lower and an upper bound that move apart along a count, such as of edits or of steps."""
+"""Two bounds that move apart along a count: of edits, or of a search's steps.
+
+The first says how wrong the graph must be to change the finding. In the second, bounds that still
+move at the end call for a larger budget.
+"""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from typing import Any
+from numbers import Real
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from ...errors import OptionError
 from . import style
+from .axis import effect_axis, off_axis, value_axis
+from .canvas import Layout, single
+from .wording import caveats, headline, quantity
+
+if TYPE_CHECKING:
+    from ..result import EffectBounds
 
 _MOST_MARKERS = 40
+_UNITS = {"lagrangian": "Gradient steps", "dp_dag": "Gradient steps", "brute_force": "DAGs visited"}
 
 
-def draw_envelope(
+def plot_edits(result: EffectBounds, ax: Any, *, threshold: float | None = None) -> Axes:
+    if threshold is not None and not (isinstance(threshold, Real) and math.isfinite(threshold)):
+        raise OptionError(f"threshold={threshold!r} must be a finite number.")
+    frame = result.bounds_by_edits()
+    ax = single(ax, (6.4, 4.2))
+    layout = Layout(ax)
+    start = "the sure edges" if result.drawn_graph is None else "the graph as drawn"
+    title = "The bounds as more edges may be wrong"
+    style.dress(ax, title, x=f"Most edits from {start}", y=quantity(result, "\n"))
+    keys = _draw_envelope(ax, list(frame.edits), list(frame.lower), list(frame.upper))
+
+    values = [*frame.lower, *frame.upper]
+    if result.estimated_effect is not None:
+        values.append(result.estimated_effect)
+        keys.append(ax.axhline(result.estimated_effect, label="estimate", **style.ESTIMATE))
+    if threshold is not None:
+        values.append(threshold)
+        keys.append(ax.axhline(threshold, label=f"threshold {threshold:g}", **style.OUTER))
+    notes = effect_axis(ax, "y", result, values)
+
+    unproven = frame[~frame.exact & frame.lower.notna()]
+    if len(unproven):
+        look: dict[str, Any] = {"marker": "o", "markersize": 10, "markerfacecolor": "none"}
+        ends = [*unproven.edits] * 2, [*unproven.lower, *unproven.upper]
+        keys += ax.plot(*ends, linestyle="", color=style.ink(), mew=0.6, label="not exact", **look)
+    if frame.lower.isna().any():
+        notes.append("Where nothing is drawn, no graph that near was found to have an estimate.")
+    if result.exact:
+        notes.insert(0, "More edits, within the class, widen the bounds no further.")
+    elif frame.lower.min() < result.lower or frame.upper.max() > result.upper:
+        notes.insert(0, "Searching by edits found graphs beyond the result's own bounds.")
+    layout.caption(ax, keys, [*notes, *caveats(result)])
+    return ax
+
+
+def plot_trace(result: EffectBounds, ax: Any) -> Axes:
+    steps, lower, upper = map(list, zip(*result.trace, strict=True))
+    ax = single(ax, (6.4, 4.0))
+    layout, notes = Layout(ax), [f"Found by {result._method}."]
+    unit = _UNITS.get(result.search, "Evaluations")
+    if not any(steps):
+        steps[-1], unit = result.n_evaluations, "Evaluations"
+    stepwise = len(set(steps)) > 2
+    if not stepwise:
+        notes.append("It recorded only its start and its end.")
+    style.dress(ax, headline(result), x=unit, y=quantity(result, "\n"))
+    keys = _draw_envelope(ax, steps, lower, upper, steps=stepwise)
+
+    outer = () if result.exact else result.outer_bounds or ()
+    limits = value_axis(ax, "y", [*lower, *upper], outer, 2)
+    keys += [ax.axhline(end, label="proven outer bounds", **style.OUTER) for end in outer][:1]
+    layout.caption(
+        ax, keys, [*notes, *caveats(result), *off_axis(limits, "An outer bound", *outer)]
+    )
+    return ax
+
+
+def _draw_envelope(
     ax: Axes,
     counts: Sequence[int],
     lower: Sequence[float],

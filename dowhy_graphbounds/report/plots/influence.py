@@ -14,9 +14,10 @@ from matplotlib.lines import Line2D
 from ...errors import check_count
 from ...phrases import number_format
 from . import style
+from .axis import effect_axis
 from .canvas import Layout, room, single, text_width
 from .style import BLUE, GREY, LITERAL, SMALL, TINY, VERMILLION
-from .wording import caveats, labels, off_axis, quantity, zero_of
+from .wording import caveats, labels, quantity
 
 if TYPE_CHECKING:
     from ..result import EffectBounds
@@ -42,12 +43,10 @@ def plot_influence(result: EffectBounds, ax: Any, *, max_edges: int = 12) -> Axe
     layout = Layout(ax)
     style.dress(ax, "The bounds if one edge were settled", x=quantity(result))
     ends = frame.filter(like="_if_").to_numpy().ravel()
-    limits = style.value_axis(ax, "x", [result.lower, result.upper, *ends], zero_of(result), 0.5)
+    off = effect_axis(ax, "x", result, [result.lower, result.upper, *ends], 0.5)
     ax.axvspan(result.lower, result.upper, **style.BETWEEN)
     for bound in (result.lower, result.upper):
         now = ax.axvline(bound, label="bounds now", color=BLUE, linewidth=0.7, zorder=1)
-    for zero in zero_of(result):
-        ax.axvline(zero, zorder=1, **style.REFERENCE)
 
     size = float(np.clip(0.7 * room(ax)[1] / max(len(frame), 1), TINY, SMALL))
     ax.set_yticks(range(len(frame)), names, fontsize=size, **LITERAL)
@@ -64,9 +63,7 @@ def plot_influence(result: EffectBounds, ax: Any, *, max_edges: int = 12) -> Axe
     notes = list(_notes(whole, len(mattering), len(frame), pairs.nunique()))
     if not frame.exact.all():
         notes.append("A star marks a row that is not exact.")
-    layout.caption(
-        ax, keys, [*notes, *caveats(result), *off_axis(limits, "Zero", *zero_of(result))]
-    )
+    layout.caption(ax, keys, [*notes, *caveats(result), *off])
     return ax
 
 

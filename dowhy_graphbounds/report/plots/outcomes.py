@@ -13,9 +13,10 @@ from matplotlib.lines import Line2D
 
 from ...phrases import listed, number_format
 from . import style
+from .axis import effect_axis
 from .canvas import Layout, panels, text_width
 from .style import BLUE, LITERAL, NORMAL, SMALL, VERMILLION
-from .wording import caveats, labels, off_axis, zero_of
+from .wording import caveats, labels
 
 if TYPE_CHECKING:
     from ..result import EffectBounds
@@ -32,13 +33,13 @@ def plot_outcomes(bounds: OutcomeBounds, ax: Any = None) -> Axes:
     for strip, (outcome, result) in zip(strips, bounds.items(), strict=True):
         style.dress(strip, "Bounds for each outcome" * (strip is strips[0]))
         numbers = result.to_frame("bounds").select_dtypes(float).to_numpy().ravel()
-        limits = style.value_axis(strip, "x", numbers, zero_of(result))
+        off = effect_axis(strip, "x", result, numbers)
         keys |= _draw_strip(strip, result, names[outcome])
-        for caveat in (*caveats(result), *off_axis(limits, "Zero", *zero_of(result))):
+        for caveat in (*caveats(result), *off):
             affected.setdefault(caveat, []).append(names[outcome])
 
     treatments = listed(labels(first.treatments).values(), most=3)
-    quantity = f"Effect of {treatments}" if zero_of(first) else f"Mean with {treatments} set"
+    quantity = f"Effect of {treatments}" if first.control_value else f"Mean with {treatments} set"
     strips[-1].set_xlabel(f"{quantity}, each outcome on its own axis", fontsize=NORMAL, **LITERAL)
     notes = [
         caveat if len(outcomes) == len(bounds) else f"For {listed(outcomes)}: {caveat}"
@@ -49,8 +50,6 @@ def plot_outcomes(bounds: OutcomeBounds, ax: Any = None) -> Axes:
 
 
 def _draw_strip(ax: Axes, result: EffectBounds, name: str) -> dict[str, Line2D]:
-    for zero in zero_of(result):
-        ax.axvline(zero, **style.REFERENCE)
     level, estimate, keys = 100 * (result.confidence_level or 0), result.estimated_effect, {}
     marks: list[tuple[str, Any, dict[str, Any]]] = [
         (f"{level:g}% interval", result.confidence_interval, {"marker": "|", "linewidth": 0.9}),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sized
 from typing import TYPE_CHECKING
 
 from ...phrases import counted, listed, number_format, values_text
@@ -50,18 +50,11 @@ def caveats(result: EffectBounds) -> list[str]:
     notes = [UNIDENTIFIED] * result.unidentified
     if not result.exact:
         notes.append("The bounds are not exact: the true range may be wider.")
-    if result.failures:
-        notes.append(f"{counted(len(result.failures), 'fit')} failed; those graphs are left out.")
+    notes += failed(result.failures)
     if result.target_units != "all units":
         notes.append(f"Target units: {result.target_units}.")
     return notes
 
 
-def off_axis(limits: tuple[float, float], name: str, *values: float) -> list[str]:
-    """Return a note if one of the values lies outside an axis."""
-    return [f"{name} lies off the axis."] * any(not limits[0] <= v <= limits[1] for v in values)
-
-
-def zero_of(result: EffectBounds) -> tuple[float, ...]:
-    """Return zero if it is a reference: it is for an effect, and not for a mean."""
-    return () if result.control_value is None else (0.0,)
+def failed(failures: Sized) -> list[str]:
+    return [f"{counted(len(failures), 'fit')} failed; those graphs are left out."] * bool(failures)

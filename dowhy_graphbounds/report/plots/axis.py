@@ -1,0 +1,72 @@
+"""An axis fitted to the values on it, with a line at "no effect" where that is near enough."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Literal
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter
+
+from . import style
+
+if TYPE_CHECKING:
+    from ..result import EffectBounds
+
+
+def effect_axis(
+    ax: Axes,
+    which: Literal["x", "y"],
+    result: EffectBounds,
+    values: Iterable[float],
+    within: float = 4,
+) -> list[str]:
+    """Fit an axis to effects, and mark "no effect" unless they are means. Return any note."""
+    null = [] if result.control_value is None else [0.0]
+    limits = value_axis(ax, which, values, null, within)
+    for value in null:
+        (ax.axvline if which == "x" else ax.axhline)(value, label="no effect", **style.REFERENCE)
+    return off_axis(limits, "Zero", *null)
+
+
+def off_axis(limits: tuple[float, float], name: str, *values: float) -> list[str]:
+    """Return a note if one of the values lies outside an axis."""
+    return [f"{name} lies off the axis."] * any(not limits[0] <= v <= limits[1] for v in values)
+
+
+def value_axis(
+    ax: Axes,
+    which: Literal["x", "y"],
+    values: Iterable[float],
+    wanted: Iterable[float] = (),
+    within: float = 4,
+) -> tuple[float, float]:
+    """Fit an axis to the values, and to those of ``wanted`` that are near; return its limits.
+
+    Near is ``within`` so many spans of the values: a line further off would flatten them.
+    """
+    shown = [value for value in values if math.isfinite(value)]
+    low, high = min(shown), max(shown)
+    size = max(abs(low), abs(high))
+    flat = high - low <= 1e-7 * size
+    reach = math.inf if flat else within * (high - low)
+    shown += [value for value in wanted if low - reach <= value <= high + reach]
+    low, high = min(shown), max(shown)
+    pad = 0.07 * (high - low) if high - low > 1e-7 * size else 0.1 * size or 1.0
+    limits = low - pad, high + pad
+    shared = ax.get_shared_x_axes() if which == "x" else ax.get_shared_y_axes()
+    if any(other is not ax and other.has_data() for other in shared.get_siblings(ax)):
+        # The other plot on a shared axis must stay in view.
+        before = ax.get_xlim() if which == "x" else ax.get_ylim()
+        limits = min(limits[0], *before), max(limits[1], *before)
+    (ax.set_xlim if which == "x" else ax.set_ylim)(limits)
+
+    def tick(value: float, _: int) -> str:
+        # Each tick carries its own exponent, as a shared one in the corner is easily missed.
+        return f"{value:.9g}".replace("-", "\N{MINUS SIGN}") if abs(value) > 1e-9 * pad else "0"
+
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    axis.set_major_formatter(FuncFormatter(tick))
+    ax.locator_params(which, nbins=7, steps=[1, 2, 2.5, 5, 10])
+    return limits
