@@ -17,6 +17,7 @@ from pandas.api import types
 
 from ..errors import DataError
 
+Name: TypeAlias = Hashable
 Column: TypeAlias = np.ndarray | pd.Categorical
 
 MAX_TEXT_LEVELS = 1000
@@ -28,7 +29,7 @@ _DATE = re.compile(
 )
 
 
-def read_column(name: Hashable, series: pd.Series) -> Column:
+def read_column(name: Name, series: pd.Series) -> Column:
     """Return plain numbers with NaN for a missing value, or categories. May share memory."""
     dtype = series.dtype
     if isinstance(dtype, np.dtype) and dtype.kind in "fiub":
@@ -67,7 +68,7 @@ def take_rows(column: Column, rows: np.ndarray | None) -> Column:
     return taken.remove_unused_categories() if isinstance(taken, pd.Categorical) else taken
 
 
-def _read_text(name: Hashable, series: pd.Series) -> pd.Categorical:
+def _read_text(name: Name, series: pd.Series) -> pd.Categorical:
     column = pd.Categorical(series)
     levels = [str(level).strip() for level in column.categories[: MAX_TEXT_LEVELS + 1]]
     if not levels:
@@ -92,7 +93,7 @@ def _read_text(name: Hashable, series: pd.Series) -> pd.Categorical:
     return column
 
 
-def _dates(name: Hashable) -> str:
+def _dates(name: Name) -> str:
     return (
         f"column {name!r} holds dates or times. Convert it to a number, such as the days since "
         "a start date, or leave it out of the graph."

@@ -10,18 +10,15 @@ or of the first term alone.
 from __future__ import annotations
 
 import warnings
-from collections.abc import Hashable
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..errors import DataError, OptionError, check_choice
+from .columns import Name
+from .table import Table
 
-if TYPE_CHECKING:
-    from .table import Table
-
-Name = Hashable
 UNITS = ("ate", "att", "atc")
 
 
@@ -63,25 +60,32 @@ class Query:
         return tuple(name for name in self.modifiers if name in adjustment or name in self.given)
 
 
-def target_rows(table: Table, query: Query) -> np.ndarray:
-    """Mark the rows that the effect is averaged over. Raises `DataError` if there are none."""
+def rows_at(table: Table, query: Query, values: Sequence[float] | None) -> np.ndarray:
+    """Mark the subgroup's rows that have these treatment values, or with None all of its rows."""
     rows = np.ones(table.n_rows, dtype=bool) if table.subgroup is None else table.subgroup.copy()
     if not rows.any():
         raise DataError("the subgroup of target_units has no rows.")
-    values = {"ate": None, "att": query.treated, "atc": query.control}[query.units]
-    if values is not None:
-        for name, value in zip(query.treatments, values, strict=True):
-            rows &= table.encode(name)[:, 0] == value
-        if not rows.any():
-            wanted = " and ".join(
-                f"{name!r} = {value:g}"
-                for name, value in zip(query.treatments, values, strict=True)
-            )
-            raise DataError(
-                f"target_units={query.units!r} averages over the rows with {wanted}, and there "
-                "are none. Use treatment and control values that occur, or target_units='ate'."
-            )
+    if values is None:
+        return rows
+    for name, value in zip(query.treatments, values, strict=True):
+        rows &= table.columns[name] == value
+    if not rows.any():
+        named = zip(query.treatments, table.named_values(query.treatments, values), strict=True)
+        wanted = " and ".join(
+            f"{name!r} = {repr(value) if name in table.levels else format(value, 'g')}"
+            for name, value in named
+        )
+        raise DataError(
+            f"target_units={query.units!r} needs the rows with {wanted}, and there are none. "
+            "Use treatment and control values that occur, or target_units='ate'."
+        )
     return rows
+
+
+def target_rows(table: Table, query: Query) -> np.ndarray:
+    """Mark the rows that the effect is averaged over. Raises `DataError` if there are none."""
+    values = {"ate": None, "att": query.treated, "atc": query.control}[query.units]
+    return rows_at(table, query, values)
 
 
 def check_support(table: Table, query: Query) -> None:

@@ -16,8 +16,7 @@ import pandas as pd
 
 from ..errors import DataError, OptionError, check_choice, did_you_mean
 from .coding import code_values
-from .columns import Column, missing_rows, read_column, take_rows
-from .query import Name
+from .columns import Column, Name, missing_rows, read_column, take_rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)

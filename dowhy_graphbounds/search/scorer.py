@@ -13,7 +13,6 @@ import numpy as np
 from ..data.query import Name, Query, target_rows
 from ..data.table import Table
 from ..errors import DataError
-from ..estimators.linear.errors import robust_errors
 from ..estimators.linear.estimator import NOT_ESTIMABLE, LinearEstimator
 from ..estimators.linear.paths import PathRegressions
 from ..execution.fits import Fits
@@ -60,12 +59,12 @@ class Scorer:
         """The linear estimator: the estimator itself, or what steers a black box's search."""
         used = [v if self._adjustable >> n & 1 else None for n, v in enumerate(self._variables)]
         try:
-            return LinearEstimator(self.table, self.query, used)
+            return LinearEstimator.of(self.table, self.query, used)
         except DataError:
             if self.fits is None:
                 raise
             # A black box can extrapolate to a treatment value that no row has.
-            return LinearEstimator(self.table, replace(self.query, units="ate"), used)
+            return LinearEstimator.of(self.table, replace(self.query, units="ate"), used)
 
     @cached_property
     def _paths(self) -> PathRegressions:
@@ -97,7 +96,7 @@ class Scorer:
         new = [recipe for recipe in dict.fromkeys(recipes) if recipe not in self._errors]
         masks = [recipe for recipe in new if isinstance(recipe, int)]
         if self.fits is None:
-            errors, freedom = robust_errors(self.guide, to_rows(masks, len(self._variables)))
+            errors, freedom = self.guide.errors(to_rows(masks, len(self._variables)))
         else:
             errors = np.array(self.fits.standard_errors(list(map(self.names, masks)), RESAMPLES))
             freedom = np.full(len(masks), RESAMPLES - 1)

@@ -13,18 +13,16 @@ does not assume that the effect is the same for everyone.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...data.query import Name, Query, target_rows
+from ...data.query import Name, Query, rows_at, target_rows
 from ...data.table import Table
 from ...errors import DataError
+from .moments import Flags, Floats, Moments
 
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
 Rows = slice | NDArray[np.intp]
 
 _CELLS_PER_CHUNK = 1 << 19
@@ -35,16 +33,7 @@ class LinearDesign:
     """The centred and scaled columns ``[treatments, given, variables, outcome]`` and their moments.
 
     ``variables`` has one entry for each node: its column's name, or None if no set holds it.
-
-    Attributes
-    ----------
-    owner
-        For each column but the outcome, the index of its variable, or -1 if every fit holds it.
-        A variable that the query lists as given owns one column of zeros in place of its own.
-    gram
-        The correlation matrix over the fitted rows; a constant column's entries are zero.
-    contrast, offset, unit
-        The estimate is ``offset + unit * contrast @ b``, for coefficients ``b`` of scaled columns.
+    A variable that the query lists as given owns one column of zeros in place of its own.
     """
 
     def __init__(self, table: Table, query: Query, variables: Sequence[Name | None]) -> None:
@@ -55,7 +44,7 @@ class LinearDesign:
         if query.units != "ate":
             self._observed_sign = arms.pop(0 if query.units == "att" else 1)[0]
             if arms:
-                self.fitted = self._rows_at(arms[0][1])
+                self.fitted = rows_at(table, query, arms[0][1])
         self._arms = arms
         self.predicted_sign = sum(sign for sign, _ in arms)
         self.n_fitted = int(self.fitted.sum())
@@ -83,8 +72,7 @@ class LinearDesign:
         ]
         self._places.append((query.outcome, slice(len(owner), len(owner) + 1)))
         self.owner = np.array(owner, dtype=np.int64)
-        self._measure()
-        self._aim()
+        self.moments = self._aim(self._measure())
 
     def chunks(self, mask: Flags) -> Iterator[Rows]:
         step = max(_CELLS_PER_CHUNK // (len(self.owner) + 1), 256)
@@ -117,19 +105,15 @@ class LinearDesign:
                 contrasts[at] = (raw - self.predicted_sign * mean[at]) * inverse[at]
         return contrasts
 
-    @cached_property
     def factor(self) -> Floats:
-        """A triangular root of ``gram`` taken from the rows, which keeps twice its digits."""
-        root = np.zeros((0, len(self.gram)))
+        """Return a triangular root of the Gram matrix, by QR decomposition of the rows."""
+        root = np.zeros((0, len(self._mean)))
         for rows in self.chunks(self.fitted):
             block = self.scaled(rows) * self._varies[:, None]
             root = np.asarray(np.linalg.qr(np.vstack([root, block.T]), mode="r"))
         return root / np.sqrt(self.n_fitted)
 
-    def forget_rows(self) -> None:
-        del self.table, self.target, self.fitted
-
-    def _measure(self) -> None:
+    def _measure(self) -> Floats:
         size = len(self.owner) + 1
         shift, total, products = np.zeros(size), np.zeros(size), np.zeros((size, size))
         for number, rows in enumerate(self.chunks(self.fitted)):
@@ -149,25 +133,22 @@ class LinearDesign:
         scale = np.where(self._varies, deviation, np.where(self._mean, np.abs(self._mean), 1.0))
         self._inverse_scale = 1 / scale
         kept = self._varies / scale
-        self.gram = covariance * np.outer(kept, kept)
-        self.unit = float(scale[-1])
+        return covariance * np.outer(kept, kept)
 
-    def _aim(self) -> None:
+    def _aim(self, gram: Floats) -> Moments:
         """Average the rows' contrasts over the target, which takes only the target's means."""
-        centre = np.zeros((len(self.gram), 1))
+        centre = np.zeros((len(self._mean), 1))
         if self.target is not self.fitted:
             sums = sum(self.scaled(rows).sum(axis=1) for rows in self.chunks(self.target))
             centre[:, 0] = sums / self.target.sum()
-        contrast = self.unit_contrasts(centre)[:, 0]
+        self.aim = aim = self.unit_contrasts(centre)[:, 0]
         # DoWhy gives no weight to a product that is zero in every row.
-        never = np.zeros(len(self.owner), dtype=bool)
         for _, products in self._products:
-            never[products] = ~self._varies[products] & (self._mean[products] == 0)
-        self.contrast = np.where(
-            never | (np.abs(contrast[:-1]) < 1e-14) & ~self._varies[:-1], 0, contrast[:-1]
-        )
-        level = (self.predicted_sign + self._observed_sign) * self._mean[-1]
-        self.offset = float(level + self.unit * contrast[-1])
+            aim[products] *= self._varies[products] | (self._mean[products] != 0)
+        aim[(np.abs(aim) < 1e-14) & ~self._varies] = 0
+        unit = float(1 / self._inverse_scale[-1])
+        offset = (self.predicted_sign + self._observed_sign) * self._mean[-1] + unit * aim[-1]
+        return Moments(gram, self.owner, aim[:-1], float(offset), unit, n_rows=self.n_fitted)
 
     def _raw(self, rows: Rows) -> Floats:
         count = rows.stop - rows.start if isinstance(rows, slice) else len(rows)
@@ -181,21 +162,6 @@ class LinearDesign:
         for main, products in self._products:
             block[products] = _products(block[: self.n_terms], block[main])
         return block
-
-    def _rows_at(self, values: Sequence[float]) -> Flags:
-        table = self.table
-        rows = (
-            np.ones(table.n_rows, dtype=bool) if table.subgroup is None else table.subgroup.copy()
-        )
-        for name, value in zip(self.query.treatments, values, strict=True):
-            rows &= table.columns[name] == value
-        if not rows.any():
-            raise DataError(
-                f"target_units={self.query.units!r} compares two groups, but no row has the "
-                f"treatment at {', '.join(f'{value:g}' for value in values)}. Use treatment and "
-                "control values that occur, or target_units='ate'."
-            )
-        return rows
 
 
 def _products(treatments: Floats, modifiers: Floats) -> Floats:

@@ -7,6 +7,7 @@ modifier's products with the treatment, move as one.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,40 +15,53 @@ from scipy.linalg import solve_triangular
 
 from ...data.query import Name, Query
 from ...data.table import Table
-from .design import Flags, Floats, LinearDesign
+from .design import LinearDesign
+from .errors import robust_errors
+from .moments import Flags, Floats, Moments
 
 NOT_ESTIMABLE = (
     "the adjustment set determines the treatment, or the groups do not overlap in it, so the "
     "data cannot tell the effect"
 )
 
-_CLEAR_EIGENVALUE = 1e-8
-"""Below this a covariance matrix has lost half its digits, and fits go back to the QR factor."""
+_SETS_PER_PASS = 256
 _ZERO_SINGULAR_VALUE = 1e-11
 _CELLS_PER_BATCH = 1 << 20
 _RIDGE = 1e-9
 _ROUNDING = 1e-13
 
 
+@dataclass(eq=False)
 class LinearEstimator:
-    """Ordinary least squares of the outcome on the treatments and a set."""
+    """Least squares of the outcome on the treatments and a set. Build one with `of`.
+
+    Estimates need only ``design``. Their errors also need ``rows``, which a result does not keep.
+    """
+
+    design: Moments
+    n_variables: int
+    rows: LinearDesign | None = field(default=None, init=False, repr=False)
 
     label = "linear regression"
 
-    def __init__(self, table: Table, query: Query, variables: Sequence[Name | None]) -> None:
-        self.design = LinearDesign(table, query, variables)
-        self.n_variables = len(variables)
-        gram = self.design.gram[:-1, :-1]
-        # A constant column that the contrast ignores changes no fit, and need not cost the rank.
-        self._idle = (gram.diagonal() == 0) & (self.design.contrast == 0)
-        eigenvalues = np.linalg.eigvalsh(gram + np.diag(self._idle))
-        self.least_eigenvalue = float(eigenvalues.min(initial=1.0))
-        self._full_rank = self.least_eigenvalue > _CLEAR_EIGENVALUE
+    @classmethod
+    def of(cls, table: Table, query: Query, variables: Sequence[Name | None]) -> LinearEstimator:
+        """``variables`` has one entry for each node: its name, or None if no set holds it."""
+        rows = LinearDesign(table, query, variables)
+        linear = cls(rows.moments, len(variables))
+        linear.rows = rows
+        if not linear.design.full_rank:
+            linear.design = replace(linear.design, factor=rows.factor())
+        return linear
+
+    @property
+    def least_eigenvalue(self) -> float:
+        return self.design.least_eigenvalue
 
     def columns(self, sets: Flags) -> Flags:
         """Return, for each set, the columns of the design that its fit uses."""
         owner = self.design.owner
-        return (sets[:, owner] | (owner < 0)) & ~self._idle
+        return (sets[:, owner] | (owner < 0)) & ~self.design.idle
 
     def effects(self, sets: Flags) -> Floats:
         """Return the estimate for each set; nan where it is `NOT_ESTIMABLE`."""
@@ -55,9 +69,9 @@ class LinearEstimator:
         width = int(columns.sum(axis=1).max(initial=0))
         values = np.zeros(len(sets))
         if width:
-            solve = self._from_gram if self._full_rank else self._from_factor
+            solve = self._from_gram if self.design.full_rank else self._from_factor
             for batch in _batches(
-                len(sets), width * (width if self._full_rank else len(columns.T))
+                len(sets), width * (width if self.design.full_rank else len(columns.T))
             ):
                 index = np.argsort(~columns[batch], axis=1, kind="stable")[:, :width]
                 values[batch] = solve(index, np.take_along_axis(columns[batch], index, axis=1))
@@ -67,16 +81,23 @@ class LinearEstimator:
 
     def forget_rows(self) -> None:
         """Keep only what estimates need, so that a result does not hold the user's data."""
-        if not self._full_rank:
-            _ = self.design.factor
-        self.design.forget_rows()
+        self.rows = None
 
-    def whitener(self, columns: Flags) -> Floats:
+    def errors(self, sets: Flags) -> Floats:
+        """Return the sets' standard errors, and below them their degrees of freedom."""
+        assert self.rows is not None, "errors need the rows, which were let go"
+        passes = [np.zeros((2, 0))]
+        for start in range(0, len(sets), _SETS_PER_PASS):
+            columns = self.columns(sets[start : start + _SETS_PER_PASS])
+            passes.append(robust_errors(self.rows, columns, list(map(self._whitener, columns))))
+        return np.concatenate(passes, axis=1)
+
+    def _whitener(self, columns: Flags) -> Floats:
         """Return ``w`` such that ``w.T @ w`` inverts the Gram matrix of these columns."""
         index = np.flatnonzero(columns)
         if not len(index):
             return np.zeros((0, 0))
-        if self._full_rank:
+        if self.design.full_rank or self.design.factor is None:
             root = np.linalg.cholesky(self.design.gram[np.ix_(index, index)])
             return solve_triangular(root, np.eye(len(index)), lower=True, check_finite=False)
         _, sizes, axes = np.linalg.svd(self.design.factor[:, index], full_matrices=False)
@@ -95,7 +116,7 @@ class LinearEstimator:
         size = len(design.gram) + 1
         real = [*range(size - 2), size - 1]
         gram = np.outer(self._made_up_row, self._made_up_row)
-        gram[np.ix_(real, real)] += design.gram + np.diag([*self._idle, 0])
+        gram[np.ix_(real, real)] += design.gram + np.diag([*self.design.idle, 0])
         return gram, design.unit * float(np.linalg.norm(design.contrast))
 
     @cached_property
@@ -104,8 +125,8 @@ class LinearEstimator:
 
         Only then can eliminations on the Gram matrix be trusted to prove a bound.
         """
-        if self._full_rank:
-            return True
+        if self.design.full_rank or self.design.factor is None:
+            return self.design.full_rank
         factor = self.design.factor[:, :-1]
         padded = np.column_stack([factor, np.zeros(len(factor))])
         _, sizes, axes = np.linalg.svd(np.vstack([padded, self._made_up_row[:-1]]))
@@ -154,6 +175,7 @@ class LinearEstimator:
 
     def _from_factor(self, index: np.ndarray, used: Flags) -> Floats:
         factor, contrast = self.design.factor, self.design.contrast[index] * used
+        assert factor is not None
         axes, sizes, images = np.linalg.svd(factor.T[index] * used[..., None], full_matrices=False)
         kept = sizes > _ZERO_SINGULAR_VALUE
         along = np.einsum("bk,bkr->br", contrast, axes) * kept

@@ -28,7 +28,7 @@ class PathRegressions:
         self._query = replace(query, modifiers=(), given=())
         roles = (*query.treatments, query.outcome)
         others = [None if name in roles else name for name in variables]
-        self._design = LinearDesign(table, self._query, others)
+        self._design = LinearDesign(table, self._query, others).moments
         self._resamples: list[PathRegressions] = []
         owner = self._design.owner
         self._columns = {node: np.flatnonzero(owner == node) for node in range(len(variables))}
@@ -41,8 +41,7 @@ class PathRegressions:
         It is nan if the data does not determine one of the regressions that matter.
         """
         design = self._design
-        shift = np.zeros(len(design.gram))
-        shift[: design.n_terms] = design.contrast[: design.n_terms]
+        shift = np.append(design.contrast * (design.owner < 0), 0)
         for node in TopologicalSorter(parents).static_order():
             if node in parents:
                 inputs = np.concatenate([self._columns[parent] for parent in parents[node]])
@@ -60,7 +59,6 @@ class PathRegressions:
         while len(self._resamples) < n_resamples:
             rows = np.random.default_rng(len(self._resamples)).integers(size, size=size)
             resample = PathRegressions(self._table.take(rows), self._query, self._variables)
-            resample._design.forget_rows()
             del resample._table
             self._resamples.append(resample)
         values = [resample.effect(parents) for resample in self._resamples[:n_resamples]]

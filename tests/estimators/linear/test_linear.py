@@ -10,10 +10,11 @@ import statsmodels.formula.api as smf
 import dowhy_graphbounds as gb
 from dowhy_graphbounds.data.query import Query
 from dowhy_graphbounds.data.table import Table
-from dowhy_graphbounds.estimators.linear.errors import robust_errors
 from dowhy_graphbounds.estimators.linear.estimator import LinearEstimator
+from dowhy_graphbounds.estimators.linear.moments import Moments
 from dowhy_graphbounds.estimators.linear.shift import ShiftedShare
-from dowhy_graphbounds.search.exact.leamer import BETTER, LeamerSearch
+from dowhy_graphbounds.search.exact.kernel import BETTER
+from dowhy_graphbounds.search.exact.leamer import LeamerSearch
 from tests import naive
 
 VARIABLES = ["a", "b", "c", "d"]
@@ -35,7 +36,7 @@ def linear(data, modifiers=(), control=(-1.0,), treated=(2.5,), given=None, unit
     table = Table.prepare(data, data.columns, treatments=["t"], outcomes=["y"])
     given = tuple(m for m in modifiers if m not in VARIABLES) if given is None else given
     query = Query(("t",), "y", control, treated, units, modifiers, given)
-    return LinearEstimator(table, query, VARIABLES)
+    return LinearEstimator.of(table, query, VARIABLES)
 
 
 def by_statsmodels(data, chosen, modifiers, control=-1.0, treated=2.5):
@@ -88,12 +89,20 @@ def test_the_effect_on_the_treated_holds_what_is_given(data):
 
 def test_a_modifier_outside_the_set_takes_no_part_in_the_error(data):
     without = SETS[~SETS[:, 0]]
-    errors = robust_errors(linear(data, ("a",)), without)
-    assert np.array(errors) == pytest.approx(np.array(robust_errors(linear(data), without)))
+    errors = linear(data, ("a",)).errors
+    assert errors(without) == pytest.approx(linear(data).errors(without))
     within = SETS[SETS[:, 0]]
-    errors = robust_errors(linear(data, ("a",)), within)
-    held = robust_errors(linear(data, ("a",), given=("a",)), within)
-    assert np.array(errors) == pytest.approx(np.array(held))
+    assert errors(within) == pytest.approx(linear(data, ("a",), given=("a",)).errors(within))
+
+
+def test_its_moments_alone_rebuild_the_estimator(data):
+    fitted = linear(data.assign(d=data.a - data.b), ("a",))
+    kept = [
+        getattr(fitted.design, name)
+        for name in ["gram", "owner", "contrast", "offset", "unit", "factor"]
+    ]
+    rebuilt = LinearEstimator(Moments(*kept), len(VARIABLES))
+    assert rebuilt.is_resolved and np.array_equal(rebuilt.effects(SETS), fitted.effects(SETS))
 
 
 @pytest.mark.parametrize("sign", [1, -1])
