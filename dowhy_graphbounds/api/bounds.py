@@ -161,7 +161,7 @@ def answer(questions: list[Question]) -> EffectBounds | OutcomeBounds:
 def prepare(question: Question) -> Problem:
     """Set up the search, which makes the last of the checks."""
     knowledge, query, options = question.doubt.knowledge, question.query, question.options
-    names, estimator = knowledge._names, question.black_box()
+    names, estimator = knowledge._names, question.estimator()
     several = len(query.treatments) > 1
     rule = Rule(
         treatments=names.mask(query.treatments, "the treatments"),
@@ -170,12 +170,12 @@ def prepare(question: Question) -> Problem:
         latent=knowledge._latent,
         given=names.mask((name for name in question.given if name in names), "the subgroup"),
         modifiers=names.mask((n for n in question.modifiers if n in names), "the modifiers"),
-        regressions=several and estimator is None and query.units == "ate",
+        regressions=several and estimator.abilities.moments and query.units == "ate",
     )
     space = RecipeSpace(knowledge._class, rule, Deadline(_SECONDS_TO_MEASURE))
     _check_enough_rows(question, space)
     fits = None
-    if estimator is not None:
+    if not estimator.abilities.moments:
         fits = Fits(
             estimator,
             question.table,

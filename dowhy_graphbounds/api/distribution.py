@@ -77,7 +77,7 @@ def distribution_bounds(
 
     query = question.query
     shifts = len(query.treatments) == 1 and query.units == "ate" and not query.modifiers
-    if shifts and not discrete and question.black_box() is None:
+    if shifts and not discrete and question.estimator().abilities.moments:
         results, points = _by_shift(question, grid)
         method = "Each outcome is shifted along the fitted slope, which assumes a constant effect."
     else:

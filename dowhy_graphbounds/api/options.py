@@ -10,6 +10,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from ..errors import OptionError, check_choice, refuse_unknown
+from ..estimators.choose import check_estimator
 from ..search.brute_force import BruteForce
 from ..search.exact.search import Exact
 from ..search.gradient import DpDag, Lagrangian
@@ -58,8 +59,7 @@ class Options:
     cache_dir: str | os.PathLike[str] | None = None
 
     def __post_init__(self) -> None:
-        if isinstance(self.estimator, str):
-            check_choice("estimator", self.estimator, ("linear", "mlp"))
+        check_estimator(self.estimator)
         check_choice("adjustment", self.adjustment, ("parent", "optimal"))
         check_choice("missing", self.missing, ("raise", "drop"))
         if isinstance(self.search, type) or not hasattr(self.search, "run"):

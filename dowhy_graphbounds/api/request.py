@@ -14,11 +14,8 @@ from ..data.query import Name, Query
 from ..data.table import Table, check_names
 from ..data.units import Units, resolve_units
 from ..errors import EstimatorError, OptionError
-from ..estimators.dowhy.refit import DoWhyEstimator
+from ..estimators.choose import by_moments, choose
 from ..estimators.dowhy.settings import EstimateSettings, describe
-from ..estimators.mlp.estimator import MlpEstimator
-from ..estimators.protocol import Estimator
-from ..estimators.regressor import RegressorEstimator
 from ..phrases import listed
 from .conditioning import Conditioning
 from .doubt import Doubt, observed_nodes
@@ -42,18 +39,19 @@ class Question:
     settings: EstimateSettings | None
     options: Options
     notes: tuple[str, ...] = ()
+    several_outcomes: bool = False
 
-    def black_box(self) -> Estimator | None:
-        """Return the estimator to fit once per set, or None for the linear fast path."""
-        chosen, settings, query = self.options.estimator, self.settings, self.query
-        seed = self.options.random_seed
-        if _is_linear(chosen, settings):
-            return None
-        if settings is not None:
-            return DoWhyEstimator(settings, query, seed, self.units.frame)
-        if isinstance(chosen, str):
-            return MlpEstimator(query, seed)
-        return RegressorEstimator(chosen, query, seed)
+    def estimator(self) -> Any:
+        """Return the estimator of this query, with its ``label`` and ``abilities``."""
+        return choose(
+            self.options.estimator,
+            self.table,
+            self.query,
+            settings=self.settings,
+            seed=self.options.random_seed,
+            points=self.units.frame,
+            several_outcomes=self.several_outcomes,
+        )
 
 
 def as_names(names: Any, role: str, columns: Iterable[Name] = ()) -> tuple[Name, ...]:
@@ -107,7 +105,7 @@ def pose(
         conditioning.require(name, "on which the estimator matches exactly")
     flexible = settings is None or settings.takes_modifiers
     # These are fitted on all rows, and must see what sets the subgroup apart.
-    on_all_rows = flexible and units.frame is None and not _is_linear(options.estimator, settings)
+    on_all_rows = flexible and units.frame is None and not by_moments(options.estimator, settings)
     seen = units.columns if on_all_rows else ()
     modifiers = _once(modifiers, seen)
     if settings is not None and settings.needs_modifiers:
@@ -115,7 +113,7 @@ def pose(
     conditioned = _once(modifiers, matched_on)
     outside = tuple(name for name in modifiers if name in seen or name not in doubt.knowledge.nodes)
 
-    extra = (*given, *modifiers, *(settings.extra_columns if settings else ()))
+    extra = (*given, *modifiers)
     used = _once(observed, (n for n in extra if units.frame is None or n in data.columns))
     as_levels = settings.categorical(data) if settings else ()
     if coded := [name for name in as_levels if name in used and name not in outcomes]:
@@ -147,13 +145,20 @@ def pose(
         if settings is not None and not _asks_the_same(settings, table, query, target):
             asked = replace(settings, value=None)
         questions.append(
-            Question(table, own, query, units, given, conditioned, asked, options, tuple(notes))
+            Question(
+                table,
+                own,
+                query,
+                units,
+                given,
+                conditioned,
+                asked,
+                options,
+                tuple(notes),
+                len(outcomes) > 1,
+            )
         )
     return questions
-
-
-def _is_linear(estimator: Any, settings: EstimateSettings | None) -> bool:
-    return settings.is_linear if settings else isinstance(estimator, str) and estimator == "linear"
 
 
 def _asks_the_same(settings: EstimateSettings, table: Table, query: Query, target: Any) -> bool:

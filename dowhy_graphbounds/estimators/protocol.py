@@ -1,26 +1,125 @@
-"""What a search needs of an estimator: a number for an adjustment set."""
+"""What the package needs of an estimator: one record for each adjustment set.
+
+An estimator says what it can do in its `Abilities`, and no other code asks which estimator it is.
+It returns a `Fit`, which `inference.estimate_of` reduces to the `Estimate` that is kept.
+"""
 
 from __future__ import annotations
 
+import math
+from dataclasses import dataclass
 from typing import Protocol
+
+import numpy as np
 
 from ..data.query import Name
 from ..data.table import Table
 
 
-class Estimator(Protocol):
-    """A query and a way to answer it. It holds no data, and cloudpickle can send it to a worker.
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """What an estimator found with one adjustment set. Only ``effect`` is needed.
 
-    Two more methods are used if they are there. ``check(table)`` raises, before any fit, if no
-    set can succeed. ``groups(table)`` labels rows that a bootstrap must draw together.
+    Parameters
+    ----------
+    effect : float
+        The treated mean minus the control mean, or the treated mean if there is no control value.
+    means : tuple of float, optional
+        The control mean and the treated mean, from which ratios are taken.
+    influence : numpy.ndarray, optional
+        For each row, its part in the error of the effect, so that the parts add up to about the
+        estimate minus the truth. Give two columns for the errors of the two means.
+    error : float, optional
+        The effect's standard error for independent rows, if there is no ``influence``. With
+        neither, the error comes from the bootstrap.
+    sensitivity : numpy.ndarray, optional
+        For each row, its squared residual and its term of the Riesz representer's mean square.
+        Bounds on hidden confounding rest on these two columns.
+    notes : tuple of str
+        Sentences about this set, which the summary shows if it gives a bound.
+
+    Examples
+    --------
+    >>> outcomes = np.array([1.0, 2.0, 6.0])
+    >>> Fit(3.0, influence=(outcomes - 3.0) / 3).influence.round(2)
+    array([-0.67, -0.33,  1.  ])
+    """
+
+    effect: float
+    means: tuple[float, float] | None = None
+    influence: np.ndarray | None = None
+    error: float | None = None
+    sensitivity: np.ndarray | None = None
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Abilities:
+    """What an estimator can do. A question that needs more is refused before any fit.
+
+    Parameters
+    ----------
+    moments : bool
+        It answers many sets at once from one Gram matrix, as the built-in least squares does.
+    means : bool
+        Its fits hold the two means, so it can give ratios.
+    errors : bool
+        Its fits hold an influence or an error, so it needs no bootstrap.
+    weights : bool
+        It uses ``table.weights``.
+    missing : bool
+        It takes covariates with missing values.
+    confounding : bool
+        It gives what bounds on hidden confounding need.
+
+    Examples
+    --------
+    >>> Abilities(means=True).weights
+    False
+    """
+
+    moments: bool = False
+    means: bool = False
+    errors: bool = False
+    weights: bool = False
+    missing: bool = False
+    confounding: bool = False
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What is kept of a `Fit`, on the query's scale. It holds nothing of the rows.
+
+    For a ratio, ``error`` is that of its logarithm. It is None where it is left to the bootstrap,
+    and NaN where there is none. ``sensitivity`` holds the two mean squares of `Fit.sensitivity`,
+    the error of the root of their product, and that root's covariance with the value.
+    """
+
+    value: float
+    error: float | None = None
+    freedom: float = math.inf
+    sensitivity: tuple[float, float, float, float] | None = None
+    notes: tuple[str, ...] = ()
+
+
+class Estimator(Protocol):
+    """A way to answer one query. It holds no data, and cloudpickle can send it to a worker.
+
+    More is used if it is there: its ``query`` and ``abilities``; ``check(table)``, which raises
+    before any fit if no set can succeed; and ``groups(table)``, which labels rows that a bootstrap
+    must draw together.
     """
 
     @property
     def label(self) -> str:
         """The estimator's name in a summary."""
 
-    def effect(self, table: Table, adjustment: tuple[Name, ...]) -> float:
+    def effect(self, table: Table, adjustment: tuple[Name, ...]) -> Fit | float:
         """Fit with this adjustment set and answer the query, or raise.
 
         The same table and set give the same number, whatever was fitted before.
         """
+
+
+def abilities_of(estimator: object) -> Abilities:
+    return getattr(estimator, "abilities", Abilities())

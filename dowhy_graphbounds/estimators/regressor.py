@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import copy
 import warnings
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -20,10 +21,12 @@ from ..data.query import Name, Query, check_support, target_rows
 from ..data.table import Table
 from ..errors import EstimatorError
 from ..execution.isolation import parts, settle, unfitted
+from .protocol import Abilities
 
 _MAX_SCALE_RATIO = 1e5
 
 
+@dataclass(eq=False)
 class RegressorEstimator:
     """Answers ``query`` with a fresh copy of ``regressor`` for each adjustment set.
 
@@ -33,23 +36,30 @@ class RegressorEstimator:
     predicted distribution.
     """
 
-    def __init__(self, regressor: Any, query: Query, seed: int = 0) -> None:
-        if isinstance(regressor, type):
-            name = regressor.__name__
+    regressor: Any
+    query: Query
+    seed: int = 0
+    abilities: ClassVar[Abilities] = Abilities()
+
+    def __post_init__(self) -> None:
+        if isinstance(self.regressor, type):
+            name = self.regressor.__name__
             raise EstimatorError(f"the estimator is the class {name}. Pass an instance: {name}().")
-        if not (hasattr(regressor, "fit") and hasattr(regressor, "predict")):
+        if not (hasattr(self.regressor, "fit") and hasattr(self.regressor, "predict")):
             raise EstimatorError(
-                f"the estimator, of type {type(regressor).__name__}, has no fit and predict "
+                f"the estimator, of type {type(self.regressor).__name__}, has no fit and predict "
                 "methods. Pass 'linear', 'mlp', a scikit-learn regressor or a DoWhy estimate."
             )
-        self.query = query
-        self.label = type(regressor[-1] if isinstance(regressor, Pipeline) else regressor).__name__
-        self._template = unfitted(regressor)
-        settle(self._template, seed)
-        nested = list(parts(self._template))
-        self._picks_columns = any(isinstance(part, ColumnTransformer) for part in nested)
-        encoders = OneHotEncoder | OrdinalEncoder | TargetEncoder
-        self._encodes = any(isinstance(part, encoders) for part in nested)
+        self.regressor = unfitted(self.regressor)
+        settle(self.regressor, self.seed)
+
+    @property
+    def label(self) -> str:
+        model = self.regressor
+        return type(model[-1] if isinstance(model, Pipeline) else model).__name__
+
+    def _holds(self, kind: Any) -> bool:
+        return any(isinstance(part, kind) for part in parts(self.regressor))
 
     def check(self, table: Table) -> None:
         """Raise if no row is a target."""
@@ -94,7 +104,7 @@ class RegressorEstimator:
                 return block.join(pd.DataFrame(products).add_prefix("product "))
             return np.hstack([block, products])
 
-        model = copy.deepcopy(self._template)
+        model = copy.deepcopy(self.regressor)
         if type(model).__module__.startswith("sklearn.linear_model"):
             _check_scales(np.asarray(features))
         model.fit(inputs(None), table.encode(query.outcome)[:, 0].copy())
@@ -108,10 +118,11 @@ class RegressorEstimator:
         return treated if query.control is None else treated - outcomes(query.control)
 
     def _features(self, table: Table, names: tuple[Name, ...]) -> np.ndarray | pd.DataFrame:
-        if not self._picks_columns:
+        if not self._holds(ColumnTransformer):
             return np.hstack([table.encode(name) for name in names])
         frame = pd.DataFrame({str(name): table.columns[name] for name in names})
-        return frame if self._encodes else pd.get_dummies(frame, drop_first=True, dtype=float)
+        encodes = self._holds(OneHotEncoder | OrdinalEncoder | TargetEncoder)
+        return frame if encodes else pd.get_dummies(frame, drop_first=True, dtype=float)
 
 
 def _same_for_all(effects: np.ndarray) -> bool:

@@ -1,12 +1,14 @@
 """Finished fits on disk, so that a run that was interrupted need not repeat them.
 
-Format, version 1: the file ``fits-v1-<key>.jsonl`` has one JSON object per fit,
+Format, version 2: the file ``fits-v2-<key>.jsonl`` has one JSON object per fit,
 
-    {"set": ["'age'", "3"], "resample": null, "value": 3.93, "warnings": []}
+    {"set": ["'age'", "3"], "resample": null, "warnings": [], "value": 3.93, "error": 0.21,
+     "freedom": 746, "sensitivity": null, "notes": []}
 
-where ``set`` holds the ``repr`` of each name, and ``resample`` numbers a bootstrap resample. The
-key is a digest of everything else that decides a value. A record is appended with one write that
-starts a new line, so a torn record spoils no other.
+where ``set`` holds the ``repr`` of each name, ``resample`` numbers a bootstrap resample, and the
+last five are an `Estimate`. The key is a digest of everything else that decides a fit, this
+package's code included, so the files of another version are never read. A record is appended with
+one write that starts a new line, so a torn record spoils no other.
 """
 
 from __future__ import annotations
@@ -17,6 +19,8 @@ import math
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import asdict, fields
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -24,14 +28,17 @@ from pathlib import Path
 from ..data.query import Name
 from ..data.table import Table
 from ..errors import OptionError
-from ..estimators.protocol import Estimator
+from ..estimators.protocol import Estimate, Estimator
 from .fingerprint import fingerprint
 
-VERSION = 1
+VERSION = 2
 _LIBRARIES = {"dowhy", "econml", "numpy", "pandas", "scikit-learn", "scipy", "statsmodels", "torch"}
+_PARTS_THAT_FIT = ("data", "estimators", "execution")
+
+Stored = tuple[Estimate, tuple[str, ...]]
 
 
-class Store:
+class Cache:
     """The stored fits of one estimator on one table with one seed."""
 
     def __init__(
@@ -53,28 +60,28 @@ class Store:
             raise OptionError(
                 f"cache_dir={folder!r} cannot be used ({error}). Name a folder you can write to."
             ) from error
-        self._fits: dict[tuple[tuple[str, ...], int | None], tuple[float, list[str]]] = {}
+        self._fits: dict[tuple[tuple[str, ...], int | None], Stored] = {}
         for line in lines:
-            try:
-                record = json.loads(line)
-                if math.isfinite(record["value"]):
-                    fit = (float(record["value"]), list(record["warnings"]))
-                    self._fits[tuple(record["set"]), record["resample"]] = fit
-            except (ValueError, KeyError, TypeError):
-                continue  # Torn by an interrupt: that fit is done again.
+            # A line that an interrupt has torn is skipped, and that fit is done again.
+            with suppress(ValueError, KeyError, TypeError, AttributeError):
+                record = {
+                    k: tuple(v) if type(v) is list else v for k, v in json.loads(line).items()
+                }
+                estimate = Estimate(*(record[field.name] for field in fields(Estimate)))
+                if math.isfinite(estimate.value):
+                    self._fits[record["set"], record["resample"]] = estimate, record["warnings"]
 
-    def get(self, names: Sequence[Name], resample: int | None) -> tuple[float, list[str]] | None:
-        """The value and the warnings of a fit that an earlier run stored."""
+    def get(self, names: Sequence[Name], resample: int | None) -> Stored | None:
+        """The estimate and the warnings of a fit that an earlier run stored."""
         return self._fits.get((tuple(map(repr, names)), resample))
 
     def add(
-        self, names: Sequence[Name], resample: int | None, value: float, warnings: Sequence[str]
+        self, names: Sequence[Name], resample: int | None, found: Estimate, warnings: Sequence[str]
     ) -> None:
         """Write one fit to disk now."""
-        names = [repr(name) for name in names]
-        record = {"set": names, "resample": resample, "value": value, "warnings": list(warnings)}
+        record = {"set": [*map(repr, names)], "resample": resample, "warnings": warnings}
         with self.path.open("ab", buffering=0) as file:
-            file.write(b"\n" + json.dumps(record).encode())
+            file.write(b"\n" + json.dumps(record | asdict(found)).encode())
 
 
 @cache
@@ -86,5 +93,9 @@ def _software() -> list[str]:
             versions.append(f"{library} {metadata.version(library)}")
         except metadata.PackageNotFoundError:
             continue
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    return [*versions, hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()]
+    return [*versions, hashlib.sha256(b"".join(map(Path.read_bytes, _sources()))).hexdigest()]
+
+
+def _sources() -> list[Path]:
+    package = Path(__file__).parents[1]
+    return sorted(file for part in _PARTS_THAT_FIT for file in (package / part).rglob("*.py"))

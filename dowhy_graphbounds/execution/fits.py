@@ -12,15 +12,20 @@ import os
 import pickle
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from dataclasses import InitVar, dataclass, field
+from functools import cached_property
+from typing import Any
 
 import cloudpickle
 import numpy as np
 
 from ..data.query import Name
 from ..data.table import Table
-from ..estimators.protocol import Estimator
-from .cache import Store
+from ..errors import GraphBoundsError
+from ..estimators.inference import estimate_of
+from ..estimators.protocol import Abilities, Estimate, Estimator, abilities_of
+from .budget import Budget
+from .cache import Cache
 from .isolation import isolated, one_line
 from .workers import Workers
 
@@ -28,103 +33,95 @@ Names = tuple[Name, ...]
 # A set in the table's order, and the number of a bootstrap resample or None for the data itself.
 Task = tuple[Names, int | None]
 
+RESAMPLES = 50
+_LEAST_RESAMPLES = 10
 # The resamples that fail are not a random few, so with more than this the rest mislead.
-MAX_FAILED_SHARE = 0.2
+_MOST_FAILED_SHARE = 0.2
 
 
-class _Fit(NamedTuple):
-    value: float
-    warnings: list[str]
+@dataclass(frozen=True)
+class Outcome:
+    """How a fit ended. The value of one that failed is NaN."""
+
+    estimate: Estimate
+    warnings: tuple[str, ...] = ()
     failure: str | None = None
 
 
+@dataclass(eq=False)
 class Fits:
     """The fits of one estimator on one table.
 
-    Attributes
-    ----------
-    values
-        The effect of each set evaluated so far, or NaN where its fit failed.
-    failures, resample_failures
-        For a set, why its fit failed, and how many of its resamples did.
-    warnings
-        How many fits gave each warning.
-    n_reused
-        How many fits, resamples included, came from ``cache_dir``.
+    ``resample_failures`` says, for a set, how many of its resamples failed or were not reached.
     """
 
-    def __init__(
-        self,
-        estimator: Estimator,
-        table: Table,
-        *,
-        n_jobs: int | None = None,
-        show_progress_bar: bool = False,
-        cache_dir: str | os.PathLike[str] | None = None,
-        seed: int = 0,
-    ) -> None:
-        if hasattr(estimator, "check"):
-            estimator.check(table)
-        self.estimator = estimator
-        self.table = table
-        self.values: dict[Names, float] = {}
-        self.failures: dict[Names, str] = {}
-        self.resample_failures: dict[Names, str] = {}
-        self.warnings: Counter[str] = Counter()
-        self.n_reused = 0
-        self._seed = int(seed)
-        self._options: dict[str, Any] = {"n_jobs": n_jobs, "show_progress_bar": show_progress_bar}
-        self._position = {name: position for position, name in enumerate(table.columns)}
-        self._done: dict[Task, _Fit] = {}
-        self._store = None if cache_dir is None else Store(cache_dir, estimator, table, self._seed)
-        self._workers = self._new_workers()
+    estimator: Estimator
+    table: Table
+    n_jobs: int | None = None
+    show_progress_bar: bool | None = False
+    seed: int = 0
+    done: dict[Task, Outcome] = field(default_factory=dict)
+    resample_failures: dict[Names, str] = field(default_factory=dict)
+    cache_dir: InitVar[str | os.PathLike[str] | None] = None
+    _cache: Cache | None = field(default=None, init=False)
+
+    def __post_init__(self, cache_dir: str | os.PathLike[str] | None) -> None:
+        self.seed = int(self.seed)
+        if not self.done and hasattr(self.estimator, "check"):
+            self.estimator.check(self.table)
+        if cache_dir is not None:
+            self._cache = Cache(cache_dir, self.estimator, self.table, self.seed)
 
     @property
-    def n_fits(self) -> int:
-        """How many distinct sets have been evaluated. Stored fits count, so budgets ignore them."""
-        return len(self.values)
+    def abilities(self) -> Abilities:
+        return abilities_of(self.estimator)
 
-    def evaluate(self, sets: Sequence[Names], deadline: float | None = None) -> list[float | None]:
-        """The effect of each set: NaN if its fit fails, None if not reached by ``deadline``.
+    @property
+    def warnings(self) -> Counter[str]:
+        """How many fits gave each warning."""
+        return Counter(message for fit in self.done.values() for message in fit.warnings)
 
-        ``deadline`` is a `time.monotonic` time. A fit that has started is left to finish.
+    def estimate(self, names: Names) -> Estimate | None:
+        """What is kept of a set's fit, or None if it has not been made."""
+        fit = self.done.get((self._in_order(names), None))
+        return None if fit is None else fit.estimate
+
+    def failure(self, names: Names) -> str | None:
+        """Why the fit of an evaluated set failed, if it did."""
+        return self.done[self._in_order(names), None].failure
+
+    def has_error(self, names: Names) -> bool:
+        """Whether a set's fit came with its error, so that it needs no bootstrap."""
+        estimate = self.estimate(names)
+        return estimate is not None and estimate.error is not None
+
+    def evaluate(self, sets: Sequence[Names], budget: Budget | None = None) -> list[float | None]:
+        """The effect of each set: NaN if its fit fails, None if the time runs out before it.
+
+        A fit that has started is left to finish.
         """
-        tasks: list[Task] = [(self._in_order(names), None) for names in sets]
-        new = {
-            task: names for task, names in zip(tasks, sets, strict=True) if task not in self._done
-        }
-        try:
-            self._complete(new, deadline)
-        finally:
-            # In the order asked, not the order finished, so that ties break alike for any n_jobs.
-            for task, names in new.items():
-                if (fit := self._done.get(task)) is not None:
-                    self.values[tuple(names)] = fit.value
-                    if fit.failure is not None:
-                        self.failures[tuple(names)] = fit.failure
-        return [self._done[task].value if task in self._done else None for task in tasks]
+        self._complete([(self._in_order(names), None) for names in sets], budget)
+        return [None if found is None else found.value for found in map(self.estimate, sets)]
 
     def standard_errors(
-        self, sets: Sequence[Names], n_resamples: int = 50, deadline: float | None = None
-    ) -> list[float]:
-        """The bootstrap standard error of each set's effect, on the same resamples for all.
+        self, sets: Sequence[Names], budget: Budget | None = None, n_resamples: int = RESAMPLES
+    ) -> list[tuple[float, float]]:
+        """Each set's standard error and its degrees of freedom, from its fit or by the bootstrap.
 
-        It is NaN where over a fifth of the resamples fail or are not reached by ``deadline``.
+        All sets get the same resamples. The error is NaN where over a fifth of them fail, or the
+        time allows too few.
         """
-        ordered = [self._in_order(names) for names in sets]
-        self._complete(((names, r) for names in ordered for r in range(n_resamples)), deadline)
-        late = _Fit(math.nan, [], "the time ran out")
+        self.evaluate(sets, budget)
+        lacking = [self._in_order(names) for names in sets if not self.has_error(names)]
+        # One resample of every set at a time, so that an early end leaves each with as many.
+        self._complete([(names, r) for r in range(n_resamples) for names in lacking], budget)
         errors = []
-        for given, names in zip(sets, ordered, strict=True):
-            fits = [self._done.get((names, resample), late) for resample in range(n_resamples)]
-            values = [fit.value for fit in fits if fit.failure is None]
-            failed = [fit.failure for fit in fits if fit.failure is not None]
-            self.resample_failures.pop(tuple(given), None)
-            if failed:
-                message = f"{len(failed)} of {n_resamples} resamples failed: {failed[0]}"
-                self.resample_failures[tuple(given)] = message
-            enough = len(values) >= 2 and len(failed) <= MAX_FAILED_SHARE * n_resamples
-            errors.append(float(np.std(values, ddof=1)) if enough else math.nan)
+        for names in sets:
+            found = self.estimate(names)
+            if found is not None and found.error is not None:
+                errors.append((found.error, found.freedom))
+            else:
+                errors.append(self._bootstrap(tuple(names), n_resamples))
         return errors
 
     def close(self) -> None:
@@ -133,51 +130,80 @@ class Fits:
 
     def __getstate__(self) -> dict[str, Any]:
         # An estimator may hold a lambda. A pickle may travel to where the cache folder is not.
-        estimator = cloudpickle.dumps(self.estimator)
-        return {**vars(self), "estimator": estimator, "_workers": None, "_store": None}
+        state = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return {**state, "estimator": cloudpickle.dumps(self.estimator)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, estimator=pickle.loads(state["estimator"]))
-        self._workers = self._new_workers()
 
-    def _new_workers(self) -> Workers:
-        shared = (self.estimator, self.table, self._seed)
-        return Workers(_fit, shared, description="Fits", **self._options)
+    @cached_property
+    def _workers(self) -> Workers:
+        shared = (self.estimator, self.table, self.seed)
+        return Workers(
+            _fit,
+            shared,
+            n_jobs=self.n_jobs,
+            show_progress_bar=self.show_progress_bar,
+            description="Fits",
+        )
+
+    @cached_property
+    def _positions(self) -> dict[Name, int]:
+        return {name: position for position, name in enumerate(self.table.columns)}
 
     def _in_order(self, names: Iterable[Name]) -> Names:
         # A forest's value depends on the order of its columns, and a set's value must not.
-        return tuple(sorted(set(names), key=self._position.__getitem__))
+        return tuple(sorted(set(names), key=lambda n: self._positions[n]))
 
-    def _complete(self, tasks: Iterable[Task], deadline: float | None) -> None:
-        new = [task for task in dict.fromkeys(tasks) if task not in self._done]
-        for task in new:
-            if self._store is not None and (stored := self._store.get(*task)) is not None:
-                self._done[task] = _Fit(*stored)
-                self.n_reused += 1
-        to_fit = [task for task in new if task not in self._done]
-        for position, fit in self._workers.run(to_fit, deadline):
-            self._done[to_fit[position]] = fit
-            # A failure is not stored: it may have been a lack of memory, and is worth a new try.
-            if self._store is not None and fit.failure is None:
-                self._store.add(*to_fit[position], fit.value, fit.warnings)
-        for task in new:
-            if task in self._done:
-                self.warnings.update(self._done[task].warnings)
+    def _complete(self, tasks: Iterable[Task], budget: Budget | None) -> None:
+        new = [task for task in dict.fromkeys(tasks) if task not in self.done]
+        stored = {} if self._cache is None else {task: self._cache.get(*task) for task in new}
+        found = {task: Outcome(*record) for task, record in stored.items() if record is not None}
+        to_fit = [task for task in new if task not in found]
+        try:
+            for position, fit in self._workers.run(to_fit, budget):
+                found[to_fit[position]] = fit
+                # A failure is not stored: it may have been a lack of memory, and is worth a retry.
+                if self._cache is not None and fit.failure is None:
+                    self._cache.add(*to_fit[position], fit.estimate, fit.warnings)
+        finally:
+            # In the order asked, not the order finished, so that ties break alike for any n_jobs.
+            self.done.update((task, found[task]) for task in new if task in found)
+
+    def _bootstrap(self, names: Names, n_resamples: int) -> tuple[float, float]:
+        tasks = [(self._in_order(names), resample) for resample in range(n_resamples)]
+        fits = [self.done[task] for task in tasks if task in self.done]
+        values = [fit.estimate.value for fit in fits if fit.failure is None]
+        failed = [fit.failure for fit in fits if fit.failure is not None]
+        enough = len(fits) >= min(_LEAST_RESAMPLES, n_resamples)
+        self.resample_failures.pop(names, None)
+        if len(fits) < n_resamples:
+            self.resample_failures[names] = (
+                f"time_limit ended the bootstrap after {len(fits)} of {n_resamples} resamples, "
+                f"{'so the interval is wider to allow for that' if enough else 'which is too few'}"
+                ". Raise time_limit, or use an estimator that needs no bootstrap."
+            )
+        elif failed:
+            message = f"{len(failed)} of {n_resamples} resamples failed: {failed[0]}"
+            self.resample_failures[names] = message
+        if not enough or len(values) < 2 or len(failed) > _MOST_FAILED_SHARE * len(fits):
+            return math.nan, n_resamples - 1
+        return float(np.std(values, ddof=1)), len(fits) - 1
 
 
-def _fit(shared: tuple[Estimator, Table, int], task: Task) -> _Fit:
+def _fit(shared: tuple[Estimator, Table, int], task: Task) -> Outcome:
     estimator, table, seed = shared
     names, resample = task
+    estimate, failure = Estimate(math.nan, math.nan), None
     with isolated(seed) as warnings:
         try:
             if resample is not None:
                 groups = estimator.groups(table) if hasattr(estimator, "groups") else None
                 table = table.take(_resample_rows(table.n_rows, groups, seed, resample))
-            value = float(estimator.effect(table, names))
-            failure = None if math.isfinite(value) else f"the fit gave {value}"
+            estimate = estimate_of(estimator.effect(table, names), table)
         except Exception as error:
-            failure = one_line(error)
-    return _Fit(value if failure is None else math.nan, warnings, failure)
+            failure = str(error) if isinstance(error, GraphBoundsError) else one_line(error)
+    return Outcome(estimate, tuple(warnings), failure)
 
 
 def _resample_rows(n_rows: int, groups: np.ndarray | None, seed: int, resample: int) -> np.ndarray:

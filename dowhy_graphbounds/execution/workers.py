@@ -3,7 +3,7 @@
 joblib sends a task's arguments with every task. Here the large input is sent to each worker once
 and kept there, and a task carries only a token for it. Local processes read it from a temporary
 file. A Dask cluster gets it as a worker plugin, which also reaches a worker that joins late or
-is restarted.
+is restarted. The scheduling itself is joblib's.
 """
 
 from __future__ import annotations
@@ -11,11 +11,10 @@ from __future__ import annotations
 import os
 import pickle
 import tempfile
-import time
 import uuid
 import weakref
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from itertools import takewhile
 from typing import Any
 
@@ -23,6 +22,8 @@ import cloudpickle
 import joblib
 from joblib.parallel import LokyBackend, MultiprocessingBackend, get_active_backend
 from tqdm.auto import tqdm
+
+from .budget import Budget
 
 Job = tuple[Callable[[Any, Any], Any], Any]
 
@@ -44,7 +45,7 @@ class Workers:
         shared: Any,
         *,
         n_jobs: int | None = None,
-        show_progress_bar: bool = False,
+        show_progress_bar: bool | None = False,
         description: str = "",
     ) -> None:
         self._job: Job = (function, shared)
@@ -56,10 +57,10 @@ class Workers:
         self._cleanup = ExitStack()
         weakref.finalize(self, self._cleanup.close)
 
-    def run(self, items: Sequence[Any], deadline: float | None = None) -> Iterator[tuple[int, Any]]:
+    def run(self, items: Sequence[Any], budget: Budget | None = None) -> Iterator[tuple[int, Any]]:
         """Yield (position, result) as each item finishes, in any order.
 
-        No item is handed out after ``deadline``, a `time.monotonic` time.
+        No item is handed out once the budget's time has passed.
         """
         if not items:
             return
@@ -68,7 +69,7 @@ class Workers:
                 self._bar = tqdm(total=len(items), desc=self._description)
             else:
                 self._bar.total = self._bar.n + len(items)
-        for finished in self._results(items, deadline):
+        for finished in self._results(items, budget):
             if self._bar is not None:
                 self._bar.update()
             yield finished
@@ -81,8 +82,8 @@ class Workers:
         self._sent.clear()
         self._cleanup.close()
 
-    def _results(self, items: Sequence[Any], deadline: float | None) -> Iterator[tuple[int, Any]]:
-        due = takewhile(lambda _: deadline is None or time.monotonic() < deadline, enumerate(items))
+    def _results(self, items: Sequence[Any], budget: Budget | None) -> Iterator[tuple[int, Any]]:
+        due = takewhile(lambda _: budget is None or not budget.passed, enumerate(items))
         backend, configured = get_active_backend()
         n_jobs = self._n_jobs or configured or backend.default_n_jobs
         on_cluster = type(backend).__name__ == "DaskDistributedBackend"
@@ -98,7 +99,7 @@ class Workers:
             n_jobs=n_jobs,
             batch_size=1,
             # A queue keeps the workers busy, but would run on past a deadline.
-            pre_dispatch="2*n_jobs" if deadline is None else "n_jobs",
+            pre_dispatch="2*n_jobs" if budget is None or budget.seconds is None else "n_jobs",
             return_as="generator_unordered" if backend.supports_return_generator else "list",
         )
         return iter(parallel(joblib.delayed(_work)(fetch, token, *task) for task in due))
@@ -124,26 +125,11 @@ class Workers:
 
 
 def parallel_map(
-    function: Callable[[Any, Any], Any],
-    shared: Any,
-    items: Sequence[Any],
-    *,
-    n_jobs: int | None = None,
-    show_progress_bar: bool = False,
-    description: str = "",
+    function: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any], **options: Any
 ) -> list[Any]:
-    """Return ``[function(shared, item) for item in items]``, computed through joblib."""
-    workers = Workers(
-        function,
-        shared,
-        n_jobs=n_jobs,
-        show_progress_bar=show_progress_bar,
-        description=description,
-    )
-    try:
+    """Return ``[function(shared, item) for item in items]``, with the options of `Workers`."""
+    with closing(Workers(function, shared, **options)) as workers:
         results = dict(workers.run(items))
-    finally:
-        workers.close()
     return [results[position] for position in range(len(items))]
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -15,6 +16,7 @@ from ..data.table import Table
 from ..errors import DataError
 from ..estimators.linear.estimator import NOT_ESTIMABLE, LinearEstimator
 from ..estimators.linear.paths import PathRegressions
+from ..execution.budget import Budget
 from ..execution.fits import Fits
 from ..graphs.adjustment.rule import NO_PATH, Recipe, Regressions
 from ..graphs.bits import members, to_rows
@@ -81,7 +83,8 @@ class Scorer:
         """Add the recipes to ``values``, as far as time allows; a failed fit's value is nan."""
         masks = [recipe for recipe in recipes if isinstance(recipe, int)]
         if self.fits is not None:
-            values = self.fits.evaluate([self.names(mask) for mask in masks], deadline)
+            budget = None if deadline is None else Budget(deadline - time.monotonic())
+            values = self.fits.evaluate([self.names(mask) for mask in masks], budget)
             self.values.update((m, v) for m, v in zip(masks, values, strict=True) if v is not None)
         elif masks:
             effects = self.guide.effects(to_rows(masks, len(self._variables)))
@@ -98,8 +101,9 @@ class Scorer:
         if self.fits is None:
             errors, freedom = self.guide.errors(to_rows(masks, len(self._variables)))
         else:
-            errors = np.array(self.fits.standard_errors(list(map(self.names, masks)), RESAMPLES))
-            freedom = np.full(len(masks), RESAMPLES - 1)
+            errors, freedom = np.reshape(
+                self.fits.standard_errors([*map(self.names, masks)]), (-1, 2)
+            ).T
         self._errors.update(
             zip(masks, zip(errors.tolist(), freedom.tolist(), strict=True), strict=True)
         )
@@ -112,7 +116,7 @@ class Scorer:
     def failure(self, recipe: Recipe) -> str:
         """Say why a recipe's value is nan."""
         if self.fits is not None and isinstance(recipe, int):
-            return self.fits.failures[self.names(recipe)]
+            return str(self.fits.failure(self.names(recipe)))
         return NOT_ESTIMABLE
 
     def names(self, mask: int) -> tuple[Name, ...]:

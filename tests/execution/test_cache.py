@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from dowhy_graphbounds.errors import OptionError
+from dowhy_graphbounds.estimators.protocol import Estimate
 from dowhy_graphbounds.estimators.regressor import RegressorEstimator
 from dowhy_graphbounds.execution import cache as store
 from dowhy_graphbounds.execution.fingerprint import fingerprint
@@ -30,9 +32,13 @@ def fits_in(folder, regressor=RIDGE, data=DATA, query=EFFECT, seed=0, **table_op
 
 
 def reused(folder, **changes):
-    fits = fits_in(folder, **changes)
+    fits, before = fits_in(folder, **changes), n_stored(folder)
     fits.evaluate(SETS)
-    return fits.n_reused
+    return len(SETS) - (n_stored(folder) - before)
+
+
+def n_stored(folder):
+    return sum(file.read_text().count("\n") for file in folder.iterdir())
 
 
 def defined(source):
@@ -52,14 +58,25 @@ def test_a_run_that_was_interrupted_goes_on_where_it_stopped(tmp_path, monkeypat
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(RegressorEstimator, "effect", interrupted)
         fits_in(tmp_path).evaluate(SETS)
-    again = fits_in(tmp_path)
-    assert again.evaluate(SETS) == fits_in(None).evaluate(SETS)
-    assert (again.n_reused, again.n_fits) == (2, 3)
+    assert reused(tmp_path) == 2
+    assert fits_in(tmp_path).evaluate(SETS) == fits_in(None).evaluate(SETS)
 
 
 def test_resamples_are_stored_too(tmp_path):
-    first, again = fits_in(tmp_path).standard_errors(SETS, 4), fits_in(tmp_path)
-    assert (again.standard_errors(SETS, 4), again.n_reused) == (first, 12)
+    first, again = (fits_in(tmp_path).standard_errors(SETS, None, 4) for _ in range(2))
+    assert (again, n_stored(tmp_path)) == (first, 15)
+
+
+def test_the_key_covers_all_the_code_that_a_fit_runs():
+    files = set()
+    sys.setprofile(lambda frame, *_: files.add(Path(frame.f_code.co_filename)))
+    try:
+        fits_in(None).standard_errors(SETS, None, 2)
+    finally:
+        sys.setprofile(None)
+    package = Path(store.__file__).parents[1]
+    ours = {file for file in files if package in file.parents and file.name != "errors.py"}
+    assert len({file.parent for file in ours}) > 2 and ours <= set(store._sources())
 
 
 @pytest.mark.parametrize(
@@ -117,27 +134,34 @@ def test_the_key_is_the_same_in_another_process():
     assert output.strip() == fingerprint(defined(source))
 
 
-def test_version_1_of_the_format(tmp_path):
+def test_version_2_of_the_format(tmp_path):
     assert fingerprint(("t", 1, 0.5, None, {"k": [np.arange(3.0)]})) == (
         "52deb9e1b5387dc3fd7e3ed7880f73b47d22502ca24adc0f701a1af7f58d7ca8"
     )
     fits_in(tmp_path)
-    (file,) = tmp_path.glob("fits-v1-*.jsonl")
+    (file,) = tmp_path.glob("fits-v2-*.jsonl")
     file.write_text(
         """
-{"set": ["'a'", "'g'"], "resample": null, "value": 1.5, "warnings": ["UserWarning: old"]}
-{"set": [], "resample": 0, "value": 1.0, "warnings": []}
-{"set": [], "resample": 1, "value": 3.0, "warnings": []}
+{"set": ["'a'", "'g'"], "resample": null, "warnings": ["UserWarning: old"], "value": 1.5, \
+"error": 0.5, "freedom": 9, "sensitivity": [1, 2, 3, 4], "notes": ["Poor."]}
 {"set": ["'a'"], "resample": null, "value": 12"""
     )
     fits = fits_in(tmp_path)
-    (fresh,) = fits_in(None).evaluate([("a",)])
-    assert fits.evaluate([("g", "a"), ("a",)]) == [1.5, fresh]
-    assert fits.standard_errors([()], 2) == [np.sqrt(2)]
+    assert fits.evaluate([("g", "a"), ("a",)]) == [1.5, *fits_in(None).evaluate([("a",)])]
+    assert fits.estimate(("a", "g")) == Estimate(1.5, 0.5, 9, (1, 2, 3, 4), ("Poor.",))
     assert fits.warnings == {"UserWarning: old": 1}
-    assert file.read_text().endswith(
-        f"""12\n{{"set": ["'a'"], "resample": null, "value": {fresh!r}, "warnings": []}}"""
+    assert fits_in(tmp_path)._cache.get(("a",), None) == (fits.estimate(("a",)), ())
+
+
+def test_a_file_of_version_1_is_neither_read_nor_changed(tmp_path):
+    name = fits_in(tmp_path)._cache.path.name
+    old, record = (
+        tmp_path / name.replace("v2", "v1"),
+        """{"set": [], "resample": null, "value": 9.0, "warnings": []}""",
     )
+    old.write_text(record)
+    assert fits_in(tmp_path).evaluate([()]) == fits_in(None).evaluate([()])
+    assert old.read_text() == record
 
 
 def test_what_cannot_be_stored_is_refused(tmp_path):

@@ -13,6 +13,7 @@ from sklearn.preprocessing import FunctionTransformer
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from dowhy_graphbounds.estimators.regressor import RegressorEstimator
+from dowhy_graphbounds.execution.budget import Budget
 from dowhy_graphbounds.execution.fits import Fits
 from tests.estimators.studies import EFFECT, global_random_state, study, table_of
 
@@ -32,7 +33,6 @@ def test_each_distinct_set_is_fitted_once():
     assert fits.evaluate([("b", "a"), (), ("b", "a")]) == [2, 0, 2]
     assert fits.evaluate([("a", "b"), ("m",)]) == [2, 1]
     assert calls == [("a", "b"), (), ("m",)]
-    assert (fits.values, fits.n_fits) == ({("b", "a"): 2, (): 0, ("m",): 1}, 3)
 
 
 def test_failures_and_warnings_are_recorded():
@@ -45,7 +45,8 @@ def test_failures_and_warnings_are_recorded():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         np.testing.assert_equal(fits.evaluate([(), ("a",), ("b",)]), [math.nan, math.nan, 1])
-    assert fits.failures == {(): "ZeroDivisionError: division by zero", ("a",): "the fit gave inf"}
+    assert fits.failure(()) == "ZeroDivisionError: division by zero"
+    assert (fits.failure(("a",)), fits.failure(("b",))) == ("the fit gave inf", None)
     assert fits.warnings == {"RuntimeWarning: slow to converge": 3}
 
 
@@ -54,9 +55,9 @@ def test_a_set_not_reached_by_the_deadline_is_none_and_can_be_fitted_later(monke
     monkeypatch.setattr(time, "monotonic", lambda: len(calls))
     fits = Fits(Scripted(lambda table, names: calls.append(names) or 1), TABLE)
     sets = [(), ("a",), ("b",)]
-    assert fits.evaluate(sets, deadline=2) == [1, 1, None]
-    assert fits.evaluate(sets, deadline=0) == [1, 1, None]
-    assert (fits.n_fits, fits.evaluate(sets)) == (2, [1, 1, 1])
+    assert fits.evaluate(sets, Budget(2)) == [1, 1, None]
+    assert fits.evaluate(sets, Budget(0)) == [1, 1, None]
+    assert fits.evaluate(sets) == [1, 1, 1]
 
 
 def test_a_fit_that_draws_from_the_global_generators_is_reproducible():
@@ -79,15 +80,14 @@ def test_a_fit_runs_on_one_thread():
 def test_the_bootstrap_uses_the_same_resamples_for_each_set():
     fits = Fits(Scripted(lambda table, names: table.encode("y").mean()), TABLE)
     first, second = fits.standard_errors([(), ("a",)], n_resamples=400)
-    assert first == second == pytest.approx(DATA.y.sem(), rel=0.1)
-    assert fits.n_fits == 0
+    assert first == second == pytest.approx((DATA.y.sem(), 399), rel=0.1)
 
 
 def test_the_bootstrap_draws_groups_whole():
     estimator = Scripted(lambda table, names: table.encode("y").mean())
     estimator.groups = lambda table: np.arange(table.n_rows) // 9
     fits = Fits(estimator, table_of(DATA.loc[DATA.index.repeat(9)]))
-    assert fits.standard_errors([()], 400) == pytest.approx([DATA.y.sem()], rel=0.1)
+    assert fits.standard_errors([()], None, 400)[0][0] == pytest.approx(DATA.y.sem(), rel=0.1)
 
 
 def test_failed_resamples_are_counted_and_too_many_give_no_error():
@@ -95,7 +95,7 @@ def test_failed_resamples_are_counted_and_too_many_give_no_error():
         return 1 / int(table.source_rows[0] % (2 if names else 20))
 
     fits = Fits(Scripted(effect), TABLE)
-    few, many = fits.standard_errors([(), ("a",)], n_resamples=100)
+    (few, _), (many, _) = fits.standard_errors([(), ("a",)], n_resamples=100)
     assert few > 0 and math.isnan(many)
     assert set(fits.resample_failures) == {(), ("a",)}
     assert "of 100 resamples failed: ZeroDivisionError" in fits.resample_failures[()]
@@ -117,5 +117,5 @@ def test_it_pickles_with_a_lambda_inside():
     fits = Fits(RegressorEstimator(regressor, EFFECT), TABLE)
     fits.evaluate([("a",)])
     restored = pickle.loads(pickle.dumps(fits))
-    assert restored.values == fits.values
+    assert restored.done == fits.done
     assert restored.evaluate([("b",)]) == fits.evaluate([("b",)])

@@ -1,7 +1,6 @@
 """Fits on local processes, threads and a Dask cluster equal those of a serial run, to the bit."""
 
 import os
-import time
 from itertools import combinations
 
 import joblib
@@ -10,6 +9,7 @@ from sklearn.ensemble import RandomForestRegressor
 
 from dowhy_graphbounds.estimators.regressor import RegressorEstimator
 from dowhy_graphbounds.execution import workers as parallel
+from dowhy_graphbounds.execution.budget import Budget
 from dowhy_graphbounds.execution.fits import Fits
 from dowhy_graphbounds.execution.workers import Workers, parallel_map
 from tests.estimators.studies import EFFECT, study, table_of
@@ -22,9 +22,9 @@ SETS = [names for size in range(5) for names in combinations("abmg", size)]
 def answers(estimator=FOREST, **options):
     fits = Fits(estimator, TABLE, **options)
     values = fits.evaluate(SETS[:5]) + fits.evaluate(SETS[5:])
-    errors = fits.standard_errors(SETS[:2], 4)
+    errors = fits.standard_errors(SETS[:2], None, 4)
     fits.close()
-    return values, errors, list(fits.values.items()), fits.failures
+    return values, errors, list(fits.done.items())
 
 
 def arrivals(log, **options):
@@ -79,7 +79,7 @@ def test_results_come_back_in_order_and_errors_are_raised():
 
 
 def test_nothing_is_handed_out_after_the_deadline():
-    assert Fits(FOREST, TABLE, n_jobs=2).evaluate(SETS, time.monotonic()) == [None] * len(SETS)
+    assert Fits(FOREST, TABLE, n_jobs=2).evaluate(SETS, Budget(0)) == [None] * len(SETS)
 
 
 def test_a_cluster_equals_a_serial_run(client):

@@ -11,8 +11,8 @@ come in three kinds, which differ in what they can be asked:
 from __future__ import annotations
 
 import math
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,7 @@ from ...data.query import Name, Query, target_rows
 from ...data.table import Table
 from ...errors import DataError, EstimatorError
 from ...execution.isolation import isolated, parts, settle
+from ..protocol import Abilities
 from .frame import (
     alias,
     column_for_dowhy,
@@ -44,68 +45,72 @@ from .template import instantiate, template_of
 _PER_ROW = ("sample_weight", "freq_weight", "sample_var", "groups")
 
 
+@dataclass(frozen=True, eq=False)
 class DoWhyEstimator:
-    """Answers ``query`` with the estimator of ``settings``.
+    """Answers ``query`` with copies of ``template``, an unfitted DoWhy estimator.
 
-    ``units_frame`` holds values of the modifiers to average over, for an EconML estimator.
-
-    Raises
-    ------
-    EstimatorError
-        If that estimator cannot answer the query.
+    ``exact`` holds the columns to match on exactly, and ``points`` values of the modifiers to
+    average over. The user's fit parameters are ``row_params``, with a value for each row, and
+    ``params``.
     """
 
-    def __init__(
-        self,
+    label: str
+    query: Query
+    template: Any
+    exact: tuple[Name, ...]
+    points: pd.DataFrame | None
+    row_params: dict[str, np.ndarray]
+    params: dict[str, Any]
+    abilities: ClassVar[Abilities] = Abilities()
+
+    @classmethod
+    def of(
+        cls,
         settings: EstimateSettings,
         query: Query,
         seed: int = 0,
-        units_frame: pd.DataFrame | None = None,
-    ) -> None:
-        check_query(settings, query, units_frame)
-        self.label = settings.label
-        self.query = query
-        self._points = units_frame
-        self._exact = settings.conditioned
-        self._template = template_of(settings.estimator)
-        settle(self._template, seed)
-        columns = (getattr(part, "propensity_score_column", None) for part in parts(self._template))
-        self._score_column = next(filter(None, columns), None)
+        points: pd.DataFrame | None = None,
+    ) -> DoWhyEstimator:
+        """Raise `EstimatorError` if the estimator of ``settings`` cannot answer the query."""
+        check_query(settings, query, points)
+        template = template_of(settings.estimator)
+        settle(template, seed)
         params = dict(getattr(settings.estimator, "_fit_params", None) or {})
         for name in ("exact_match_cols", "cache_values"):
             params.pop(name, None)
         per_row = [name for name in _PER_ROW if params.get(name) is not None]
-        self._row_params = {name: np.array(params.pop(name)) for name in per_row}
-        from_econml = type(econml_model(self._template)).__module__.startswith("econml.")
-        if from_econml or "inference" in params:
+        row_params = {name: np.array(params.pop(name)) for name in per_row}
+        if type(econml_model(template)).__module__.startswith("econml.") or "inference" in params:
             params["inference"] = None
-        self._params = params
+        return cls(
+            settings.label, query, template, settings.conditioned, points, row_params, params
+        )
 
     @property
     def _regresses(self) -> bool:
-        return isinstance(self._template, RegressionEstimator) and is_known(self._template)
+        return isinstance(self.template, RegressionEstimator) and is_known(self.template)
 
     def check(self, table: Table) -> None:
         """Raise `EstimatorError` if the estimator cannot be fitted to this table with any set."""
         target_rows(table, self.query)
         name = self.query.treatments[0]
-        if compares_0_and_1(self._template) and not np.isin(table.encode(name), (0, 1)).all():
+        if compares_0_and_1(self.template) and not np.isin(table.encode(name), (0, 1)).all():
             raise EstimatorError(
                 f"{self.label} needs a treatment of 0 and 1, which {name!r} is not. "
                 f"{USE_REGRESSION}"
             )
-        for param, values in self._row_params.items():
+        for param, values in self.row_params.items():
             if len(values) != table.n_rows + table.n_dropped:
                 raise EstimatorError(
                     f"the estimate was fitted with {len(values):,} values of {param}, but the data "
                     f"has {table.n_rows + table.n_dropped:,} rows. Pass the same data."
                 )
-        if table.n_dropped and isinstance(getattr(econml_model(self._template), "cv", None), list):
+        if table.n_dropped and isinstance(getattr(econml_model(self.template), "cv", None), list):
             raise EstimatorError(
                 "the estimator's cv lists row numbers, which shift when rows are dropped. Drop "
                 "the incomplete rows before estimating, or give cv a number of folds."
             )
-        if not is_known(self._template) and econml_model(self._template) is None:
+        if not is_known(self.template) and econml_model(self.template) is None:
             self._check_it_listens(table)
 
     def groups(self, table: Table) -> np.ndarray | None:
@@ -121,7 +126,7 @@ class DoWhyEstimator:
         covariates = tuple(name for name in self.query.covariates(adjustment) if table.width(name))
         if self._regresses:
             return self._by_regression(table, covariates)
-        if econml_model(self._template) is not None:
+        if econml_model(self.template) is not None:
             return self._by_econml(table, covariates)
         return self._by_comparison(_subgroup_only(table), covariates, self.query)
 
@@ -165,7 +170,7 @@ class DoWhyEstimator:
             return treated - sum(control)
 
         # Without products, an additive model has the same effect for the treated as for everyone.
-        by_group = query.units != "ate" and is_additive(self._template)
+        by_group = query.units != "ate" and is_additive(self.template)
         return float(effects(covariates if by_group else self._modifiers(covariates))[rows].mean())
 
     def _modifiers(self, covariates: tuple[Name, ...]) -> tuple[Name, ...]:
@@ -176,13 +181,13 @@ class DoWhyEstimator:
         adjustment = tuple(
             name
             for name in covariates
-            if name not in self._exact and table.width(name) and np.ptp(table.encode(name)) > 0
+            if name not in self.exact and table.width(name) and np.ptp(table.encode(name)) > 0
         )
         frame = self._frame(table, adjustment)
         values: list[Any] = [
             v[0] if len(v) == 1 else list(v) for v in (query.control or (), query.treated)
         ]
-        if compares_0_and_1(self._template):
+        if compares_0_and_1(self.template):
             if not adjustment:
                 return self._contrast(table)
             # These take 1 for treated whatever they are told.
@@ -191,7 +196,7 @@ class DoWhyEstimator:
             values = [0, 1]
         modifiers = self._aliases(self._modifiers(adjustment))
         confounders = self._aliases(adjustment)
-        if is_causalml(self._template):
+        if is_causalml(self.template):
             modifiers = []  # It gets confounders and modifiers as one matrix.
         fitted = self._fit(table, frame, confounders, modifiers)
         estimate = fitted.estimate_effect(
@@ -200,7 +205,7 @@ class DoWhyEstimator:
         return float(np.asarray(estimate.value).item())
 
     def _by_econml(self, table: Table, covariates: tuple[Name, ...]) -> float:
-        query, meta = self.query, is_metalearner(self._template)
+        query, meta = self.query, is_metalearner(self.template)
         modifiers = self._modifiers(covariates)
         # EconML adjusts for X as it does for W, so no column needs to be in both.
         adjustment = tuple(name for name in covariates if name not in modifiers)
@@ -209,7 +214,7 @@ class DoWhyEstimator:
             table = _subgroup_only(table)
         x = numeric_columns(table, features)
         w = {} if meta else numeric_columns(table, adjustment)
-        if not x and not w and (meta or hasattr(econml_model(self._template), "model_propensity")):
+        if not x and not w and (meta or hasattr(econml_model(self.template), "model_propensity")):
             return self._contrast(table)
         frame = pd.DataFrame(
             {**numeric_columns(table, (*query.treatments, query.outcome)), **x, **w}
@@ -221,10 +226,10 @@ class DoWhyEstimator:
         model = econml_model(self._fit(table, frame, list(w), list(x)))
         if not x:
             at = None
-        elif self._points is None:
+        elif self.points is None:
             at = np.column_stack(list(x.values()))[target_rows(table, query)]
         else:
-            at = np.column_stack(list(numeric_columns(table, features, self._points).values()))
+            at = np.column_stack(list(numeric_columns(table, features, self.points).values()))
         control, treated = (
             values[0] if len(values) == 1 else np.tile(values, (1 if at is None else len(at), 1))
             for values in arms
@@ -234,9 +239,9 @@ class DoWhyEstimator:
     def _reverses_levels(self, table: Table) -> bool:
         """Whether EconML's baseline is the level that the table codes as 1."""
         levels = table.levels.get(self.query.treatments[0])
-        if levels is None or not is_discrete(self._template):
+        if levels is None or not is_discrete(self.template):
             return False
-        categories = getattr(econml_model(self._template), "categories", "auto")
+        categories = getattr(econml_model(self.template), "categories", "auto")
         order = sorted_levels(levels) if isinstance(categories, str) else categories
         return bool(next(level for level in order if level in levels) == levels[1])
 
@@ -244,7 +249,7 @@ class DoWhyEstimator:
         self, table: Table, frame: pd.DataFrame, adjustment: list[str], modifiers: list[str]
     ) -> Any:
         *treatments, outcome = self._aliases((*self.query.treatments, self.query.outcome))
-        estimator = instantiate(self._template, treatments, outcome, adjustment)
+        estimator = instantiate(self.template, treatments, outcome, adjustment)
         if self.query.treatments[0] in table.levels and hasattr(
             econml_model(estimator), "categories"
         ):
@@ -255,18 +260,20 @@ class DoWhyEstimator:
     def _fit_params(self, table: Table) -> dict[str, Any]:
         rows = slice(None) if table.source_rows is None else table.source_rows
         params: dict[str, Any] = {
-            name: values[rows].copy() for name, values in self._row_params.items()
+            name: values[rows].copy() for name, values in self.row_params.items()
         }
-        if self._exact:
-            params["exact_match_cols"] = self._aliases(self._exact)
-        return {**self._params, **params}
+        if self.exact:
+            params["exact_match_cols"] = self._aliases(self.exact)
+        return {**self.params, **params}
 
     def _aliases(self, names: tuple[Name, ...]) -> list[str]:
-        return [alias(name, self._score_column) for name in names]
+        columns = (getattr(part, "propensity_score_column", None) for part in parts(self.template))
+        score_column = next(filter(None, columns), None)
+        return [alias(name, score_column) for name in names]
 
     def _frame(self, table: Table, adjustment: tuple[Name, ...]) -> pd.DataFrame:
         query = self.query
-        names = (*query.treatments, query.outcome, *query.covariates(adjustment), *self._exact)
+        names = (*query.treatments, query.outcome, *query.covariates(adjustment), *self.exact)
         columns = (column_for_dowhy(table, name) for name in names)
         return pd.DataFrame(dict(zip(self._aliases(names), columns, strict=True)), copy=False)
 
@@ -279,8 +286,8 @@ class DoWhyEstimator:
             np.ones(table.n_rows) * params.get("sample_weight", 1) * params.get("freq_weight", 1)
         )
         cells = np.zeros(table.n_rows, dtype=int)
-        if self._exact:
-            cells = table.frame.groupby(list(self._exact), observed=True).ngroup().to_numpy()
+        if self.exact:
+            cells = table.frame.groupby(list(self.exact), observed=True).ngroup().to_numpy()
         targets = cells[target_rows(table, query)]
         means = []
         for (value,) in (query.treated, query.control or ()):

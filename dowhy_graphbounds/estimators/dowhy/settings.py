@@ -7,8 +7,6 @@ and average over all rows. The settings here describe the number that the user w
 
 from __future__ import annotations
 
-import copy
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -34,6 +32,7 @@ from .kinds import (
     refuse_other_estimands,
     refuse_other_strategies,
 )
+from .replay import reads_units, recompute
 
 _LABELS = {
     "LinearRegressionEstimator": "linear regression",
@@ -67,8 +66,8 @@ class EstimateSettings:
         Whether the estimator cannot be fitted without an effect modifier.
     takes_modifiers, takes_frame
         Whether it can use effect modifiers, and a frame of their values as target units.
-    conditioned, extra_columns
-        The further columns that every fit conditions on, and all that it needs.
+    conditioned
+        The further columns that every fit conditions on.
     omits_main_effects
         The modifiers that the estimate multiplies by the treatment but has no term of their own
         for. Every refit has that term, so it can differ from the estimate.
@@ -93,7 +92,6 @@ class EstimateSettings:
     takes_modifiers: bool = True
     takes_frame: bool = False
     conditioned: tuple[Name, ...] = ()
-    extra_columns: tuple[Name, ...] = ()
     notes: tuple[str, ...] = ()
     estimator: Any = None
     omits_main_effects: tuple[Name, ...] = ()
@@ -164,7 +162,7 @@ def describe_fitted(estimator: Any, data: pd.DataFrame | None = None) -> Estimat
         settings = replace(settings, notes=(*settings.notes, note))
     try:
         with isolated(0):
-            return replace(settings, value=_number(_recompute(estimator, data)))
+            return replace(settings, value=_number(recompute(estimator, data)))
     except Exception as error:
         note = f"The model's own estimate could not be computed again ({error!r})."
         return replace(settings, notes=(*settings.notes, note))
@@ -220,7 +218,6 @@ def _read(estimator: Any, control: Any, treated: Any, units: Any, asked: Any) ->
         takes_modifiers=not two_armed,
         takes_frame=inner is not None,
         conditioned=exact,
-        extra_columns=exact,
         notes=_notes(estimator),
         estimator=estimator,
         omits_main_effects=tuple(
@@ -232,22 +229,11 @@ def _read(estimator: Any, control: Any, treated: Any, units: Any, asked: Any) ->
 
 
 def _tried(settings: EstimateSettings, data: pd.DataFrame | None) -> EstimateSettings:
-    """Find by experiment whether an estimator that we do not know has read its target units."""
     units, estimator = settings.target_units, settings.estimator
     if is_known(estimator) or data is None or (isinstance(units, str) and units == "ate"):
         return settings
-    values = []
-    for asked in (units, "ate"):
-        # An estimator that refuses one of the two has read the argument.
-        with isolated(0), suppress(Exception):
-            estimate = copy.copy(estimator).estimate_effect(
-                data.copy(),
-                control_value=settings.control_value,
-                treatment_value=settings.treatment_value,
-                target_units=asked,
-            )
-            values.append(estimate.value)
-    return replace(settings, ignores_units=len(values) == 2 and np.array_equal(*values))
+    values = settings.control_value, settings.treatment_value
+    return replace(settings, ignores_units=not reads_units(estimator, data, units, *values))
 
 
 def _unfold(features: list[Name], adjustment: list[Name], asked: Any) -> list[Name]:
@@ -280,33 +266,3 @@ def _notes(estimator: Any) -> tuple[str, ...]:
 
 def _number(value: Any) -> float | None:
     return float(np.ravel(value)[0]) if value is not None and np.size(value) == 1 else None
-
-
-def _recompute(estimator: Any, data: pd.DataFrame | None) -> Any:
-    control, treated, units = (
-        estimator._control_value,
-        estimator._treatment_value,
-        estimator._target_units,
-    )
-    encoded_treatment = estimator._encoders._encoders.get("treatment") is not None
-    single = len(estimator._target_estimand.treatment_variable) == 1
-    if type(estimator) is LinearRegressionEstimator and single and not encoded_treatment:
-        # From the coefficients, as predicting every row twice would cost as much as the bounds.
-        slopes = np.asarray(estimator.model.params)
-        slope = slopes[1]
-        if estimator._effect_modifier_names:
-            means = estimator._effect_modifiers.to_numpy(dtype=float).mean(axis=0)
-            slope += means @ slopes[-len(means) :]
-        return slope * (np.asarray(treated, dtype=float) - np.asarray(control, dtype=float))
-    if data is None and (econml_model(estimator) is None or callable(units)):
-        return None
-    twin = copy.copy(estimator)
-    twin.need_conditional_estimates = twin._confidence_intervals = False
-    if data is not None:
-        data = data.copy()
-        if isinstance(estimator, PropensityScoreEstimator) and not found_scores(estimator):
-            # A later estimator may have clipped the scores that this one wrote there.
-            data = data.drop(columns=estimator.propensity_score_column, errors="ignore")
-    return twin.estimate_effect(
-        data, treatment_value=treated, control_value=control, target_units=units
-    ).value

@@ -11,12 +11,14 @@ from __future__ import annotations
 
 import zlib
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from ...data.query import Name, Query, check_support, target_rows
 from ...data.table import Table
 from ...errors import DataError
+from ..protocol import Abilities
 
 _MIN_ROWS = 10
 
@@ -28,6 +30,7 @@ class MlpEstimator:
     query: Query
     seed: int = 0
     label: str = "MLP"
+    abilities: ClassVar[Abilities] = Abilities()
 
     def check(self, table: Table) -> None:
         """Raise if no row is a target, or there are too few to hold some out."""

@@ -38,7 +38,7 @@ def refitter(estimate, table=TABLE, seed=0, units_frame=None, **overrides):
     units = settings.target_units if isinstance(settings.target_units, str) else "ate"
     query = Query(settings.treatments, "y", control, treated, units)
     overrides["given"] = overrides.setdefault("modifiers", settings.modifiers)
-    return DoWhyEstimator(settings, replace(query, **overrides), seed, units_frame)
+    return DoWhyEstimator.of(settings, replace(query, **overrides), seed, units_frame)
 
 
 def with_fit_params(method, **fit_params):
@@ -251,6 +251,5 @@ def test_a_query_that_the_estimator_cannot_answer_is_refused(name, overrides, me
 def test_an_estimator_does_without_modifiers_unless_it_says_otherwise(name):
     settings = describe(dowhy_estimate(DATA, ["a"], **METHODS[name]))
     query = Query(("t",), "y", (0.0,), (1.0,))
-    fits = Fits(DoWhyEstimator(replace(settings, needs_modifiers=False), query), TABLE)
-    fits.evaluate([("a",), ()])
-    assert bool(fits.failures) == settings.needs_modifiers, fits.failures
+    fits = Fits(DoWhyEstimator.of(replace(settings, needs_modifiers=False), query), TABLE)
+    assert np.isnan(fits.evaluate([("a",), ()])).any() == settings.needs_modifiers
