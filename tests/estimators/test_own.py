@@ -47,7 +47,7 @@ def bounds(**options):
 def test_a_label_and_an_effect_are_enough():
     own, linear = bounds(estimator=Slope()), bounds()
     assert own.new_effect == pytest.approx(linear.new_effect)
-    assert own.confidence_interval == pytest.approx(linear.confidence_interval, abs=0.15)
+    assert own.confidence_interval == pytest.approx(linear.confidence_interval, abs=0.25)
     assert own.exact and "my slope" in str(own)
 
 

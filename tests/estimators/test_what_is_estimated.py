@@ -137,3 +137,10 @@ def test_numbers_in_an_object_column_are_categories_as_in_dowhy():
     codes = pd.Series(np.digitize(DATA.a, [-1, 1]), dtype=object)
     data = DATA.assign(r=codes, m=DATA.m.astype(object), y=DATA.y.astype(object))
     assert describe(dowhy_estimate(DATA, ["a"], "linear_regression")).categorical(data) == ("r",)
+
+
+@pytest.mark.parametrize("name", ["linear", "weighting", "doubly_robust", "LinearDML"])
+def test_a_refit_codes_an_object_column_as_the_estimate_did(name):
+    data = DATA.assign(r=pd.Series(np.digitize(DATA.a, [-1, 0, 1]) ** 2 % 5, dtype=object))
+    model, estimand, estimate = dowhy_analysis(data, ["r"], **{**METHODS[name], "modifiers": []})
+    assert model.refute_estimate(estimand, estimate, **LINE).lower == pytest.approx(estimate.value)

@@ -119,6 +119,13 @@ def needs_modifiers(model: Any) -> bool:
     )
 
 
+def encoded_columns(estimator: Any) -> set[Any]:
+    """The columns that a fitted estimator has turned into dummies."""
+    owner = getattr(estimator, "regression_model", estimator)
+    encoders = () if owner is None else owner._encoders._encoders.values()
+    return {name for each in encoders for name in getattr(each, "feature_names_in_", ())}
+
+
 def found_scores(estimator: Any) -> bool:
     """Whether a propensity estimator took its scores from the data instead of fitting them."""
     return isinstance(estimator, PropensityScoreEstimator) and not hasattr(

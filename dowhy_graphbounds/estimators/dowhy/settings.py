@@ -24,6 +24,7 @@ from ...execution.isolation import isolated
 from .kinds import (
     TWO_ARMED,
     econml_model,
+    encoded_columns,
     found_scores,
     is_causalml,
     is_known,
@@ -99,22 +100,25 @@ class EstimateSettings:
     def categorical(self, data: pd.DataFrame) -> tuple[Name, ...]:
         """The columns of numbers in ``data`` that DoWhy takes as categories, for their dtype.
 
-        DoWhy gives each value of an ``object`` column a dummy. Where that leaves under two rows
-        a value, and the estimate did not use the column, the numbers are taken as measurements.
+        DoWhy gives each value of an ``object`` column a dummy. A column that the estimate did not
+        use is taken as measurements instead where that would leave under two rows a value.
         """
-        used = {*self.adjustment_set, *self.modifiers}
         regression = self.estimator is None or isinstance(self.estimator, RegressionEstimator)
         as_numbers = {self.outcome, *(() if regression else self.treatments)}
-        found = []
-        for position, (name, dtype) in enumerate(data.dtypes.items()):
-            if is_object_dtype(dtype) and name not in as_numbers:
-                column = data.iloc[:, position]
-                if infer_dtype(column) in _NUMBERS and (
-                    (self.estimator is not None and name in used)
-                    or column.nunique() <= min(max(5, len(data) / 2), _MOST_CODES)
-                ):
-                    found.append(name)
-        return tuple(found)
+        used = (
+            ()
+            if self.estimator is None
+            else (*self.treatments, *self.adjustment_set, *self.modifiers)
+        )
+        encoded, most = encoded_columns(self.estimator), min(max(5, len(data) / 2), _MOST_CODES)
+        return tuple(
+            name
+            for position, (name, dtype) in enumerate(data.dtypes.items())
+            if is_object_dtype(dtype)
+            and name not in as_numbers
+            and infer_dtype(column := data.iloc[:, position]) in _NUMBERS
+            and (name in encoded if name in used else column.nunique() <= most)
+        )
 
 
 def describe(estimate: Any) -> EstimateSettings:
