@@ -21,7 +21,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...execution.workers import Workers, parallel_map
-from .independence import Independence, Question
+from .independence import Hypothesis, Independence
 from .lockstep import in_lockstep
 
 Edges = NDArray[np.bool_]
@@ -51,7 +51,7 @@ class _PermutedTest:
 
     run: Run
     adjacent: Edges
-    ask: Callable[[Question], float]
+    ask: Callable[[Hypothesis], float]
     method = "shared"
 
     def __call__(self, i: int, j: int, given: Sequence[int]) -> float:
@@ -64,7 +64,7 @@ class _PermutedTest:
     def p_value(self, i: int, j: int, given: Iterable[int]) -> float:
         order = self.run.order
         x, y = sorted((order[i], order[j]))
-        return self.ask(Question(self.run.sample, x, y, tuple(sorted(order[k] for k in given))))
+        return self.ask(Hypothesis(self.run.sample, x, y, tuple(sorted(order[k] for k in given))))
 
 
 def run_all(
@@ -110,7 +110,7 @@ def _run_on_worker(shared: tuple[Independence, _Settings], run: Run) -> Edges:
     return _run_pc(settings, run, independence.p_value)
 
 
-def _run_pc(settings: _Settings, run: Run, ask: Callable[[Question], float]) -> Edges:
+def _run_pc(settings: _Settings, run: Run, ask: Callable[[Hypothesis], float]) -> Edges:
     """Take the three steps of causal-learn's ``pc``, with the user's knowledge between them.
 
     Its own ``background_knowledge`` option drops required edges from the skeleton, and takes a

@@ -31,8 +31,8 @@ _LOG_CHANCE_OF_A_TIE = math.log(1e-6)
 Matrix = NDArray[np.float64]
 
 
-class Question(NamedTuple):
-    """Are ``x`` and ``y`` independent ``given`` those, in this sample? All are in rising order."""
+class Hypothesis(NamedTuple):
+    """That ``x`` and ``y`` are independent ``given`` those, in a sample. The order rises."""
 
     sample: int
     x: int
@@ -41,12 +41,12 @@ class Question(NamedTuple):
 
 
 class Independence:
-    """The p-value of any `Question`, which depends on nothing but the data and the seed.
+    """The p-value of any `Hypothesis`, which depends on nothing but the data and the seed.
 
     Attributes
     ----------
     names
-        The columns that vary. Questions number them in this order.
+        The columns that vary. Hypotheses number them in this order.
     """
 
     def __init__(self, blocks: dict[Hashable, Matrix], test: str, seed: int) -> None:
@@ -55,7 +55,7 @@ class Independence:
         self._seed = seed
         self._matrix = np.hstack(list(blocks.values()))
         self._owners = np.repeat(range(len(blocks)), [block.shape[1] for block in blocks.values()])
-        self._latest: tuple[int, Any, dict[Question, float]] | None = None
+        self._latest: tuple[int, Any, dict[Hypothesis, float]] | None = None
 
     @classmethod
     def prepare(cls, data: pd.DataFrame, test: str, missing: str, seed: int) -> Independence:
@@ -79,21 +79,21 @@ class Independence:
             )
         return independence
 
-    def p_value(self, question: Question) -> float:
+    def p_value(self, hypothesis: Hypothesis) -> float:
         # Runs come grouped by sample, so the latest is the only one worth keeping.
         latest = self._latest
-        if latest is None or latest[0] != question.sample:
+        if latest is None or latest[0] != hypothesis.sample:
             from causallearn.utils.cit import CIT
 
-            rows = self._sample(question.sample)
-            latest = self._latest = question.sample, CIT(rows, self.test), {}
+            rows = self._sample(hypothesis.sample)
+            latest = self._latest = hypothesis.sample, CIT(rows, self.test), {}
         _, test, answers = latest
-        if question not in answers:
-            answers[question] = self._compute(test, question)
-        return answers[question]
+        if hypothesis not in answers:
+            answers[hypothesis] = self._compute(test, hypothesis)
+        return answers[hypothesis]
 
-    def _compute(self, test: Any, question: Question) -> float:
-        _, x, y, given = question
+    def _compute(self, test: Any, hypothesis: Hypothesis) -> float:
+        _, x, y, given = hypothesis
         kci = self.test == "kci"
         # Under KCI, a categorical variable enters as the group of its dummies.
         parts = [np.flatnonzero(np.isin(self._owners, p)) if kci else p for p in (x, y, given)]
