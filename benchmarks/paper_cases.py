@@ -196,7 +196,7 @@ def count_sets(most, **case):
 
 def count_dags(**case):
     """Count the class's DAGs without listing them, by inclusion and exclusion over their sinks."""
-    dags = Setting(**case).knowledge._class
+    dags = Setting(**case).knowledge.graphs.envelope
 
     @cache
     def ways(node, parents):

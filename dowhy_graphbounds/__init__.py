@@ -17,6 +17,7 @@ from .errors import (
     OptionError,
     UnidentifiedError,
 )
+from .estimators.protocol import Abilities, Fit
 from .graphs.classes.partial import PartialGraph
 from .plugin.identifier import GraphUncertaintyIdentifier
 from .plugin.registration import register as _register
@@ -28,12 +29,14 @@ from .search.gradient import DpDag, Lagrangian
 __version__ = "0.1.0"
 
 __all__ = [
+    "Abilities",
     "BudgetError",
     "DataError",
     "DistributionBounds",
     "DpDag",
     "EffectBounds",
     "EstimatorError",
+    "Fit",
     "GraphBoundsError",
     "GraphFormatError",
     "GraphUncertaintyIdentifier",

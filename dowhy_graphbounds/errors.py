@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import difflib
+import math
 from collections.abc import Iterable
-from numbers import Integral
+from numbers import Integral, Real
 
 
 class GraphBoundsError(ValueError):
@@ -60,6 +61,13 @@ def check_count(option: str, value: object, least: int = 1) -> None:
     """Raise `OptionError` unless ``value`` is a whole number, ``least`` or more."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise OptionError(f"{option}={value!r} must be a whole number, {least} or more.")
+
+
+def check_finite(option: str, value: object) -> float:
+    """Return ``value`` as a float, or raise `OptionError` unless it is a finite number."""
+    if not isinstance(value, Real) or not math.isfinite(value):
+        raise OptionError(f"{option}={value!r} must be a finite number.")
+    return float(value)
 
 
 def refuse_unknown(unknown: Iterable[str], known: Iterable[str]) -> None:

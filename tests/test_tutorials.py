@@ -10,6 +10,8 @@ from jupyter_client import AsyncKernelManager
 from jupyter_client.kernelspec import KernelSpecManager
 from nbclient import NotebookClient
 
+import dowhy_graphbounds as gb
+
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "tutorials").glob("*.ipynb"))
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
@@ -54,8 +56,13 @@ def unsupported_figures(notebook):
     ]
 
 
-def test_the_four_tutorials_are_there():
-    assert len(NOTEBOOKS) == 4
+@each_notebook
+def test_it_has_a_title_and_uses_only_public_names(path):
+    cells = nbformat.read(path, as_version=4).cells
+    code = "\n".join(cell.source for cell in cells if cell.cell_type == "code")
+    used = set(re.findall(r"\bgb\.(\w+)", code))
+    assert cells[0].source.startswith("# ") and "import dowhy_graphbounds" in code
+    assert used <= set(gb.__all__) and not re.search(r"\w\._[a-z]", code)
 
 
 @each_notebook

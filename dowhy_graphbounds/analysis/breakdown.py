@@ -6,11 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ..errors import BudgetError
-from ..execution.budget import Deadline
-from ..graphs.classes.dag_class import edited_pairs
-from ..graphs.witnesses.member import simplified
-from ..search.problem import LOWER, UPPER
-from ..search.solve import Bound
+from ..graphs.bits import edited_pairs
+from ..phrases import number
+from ..search.problem import LOWER, UPPER, Bound
 from ..search.study import Study
 
 
@@ -25,19 +23,18 @@ class Step:
 
 def steps(study: Study) -> Iterator[Step]:
     """Yield the bounds at each number of edits, until they are those of the whole class."""
-    whole, deadline = study.solution, Deadline(study.time_limit)
+    whole, budget = study.solution, study.budget.renewed()
     far = {side: _nearest(study, bound) for side, bound in whole.bounds.items()}
-    fits_before, bounds = len(study.scorer.values), dict[int, Bound]()
+    bounds: dict[int, Bound] = {}
     for edits in range(max(_distance(study, bound) for bound in far.values()) + 1):
         within = {side: b for side, b in far.items() if _distance(study, b) <= edits}
-        budget = study.max_evaluations
-        if budget is not None and study.scorer.fits is not None:
-            budget = max(budget - (len(study.scorer.values) - fits_before), 0)
-        part = study.dags.within(study.reference, edits)
+        part = study.graphs.within(study.reference, edits)
         exact = whole.exact
         found = within
         if len(within) < 2 or not whole.exact:
-            solution = study.solve_part(part, deadline, budget, within if whole.exact else None)
+            # Costly fits are counted over all the steps, and instant ones afresh for each.
+            own = budget.part(budget.max_fits) if study.scorer.abilities.moments else budget
+            solution = study.solve_part(part, own, within if whole.exact else None)
             found, exact = solution.bounds, solution.exact
         candidates = [*bounds.values(), *found.values(), *within.values()]
         if candidates:
@@ -82,14 +79,13 @@ def first_crossing(
         else "Run again with search='exact' and a larger max_evaluations or time_limit."
     )
     raise BudgetError(
-        f"no graph that was found brings the effect to {threshold:g}, but {cause}, so there may "
-        f"be one. {mend}"
+        f"no graph that was found brings the estimate to {number(threshold, 6)}, but {cause}, so "
+        f"there may be one. {mend}"
     )
 
 
 def _nearest(study: Study, bound: Bound) -> Bound:
-    dag = simplified(study.dags, study.rule, bound.dag, study.reference)
-    return Bound(bound.value, bound.recipe, dag)
+    return Bound(bound.value, bound.recipe, study.nearest(bound.dag))
 
 
 def _distance(study: Study, bound: Bound) -> int:

@@ -13,12 +13,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from ..execution.budget import Deadline
+from ..execution.budget import Budget
 from ..graphs.adjustment.rule import UNIDENTIFIED, Recipe
-from ..graphs.bits import Dag, with_pair
-from ..graphs.witnesses.member import any_member
-from ..search.problem import LOWER, SIDES, UPPER
-from ..search.solve import Bound
+from ..graphs.bits import with_pair
+from ..search.problem import LOWER, SIDES, UPPER, Bound
 from ..search.study import Study
 
 _DIGITS = 9
@@ -50,13 +48,13 @@ class EdgeInfluence:
 
 def edge_influences(study: Study) -> list[EdgeInfluence]:
     """Return a row for each edge that some DAG has and some lacks, the most influential first."""
-    rows, deadline = [], Deadline(study.time_limit)
-    drawn = _recipe(study, study.reference)
-    for source, target in study.dags.open_edges():
-        present = _settle(study, source, target, True, deadline)
-        absent = present and _settle(study, source, target, False, deadline)
+    rows, budget = [], study.budget.renewed()
+    drawn = study.recipe(study.reference)
+    for source, target in study.graphs.open_edges():
+        present = _settle(study, source, target, True, budget)
+        absent = present and _settle(study, source, target, False, budget)
         if present and absent:
-            wrong = [] if deadline.passed or drawn is None else _if_wrong(study, source, target)
+            wrong = [] if budget.passed or drawn is None else _if_wrong(study, source, target)
             rows.append(_row(study, source, target, present, absent, drawn, wrong))
     return _ranked(study, rows)
 
@@ -79,7 +77,7 @@ def _row(
 
     forth, back = reference[target] >> source & 1, reference[source] >> target & 1
     counted = [present, absent]
-    if study.dags.limits and not (forth and back):
+    if study.graphs.envelope.limits and not (forth and back):
         counted = [present if forth else absent]
     best = max(map(gain, counted))
 
@@ -122,25 +120,21 @@ def _if_wrong(study: Study, source: int, target: int) -> list[Recipe]:
     """Return the recipes of the members that differ from the reference in this edge alone."""
     drawn = study.reference[target] >> source & 1
     states = [(False, False), (False, True)] if drawn else [(True, False)]
-    recipes = (_recipe(study, with_pair(study.reference, source, target, *s)) for s in states)
+    recipes = (study.recipe(with_pair(study.reference, source, target, *s)) for s in states)
     return [recipe for recipe in recipes if recipe is not None]
-
-
-def _recipe(study: Study, dag: Dag) -> Recipe | None:
-    return study.rule.recipe(dag) if dag in study.dags else None
 
 
 def _effect(study: Study, recipe: Recipe | None) -> float:
     """Return a recipe's effect, or nan if it has none or a black box would have to be fitted."""
     if recipe is None or recipe == UNIDENTIFIED:
         return math.nan
-    if recipe not in study.scorer.values and study.scorer.fits is None:
+    if recipe not in study.scorer.values and study.scorer.abilities.moments:
         study.scorer.score([recipe])
     return study.solution.values.get(recipe, study.scorer.values.get(recipe, math.nan))
 
 
 def _settle(
-    study: Study, source: int, target: int, present: bool, deadline: Deadline
+    study: Study, source: int, target: int, present: bool, budget: Budget
 ) -> Settled | None:
     whole = study.solution
     # Most edges can be settled either way in a witness without changing its effect.
@@ -151,14 +145,14 @@ def _settle(
     }
     if len(known) == 2:
         return Settled(known[LOWER].value, known[UPPER].value, whole.exact)
-    if deadline.passed:
+    if budget.passed:
         lower, upper = (known[side].value if side in known else math.nan for side in SIDES)
         return Settled(lower, upper, exact=False)
-    part = study.dags.settle(source, target, present)
-    if not known and any_member(part) is None:
+    part = study.graphs.settle(source, target, present)
+    if not known and part.member() is None:
         return None
-    budget = study.max_evaluations if study.scorer.fits is None else 0
-    solution = study.solve_part(part, deadline, budget, known if whole.exact else None)
+    fits = budget.max_fits if study.scorer.abilities.moments else 0
+    solution = study.solve_part(part, budget.part(fits), known if whole.exact else None)
     values = [bound.value for bound in (*solution.bounds.values(), *known.values())]
     return Settled(min(values, default=math.nan), max(values, default=math.nan), solution.exact)
 
@@ -168,8 +162,8 @@ def _settled_witness(
 ) -> Bound | None:
     if bool(bound.dag[target] >> source & 1) == present:
         return bound
-    turned = not present and bool(study.dags.undirected[target] >> source & 1)
+    turned = not present and bool(study.graphs.envelope.undirected[target] >> source & 1)
     dag = with_pair(bound.dag, source, target, present, turned)
-    if study.rule.recipe(dag) == bound.recipe and dag in study.dags:
+    if study.graphs.has(dag, study.rule, bound.recipe):
         return Bound(bound.value, bound.recipe, dag)
     return None

@@ -15,7 +15,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from ..execution.budget import Deadline
 from ..graphs.adjustment.rule import NO_PATH, Recipe, is_set
 from ..graphs.bits import members
 from ..search.problem import LOWER, SIDES, UPPER, Problem
@@ -50,14 +49,18 @@ class Interval:
 
 
 def union_interval(problem: Problem, solution: Solution, level: float) -> Interval:
-    problem.space.deadline = Deadline(_GRAPH_SECONDS)
+    with problem.budget.allowing(_GRAPH_SECONDS):
+        return _joined(problem, solution, level)
+
+
+def _joined(problem: Problem, solution: Solution, level: float) -> Interval:
     union = _Union(problem, level)
     witnesses = [bound.recipe for bound in solution.bounds.values()]
     union.add([*witnesses, *(recipe for recipe in solution.values if recipe == NO_PATH)])
 
     capacity = _capacity(problem)
     recipes, complete = [r for r in solution.values if r != NO_PATH], solution.complete
-    if not complete and problem.is_linear:
+    if not complete and problem.abilities.moments:
         small = problem.box.count <= capacity
         edges = sum(parents.bit_count() for parents in problem.dags.possible)
         if small or (not problem.box.tight and edges <= _MOST_SOLVER_EDGES):
@@ -66,7 +69,7 @@ def union_interval(problem: Problem, solution: Solution, level: float) -> Interv
     complete = complete and len(recipes) <= capacity
     if complete:
         union.add(recipes)
-    elif problem.is_linear:
+    elif problem.abilities.moments:
         for side in SIDES:
             union.climb(side, capacity // 2)
 
@@ -80,7 +83,7 @@ def union_interval(problem: Problem, solution: Solution, level: float) -> Interv
 
 def _capacity(problem: Problem) -> int:
     """Return how many sets can have their error computed."""
-    if not problem.is_linear:
+    if not problem.abilities.moments:
         return _MOST_BOOTSTRAPPED_SETS
     design = problem.guide.design
     work = problem.scorer.n_rows * len(design.gram) ** 2 + _WORK_PER_SET

@@ -68,8 +68,9 @@ def doubt_around(graph: nx.DiGraph, columns: Sequence[Hashable], options: ClassO
     if options.knowledge is None:
         return _around(_drawing(graph, columns), columns, options)
     knowledge = read_knowledge(options.knowledge, columns, list(graph))
-    knowledge = knowledge._hiding(n for n in knowledge.nodes if n in graph and n not in columns)
-    names = knowledge._names
+    unseen = [node for node in knowledge.nodes if node in graph and node not in columns]
+    knowledge = knowledge.renamed(knowledge.nodes, latent=unseen)
+    names = knowledge.names
     omitted = [node for node in graph if graph.degree(node) and node not in names]
     note = (
         f"The knowledge leaves out {listed(omitted)}, which the model draws. No graph here has "
@@ -89,7 +90,7 @@ def doubt_from(source: Any, columns: Sequence[Hashable], options: ClassOptions) 
     if options.uncertain_edges is not None or options.max_edits is not None:
         return _around(_drawing(source, columns), columns, options)
     knowledge = read_knowledge(source, columns, columns)
-    dags = knowledge._class
+    dags = knowledge.graphs.envelope
     if options.constraints and dags.allowed == dags.sure and not isinstance(source, PartialGraph):
         return _around(_drawing(knowledge, columns), columns, options)
     return _doubt(knowledge, columns, options, drawn=dags.limits[0].base if dags.limits else None)
@@ -113,13 +114,13 @@ def _around(drawing: Drawing, columns: Sequence[Hashable], options: ClassOptions
             "graph that agrees is considered. To stay near the drawing, add max_edits.",
         )
     else:
-        knowledge = PartialGraph._of(drawing)
+        knowledge = PartialGraph.from_drawing(drawing)
         if edits is not None or not (drawing.uncertain or drawing.undirected):
             knowledge, implied = PartialGraph(nodes, latent=drawing.latent), True
             edits = 1 if edits is None else edits
     if edits is not None:
-        knowledge = knowledge._with(knowledge._class.within(drawn, edits))
-        knowledge._narrowed = not implied
+        near = knowledge.graphs.envelope.within(drawn, edits)
+        knowledge = knowledge.with_graphs(replace(near, stated=not implied))
     return _doubt(knowledge, columns, options, drawn=drawn, implied=implied, notes=notes)
 
 
@@ -144,7 +145,11 @@ def _drawing(source: Any, columns: Sequence[Hashable]) -> Drawing:
     """Read one drawn graph, which may have a cycle, with its nodes named as the columns are."""
     from ..graphs.formats import read_drawing  # a quarter of the package's import time
 
-    if isinstance(source, PartialGraph) and not source.uncertain and not source._class.exclusive:
+    if (
+        isinstance(source, PartialGraph)
+        and not source.uncertain
+        and not source.graphs.envelope.exclusive
+    ):
         source = source.to_networkx()
     drawing = None if isinstance(source, PartialGraph) else read_drawing(source, nodes=columns)
     if drawing is None or drawing.uncertain is None:
@@ -179,10 +184,10 @@ def _with_uncertain(drawing: Drawing, options: ClassOptions) -> PartialGraph:
     doubted |= {e for a, b in set(drawing.undirected) - set(pairs) for e in ((a, b), (b, a))}
     doubted |= set(drawing.uncertain or ())
     sure = [edge for edge in drawing.sure if edge not in doubted]
-    knowledge = PartialGraph._of(
+    knowledge = PartialGraph.from_drawing(
         replace(drawing, sure=sure, uncertain=list(doubted), undirected=pairs)
     )
-    names = knowledge._names
+    names = knowledge.names
     banned = {*(options.forbidden_edges or ()), *names.edges(names.against_tiers(options.tiers))}
     for edge in sure:
         if edge in banned:
@@ -195,7 +200,7 @@ def _with_uncertain(drawing: Drawing, options: ClassOptions) -> PartialGraph:
 
 
 def _never_present(knowledge: PartialGraph, edges: Sequence[Edge]) -> tuple[str, ...]:
-    possible = set(knowledge._names.edges(knowledge._class.possible))
+    possible = set(knowledge.names.edges(knowledge.graphs.envelope.possible))
     idle = [arrow(edge) for edge in edges if edge not in possible]
     if not idle:
         return ()

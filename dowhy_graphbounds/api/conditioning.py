@@ -27,7 +27,7 @@ class Conditioning:
     ) -> None:
         self.doubt, self._notes = doubt, notes
         self._treatments, self._outcomes = treatments, outcomes
-        self._names = doubt.knowledge._names
+        self._names = doubt.knowledge.names
         self._sources = self._names.mask(treatments, "the treatments")
 
     def require(self, name: Name, why: str) -> None:
@@ -48,7 +48,7 @@ class Conditioning:
         """See to it that in every graph some of the ``modifiers`` is left."""
         if not modifiers or not all(name in self._names for name in modifiers):
             return
-        dags, nodes = self.doubt.knowledge._class, self._names.mask(modifiers, "")
+        dags, nodes = self.doubt.knowledge.graphs, self._names.mask(modifiers, "")
         outcomes = (self._names.index(outcome, "") for outcome in self._outcomes)
         if not any(may_all_descend(dags, self._sources, y, nodes) for y in outcomes):
             return
@@ -73,7 +73,7 @@ class Conditioning:
 
     def _hold(self, name: Name, why: str) -> bool:
         node, drawn = self._names.index(name, ""), self.doubt.drawn
-        if not may_descend(self.doubt.knowledge._class, self._sources, node):
+        if not may_descend(self.doubt.knowledge.graphs, self._sources, node):
             return True
         if not self.doubt.implied or drawn is None or reach(drawn, 1 << node) & self._sources:
             return False
@@ -85,7 +85,7 @@ class Conditioning:
         return held is not None
 
     def _mend(self, names: Sequence[Name]) -> str:
-        dags, nodes = self.doubt.knowledge._class, self._names.nodes
+        dags, nodes = self.doubt.knowledge.graphs.envelope, self._names.nodes
         for name in names:
             if cut := edges_to_forbid(dags, self._sources, self._names.index(name, "")):
                 edges = listed([arrow((nodes[a], nodes[b])) for a, b in cut], most=12)

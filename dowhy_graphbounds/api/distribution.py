@@ -9,7 +9,8 @@ the slope then serves every threshold.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+import os
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -20,11 +21,14 @@ from scipy.stats import beta
 from ..data.query import target_rows
 from ..errors import OptionError
 from ..estimators.linear.shift import ShiftedShare
-from ..execution.budget import Deadline
+from ..graphs.names import Edge
 from ..report.band import DistributionBounds, Point
 from ..report.result import EffectBounds
-from .bounds import ask, bound, prepare
-from .request import Question
+from ..search.problem import Search
+from .bounds import ask
+from .options import ALL_UNITS, TREATED
+from .request import Request
+from .run import bound, prepare
 
 _DEFAULT_QUANTILES = np.linspace(0.05, 0.95, 19)
 _MOST_LEVELS = 10
@@ -40,17 +44,41 @@ def distribution_bounds(
     knowledge: Any,
     *,
     thresholds: Any = None,
-    **options: Any,
+    uncertain_edges: Iterable[Edge] | None = None,
+    max_edits: int | None = None,
+    sure_edges: Iterable[Edge] | None = None,
+    forbidden_edges: Iterable[Edge] | None = None,
+    tiers: Iterable[Iterable[Hashable]] | None = None,
+    pretreatment: Iterable[Hashable] | None = None,
+    estimator: Any = "linear",
+    adjustment: str = "parent",
+    search: str | Search = "auto",
+    treatment_value: Any = TREATED,
+    target_units: Any = ALL_UNITS,
+    confidence_level: float | None = 0.95,
+    missing: str = "raise",
+    max_evaluations: int | None = None,
+    time_limit: float | None = None,
+    random_seed: int = 0,
+    n_jobs: int | None = None,
+    show_progress_bar: bool = False,
+    cache_dir: str | os.PathLike[str] | None = None,
+    **unknown: Any,
 ) -> DistributionBounds:
     """Bound P(outcome <= y | do(treatment = treatment_value)) at each threshold y.
 
+    The other parameters are those of `effect_bounds`. The budgets apply to each search.
+
     Parameters
     ----------
-    thresholds
-        The values of y. By default, the outcome's levels if it has at most ten, and otherwise its
-        quantiles from 5% to 95%.
-    **options
-        Those of `effect_bounds`, but for ``control_value``. Budgets apply to each search.
+    thresholds : list of float, optional
+        These are the values of y. The default is the outcome's levels if it has at most ten, and
+        otherwise its quantiles from 5% to 95%.
+
+    Returns
+    -------
+    DistributionBounds
+        The bounds are pointwise, so different graphs may attain them at different thresholds.
 
     Examples
     --------
@@ -61,35 +89,37 @@ def distribution_bounds(
     >>> band.lower.round(6), band.upper.round(6)
     (array([0.25]), array([0.5]))
     """
-    if options.get("control_value") is not None:
+    arguments = dict(locals(), control_value=None)
+    if unknown.get("control_value") is not None:
         raise OptionError("a distribution has no control_value. Give only treatment_value.")
-    question, *others = ask(data, treatment, outcome, knowledge, options | {"control_value": None})
+    del arguments["thresholds"]
+    request, *others = ask(arguments, ["thresholds"])
     if others:
         raise OptionError(
             f"a distribution is of one outcome, not {outcome!r}. Ask for each in turn."
         )
-    outcomes = question.table.encode(question.query.outcome)[:, 0]
+    outcomes = request.table.encode(request.query.outcome)[:, 0]
     levels = np.unique(outcomes)
     discrete = len(levels) <= _MOST_LEVELS
     if thresholds is None:
         thresholds = levels if discrete else np.quantile(outcomes, _DEFAULT_QUANTILES)
     grid = _checked_thresholds(thresholds)
 
-    query = question.query
+    query = request.query
     shifts = len(query.treatments) == 1 and query.units == "ate" and not query.modifiers
-    if shifts and not discrete and question.estimator().abilities.moments:
-        results, points = _by_shift(question, grid)
+    if shifts and not discrete and request.estimator().abilities.moments:
+        results, points = _by_shift(request, grid)
         method = "Each outcome is shifted along the fitted slope, which assumes a constant effect."
     else:
-        results = [_by_indicator(question, threshold) for threshold in grid]
+        results = [_by_indicator(request, threshold) for threshold in grid]
         points = [_point(y, result) for y, result in zip(grid, results, strict=True)]
         method = f"The indicator of each threshold is fitted by {results[0].estimator}."
     return DistributionBounds(
         points=tuple(points),
         treatments=query.treatments,
         outcome=query.outcome,
-        treatment_value=question.table.named_values(query.treatments, query.treated),
-        confidence_level=question.options.confidence_level,
+        treatment_value=request.table.named_values(query.treatments, query.treated),
+        confidence_level=request.options.confidence_level,
         unidentified=results[0].unidentified,
         failures=list(dict.fromkeys(failure for result in results for failure in result.failures)),
         notes=(method, *dict.fromkeys(note for result in results for note in result.notes)),
@@ -106,15 +136,15 @@ def _checked_thresholds(thresholds: Any) -> list[float]:
     return grid.tolist()
 
 
-def _by_indicator(question: Question, threshold: float) -> EffectBounds:
-    table, outcome = question.table, question.query.outcome
+def _by_indicator(request: Request, threshold: float) -> EffectBounds:
+    table, outcome = request.table, request.query.outcome
     below = (table.encode(outcome)[:, 0] <= threshold).astype(float)
-    question = replace(question, table=replace(table, columns={**table.columns, outcome: below}))
+    request = replace(request, table=replace(table, columns={**table.columns, outcome: below}))
     if below.min() == below.max():
         # Every estimator agrees on a constant, but a classifier cannot be fitted to one.
-        linear = replace(question.options, estimator="linear")
-        question = replace(question, settings=None, options=linear)
-    return bound(question, prepare(question))
+        linear = replace(request.options, estimator="linear")
+        request = replace(request, settings=None, options=linear)
+    return bound(request, prepare(request))
 
 
 def _point(threshold: float, result: EffectBounds) -> Point:
@@ -124,23 +154,23 @@ def _point(threshold: float, result: EffectBounds) -> Point:
     return Point._make([threshold, *numbers, result.exact, result.lower_graph, result.upper_graph])
 
 
-def _by_shift(question: Question, grid: list[float]) -> tuple[list[EffectBounds], list[Point]]:
-    table, query, level = question.table, question.query, question.options.confidence_level
+def _by_shift(request: Request, grid: list[float]) -> tuple[list[EffectBounds], list[Point]]:
+    table, query, level = request.table, request.query, request.options.confidence_level
     # Half of the error rate goes to the slope, and half to the share given the slope.
     half = None if level is None else (1 + level) / 2
-    slope_question = replace(
-        question,
+    slope_request = replace(
+        request,
         query=replace(query, control=(0.0,), treated=(1.0,)),
-        options=replace(question.options, confidence_level=half),
+        options=replace(request.options, confidence_level=half),
     )
-    problem = prepare(slope_question)
-    slope = bound(slope_question, problem)
+    problem = prepare(slope_request)
+    slope = bound(slope_request, problem)
     if slope.exact and not problem.complete:
         # A share need not be monotone in the slope, so sets between the bounds matter too.
-        problem.space.deadline = Deadline(_GRAPH_SECONDS)
         limit = _MOST_SLOPES if problem.box.tight else _MOST_SOLVER_SLOPES
-        recipes, complete = problem.space.listing(limit)
-        problem.evaluate(recipes)
+        with problem.budget.allowing(_GRAPH_SECONDS):
+            recipes, complete = problem.space.listing(limit)
+            problem.evaluate(recipes)
         problem.complete = complete and all(recipe in problem.values for recipe in recipes)
 
     recipes = [recipe for recipe, value in problem.values.items() if not math.isnan(value)]
@@ -148,7 +178,7 @@ def _by_shift(question: Question, grid: list[float]) -> tuple[list[EffectBounds]
     rows = target_rows(table, query)
     outcomes = table.encode(query.outcome)[rows, 0]
     moves = query.treated[0] - table.encode(query.treatments[0])[rows, 0]
-    knowledge = question.doubt.knowledge
+    knowledge = request.knowledge
 
     def points() -> Iterator[Point]:
         for threshold in grid:
@@ -160,7 +190,7 @@ def _by_shift(question: Question, grid: list[float]) -> tuple[list[EffectBounds]
             low, high = _share_interval(share, slope, len(outcomes))
             drawn = math.nan if slope.drawn_effect is None else share(np.array(slope.drawn_effect))
             dags = (problem.space.witness(recipes[at]) for at in (shares.argmin(), shares.argmax()))
-            lower, upper = (knowledge._digraph(dag or ()) for dag in dags)
+            lower, upper = (knowledge.digraph(dag or ()) for dag in dags)
             yield Point(threshold, low, ends[0], float(drawn), ends[1], high, exact, lower, upper)
 
     return [slope], list(points())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,9 +11,9 @@ import pandas as pd
 from ..data.query import Name
 from ..errors import KnowledgeError, OptionError, did_you_mean
 from ..graphs.bits import Dag, reach
+from ..graphs.classes.dag_class import DagClass
 from ..graphs.classes.partial import PartialGraph
 from ..graphs.names import matched
-from ..graphs.witnesses.member import any_member
 from ..phrases import listed
 
 
@@ -40,15 +40,19 @@ class Doubt:
 
     def unaffected(self, nodes: Sequence[Name], causes: Sequence[Name]) -> Doubt | None:
         """Return the part in which none of ``causes`` affects ``nodes``, if there is one."""
-        names = self.knowledge._names
-        part = self.knowledge._class.unaffected(names.mask(nodes, ""), names.mask(causes, ""))
-        return (any_member(part) and replace(self, knowledge=self.knowledge._with(part))) or None
+        names = self.knowledge.names
+        masks = names.mask(nodes, ""), names.mask(causes, "")
+        return self._narrowed(lambda dags: dags.unaffected(*masks))
+
+    def _narrowed(self, change: Callable[[DagClass], DagClass]) -> Doubt | None:
+        part = self.knowledge.graphs.narrowed(change)
+        return replace(self, knowledge=self.knowledge.with_graphs(part)) if part.member() else None
 
     def with_pretreatment(self, roles: Sequence[Name]) -> Doubt:
         """Return the part in which none of the treatments and outcomes affects `pretreatment`."""
         for name in set(roles) & set(self.pretreatment):
             raise OptionError(f"{name!r} in pretreatment is a treatment or an outcome. Remove it.")
-        nodes = [name for name in self.pretreatment if name in self.knowledge._names]
+        nodes = [name for name in self.pretreatment if name in self.knowledge.names]
         part = self.unaffected(nodes, roles) if nodes else self
         if part is None:
             late = [name for name in nodes if self.unaffected([name], roles) is None] or nodes
@@ -63,19 +67,19 @@ class Doubt:
 
         Otherwise one edit would cut a lone edge to the outcome, and zero would always be a bound.
         """
-        names, dags = self.knowledge._names, self.knowledge._class
+        names, dags = self.knowledge.names, self.knowledge.graphs.envelope
         path = names.mask(treatments, ""), names.index(outcome, "")
         if not self.implied or self.drawn is None or reach(dags.sure, 1 << path[1]) & path[0]:
             return self
         if not reach(self.drawn, 1 << path[1]) & path[0]:
             return self
-        part = replace(dags, path=path)
-        if any_member(part) is None:
+        part = self._narrowed(lambda dags: replace(dags, path=path))
+        if part is None:
             raise KnowledgeError(
                 f"max_edits keeps some path from {listed(treatments)} to {outcome}, but no graph "
                 "that agrees with the other options has one. Loosen them, or raise max_edits."
             )
-        return replace(self, knowledge=self.knowledge._with(part))
+        return part
 
 
 def read_knowledge(
@@ -83,7 +87,7 @@ def read_knowledge(
 ) -> PartialGraph:
     """Read ``source``, with its nodes named as the columns are."""
     knowledge = PartialGraph.read(source, nodes=nodes)
-    return knowledge._renamed(matched(knowledge.nodes, columns))
+    return knowledge.renamed(matched(knowledge.nodes, columns))
 
 
 def observed_nodes(
@@ -108,7 +112,7 @@ def check_roles(
     """Raise unless the treatments and outcomes are distinct, observed nodes of the graph."""
     for role, names in (("treatment", treatments), ("outcome", outcomes)):
         for name in names:
-            knowledge._names.index(name, f"the role of {role}")
+            knowledge.names.index(name, f"the role of {role}")
             if name in knowledge.latent:
                 raise KnowledgeError(f"the {role} {name!r} is marked latent. It must be observed.")
     for name in set(treatments) & set(outcomes):

@@ -11,6 +11,7 @@ from typing import Any
 
 from ..errors import OptionError, check_choice, refuse_unknown
 from ..estimators.choose import check_estimator
+from ..execution.budget import Budget
 from ..search.brute_force import BruteForce
 from ..search.exact.search import Exact
 from ..search.gradient import DpDag, Lagrangian
@@ -88,12 +89,13 @@ class Options:
     def searcher(self) -> Search:
         return _SEARCHES[self.search]() if isinstance(self.search, str) else self.search
 
-    @property
-    def seconds(self) -> float | None:
-        """The time allowed for work on graphs; under "auto", a proof must not take for ever."""
-        if self.time_limit is None:
-            return AUTO_SECONDS if self.search == "auto" else None
-        return None if self.time_limit == math.inf else float(self.time_limit)
+    def budget(self, instant: bool) -> Budget:
+        """Return what a search may spend, given whether its fits are ``instant``."""
+        seconds = None if self.time_limit in (None, math.inf) else self.time_limit
+        if self.time_limit is None and self.search == "auto":
+            seconds = AUTO_SECONDS  # a proof must not take for ever
+        fits = self.max_evaluations or (None if instant else DEFAULT_FITS)
+        return Budget(seconds, fits, times_fits=instant or self.time_limit is not None)
 
     def _check(
         self, name: str, kind: type, above: float, below: float, wanted: str, or_none: bool = True

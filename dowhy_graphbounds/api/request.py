@@ -1,4 +1,4 @@
-"""Turn what the user passed into one checked question: rows, class of graphs, query, estimator."""
+"""Turn what the user passed into a checked request: rows, class of graphs, query, estimator."""
 
 from __future__ import annotations
 
@@ -16,6 +16,9 @@ from ..data.units import Units, resolve_units
 from ..errors import EstimatorError, OptionError
 from ..estimators.choose import by_moments, choose
 from ..estimators.dowhy.settings import EstimateSettings, describe
+from ..graphs.adjustment.rule import Rule
+from ..graphs.bits import Dag
+from ..graphs.classes.partial import PartialGraph
 from ..phrases import listed
 from .conditioning import Conditioning
 from .doubt import Doubt, observed_nodes
@@ -23,19 +26,15 @@ from .options import Options, is_default
 
 
 @dataclass(frozen=True, eq=False)
-class Question:
-    """A checked question about one outcome.
-
-    ``given`` holds the columns that define it, none affected by a treatment. ``modifiers`` holds
-    those that a fit conditions on wherever the treatment does not affect them.
-    """
+class Request:
+    """A checked request for the bounds on one outcome. ``drawn`` is the analyst's own graph."""
 
     table: Table
-    doubt: Doubt
+    knowledge: PartialGraph
+    drawn: Dag | None
+    rule: Rule
     query: Query
     units: Units
-    given: tuple[Name, ...]
-    modifiers: tuple[Name, ...]
     settings: EstimateSettings | None
     options: Options
     notes: tuple[str, ...] = ()
@@ -67,30 +66,23 @@ def as_names(names: Any, role: str, columns: Iterable[Name] = ()) -> tuple[Name,
     return names
 
 
-def pose(
+def requests_for(
     data: pd.DataFrame,
     treatments: tuple[Name, ...],
     outcomes: tuple[Name, ...],
     doubt: Doubt,
     options: Options,
-) -> list[Question]:
-    """Check everything that can be checked quickly, and return a question for each outcome."""
+    estimate: CausalEstimate | None = None,
+) -> list[Request]:
+    """Check all that can be checked quickly, and return a request for each outcome.
+
+    ``estimate`` gives the treatment values and target units if another estimator takes its place.
+    """
     check_names(data, (*treatments, *outcomes))
     observed = observed_nodes(data, doubt.knowledge, treatments, outcomes)
     settings = _settings(options.estimator, treatments, outcomes)
     notes = [*doubt.notes, *(settings.notes if settings else ())]
-    control, treated, target = options.control_value, options.treatment_value, options.target_units
-    if settings is not None:
-        control = settings.control_value if is_default(control) else control
-        treated = settings.treatment_value if is_default(treated) else treated
-        if is_default(target) and settings.ignores_units:
-            notes.append(
-                f"DoWhy's {settings.label} ignores the estimate's target_units and averages over "
-                "all rows, and so do these bounds. Pass target_units here to bound that effect."
-            )
-        elif is_default(target):
-            target = settings.target_units
-    target = str(target) if is_default(target) else target
+    control, treated, target = _values_and_units(options, settings, estimate, notes)
     units = resolve_units(data, target, allow_frame=bool(settings and settings.takes_frame))
 
     roles = (*treatments, *outcomes)
@@ -110,7 +102,6 @@ def pose(
     modifiers = _once(modifiers, seen)
     if settings is not None and settings.needs_modifiers:
         conditioning.require_one(modifiers, settings.label)
-    conditioned = _once(modifiers, matched_on)
     outside = tuple(name for name in modifiers if name in seen or name not in doubt.knowledge.nodes)
 
     extra = (*given, *modifiers)
@@ -137,28 +128,45 @@ def pose(
             f"{table.n_dropped:,} of {len(data):,} rows had a missing value and were dropped, "
             "the same for every graph."
         )
-    questions = []
+    names, several = doubt.knowledge.names, len(treatments) > 1
+    requests = []
     for outcome in outcomes:
         query = Query(treatments, outcome, control, treated, units.kind, modifiers, outside)
-        own = conditioning.doubt.with_path(treatments, outcome)
+        rule = Rule(
+            treatments=names.mask(treatments, "the treatments"),
+            outcome=names.index(outcome, "the outcome"),
+            optimal=options.adjustment == "optimal" or several,
+            latent=doubt.knowledge.latent_mask,
+            given=names.among(given),
+            modifiers=names.among((*modifiers, *matched_on)),
+            regressions=several and units.kind == "ate" and by_moments(options.estimator, settings),
+        )
+        knowledge = conditioning.doubt.with_path(treatments, outcome).knowledge
         asked = settings
         if settings is not None and not _asks_the_same(settings, table, query, target):
             asked = replace(settings, value=None)
-        questions.append(
-            Question(
-                table,
-                own,
-                query,
-                units,
-                given,
-                conditioned,
-                asked,
-                options,
-                tuple(notes),
-                len(outcomes) > 1,
-            )
+        parts = table, knowledge, doubt.drawn, rule, query, units, asked, options
+        requests.append(Request(*parts, tuple(notes), len(outcomes) > 1))
+    return requests
+
+
+def _values_and_units(
+    options: Options, settings: EstimateSettings | None, estimate: Any, notes: list[str]
+) -> list[Any]:
+    """Return the control value, treatment value and target units: as passed, or the estimate's."""
+    passed = options.control_value, options.treatment_value, options.target_units
+    source, units = settings or estimate, "ate"
+    if estimate is not None:
+        source, units = estimate, estimate.params.get("target_units", "ate")
+    elif settings is not None and not settings.ignores_units:
+        units = settings.target_units
+    elif settings is not None and is_default(options.target_units):
+        notes.append(
+            f"DoWhy's {settings.label} ignores the estimate's target_units and averages over "
+            "all rows, and so do these bounds. Pass target_units here to bound that effect."
         )
-    return questions
+    values = (source.control_value, source.treatment_value) if source else (0, 1)
+    return [i if is_default(p) else p for p, i in zip(passed, (*values, units), strict=True)]
 
 
 def _asks_the_same(settings: EstimateSettings, table: Table, query: Query, target: Any) -> bool:

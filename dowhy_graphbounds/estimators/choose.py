@@ -32,7 +32,7 @@ class LeastSquares:
     abilities: ClassVar[Abilities] = Abilities(moments=True, errors=True)
 
     def solver(self, table: Table, variables: Sequence[Name | None]) -> LinearEstimator:
-        return LinearEstimator(table, self.query, variables)
+        return LinearEstimator.of(table, self.query, variables)
 
 
 _BY_MOMENTS = ("linear",)

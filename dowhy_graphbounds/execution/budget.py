@@ -76,9 +76,3 @@ class Budget:
             yield
         finally:
             self._end[0] = end
-
-
-class Deadline(Budget):
-    @property
-    def at(self) -> float | None:
-        return None if self._end[0] == math.inf else self._end[0]

@@ -95,6 +95,20 @@ def with_pair(graph: Masks, a: int, b: int, forward: bool, backward: bool) -> Da
     return tuple(parents)
 
 
+def edited_pairs(base: Masks, graph: Masks) -> list[tuple[int, int]]:
+    """Return the pairs of nodes at which ``graph`` edits ``base``, the lower node first.
+
+    A pair that ``base`` draws both ways is undirected, so orienting it is no edit.
+    """
+    pairs = set()
+    for b, (was, now) in enumerate(zip(base, graph, strict=True)):
+        for a in members(was ^ now):
+            undirected = was >> a & 1 and base[a] >> b & 1
+            if not (undirected and graph[a] >> b & 1):
+                pairs.add((min(a, b), max(a, b)))
+    return sorted(pairs)
+
+
 def sort_or_cycle(graph: Masks) -> tuple[list[int], list[int]]:
     """Return a topological order and no cycle, or no order and the nodes along one cycle."""
     order: list[int] = []

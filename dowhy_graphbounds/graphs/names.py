@@ -105,6 +105,10 @@ class Names:
     def mask(self, names: Iterable[Hashable], where: str) -> int:
         return mask_of(self.index(name, where) for name in names)
 
+    def among(self, names: Iterable[Hashable]) -> int:
+        """Return the mask of those ``names`` that are nodes."""
+        return mask_of(self._index[name] for name in names if name in self)
+
     def graph(self, edges: Iterable[Edge], where: str) -> Dag:
         pairs = edge_list(edges, where)
         return graph_of(len(self), ((self.index(a, where), self.index(b, where)) for a, b in pairs))

@@ -91,8 +91,8 @@ def build_estimand(
     proven: bool,
 ) -> UncertainEstimand:
     """``witnesses`` is by recipe; ``valid`` is a set valid in every DAG, as far as ``proven``."""
-    names = knowledge._names
-    graphs = {mask: knowledge._digraph(dag) for mask, dag in witnesses.items()}
+    names = knowledge.names
+    graphs = {mask: knowledge.digraph(dag) for mask, dag in witnesses.items()}
     masks = [mask for mask in witnesses if mask >= 0]
     keys = {mask: f"backdoor{number}" for number, mask in enumerate(masks, 1)}
     variables = {key: list(names.of(mask)) for mask, key in keys.items()}

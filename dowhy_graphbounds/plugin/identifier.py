@@ -21,14 +21,12 @@ from ..errors import (
     did_you_mean,
     refuse_unknown,
 )
-from ..execution.budget import Deadline
+from ..execution.budget import Budget
 from ..graphs.adjustment.descent import may_descend
 from ..graphs.adjustment.rule import NO_PATH, UNIDENTIFIED, Rule, is_set
 from ..graphs.adjustment.validity import always_valid_set
 from ..graphs.bits import union
 from ..graphs.classes.partial import PartialGraph
-from ..graphs.witnesses.member import simplified
-from ..graphs.witnesses.space import RecipeSpace
 from ..phrases import listed
 from .estimand import UncertainEstimand, build_estimand
 from .model import doubt_of, effect_modifiers, model_graph
@@ -95,23 +93,23 @@ class GraphUncertaintyIdentifier:
         if len(outcomes) > 1:
             raise OptionError(f"identify one outcome at a time, not {listed(outcomes)}.")
         check_roles(knowledge, treatments, outcomes)
-        names, dags = knowledge._names, knowledge._class
+        names, graphs = knowledge.names, knowledge.graphs
         optimal = self.adjustment == "optimal" or len(treatments) > 1
         rule = Rule(
-            names.mask(treatments, ""), names.index(outcomes[0], ""), optimal, knowledge._latent
+            names.mask(treatments, ""), names.index(outcomes[0], ""), optimal, knowledge.latent_mask
         )
         drawn = names.graph(graph.edges(), "") if graph is not None and graph in knowledge else None
-        reference = drawn or union(dags.sure, dags.undirected)
+        reference = drawn or union(graphs.envelope.sure, graphs.envelope.undirected)
 
-        space = RecipeSpace(dags, rule, Deadline(_LISTING_SECONDS))
+        space = graphs.space(rule, Budget())
         first = space.admit(drawn)
-        recipes, complete = space.listing(self.max_sets)
-        space.deadline = Deadline()
+        with space.budget.allowing(_LISTING_SECONDS):
+            recipes, complete = space.listing(self.max_sets)
         recipes = recipes or [found for found in [space.first()] if found is not None]
         recipes = [first, *recipes] if first is not None and is_set(first) else recipes
         masks = [r for r in dict.fromkeys(recipes) if isinstance(r, int)][: self.max_sets]
         witnesses = {
-            recipe: simplified(dags, rule, dag, reference)
+            recipe: graphs.simplified(rule, dag, reference)
             for recipe in (*masks, NO_PATH, UNIDENTIFIED)
             if (dag := space.witness(recipe)) is not None
         }
@@ -124,7 +122,7 @@ class GraphUncertaintyIdentifier:
         if complete and list(witnesses) == masks and len(masks) == 1:
             valid, proven = masks[0], True
         else:
-            valid, proven = always_valid_set(dags, rule, masks, list(witnesses.values()))
+            valid, proven = always_valid_set(graphs, rule, masks, list(witnesses.values()))
         return build_estimand(
             self, knowledge, treatments, outcomes, witnesses, complete, valid, proven
         )
@@ -139,7 +137,7 @@ def _with_latent_nodes(
         if graph is not None and node not in graph:
             hint = did_you_mean(node, observed) or " Mark it as latent if it is not observed."
             raise KnowledgeError(f"{node!r} in the knowledge is not a variable of the model.{hint}")
-    return knowledge._hiding(unseen)
+    return knowledge.renamed(knowledge.nodes, latent=unseen)
 
 
 def identify(model: Any, estimand_type: Any, options: dict[str, Any]) -> UncertainEstimand:
@@ -165,12 +163,12 @@ def identify(model: Any, estimand_type: Any, options: dict[str, Any]) -> Uncerta
 def _warn_of_modifiers(
     estimand: UncertainEstimand, knowledge: PartialGraph, modifiers: Sequence[Hashable]
 ) -> None:
-    names = knowledge._names
+    names = knowledge.names
     treatments = names.mask(estimand.treatment_variable, "")
     late = [
         name
         for name in modifiers
-        if name in names and may_descend(knowledge._class, treatments, names.index(name, ""))
+        if name in names and may_descend(knowledge.graphs, treatments, names.index(name, ""))
     ]
     if late:
         warning = (

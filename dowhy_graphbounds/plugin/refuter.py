@@ -6,10 +6,10 @@ from typing import Any
 
 from dowhy.causal_estimator import CausalEstimate
 
-from ..api.bounds import answer
 from ..api.class_options import CLASS_OPTIONS, ClassOptions
 from ..api.options import Options
-from ..api.request import pose
+from ..api.request import requests_for
+from ..api.run import answer
 from ..errors import OptionError
 from ..estimators.dowhy.kinds import refuse_other_estimands
 from ..estimators.dowhy.settings import EstimateSettings, describe_fitted, is_fitted
@@ -36,17 +36,10 @@ def refute(
     class_options = ClassOptions.take(options)
     if "estimator" not in options:
         Options.of(options, CLASS_OPTIONS)
-        options["estimator"] = _fitted_settings(model) if estimate is None else estimate
-    elif estimate is not None:
-        inherited = {
-            "control_value": estimate.control_value,
-            "treatment_value": estimate.treatment_value,
-            "target_units": estimate.params.get("target_units", "ate"),
-        }
-        options = inherited | options
+        options["estimator"], estimate = estimate or _fitted_settings(model), None
     checked = Options.of(options, CLASS_OPTIONS)
-    treatments, outcomes = tuple(model._treatment), tuple(model._outcome)
-    return answer(pose(model._data, treatments, outcomes, doubt_of(model, class_options), checked))
+    roles, doubt = (tuple(model._treatment), tuple(model._outcome)), doubt_of(model, class_options)
+    return answer(requests_for(model._data, *roles, doubt, checked, estimate))
 
 
 def _fitted_settings(model: Any) -> EstimateSettings:

@@ -21,6 +21,11 @@ from .refuter import refute
 METHOD_NAME = "graph_uncertainty_bounds"
 
 _MARK = "_dowhy_graphbounds"
+_HELP = f"""
+        The plugin dowhy-graphbounds adds ``method="{METHOD_NAME}"``, which considers
+        every graph that fits what you know. ``help(dowhy_graphbounds.effect_bounds)`` describes
+        its options.
+"""
 
 
 def register() -> None:
@@ -49,6 +54,7 @@ def _wrapped(original: Callable[..., Any], handler: Callable[..., Any]) -> Calla
             raise OptionError(f"method={names[1]!r} contradicts method_name. Pass one of the two.")
         return handler(self, given)
 
+    method.__doc__ = f"{original.__doc__ or ''}{_HELP}"
     setattr(method, _MARK, True)
     return method
 

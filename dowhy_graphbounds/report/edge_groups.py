@@ -19,7 +19,7 @@ def edge_groups(knowledge: PartialGraph) -> dict[str, tuple[Edge, ...]]:
     groups |= {SURE: knowledge.sure, UNDIRECTED: knowledge.undirected}
     if knowledge.max_edits is None:
         return groups | {UNCERTAIN: knowledge.uncertain}
-    base = set(knowledge._names.edges(knowledge._class.limits[0].base))
+    base = set(knowledge.names.edges(knowledge.graphs.envelope.limits[0].base))
     uncertain = knowledge.uncertain
     drawn = [edge for edge in uncertain if edge in base]
     pairs = {edge for edge in drawn if edge[::-1] in base} & {edge[::-1] for edge in drawn}

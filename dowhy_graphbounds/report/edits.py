@@ -6,8 +6,7 @@ from collections.abc import Hashable, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from ..graphs.bits import Dag, edges_of, transpose
-from ..graphs.classes.dag_class import edited_pairs
+from ..graphs.bits import Dag, edges_of, edited_pairs, transpose
 from ..graphs.names import Names
 from ..phrases import listed
 

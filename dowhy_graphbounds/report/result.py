@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-import math
-import pickle
 import warnings
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, fields
-from numbers import Real
 from typing import Any
 
-import cloudpickle
 import networkx as nx
 import pandas as pd
 from dowhy.causal_refuter import CausalRefutation
 
 from ..analysis.breakdown import first_crossing, steps
 from ..analysis.influence import edge_influences
-from ..errors import GraphBoundsError, OptionError, check_choice
+from ..errors import GraphBoundsError, OptionError, check_choice, check_finite
 from ..graphs.classes.partial import PartialGraph
 from ..search.study import Study
 from . import tables, text
@@ -25,7 +21,6 @@ from .edits import Edit, edits_between
 from .rows import Breakdown, Failure, Row
 
 REFUTATION_TYPE = "Refute: Graph misspecification"
-PICKLE_FORMAT = 1
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -98,7 +93,7 @@ class EffectBounds(CausalRefutation):
     _all_sets_listed: bool
     _unidentified_edits: tuple[Edit, ...]
     _rows: tuple[Row, ...]
-    _study: Study | bytes | None
+    _study: Study | Callable[[], Study] | None
     _drawn_unidentified: bool = False
     _answers: dict[str, pd.DataFrame] = field(default_factory=dict)
 
@@ -122,9 +117,17 @@ class EffectBounds(CausalRefutation):
         return {name: tables.plain(getattr(self, name)) for name in names}
 
     def to_frame(self, kind: str = "sets") -> pd.DataFrame:
-        """Return a row for each evaluated set, lowest effect first; or, for ``"bounds"``, one row.
+        """Return the result as a table.
 
-        For the sets, ``frame.attrs["complete"]`` says whether they are all of the class's.
+        Parameters
+        ----------
+        kind : {"sets", "bounds"}
+            The first gives a row for each evaluated set, and the second one row in all.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Sets come lowest effect first, and ``attrs["complete"]`` says if the class has no more.
         """
         check_choice("kind", kind, ("sets", "bounds"))
         return tables.sets_frame(self) if kind == "sets" else tables.bounds_frame([self])
@@ -147,10 +150,7 @@ class EffectBounds(CausalRefutation):
         if "influence" not in self._answers:
             with self._resumed() as study:
                 rows = edge_influences(study)
-            width = self.upper - self.lower
-            self._answers["influence"] = tables.influence_frame(
-                rows, self.knowledge._names, width, study
-            )
+            self._answers["influence"] = tables.influence_frame(rows, self.knowledge.names)
         return self._answers["influence"].copy()
 
     def bounds_by_edits(self) -> pd.DataFrame:
@@ -163,30 +163,38 @@ class EffectBounds(CausalRefutation):
     def breakdown(self, threshold: float = 0.0) -> Breakdown | None:
         """Return the fewest edits, within the class, that take the effect to or past a threshold.
 
-        Edits are counted from the graph as drawn, or else from the sure edges. The result is None
-        only when it is proven that no identified graph of the class gets there. If the class
-        leaves out graphs within its edit limit, a warning then says which.
+        Edits are counted from the graph as drawn, or else from the sure edges.
+
+        Parameters
+        ----------
+        threshold : float
+            The default is the value that means no effect.
+
+        Returns
+        -------
+        Breakdown or None
+            None is a proof that no identified graph of the class gets there. If the class leaves
+            graphs out, a warning then says which.
 
         Raises
         ------
         BudgetError
             If no such graph was found, but a budget or a failed fit stands in the way of a proof.
         """
-        if not isinstance(threshold, Real) or not math.isfinite(threshold):
-            raise OptionError(f"threshold={threshold!r} must be a finite number.")
+        threshold = check_finite("threshold", threshold)
         start = self.estimated_effect if self.drawn_effect is None else self.drawn_effect
         with self._resumed() as study:
-            crossing = first_crossing(study, float(threshold), start)
+            crossing = first_crossing(study, threshold, start)
         if crossing is None:
-            if caveat := text.unreached(self, float(threshold)):
+            if caveat := text.unreached(self, threshold):
                 warnings.warn(caveat, stacklevel=2)
             return None
         bound, exact, taken = crossing
-        names = self.knowledge._names
+        names = self.knowledge.names
         changes = tuple(edits_between(study.reference, bound.dag, names))
-        graph = self.knowledge._digraph(bound.dag)
+        graph = self.knowledge.digraph(bound.dag)
         frame = tables.steps_frame(taken)
-        return Breakdown(len(changes), graph, bound.value, changes, float(threshold), exact, frame)
+        return Breakdown(len(changes), graph, bound.value, changes, threshold, exact, frame)
 
     def plot(self, kind: str = "curve", ax: Any = None, **options: Any) -> Any:
         """Draw on matplotlib axes, and return them.
@@ -198,37 +206,12 @@ class EffectBounds(CausalRefutation):
 
         return plot_result(self, kind, ax, **options)
 
-    def __str__(self) -> str:
-        return self.summary()
-
-    def __repr__(self) -> str:
-        return self.summary()
+    __str__ = __repr__ = summary
 
     def _repr_html_(self) -> str:
         from .html import result_html
 
         return result_html(self)
-
-    def __getstate__(self) -> dict[str, Any]:
-        # The findings are plain data and always load. The study may hold the user's estimator,
-        # so it is packed apart, and unpacked only for a follow-up question.
-        study = self._study
-        if isinstance(study, Study):
-            try:
-                study = cloudpickle.dumps(study)
-            except (pickle.PicklingError, TypeError, AttributeError):
-                study = None
-        answers = {key: frame.to_dict("list") for key, frame in self._answers.items()}
-        return {**vars(self), "format": PICKLE_FORMAT, "_study": study, "_answers": answers}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        if state.pop("format") > PICKLE_FORMAT:
-            raise GraphBoundsError(
-                "a newer dowhy-graphbounds saved this result. Upgrade to open it."
-            )
-        answers = {key: pd.DataFrame(columns) for key, columns in state["_answers"].items()}
-        self.__dict__.update(state, _answers=answers)
 
     def _resumed(self) -> Study:
         if self._study is None:
@@ -236,7 +219,6 @@ class EffectBounds(CausalRefutation):
                 "this result was pickled without its estimator, which cannot be pickled. Run the "
                 "analysis again for follow-up questions."
             )
-        if isinstance(self._study, bytes):
-            self._study = pickle.loads(self._study)
-        assert isinstance(self._study, Study)
+        if callable(self._study):
+            self._study = self._study()
         return self._study

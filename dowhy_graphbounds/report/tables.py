@@ -47,7 +47,7 @@ def bounds_frame(results: Iterable[EffectBounds]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns, index=index)
 
 
-def influence_frame(rows: Iterable[EdgeInfluence], names: Names, *_: object) -> pd.DataFrame:
+def influence_frame(rows: Iterable[EdgeInfluence], names: Names) -> pd.DataFrame:
     records = [
         (
             names.nodes[row.source],

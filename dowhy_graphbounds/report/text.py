@@ -6,7 +6,6 @@ import textwrap
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
-from ..graphs.bits import transpose
 from ..graphs.classes.partial import PartialGraph
 from ..phrases import counted, listed, number, number_format, values_text
 from .edits import conditions
@@ -120,7 +119,8 @@ def fine_print(result: EffectBounds) -> list[str]:
 
 def unreached(result: EffectBounds, threshold: float) -> str:
     """Say what a proof that no graph reaches ``threshold`` leaves out, if anything."""
-    if not (result.unidentified or result._drawn_unidentified or _conditions(result.knowledge)):
+    kept = result.knowledge.graphs.conditions(result.knowledge.names)
+    if not (result.unidentified or result._drawn_unidentified or kept):
         return ""
     scope = describe_class(result.knowledge, identified=result.unidentified)
     return (
@@ -131,37 +131,9 @@ def unreached(result: EffectBounds, threshold: float) -> str:
 
 def describe_class(knowledge: PartialGraph, *, identified: bool = False) -> str:
     """Return words that follow "every", such as "graph with up to 2 wrong edges"."""
-    kept = " and ".join(_conditions(knowledge))
-    return _edges_in_doubt(knowledge, identified) + f" in which {kept}" * bool(kept)
-
-
-def _conditions(knowledge: PartialGraph) -> list[str]:
-    dags, names = knowledge._class, knowledge._names
-    clauses = []
-    if dags.path:
-        causes = " or ".join(map(str, names.of(dags.path[0])))
-        clauses.append(f"some path leads from {causes} to {names.nodes[dags.path[1]]}")
-    later = transpose(dags.before)
-    for mask in filter(None, dict.fromkeys(later)):
-        nodes = [name for name, own in zip(names.nodes, later, strict=True) if own == mask]
-        causes = " or ".join(map(str, names.of(mask)))
-        clauses.append(f"{listed(nodes)} {'are' if nodes[1:] else 'is'} not affected by {causes}")
-    return clauses
-
-
-def _edges_in_doubt(knowledge: PartialGraph, identified: bool) -> str:
-    dags, graph = knowledge._class, "identified graph" if identified else "graph"
-    stated = " that fits the stated edges" * knowledge._narrowed
-    if knowledge.max_edits is not None:
-        return f"{graph} with up to {counted(knowledge.max_edits, 'wrong edge')}{stated}"
-    if dags.exclusive:
-        return f"{graph} of the Markov equivalence class{stated}"
-    pairs = sum(mask.bit_count() for mask in dags.undirected) // 2
-    edges = sum(mask.bit_count() for mask in dags.allowed) - 2 * pairs
-    edges -= sum(mask.bit_count() for mask in dags.sure)
-    kinds = ((edges, "uncertain edge"), (pairs, "undirected pair"))
-    doubts = listed(counted(count, noun) for count, noun in kinds if count)
-    return f"{graph} allowed by {doubts}" if doubts else f"{graph} with just the edges given"
+    graphs, names = knowledge.graphs, knowledge.names
+    kept = " and ".join(graphs.conditions(names))
+    return "identified " * identified + graphs.describe(names) + f" in which {kept}" * bool(kept)
 
 
 def _interval(result: EffectBounds, low: float, high: float) -> str:

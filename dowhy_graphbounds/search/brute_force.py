@@ -17,8 +17,8 @@ class BruteForce:
     name: ClassVar[str] = "brute_force"
 
     def run(self, problem: Problem) -> None:
-        deadline, seen = problem.space.deadline, 0
-        dags = takewhile(lambda _: not deadline.passed, problem.dags)
+        budget, seen = problem.budget, 0
+        dags = takewhile(lambda _: not budget.passed, problem.space.graphs)
         while batch := list(islice(dags, _BATCH)):
             admitted = [problem.space.admit(dag) for dag in batch]
             recipes = [r for r in admitted if r is not None and r != UNIDENTIFIED]
@@ -27,4 +27,4 @@ class BruteForce:
             problem.mark(seen)
             if any(recipe not in problem.values for recipe in recipes):
                 return
-        problem.complete = not deadline.passed
+        problem.complete = not budget.passed

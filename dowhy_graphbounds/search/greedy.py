@@ -32,15 +32,15 @@ class Greedy:
     def run(self, problem: Problem) -> None:
         model, tried = _Surrogate(problem), set[int]()
         busy = list(SIDES)
-        while busy and not problem.exhausted:
+        while busy and not problem.budget.exhausted:
             for side in list(busy):
-                left = problem.fits_left
+                left = problem.budget.fits_left
                 size = _BATCH if left is None else min(_BATCH, max(left // _BATCH, 1))
                 batch = _next_batch(problem, model.candidates(side), tried, size)
                 problem.evaluate(batch)
                 if not batch:
                     busy.remove(side)
-            problem.mark(problem.n_evaluations)
+            problem.mark(problem.budget.n_fits)
 
 
 def _next_batch(
@@ -48,7 +48,7 @@ def _next_batch(
 ) -> list[int]:
     batch: list[int] = []
     for mask, flipped in candidates:
-        if len(batch) == size or problem.exhausted:
+        if len(batch) == size or problem.budget.exhausted:
             break
         if mask not in tried and mask not in problem.values:
             tried.add(mask)
@@ -74,9 +74,9 @@ class _Surrogate:
             if is_set(recipe) and not math.isnan(value)
         }
         correction = self._correction(fitted)
-        if problem.space.walk.complete:
+        if problem.space.listed.complete or not problem.space.searches:
             # Few flips stay within an edit limit, but the walk has listed every set that does.
-            masks = problem.space.walked_sets()
+            masks = problem.space.listed_sets()
             promise = self._linear_values(masks) + self._rows(masks) @ correction
             yield from ((masks[at], 0) for at in np.argsort(-side * promise, kind="stable"))
             return
@@ -90,11 +90,11 @@ class _Surrogate:
                 (p, mask ^ 1 << v, 1 << v) for p, v in zip(promise, self._optional, strict=True)
             ]
         # The linear estimator's promises are kept, so only those beyond the best are worth a fit.
-        best = side * fitted[frontier[0]] if problem.is_linear and frontier else -math.inf
+        best = side * fitted[frontier[0]] if problem.abilities.moments and frontier else -math.inf
         yield from ((mask, bit) for p, mask, bit in sorted(moves, reverse=True) if p > best)
 
     def _correction(self, fitted: dict[int, float]) -> Floats:
-        if self._problem.is_linear or not fitted:
+        if self._problem.abilities.moments or not fitted:
             return np.zeros(len(self._optional))
         rows = self._rows(list(fitted))
         rows -= rows.mean(axis=0)
@@ -119,8 +119,8 @@ def climb_graphs(problem: Problem) -> None:
     """Change one edge of each bound's witness at a time, for as long as that helps."""
     for side in SIDES:
         start = None
-        while side in problem.best and problem.best[side] is not start and not problem.exhausted:
+        while side in problem.best and problem.best[side] != start and not problem.budget.exhausted:
             start = problem.best[side]
-            dag = start.dag
+            dag = problem.bound(side).dag
             edges = problem.dags.open_edges()
             problem.offer([with_pair(dag, a, b, not dag[b] >> a & 1, False) for a, b in edges])

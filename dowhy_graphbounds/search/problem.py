@@ -8,14 +8,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from contextlib import nullcontext
+from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
 from ..estimators.linear.estimator import LinearEstimator
-from ..execution.budget import OutOfTime
+from ..execution.budget import Budget, OutOfTime
 from ..graphs.adjustment.rule import UNIDENTIFIED, Recipe
 from ..graphs.bits import Dag
-from ..graphs.witnesses.space import RecipeSpace
+from ..graphs.witnesses.listed import ListedSpace
 from .scorer import Scorer
 
 LOWER, UPPER = SIDES = -1, 1
@@ -28,32 +29,25 @@ class Search(Protocol):
 
 
 @dataclass(frozen=True)
-class Finding:
+class Bound:
+    """An effect, with the recipe that gives it and a graph of the class that has that recipe."""
+
     value: float
     recipe: Recipe
-    space: RecipeSpace = field(repr=False)
-
-    @property
-    def dag(self) -> Dag:
-        dag = self.space.witness(self.recipe)
-        assert dag is not None
-        return dag
+    dag: Dag
 
 
 class Problem:
-    """One search's view of a class.
-
-    Parameters
-    ----------
-    max_evaluations
-        How many new fits may be made, or None for any number.
-    time_fits
-        Whether fits count against the space's deadline, as work on graphs always does.
+    """One search's view of a class. Unless it is given a ``budget``, it spends the space's.
 
     Attributes
     ----------
+    dags
+        The marks on edges that every graph of the class agrees with.
     values
         The effect of each recipe of the class that has been evaluated; nan for a failed fit.
+    best
+        For each side, the recipe that goes furthest so far.
     complete
         Every recipe with a path is in ``values``.
     outer
@@ -66,40 +60,32 @@ class Problem:
     """An identified DAG of the class, set before any search runs."""
 
     def __init__(
-        self,
-        space: RecipeSpace,
-        scorer: Scorer,
-        max_evaluations: int | None = None,
-        *,
-        seed: int = 0,
-        time_fits: bool = True,
+        self, space: ListedSpace, scorer: Scorer, budget: Budget | None = None, seed: int = 0
     ) -> None:
         self.space, self.scorer, self.seed = space, scorer, seed
-        self.dags, self.rule, self.box = space.dags, space.rule, space.box
-        self.is_linear = scorer.fits is None
+        self.budget = budget or space.budget
+        self.dags, self.rule, self.box = space.graphs.envelope, space.rule, space.box
+        self.abilities = scorer.abilities
         self.values: dict[Recipe, float] = {}
-        self.best: dict[int, Finding] = {}
+        self.best: dict[int, Recipe] = {}
         self.complete = False
         self.outer: dict[int, float] = {}
         self.sides: tuple[int, ...] = SIDES
-        self.n_evaluations = 0
         self.trace: list[tuple[int, float, float]] = []
         self.methods: list[str] = []
-        self.max_evaluations, self._time_fits = max_evaluations, time_fits
 
     @property
     def guide(self) -> LinearEstimator:
         return self.scorer.guide
 
-    @property
-    def fits_left(self) -> int | None:
-        if self.max_evaluations is None:
-            return None
-        return max(self.max_evaluations - self.n_evaluations, 0)
+    def reached(self, side: int) -> float:
+        """Return the furthest effect so far on one side."""
+        return self.values[self.best[side]] if side in self.best else -side * math.inf
 
-    @property
-    def exhausted(self) -> bool:
-        return self.fits_left == 0 or self.space.deadline.passed
+    def bound(self, side: int) -> Bound:
+        dag = self.space.witness(self.best[side])
+        assert dag is not None
+        return Bound(self.reached(side), self.best[side], dag)
 
     def witness(self, recipe: Recipe) -> Dag | None:
         """Return a DAG with this recipe; None if there is none, or no time to find out."""
@@ -121,32 +107,29 @@ class Problem:
     ) -> None:
         """Evaluate recipes that are known to be of the class.
 
-        Unless ``timed``, the deadline does not stop them. ``free`` ones are also exempt from the
+        Unless ``timed``, the clock does not stop them. ``free`` ones are also exempt from the
         budget of fits, because the caller has counted them.
         """
-        known, deadline = self.scorer.values, self.space.deadline
+        known, budget = self.scorer.values, self.budget
         wanted = [recipe for recipe in dict.fromkeys(recipes) if recipe not in self.values]
-        new = [recipe for recipe in wanted if recipe not in known][
-            : None if free else self.fits_left
-        ]
-        if new and (self.is_linear or self._time_fits):
-            self.scorer.score(new, deadline.at if timed and not free else None)
-        elif new:
-            with deadline.paused():
-                self.scorer.score(new)
+        new = [r for r in wanted if r not in known][: None if free else budget.fits_left]
+        if new:
+            with nullcontext() if budget.times_fits else budget.paused():
+                timed = timed and budget.times_fits and not free
+                self.scorer.score(new, budget if timed else None)
         if not free:
-            self.n_evaluations += sum(recipe in known for recipe in new)
+            budget.n_fits += sum(recipe in known for recipe in new)
         for recipe in wanted:
             if recipe in known:
                 value = self.values[recipe] = known[recipe]
-                for side in () if math.isnan(value) else SIDES:
-                    if side not in self.best or side * (value - self.best[side].value) > 0:
-                        self.best[side] = Finding(value, recipe, self.space)
+                for side in SIDES:
+                    if side * value > side * self.reached(side):
+                        self.best[side] = recipe
 
     def mark(self, step: int) -> None:
         """Add the bounds so far to the trace."""
         if self.best:
-            self.trace.append((step, self.best[LOWER].value, self.best[UPPER].value))
+            self.trace.append((step, self.reached(LOWER), self.reached(UPPER)))
 
     def mark_each(self, found: Iterable[tuple[int, Recipe]]) -> None:
         """Add to the trace each of these evaluated recipes that was a record at its step."""

@@ -3,26 +3,19 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 
-from ..execution.budget import Deadline, OutOfTime
+from ..execution.budget import OutOfTime
 from ..graphs.adjustment.rule import NO_PATH, UNIDENTIFIED, Recipe
 from ..graphs.bits import Dag
 from .brute_force import BruteForce
 from .exact.search import Exact
-from .problem import LOWER, SIDES, UPPER, Problem, Search
+from .problem import LOWER, SIDES, UPPER, Bound, Problem, Search
 
 _GRACE_SECONDS = 30
 """Past the time limit, for the few questions about graphs that no result can do without."""
 _MOST_SETS_TO_CERTIFY = 1024
-
-
-@dataclass(frozen=True)
-class Bound:
-    value: float
-    recipe: Recipe
-    dag: Dag
 
 
 @dataclass(frozen=True)
@@ -56,7 +49,7 @@ class Solution:
 
 def solve(problem: Problem, search: Search, start: Dag | None = None) -> Solution:
     """Search the problem's class, from the DAG ``start`` if that is of the class."""
-    space, deadline = problem.space, problem.space.deadline
+    space = problem.space
     first = space.admit(start)
     with suppress(OutOfTime):
         if first is None or first in (NO_PATH, UNIDENTIFIED):
@@ -74,16 +67,16 @@ def solve(problem: Problem, search: Search, start: Dag | None = None) -> Solutio
                 _run(search, problem)
                 _certify(problem)
 
-    space.deadline = deadline if deadline.at is None else Deadline(_GRACE_SECONDS)
     settled, unidentified = False, None
-    with suppress(OutOfTime):
-        if space.witness(NO_PATH) is not None:
-            problem.evaluate([NO_PATH])
-        unidentified = space.witness(UNIDENTIFIED)
-        settled = True
+    with _grace(problem):
+        with suppress(OutOfTime):
+            if space.witness(NO_PATH) is not None:
+                problem.evaluate([NO_PATH])
+            unidentified = space.witness(UNIDENTIFIED)
+            settled = True
+        bounds = {side: problem.bound(side) for side in problem.best}
     problem.mark(problem.trace[-1][0] if problem.trace else 0)
 
-    bounds = {side: Bound(b.value, b.recipe, b.dag) for side, b in problem.best.items()}
     sound = settled and not any(map(math.isnan, problem.values.values()))
     outer = _enclosure(problem) if sound else None
     exact = sound and problem.complete
@@ -104,14 +97,15 @@ def _run(search: Search, problem: Problem) -> None:
 
 
 def _first_recipe(problem: Problem) -> Recipe | None:
-    space, deadline = problem.space, problem.space.deadline
     try:
-        return space.first()
+        return problem.space.first()
     except OutOfTime:
-        space.deadline = Deadline(_GRACE_SECONDS)
-        return space.first()
-    finally:
-        space.deadline = deadline
+        with _grace(problem):
+            return problem.space.first()
+
+
+def _grace(problem: Problem) -> AbstractContextManager[None]:
+    return problem.budget.allowing(math.inf if problem.budget.seconds is None else _GRACE_SECONDS)
 
 
 def _certify(problem: Problem) -> None:
@@ -125,7 +119,7 @@ def _certify(problem: Problem) -> None:
 def _enclosure(problem: Problem) -> tuple[float, float] | None:
     ends = []
     for side in SIDES if problem.best else ():
-        found = problem.best[side].value
+        found = problem.reached(side)
         proven = problem.complete or side not in problem.sides
         beyond = found if proven else problem.outer.get(side, side * math.inf)
         ends.append(side * max(side * found, side * beyond))

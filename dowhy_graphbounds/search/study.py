@@ -5,29 +5,26 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from ..execution.budget import Deadline
-from ..graphs.adjustment.rule import NO_PATH, Rule
+from ..execution.budget import Budget
+from ..graphs.adjustment.rule import NO_PATH, Recipe, Rule
 from ..graphs.bits import Dag
-from ..graphs.classes.dag_class import DagClass
-from ..graphs.witnesses.space import RecipeSpace
+from ..graphs.classes.protocol import GraphClass
 from .exact.search import Exact
-from .problem import SIDES, Problem
+from .problem import SIDES, Bound, Problem
 from .scorer import Scorer
-from .solve import Bound, Solution, solve
+from .solve import Solution, solve
 
 
 @dataclass(frozen=True)
 class Study:
-    """``reference`` is the graph that edits are counted from."""
+    """``reference`` is the graph that edits are counted from. Each question renews ``budget``."""
 
-    dags: DagClass
+    graphs: GraphClass
     rule: Rule
     scorer: Scorer
     solution: Solution
     reference: Dag
-    max_evaluations: int | None
-    time_limit: float | None
-    time_fits: bool
+    budget: Budget
 
     def __enter__(self) -> Study:
         return self
@@ -36,23 +33,27 @@ class Study:
         """Follow-up questions may start workers and a progress bar; end them."""
         self.scorer.release()
 
+    def recipe(self, dag: Dag) -> Recipe | None:
+        """Return the recipe of a graph, or None if it is not of the class."""
+        return self.graphs.recipe(self.rule, dag) if dag in self.graphs else None
+
+    def nearest(self, dag: Dag) -> Dag:
+        """Return a graph with the same recipe and no edit that it does not need."""
+        return self.graphs.simplified(self.rule, dag, self.reference)
+
     def solve_part(
-        self,
-        part: DagClass,
-        deadline: Deadline,
-        max_evaluations: int | None,
-        known: dict[int, Bound] | None = None,
+        self, part: GraphClass, budget: Budget, known: dict[int, Bound] | None = None
     ) -> Solution:
         """Bound a part of the class. ``known`` holds bounds that are already proven for it."""
-        space = RecipeSpace(part, self.rule, deadline)
-        problem = Problem(space, self.scorer, max_evaluations, time_fits=self.time_fits)
+        space = part.space(self.rule, budget)
+        problem = Problem(space, self.scorer)
         for bound in (known or {}).values():
             space.admit(bound.dag)
             problem.evaluate([bound.recipe])
         problem.sides = tuple(side for side in SIDES if side not in (known or {}))
-        if space.walk.complete:
-            problem.evaluate(mask for mask in space.walked_sets() if mask in self.scorer.values)
-        elif self.solution.complete or not problem.is_linear:
+        if space.listed.complete:
+            problem.evaluate(mask for mask in space.listed_sets() if mask in self.scorer.values)
+        elif self.solution.complete or not problem.abilities.moments:
             self._recall(problem)
         return solve(problem, Exact())
 
@@ -66,4 +67,4 @@ class Study:
             first = next((recipe for recipe in recipes if problem.witness(recipe)), None)
             problem.evaluate([] if first is None else [first])
         # Once time is up, a missing witness may only mean that none was sought.
-        problem.complete = self.solution.complete and not problem.space.deadline.passed
+        problem.complete = self.solution.complete and not problem.budget.passed

@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from sklearn.linear_model import LinearRegression
 
 import dowhy_graphbounds as gb
-from dowhy_graphbounds.estimators.linear.estimator import design as linear_design
+from dowhy_graphbounds.estimators.linear import design as linear_design
 from tests.search.exact.test_exact import bounds, confounders, wide_data
 
 

@@ -13,6 +13,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
 
 import dowhy_graphbounds as gb
+from tests import naive
 
 ROWS = 40_000
 SEARCHES = ["exact", "brute_force", "lagrangian", "dp_dag"]
@@ -66,8 +67,10 @@ def check(data, treatment, edges, doubtful, truth, search, **options):
     assert point.lower_se < 0.06
     knowledge = doubting(edges, doubtful)
     result = gb.effect_bounds(data, treatment, "y", knowledge, search=search, **options)
-    reference = gb.effect_bounds(data, treatment, "y", knowledge, search="brute_force", **options)
-    assert result.new_effect == pytest.approx(reference.new_effect)
+    options["confidence_level"] = None
+    every = naive.all_dags(knowledge.nodes, knowledge.sure, doubtful)
+    each = [gb.effect_bounds(data, treatment, "y", dag, **options).lower for dag in every]
+    assert result.new_effect == pytest.approx((min(each), max(each)))
     assert result.lower - 1e-9 <= point.lower <= result.upper + 1e-9
     assert result.upper - result.lower > 0.1
     return result

@@ -8,7 +8,7 @@ from dowhy import CausalModel
 
 import dowhy_graphbounds as gb
 from dowhy_graphbounds.graphs.witnesses import edit_walk, space
-from dowhy_graphbounds.search.exact.search import search as exact
+from dowhy_graphbounds.search.exact import search as exact
 from tests import naive
 
 METHOD = "graph_uncertainty_bounds"

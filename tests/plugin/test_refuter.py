@@ -186,7 +186,7 @@ def test_other_refuters_and_the_signature_are_untouched(data):
     register()
     assert dowhy.CausalModel.refute_estimate is wrapped
     assert inspect.signature(wrapped) == inspect.signature(wrapped.__wrapped__)
-    assert wrapped.__doc__ == wrapped.__wrapped__.__doc__
+    assert wrapped.__doc__.startswith(wrapped.__wrapped__.__doc__) and METHOD in wrapped.__doc__
     model = model_of(data)
     arguments = (model, *estimate_of(model), "random_common_cause")
     options = {"num_simulations": 3, "random_state": 1}

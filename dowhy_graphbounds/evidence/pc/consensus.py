@@ -46,7 +46,7 @@ class Prior:
         numbers = [names.index(name, "knowledge") for name in named]
         sure, allowed, undirected = np.zeros((3, len(names), len(names)), dtype=bool)
         allowed[: len(columns), : len(columns)] = ~np.eye(len(columns), dtype=bool)
-        block, dags = np.ix_(numbers, numbers), known._class
+        block, dags = np.ix_(numbers, numbers), known.graphs.envelope
         if numbers:
             sure[block], undirected[block] = to_matrix(dags.sure), to_matrix(dags.undirected)
             allowed[block] = to_matrix(dags.allowed)
@@ -70,7 +70,7 @@ def _as_partial_graph(knowledge: Any, columns: list[Hashable]) -> PartialGraph:
         return PartialGraph([])
     if not isinstance(knowledge, PartialGraph):
         return PartialGraph.read(knowledge, nodes=columns)
-    if knowledge._class.limits or knowledge._class.exclusive:
+    if knowledge.graphs.envelope.limits or knowledge.graphs.envelope.exclusive:
         raise KnowledgeError(
             "discovery cannot keep to an edit limit or an equivalence class. "
             "Give the knowledge as sure, forbidden and undirected edges, and tiers."

@@ -38,46 +38,7 @@ def discover(
     show_progress_bar: bool = False,
     **unknown: Any,
 ) -> PartialGraph:
-    """Return the class of DAGs that repeated runs of PC leave open.
-
-    Parameters
-    ----------
-    data
-        Every column becomes a node.
-    n_permutations
-        Orders of the columns to run PC in. The first is the frame's own.
-    test
-        ``"fisherz"`` for linear relations, ``"kci"`` for any relation, or ``"chisq"`` or ``"gsq"``
-        for discrete columns.
-    alpha
-        The significance level, or several. Each run is repeated at each level.
-    knowledge
-        What is known already, of all the columns or of some: a `PartialGraph`, or anything that
-        `PartialGraph.read` takes. Discovery settles only what it leaves uncertain.
-    n_bootstrap
-        Further runs, each on a resample of the rows and in an order of its own.
-    max_depth
-        The most variables that a test conditions on. A limit saves tests, and keeps more edges.
-    missing
-        ``"raise"``, or ``"drop"`` to leave out the rows with a missing value.
-    random_seed, n_jobs, show_progress_bar
-        The result depends on the seed, and not on the number of jobs.
-
-    Raises
-    ------
-    OptionError
-        If an option is unknown or out of range.
-    DataError
-        If the test cannot be used on a column, or one column is determined by others.
-    KnowledgeError
-        If ``knowledge`` names an observed variable that is not a column.
-
-    Examples
-    --------
-    >>> a, b, noise = np.random.default_rng(0).normal(size=(3, 500))
-    >>> discover(pd.DataFrame({"a": a, "b": b, "c": a + b + noise})).sure
-    (('a', 'c'), ('b', 'c'))
-    """
+    """Return the class of DAGs that repeated runs of PC leave open; see `PartialGraph.discover`."""
     for option in unknown:
         options = list(inspect.signature(discover).parameters)[1:-1]
         hint = did_you_mean(option, options) or f" It takes {', '.join(options)}."

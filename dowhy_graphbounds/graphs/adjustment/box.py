@@ -9,10 +9,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from ..bits import members, neighbours, reach, transpose
-from ..classes.dag_class import DagClass
 from .rule import Rule, causal_nodes
+
+if TYPE_CHECKING:
+    from ..classes.dag_class import DagClass
 
 
 @dataclass(frozen=True)

@@ -6,26 +6,27 @@ the variables that define a subgroup must come before the treatment.
 
 from __future__ import annotations
 
+from ...execution.budget import Budget
 from ..bits import edges_of, members, reach, transpose
 from ..classes.dag_class import DagClass
-from ..witnesses.space import RecipeSpace
+from ..classes.protocol import GraphClass
 from .rule import Rule
 
 
-def may_descend(dags: DagClass, treatments: int, node: int) -> bool:
-    """Say whether some DAG of the class has a path from a treatment to ``node``."""
+def may_descend(graphs: GraphClass, treatments: int, node: int) -> bool:
+    """Say whether some graph of the class has a path from a treatment to ``node``."""
+    dags = graphs.envelope
     return any(
         not dags.descendants[node] >> treatment & 1
-        and RecipeSpace(dags, Rule(1 << treatment, node)).first() is not None
+        and graphs.space(Rule(1 << treatment, node), Budget()).first() is not None
         for treatment in members(reach(dags.possible, 1 << node) & treatments)
     )
 
 
-def may_all_descend(dags: DagClass, treatments: int, outcome: int, nodes: int) -> bool:
-    """Say whether the treatments affect the outcome and every one of ``nodes`` in some DAG."""
-    space = RecipeSpace(
-        dags, Rule(treatments, outcome, treatments.bit_count() > 1, modifiers=nodes)
-    )
+def may_all_descend(graphs: GraphClass, treatments: int, outcome: int, nodes: int) -> bool:
+    """Say whether the treatments affect the outcome and every one of ``nodes`` in some graph."""
+    rule = Rule(treatments, outcome, treatments.bit_count() > 1, modifiers=nodes)
+    space = graphs.space(rule, Budget())
     return not space.box.required & nodes and space.find(0, nodes) is not None
 
 

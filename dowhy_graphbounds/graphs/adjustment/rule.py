@@ -54,6 +54,10 @@ class Rule:
     regressions: bool = False
     modifiers: int = 0
 
+    @property
+    def always_identifies(self) -> bool:
+        return not self.latent and self.treatments.bit_count() == 1
+
     def recipe(self, dag: Masks) -> Recipe:
         children = transpose(dag)
         causal = causal_nodes(dag, children, self.treatments, self.outcome)

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Sequence
 from itertools import chain, islice
 
 from ..bits import Dag, Masks, neighbours, reach, transpose
-from ..classes.dag_class import DagClass
+from ..classes.protocol import GraphClass
 from .box import Box
 from .rule import Rule, causal_nodes
 
@@ -45,12 +45,13 @@ def is_valid(possible: Masks, sure: Masks, rule: Rule, chosen: int) -> bool:
 
 
 def always_valid_set(
-    dags: DagClass, rule: Rule, likely: Iterable[int], witnesses: Sequence[Dag]
+    graphs: GraphClass, rule: Rule, likely: Iterable[int], witnesses: Sequence[Dag]
 ) -> tuple[int | None, bool]:
     """Return a set that is valid in every DAG, or None; and whether that answer is proven.
 
     ``likely`` sets are tried first, and ``witnesses`` are DAGs likely to refute them.
     """
+    dags = graphs.envelope
     everything = (1 << dags.size) - 1
     usable = everything & ~(rule.latent | rule.treatments | 1 << rule.outcome)
     for dag in witnesses:
@@ -69,7 +70,7 @@ def always_valid_set(
             continue
         if is_valid(dags.possible, dags.sure, rule, chosen):
             return chosen, True
-        every = every or list(islice(dags, most_dags + 1))
+        every = every or list(islice(graphs, most_dags + 1))
         refuter = next((dag for dag in every if not is_valid(dag, dag, rule, chosen)), None)
         if refuter is not None:
             refuters.insert(0, refuter)

@@ -8,7 +8,6 @@ from itertools import combinations
 from ...errors import KnowledgeError
 from ..bits import Dag, Masks, edges_of, find_cycle, members, transpose, union
 from ..names import Names, arrow
-from ..witnesses.member import any_member
 from .dag_class import DagClass
 
 
@@ -34,14 +33,12 @@ def constrained(dags: DagClass, names: Names, sure: Dag, forbidden: Dag, late: D
         allowed=_without(dags.allowed, union(banned, reverse)),
         undirected=_without(dags.undirected, union(sure, reverse)),
     )
-    if (dags.limits or dags.exclusive or dags.path or any(dags.before)) and any_member(
-        part
-    ) is None:
+    if (dags.limits or dags.exclusive or any(dags.before)) and part.member() is None:
         raise KnowledgeError(
             "no graph of the class agrees with the sure edges, forbidden edges and tiers. "
             "Loosen them, or raise max_edits if there is one."
         )
-    return part
+    return replace(part, stated=dags.stated or part != dags)
 
 
 def without_new_colliders(dags: DagClass) -> DagClass:
@@ -55,7 +52,7 @@ def without_new_colliders(dags: DagClass) -> DagClass:
         if not adjacent[a] >> c & 1 and dags.undirected[b] & (1 << a | 1 << c)
     )
     part = replace(dags, exclusive=exclusive)
-    if any_member(part) is None:
+    if part.member() is None:
         raise KnowledgeError(
             "no DAG has this pattern: each way to orient its undirected edges makes a cycle or "
             "a new collider. Use PartialGraph.read, which orients them freely."

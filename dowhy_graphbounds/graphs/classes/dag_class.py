@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
+from operator import and_, or_
 
+from ...execution.budget import Budget
+from ...phrases import counted, listed
+from ..adjustment.rule import Recipe, Rule
 from ..bits import (
     Dag,
     Masks,
     edges_of,
+    edited_pairs,
     find_cycle,
     members,
     reach,
@@ -17,6 +22,10 @@ from ..bits import (
     union,
     with_pair,
 )
+from ..names import Names
+from ..witnesses.member import any_member
+from ..witnesses.space import RecipeSpace
+from .protocol import GraphClass
 
 
 @dataclass(frozen=True)
@@ -27,22 +36,8 @@ class EditLimit:
     edits: int
 
 
-def edited_pairs(base: Masks, graph: Masks) -> list[tuple[int, int]]:
-    """Return the pairs of nodes at which ``graph`` edits ``base``, the lower node first.
-
-    A pair that ``base`` draws both ways is undirected, so orienting it is no edit.
-    """
-    pairs = set()
-    for b, (was, now) in enumerate(zip(base, graph, strict=True)):
-        for a in members(was ^ now):
-            undirected = was >> a & 1 and base[a] >> b & 1
-            if not (undirected and graph[a] >> b & 1):
-                pairs.add((min(a, b), max(a, b)))
-    return sorted(pairs)
-
-
 @dataclass(frozen=True)
-class DagClass:
+class DagClass(GraphClass):
     """Every DAG that holds ``sure``, lies within ``allowed`` and meets the other conditions.
 
     Each graph here is a tuple of parent masks.
@@ -63,6 +58,8 @@ class DagClass:
         Edit limits, all of which hold.
     path
         A mask and a node: some directed path leads from the one to the other.
+    stated
+        Whether stated edges or tiers cut down an edit limit or an equivalence class.
     """
 
     sure: Dag
@@ -72,6 +69,18 @@ class DagClass:
     exclusive: tuple[tuple[int, int, int], ...] = ()
     limits: tuple[EditLimit, ...] = ()
     path: tuple[int, int] | None = None
+    stated: bool = field(default=False, compare=False)
+
+    @classmethod
+    def enclosing(cls, dags: Iterable[Dag]) -> DagClass:
+        """Return the class in which the edges that these DAGs disagree on are uncertain."""
+        parents = list(zip(*dags, strict=True))
+        sure, allowed = (tuple(reduce(join, each) for each in parents) for join in (and_, or_))
+        return cls(sure, allowed, (0,) * len(sure), (0,) * len(sure))
+
+    @cached_property
+    def envelope(self) -> DagClass:
+        return self
 
     @property
     def size(self) -> int:
@@ -111,12 +120,48 @@ class DagClass:
             and not (self.path and not reach(dag, 1 << self.path[1]) & self.path[0])
         )
 
+    def member(self) -> Dag | None:
+        return any_member(self)
+
+    def space(self, rule: Rule, budget: Budget) -> RecipeSpace:
+        return RecipeSpace(self, rule, budget)
+
+    def narrowed(self, change: Callable[[DagClass], DagClass]) -> DagClass:
+        return change(self)
+
+    def has(self, dag: Dag, rule: Rule, recipe: Recipe) -> bool:
+        return rule.recipe(dag) == recipe and dag in self  # the quicker test first
+
+    def describe(self, names: Names) -> str:
+        stated = " that fits the stated edges" * self.stated
+        if self.limits:
+            return f"graph with up to {counted(self.limits[0].edits, 'wrong edge')}{stated}"
+        if self.exclusive:
+            return f"graph of the Markov equivalence class{stated}"
+        pairs = sum(mask.bit_count() for mask in self.undirected) // 2
+        edges = sum((a & ~s).bit_count() for a, s in zip(self.allowed, self.sure, strict=True))
+        kinds = ((edges - 2 * pairs, "uncertain edge"), (pairs, "undirected pair"))
+        doubts = listed(counted(count, noun) for count, noun in kinds if count)
+        return f"graph allowed by {doubts}" if doubts else "graph with just the edges given"
+
+    def conditions(self, names: Names) -> list[str]:
+        def either(mask: int) -> str:
+            return " or ".join(map(str, names.of(mask)))
+
+        path, later = self.path, transpose(self.before)
+        clauses = (
+            [f"some path leads from {either(path[0])} to {either(1 << path[1])}"] if path else []
+        )
+        for mask in filter(None, dict.fromkeys(later)):
+            nodes = [name for name, own in zip(names.nodes, later, strict=True) if own == mask]
+            verb = "are" if nodes[1:] else "is"
+            clauses.append(f"{listed(nodes)} {verb} not affected by {either(mask)}")
+        return clauses
+
     def open_edges(self) -> list[tuple[int, int]]:
-        """Return the edges that are possible but not sure."""
         return sorted(edges_of([p & ~s for p, s in zip(self.possible, self.sure, strict=True)]))
 
     def settle(self, source: int, target: int, present: bool) -> DagClass:
-        """Return the part of the class that has, or lacks, one of its open edges."""
         if not present and self.undirected[target] >> source & 1:
             source, target, present = target, source, True
         back = not present and bool(self.allowed[source] >> target & 1)
@@ -134,7 +179,6 @@ class DagClass:
         return replace(self, before=tuple(before))
 
     def within(self, base: Dag, edits: int) -> DagClass:
-        """Return the part of the class within ``edits`` edits of ``base``."""
         edits = min([edits, *(limit.edits for limit in self.limits if limit.base == base)])
         others = tuple(limit for limit in self.limits if limit.base != base)
         return replace(self, limits=(*others, EditLimit(base, edits)))

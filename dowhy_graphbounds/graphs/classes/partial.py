@@ -8,6 +8,8 @@ how to deal with it", section 2).
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from copy import copy
+from dataclasses import replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +20,7 @@ from ..bits import Dag, transpose, union
 from ..names import Edge, Names, arrow, edge_list, name_list
 from .constraints import constrained, refuse, without_new_colliders
 from .dag_class import DagClass
+from .protocol import GraphClass
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,8 +62,10 @@ class PartialGraph:
     2
     """
 
-    _narrowed = False
-    """Whether stated edges or tiers cut down an edit limit or an equivalence class."""
+    names: Names
+    graphs: GraphClass
+    latent_mask: int
+    """These three are the class over numbered nodes, as the package's algorithms take it."""
 
     __hash__ = None  # type: ignore[assignment]
 
@@ -84,8 +89,8 @@ class PartialGraph:
         if unlisted := [name for name in dict.fromkeys(hidden) if name not in nodes]:
             joined = {name for edge in (*sure, *undirected, *(uncertain or ())) for name in edge}
             nodes += [name for name in unlisted if name in joined]
-        names = self._names = Names(nodes)
-        self._latent = names.mask(hidden, "latent")
+        names = self.names = Names(nodes)
+        self.latent_mask = names.mask(hidden, "latent")
         pairs = names.graph(undirected, "undirected")
         pairs = union(pairs, transpose(pairs))
         known, banned = names.graph(sure, "sure"), names.graph(forbidden, "forbidden")
@@ -97,7 +102,8 @@ class PartialGraph:
             refuse(names, allowed, banned, "is both uncertain and forbidden. Keep one of the two")
         nothing = (0,) * len(names)
         dags = DagClass(nothing, union(union(allowed, pairs), known), pairs, nothing)
-        self._class = constrained(dags, names, known, banned, names.against_tiers(tiers))
+        dags = constrained(dags, names, known, banned, names.against_tiers(tiers))
+        self.graphs = replace(dags, stated=False)
 
     @classmethod
     def around(cls, graph: Any, max_edits: int = 1) -> PartialGraph:
@@ -112,8 +118,7 @@ class PartialGraph:
                 "in this one. Draw each edge as present or absent, or use the graph as it is."
             )
         near = cls(drawn.nodes, latent=drawn.latent)
-        near._class = near._class.within(drawn._class.allowed, max_edits)
-        return near
+        return near.with_graphs(near.graphs.within(drawn.graphs.envelope.allowed, max_edits))
 
     @classmethod
     def read(
@@ -139,10 +144,10 @@ class PartialGraph:
             return source
         from ..formats import read_drawing
 
-        return cls._of(read_drawing(source, direction=direction, nodes=nodes))
+        return cls.from_drawing(read_drawing(source, direction=direction, nodes=nodes))
 
     @classmethod
-    def _of(cls, drawing: Drawing) -> PartialGraph:
+    def from_drawing(cls, drawing: Drawing) -> PartialGraph:
         return cls(
             drawing.nodes,
             sure=drawing.sure,
@@ -171,7 +176,7 @@ class PartialGraph:
                 f"a CPDAG has only directed and undirected edges, but "
                 f"{arrow(pattern.uncertain[0])} is uncertain. Use PartialGraph.read for this graph."
             )
-        return pattern._with(without_new_colliders(pattern._class))
+        return pattern.with_graphs(without_new_colliders(pattern.graphs.envelope))
 
     @classmethod
     def discover(
@@ -182,54 +187,93 @@ class PartialGraph:
         test: str = "fisherz",
         alpha: float | Iterable[float] = 0.05,
         knowledge: Any = None,
-        **options: Any,
+        n_bootstrap: int = 0,
+        max_depth: int | None = None,
+        missing: str = "raise",
+        random_seed: int | None = 0,
+        n_jobs: int | None = None,
+        show_progress_bar: bool = False,
+        **unknown: Any,
     ) -> PartialGraph:
         """Run PC over permutations of the columns, and keep what the runs disagree on as doubt.
 
-        Edges in every run are sure, edges in none forbidden, and the rest uncertain. What
-        ``knowledge`` says always wins. The other options are ``n_bootstrap``, ``max_depth``,
-        ``missing``, ``random_seed``, ``n_jobs`` and ``show_progress_bar``;
-        `dowhy_graphbounds.discovery.discover` describes them all.
+        Parameters
+        ----------
+        data : pandas.DataFrame
+            Every column becomes a node.
+        n_permutations : int
+            PC runs in so many orders of the columns. The first is the frame's own.
+        test : {"fisherz", "kci", "chisq", "gsq"}
+            The first is for linear relations, the second for any, and the rest for categories.
+        alpha : float or list of float
+            Each run is repeated at each of these significance levels.
+        knowledge : PartialGraph, optional
+            Discovery settles only what this leaves uncertain. It may omit columns.
+        n_bootstrap : int
+            So many further runs are made, each on a resample of the rows.
+        max_depth : int, optional
+            A test conditions on at most so many variables, which saves tests and keeps more edges.
+        missing : {"raise", "drop"}
+            ``"drop"`` leaves out the rows with a missing value.
+        random_seed, n_jobs, show_progress_bar
+            The result depends on the seed, and not on the number of jobs.
+
+        Returns
+        -------
+        PartialGraph
+            Edges in every run are sure, edges in none are forbidden, and the rest are uncertain.
+
+        Raises
+        ------
+        DataError
+            The test cannot be used on a column, or one column is determined by others.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd
+        >>> a, b, noise = np.random.default_rng(0).normal(size=(3, 500))
+        >>> PartialGraph.discover(pd.DataFrame({"a": a, "b": b, "c": a + b + noise})).sure
+        (('a', 'c'), ('b', 'c'))
         """
+        options = {k: v for k, v in locals().items() if k not in ("cls", "unknown")}
         from ...evidence.pc import discover
 
-        named: dict[str, Any] = {"test": test, "alpha": alpha, "knowledge": knowledge}
-        return discover(data, n_permutations=n_permutations, **named, **options)
+        return discover(**options, **unknown)
 
     @property
     def nodes(self) -> tuple[Hashable, ...]:
-        return self._names.nodes
+        return self.names.nodes
 
     @property
     def latent(self) -> tuple[Hashable, ...]:
-        return self._names.of(self._latent)
+        return self.names.of(self.latent_mask)
 
     @property
     def sure(self) -> tuple[Edge, ...]:
-        return self._names.edges(self._class.sure)
+        return self.names.edges(self.graphs.envelope.sure)
 
     @property
     def uncertain(self) -> tuple[Edge, ...]:
         """The edges that are allowed, but neither sure nor part of an undirected pair."""
-        dags = self._class
+        dags = self.graphs.envelope
         rows = zip(dags.allowed, dags.sure, dags.undirected, strict=True)
-        return self._names.edges([allowed & ~sure & ~pairs for allowed, sure, pairs in rows])
+        return self.names.edges([allowed & ~sure & ~pairs for allowed, sure, pairs in rows])
 
     @property
     def forbidden(self) -> tuple[Edge, ...]:
         """The edges that are not allowed, which includes the reverse of each sure edge."""
-        rows = enumerate(self._class.allowed)
-        return self._names.edges([self._names.everything & ~mask & ~(1 << v) for v, mask in rows])
+        rows = enumerate(self.graphs.envelope.allowed)
+        return self.names.edges([self.names.everything & ~mask & ~(1 << v) for v, mask in rows])
 
     @property
     def undirected(self) -> tuple[Edge, ...]:
-        rows = enumerate(self._class.undirected)
-        return self._names.edges([mask & (1 << node) - 1 for node, mask in rows])
+        rows = enumerate(self.graphs.envelope.undirected)
+        return self.names.edges([mask & (1 << node) - 1 for node, mask in rows])
 
     @property
     def max_edits(self) -> int | None:
         """The edit limit of a class made by `around`, else ``None``."""
-        return self._class.limits[0].edits if self._class.limits else None
+        return self.graphs.envelope.limits[0].edits if self.graphs.envelope.limits else None
 
     def constrain(
         self,
@@ -239,15 +283,16 @@ class PartialGraph:
         tiers: Iterable[Iterable[Hashable]] | None = None,
     ) -> PartialGraph:
         """Return the part of the class that also agrees with these, as when an edge is settled."""
-        names = self._names
+        names = self.names
         stated = names.graph(sure, "sure"), names.graph(forbidden, "forbidden")
-        other = self._with(constrained(self._class, names, *stated, names.against_tiers(tiers)))
-        other._narrowed |= other._class != self._class
-        return other
+        late = names.against_tiers(tiers)
+        return self.with_graphs(
+            self.graphs.narrowed(lambda d: constrained(d, names, *stated, late))
+        )
 
     def dags(self) -> Iterator[nx.DiGraph]:
         """Yield each DAG of the class once. Their number grows faster than exponentially."""
-        return (self._digraph(dag) for dag in self._class)
+        return (self.digraph(dag) for dag in self.graphs)
 
     def __contains__(self, dag: object) -> bool:
         """Say whether a networkx DiGraph is of the class; it may leave out isolated nodes."""
@@ -256,9 +301,9 @@ class PartialGraph:
                 f"`in` takes a networkx DiGraph, not {type(dag).__name__}. "
                 "Make one with nx.DiGraph(edges)."
             )
-        if any(node not in self._names for node in dag) or nx.number_of_selfloops(dag):
+        if any(node not in self.names for node in dag) or nx.number_of_selfloops(dag):
             return False
-        return self._names.graph(dag.edges(), "the graph") in self._class
+        return self.names.graph(dag.edges(), "the graph") in self.graphs
 
     def to_networkx(self) -> nx.DiGraph:
         """Return a networkx graph that `read` turns back into this class."""
@@ -297,41 +342,37 @@ class PartialGraph:
         parts = [f"{count} {kind}" for kind, count in counts.items() if count]
         if self.max_edits is not None:
             parts.append(f"max_edits={self.max_edits}")
-        if self._class.exclusive:
+        if self.graphs.envelope.exclusive:
             parts.append("no new colliders")
         return f"<PartialGraph: {', '.join(parts)}>"
 
     def _marks(self) -> tuple[object, ...]:
         """Return all that defines the class, free of the order of the nodes."""
-        nodes, edges, dags = self.nodes, self._names.edges, self._class
+        nodes, edges, dags = self.nodes, self.names.edges, self.graphs.envelope
         return (
             set(nodes),
             set(self.latent),
             [set(edges(graph)) for graph in (dags.sure, dags.allowed, dags.undirected)],
             set(edges(dags.before)),
-            dags.path and (set(self._names.of(dags.path[0])), nodes[dags.path[1]]),
+            dags.path and (set(self.names.of(dags.path[0])), nodes[dags.path[1]]),
             {(nodes[b], frozenset((nodes[a], nodes[c]))) for a, b, c in dags.exclusive},
             {(frozenset(edges(limit.base)), limit.edits) for limit in dags.limits},
         )
 
-    def _digraph(self, dag: Dag) -> nx.DiGraph:
-        return self._names.digraph(dag, self._latent)
+    def digraph(self, dag: Dag) -> nx.DiGraph:
+        return self.names.digraph(dag, self.latent_mask)
 
-    def _with(self, dags: DagClass) -> PartialGraph:
+    def with_graphs(self, graphs: GraphClass) -> PartialGraph:
         """Return another class over the same nodes."""
-        other = object.__new__(PartialGraph)
-        other._names, other._latent, other._class = self._names, self._latent, dags
-        other._narrowed = self._narrowed
+        other = copy(self)
+        other.graphs = graphs
         return other
 
-    def _renamed(self, nodes: Sequence[Hashable]) -> PartialGraph:
-        other = self._with(self._class)
-        other._names = Names(nodes)
-        return other
-
-    def _hiding(self, nodes: Iterable[Hashable]) -> PartialGraph:
-        other = self._with(self._class)
-        other._latent |= self._names.mask(nodes, "the unobserved nodes")
+    def renamed(self, nodes: Sequence[Hashable], latent: Iterable[Hashable] = ()) -> PartialGraph:
+        """Return the class with new names for its nodes, of which ``latent`` are latent too."""
+        other = copy(self)
+        other.names = Names(nodes)
+        other.latent_mask |= other.names.mask(latent, "the unobserved nodes")
         return other
 
 

@@ -31,7 +31,7 @@ def to_networkx(partial: PartialGraph) -> nx.DiGraph:
 
 def _require_drawable(partial: PartialGraph, form: str) -> None:
     """Refuse a class that is more than a mark on each edge, as ``form`` would widen it."""
-    dags = partial._class
+    dags = partial.graphs.envelope
     for condition, present in (
         ("an edit limit", dags.limits),
         ("an equivalence class's ban on new colliders", dags.exclusive),

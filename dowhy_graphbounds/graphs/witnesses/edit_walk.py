@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...execution.budget import Deadline
+from ...execution.budget import Budget
 from ..adjustment.rule import NO_PATH, Recipe, Rule
-from ..bits import Dag, find_cycle, transpose
-from ..classes.dag_class import DagClass, edited_pairs
+from ..bits import Dag, edited_pairs, find_cycle, transpose
 from . import edit_steps
 from .edit_steps import FOUND, LEVEL
+from .listed import Listing
 from .member import starting_graph
+
+if TYPE_CHECKING:
+    from ..classes.dag_class import DagClass
 
 _WORD_NODES = 62
 _PYTHON_STEPS = 4_000
@@ -25,35 +27,29 @@ _LONG_WALK_ROUNDS, _LONG_WALK_RECIPES = 10, 20_000
 """Past `_ALWAYS_WALKED_EDITS`, a longer walk gives way to branch and bound."""
 
 
-@dataclass(frozen=True)
-class Walk:
-    witnesses: dict[Recipe, Dag]
-    complete: bool
-
-
 def can_walk(dags: DagClass, rule: Rule) -> bool:
     plain = not dags.exclusive and dags.path in (None, (rule.treatments, rule.outcome))
     return plain and len(dags.limits) == 1 and rule.treatments.bit_count() == 1
 
 
-def walk_edits(dags: DagClass, rule: Rule, deadline: Deadline) -> Walk:
+def walk_edits(dags: DagClass, rule: Rule, budget: Budget) -> Listing:
     """Walk a class for which `can_walk` holds."""
     loaded = _compiled_steps.cache_info().currsize and dags.size <= _WORD_NODES
     walker = _Walker(dags, rule, compiled=False)
     walker.advance(_PYTHON_STEPS // (100 if loaded else 1))
-    if not walker.done and dags.size <= _WORD_NODES and not deadline.passed:
+    if not walker.done and dags.size <= _WORD_NODES and not budget.passed:
         walker = _Walker(dags, rule, compiled=True)
-        with deadline.paused():
+        with budget.paused():
             walker.advance(0)
     rounds, bounded = 0, dags.limits[0].edits > _ALWAYS_WALKED_EDITS
-    while not walker.done and not deadline.passed:
+    while not walker.done and not budget.passed:
         if bounded and (rounds >= _LONG_WALK_ROUNDS or len(walker.witnesses) > _LONG_WALK_RECIPES):
             break
         walker.advance(_COMPILED_STEPS if walker.compiled else _PYTHON_STEPS)
         rounds += 1
     if dags.path:
         walker.witnesses.pop(NO_PATH, None)
-    return Walk(walker.witnesses, walker.done)
+    return Listing(walker.witnesses, walker.done)
 
 
 @cache
@@ -117,7 +113,7 @@ class _Walker:
         return bool(self._state[LEVEL] < 0)
 
     def advance(self, steps: int) -> None:
-        take_steps = _compiled_steps() if self.compiled else edit_steps.take_steps
+        take_steps: Any = _compiled_steps() if self.compiled else edit_steps.take_steps
         take_steps(steps, self._max_edits, *self._arrays, self._state)
         width = self._size + 2
         found = self._arrays[-1][: self._state[FOUND] * width]

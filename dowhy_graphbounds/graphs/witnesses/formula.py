@@ -13,7 +13,7 @@ from collections.abc import Iterable, Sequence
 from pysat.card import CardEnc, EncType
 from pysat.solvers import Solver
 
-from ...execution.budget import Deadline
+from ...execution.budget import Budget
 from ..bits import Dag, edges_of, find_cycle, members, reach, transpose, union
 from ..classes.dag_class import DagClass, EditLimit
 
@@ -79,10 +79,10 @@ class ClassFormula:
     def all_of(self, *literals: int) -> int:
         return -self.any_of(-literal for literal in literals)
 
-    def solve(self, assumptions: Sequence[int], deadline: Deadline) -> Dag | None:
+    def solve(self, assumptions: Sequence[int], budget: Budget) -> Dag | None:
         """Return a DAG of the class in which the assumptions hold, or None if there is none."""
         while True:
-            deadline.check()
+            budget.check()
             self._solver.conf_budget(_CONFLICTS_BETWEEN_CLOCK_CHECKS)
             # With expect_interrupt the solver leaves Ctrl-C to Python.
             satisfied = self._solver.solve_limited(assumptions, expect_interrupt=True)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
-from ...execution.budget import Deadline
+from ...execution.budget import Budget
 from ..adjustment.rule import Rule, causal_nodes
 from ..bits import (
     Dag,
@@ -16,9 +17,10 @@ from ..bits import (
     sort_or_cycle,
     transpose,
     union,
-    with_pair,
 )
-from ..classes.dag_class import DagClass, edited_pairs
+
+if TYPE_CHECKING:
+    from ..classes.dag_class import DagClass
 
 _MEDIATORS_TRIED = 4
 
@@ -62,7 +64,7 @@ def any_member(dags: DagClass) -> Dag | None:
     for limit in dags.limits:
         joined = union(joined, union(limit.base, transpose(limit.base)))
     allowed = tuple(a & j for a, j in zip(dags.allowed, joined, strict=True))
-    return ClassFormula(replace(dags, allowed=allowed)).solve([], Deadline())
+    return ClassFormula(replace(dags, allowed=allowed)).solve([], Budget())
 
 
 def _any_member_with_path(dags: DagClass, rule: Rule) -> Dag | None:
@@ -71,7 +73,7 @@ def _any_member_with_path(dags: DagClass, rule: Rule) -> Dag | None:
         return dag
     from .rule_formula import RuleFormula
 
-    return RuleFormula(dags, rule, Deadline()).solve([], Deadline())
+    return RuleFormula(dags, rule, Budget()).solve([], Budget())
 
 
 def member_with_path(dags: DagClass, rule: Rule) -> Dag | None:
@@ -163,24 +165,3 @@ def _connect(dags: DagClass, graph: list[int], sources: int, end: int, early: in
         graph[target] |= 1 << source
         source = target
     return True
-
-
-def simplified(dags: DagClass, rule: Rule, dag: Dag, reference: Dag) -> Dag:
-    """Undo each edit of ``reference`` that ``dag`` does not need for its recipe or its class."""
-    recipe = rule.recipe(dag)
-    undone = True
-    while undone:
-        undone = False
-        for a, b in edited_pairs(reference, dag):
-            forward, backward = bool(reference[b] >> a & 1), bool(reference[a] >> b & 1)
-            states = (
-                [(True, False), (False, True)] if forward and backward else [(forward, backward)]
-            )
-            if forward != backward and dag[a] >> b & 1 | dag[b] >> a & 1:
-                states.append((False, False))  # "absent" claims less than "reversed"
-            for state in states:
-                nearer = with_pair(dag, a, b, *state)
-                if rule.recipe(nearer) == recipe and nearer in dags:
-                    dag, undone = nearer, True
-                    break
-    return dag

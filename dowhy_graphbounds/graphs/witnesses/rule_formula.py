@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cached_property
 
-from ...execution.budget import Deadline
+from ...execution.budget import Budget
 from ..adjustment.rule import Rule
 from ..bits import Masks, members, reach, transpose
 from ..classes.dag_class import DagClass
@@ -31,10 +31,10 @@ class RuleFormula(ClassFormula):
         For each node, whether it is in the set. It means nothing unless ``has_set`` holds.
     """
 
-    def __init__(self, dags: DagClass, rule: Rule, deadline: Deadline) -> None:
-        """Building may take seconds on hundreds of nodes, and stops at the ``deadline``."""
+    def __init__(self, dags: DagClass, rule: Rule, budget: Budget) -> None:
+        """Building may take seconds on hundreds of nodes, and stops at the ``budget``."""
         super().__init__(dags)
-        self._deadline = deadline
+        self._budget = budget
         self.rule = rule
         self._strengthened = False
         self._nodes = range(dags.size)
@@ -55,7 +55,7 @@ class RuleFormula(ClassFormula):
             hidden = [*self._at(self.causal, rule.latent), *self._at(self.chosen, rule.latent)]
             self.has_regressions = self.all_of(feedback, -self.any_of(hidden))
         self._replace_latent_sets()
-        self._deadline = Deadline()
+        self._budget = Budget()
 
     @cached_property
     def causal(self) -> list[int]:
@@ -175,7 +175,7 @@ class RuleFormula(ClassFormula):
         for node in unknown:
             reached[node] = self.variable()
         for node in unknown:
-            self._deadline.check()
+            self._budget.check()
             ways = [start[node]]
             for other in members(into[node] & reachable):
                 edge = self.edge(node, other) if upward else self.edge(other, node)

@@ -61,7 +61,7 @@ def plot_knowledge(
         notes.append(
             f"Only the edges as drawn are shown, not the {hidden:,} that an edit may bring in."
         )
-    if knowledge._class.exclusive:
+    if knowledge.graphs.envelope.exclusive:
         notes.append("Undirected pairs are oriented so as to make no new collider.")
     edges = {edge for group in groups.values() for edge in group}
     both_ways = sum((b, a) in edges for a, b in edges) // 2
@@ -86,7 +86,7 @@ def plot_knowledge(
 
 def _nodes(knowledge: PartialGraph, given: Any, option: str) -> list[Hashable]:
     names = [] if given is None else given if isinstance(given, list) else [given]
-    return [knowledge.nodes[knowledge._names.index(name, option)] for name in names]
+    return [knowledge.nodes[knowledge.names.index(name, option)] for name in names]
 
 
 def _strokes() -> dict[str, Stroke]:

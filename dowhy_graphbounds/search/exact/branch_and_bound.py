@@ -25,25 +25,23 @@ def branch_and_bound(problem: Problem, find_good_sets: Callable[[Problem], None]
 
     If the search runs long, ``find_good_sets`` is called once, since good sets prune the most.
     """
-    with problem.space.deadline.paused():
+    with problem.budget.paused():
         sides = [_Side(problem, sign) for sign in problem.sides]
         sides[0].search.load()
     rounds = 0
     while True:
         for side in sides:
             side.advance()
-        problem.mark(problem.n_evaluations)
+        problem.mark(problem.budget.n_fits)
         rounds += 1
-        if problem.exhausted or all(side.search.finished for side in sides):
+        if problem.budget.exhausted or all(side.search.finished for side in sides):
             break
         if rounds == _ROUNDS_BEFORE_HELP:
             find_good_sets(problem)
     for side in sides:
-        sign, best = side.search.sign, problem.best.get(side.search.sign)
-        if not side.doubtful and side.search.finished and best is not None:
-            problem.outer[sign] = best.value
-        else:
-            problem.outer[sign] = side.search.outer
+        sign = side.search.sign
+        proven = not side.doubtful and side.search.finished and sign in problem.best
+        problem.outer[sign] = problem.reached(sign) if proven else side.search.outer
 
 
 class _Side:
@@ -62,20 +60,20 @@ class _Side:
     def advance(self) -> None:
         """Search until the kernel pauses. The first node is free, as it gives the outer bound."""
         problem, search = self._problem, self.search
-        if best := problem.best.get(search.sign):
-            search.beat(best.value)
+        if search.sign in problem.best:
+            search.beat(problem.reached(search.sign))
         found: list[tuple[int, int]] = []
-        while not search.finished and not (search.n_nodes and problem.exhausted):
+        while not search.finished and not (search.n_nodes and problem.budget.exhausted):
             self._pass_conflicts()
             counted = max(search.n_nodes, 1)
-            event, inside, outside = search.run(problem.fits_left if search.n_nodes else 1)
-            problem.n_evaluations += max(search.n_nodes - counted, 0)
+            event, inside, outside = search.run(problem.budget.fits_left if search.n_nodes else 1)
+            problem.budget.n_fits += max(search.n_nodes - counted, 0)
             if event == PAUSED and search.n_nodes > 1:
                 break
             try:
                 mask = problem.box.required | mask_of(inside)
                 if event == BETTER and self._accept(mask):
-                    found.append((problem.n_evaluations, mask))
+                    found.append((problem.budget.n_fits, mask))
                 elif event == DEGENERATE and self._failures < _MAX_FAILURES_LISTED:
                     self._list_failure(mask, mask_of(outside))
             except OutOfTime:

@@ -27,25 +27,28 @@ class Exact:
     name: ClassVar[str] = "exact"
 
     def run(self, problem: Problem) -> None:
-        space, left = problem.space, problem.fits_left
-        bounded = problem.is_linear and problem.guide.is_resolved
-        if space.walk.complete:
-            limit = len(space.walk.witnesses)
+        space, left = problem.space, problem.budget.fits_left
+        bounded = problem.abilities.moments and problem.guide.is_resolved
+        if space.listed.complete or not space.searches:
+            limit = len(space.listed.witnesses)
         elif bounded:
             limit = _FEW_SETS if problem.box.count <= _FEW_SETS else 0
         else:
             limit = _MOST_LINEAR_SETS if left is None else left + len(problem.scorer.values)
         if limit and _fit_every_set(problem, limit):
             problem.methods.append("fitting every adjustment set")
+        elif problem.abilities.moments and not space.searches:
+            problem.methods.append("fitting the adjustment sets that were reached")
+            problem.evaluate(space.listing(limit)[0])
         elif bounded:
             problem.methods.append("branch and bound")
-            if space.deadline.passed:
-                problem.evaluate(space.listing(len(space.walk.witnesses))[0])
+            if problem.budget.passed:
+                problem.evaluate(space.listed_sets())
             branch_and_bound(problem, Greedy().run)
             _fit_regressions(problem)
-        elif not problem.exhausted:
+        elif not problem.budget.exhausted:
             problem.methods.append("greedy flips from the linear extremes")
-            if not problem.is_linear:
+            if not problem.abilities.moments:
                 problem.offer_sets(_linear_extremes(problem))
             Greedy().run(problem)
 
@@ -56,9 +59,9 @@ def _fit_every_set(problem: Problem, limit: int) -> bool:
         return False
     recipes, complete = problem.space.listing(limit)
     new = sum(recipe not in problem.scorer.values for recipe in recipes)
-    if not complete or (problem.fits_left is not None and new > problem.fits_left):
+    if not complete or (problem.budget.fits_left is not None and new > problem.budget.fits_left):
         return False
-    if not problem.is_linear and problem.space.deadline.at is not None and new > 2:
+    if not problem.abilities.moments and problem.budget.seconds is not None and new > 2:
         # Time may end this midway, so begin with the sets most likely to be extreme.
         linear = problem.scorer.as_linear()
         linear.score(recipes)
@@ -74,7 +77,7 @@ def _fit_every_set(problem: Problem, limit: int) -> bool:
 def _fit_regressions(problem: Problem) -> None:
     """Add the graphs that have no adjustment set. No bound prunes those, so each one is fitted."""
     outer, problem.outer = problem.outer, {}
-    limit = _MOST_REGRESSIONS if problem.fits_left is None else problem.fits_left
+    limit = _MOST_REGRESSIONS if problem.budget.fits_left is None else problem.budget.fits_left
     recipes = problem.space.regressions()
     for recipe in islice(recipes, limit):
         problem.evaluate([recipe])
@@ -85,7 +88,7 @@ def _fit_regressions(problem: Problem) -> None:
 
 
 def _linear_extremes(problem: Problem) -> list[int]:
-    linear = Problem(problem.space, problem.scorer.as_linear(), _GUIDE_NODES)
+    linear = Problem(problem.space, problem.scorer.as_linear(), problem.budget.part(_GUIDE_NODES))
     linear.evaluate(problem.values)
     Exact().run(linear)
-    return [best.recipe for best in linear.best.values() if isinstance(best.recipe, int)]
+    return [recipe for recipe in linear.best.values() if isinstance(recipe, int)]

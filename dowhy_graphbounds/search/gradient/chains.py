@@ -54,7 +54,7 @@ def descend(
     restarts = Restarts(space, signs, objective.estimate, rng)
 
     for number in range(settings.rounds):
-        if problem.exhausted or objective.finished:
+        if problem.budget.exhausted or objective.finished:
             return
         steps = range(number * settings.steps, (number + 1) * settings.steps)
         with _torch_to_ourselves():
@@ -73,12 +73,12 @@ def descend(
                     optimiser.zero_grad()
                     loss.backward()
                     optimiser.step()
-                if problem.exhausted:
+                if problem.budget.exhausted:
                     break
             for sampler in samplers:
                 sampler.end_round()
-        if not problem.is_linear:
-            left, rounds_left = problem.fits_left, settings.rounds - number
+        if not problem.abilities.moments:
+            left, rounds_left = problem.budget.fits_left, settings.rounds - number
             objective.fit_best(chains if left is None else math.ceil(left / rounds_left / 2))
             restarts.revalue()
         problem.mark(step + 1)

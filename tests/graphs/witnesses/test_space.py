@@ -4,10 +4,9 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from dowhy_graphbounds.execution.budget import Deadline
+from dowhy_graphbounds.execution.budget import Budget
 from dowhy_graphbounds.graphs.adjustment.rule import NO_PATH, UNIDENTIFIED, Rule
-from dowhy_graphbounds.graphs.bits import members
-from dowhy_graphbounds.graphs.classes.dag_class import edited_pairs
+from dowhy_graphbounds.graphs.bits import edited_pairs, members
 from dowhy_graphbounds.graphs.classes.partial import PartialGraph
 from dowhy_graphbounds.graphs.witnesses import edit_walk
 from dowhy_graphbounds.graphs.witnesses.space import RecipeSpace
@@ -17,12 +16,12 @@ ROUNDS = naive.ROUNDS
 
 
 def rule_of(knowledge, name, treatments=("t",), **more):
-    names = knowledge._names
+    names = knowledge.names
     return Rule(
         names.mask(treatments, ""),
         names.index("y", ""),
         name == "optimal",
-        knowledge._latent,
+        knowledge.latent_mask,
         **more,
     )
 
@@ -31,7 +30,7 @@ def named_recipes(space, knowledge):
     listed, complete = space.listing(10_000)
     assert complete and len(set(listed)) == len(listed)
     assert all(space.witness(mask) is not None and mask in space.box for mask in listed)
-    found = {frozenset(knowledge._names.of(mask)) for mask in listed}
+    found = {frozenset(knowledge.names.of(mask)) for mask in listed}
     special = {NO_PATH: naive.ZERO, UNIDENTIFIED: naive.UNIDENTIFIED}
     return found | {name for code, name in special.items() if space.witness(code) is not None}
 
@@ -48,14 +47,16 @@ def test_recipes_are_those_of_the_naive_dags(kind, n_latent):
         for name in ("parent", "optimal"):
             expected = {naive.recipe(dag, ["t"], "y", name, knowledge.latent) for dag in dags}
             rule = rule_of(knowledge, name)
-            assert named_recipes(RecipeSpace(knowledge._class, rule), knowledge) == expected
-            by_solver = RecipeSpace(knowledge._class, rule)
+            assert (
+                named_recipes(RecipeSpace(knowledge.graphs.envelope, rule), knowledge) == expected
+            )
+            by_solver = RecipeSpace(knowledge.graphs.envelope, rule)
             by_solver.walk = edit_walk.Walk({}, complete=False)
             by_solver.box = replace(by_solver.box, tight=False)
             if round_ % 2:
                 by_solver._formula.strengthen()
             for mask in by_solver.box:
-                has = frozenset(knowledge._names.of(mask)) in expected
+                has = frozenset(knowledge.names.of(mask)) in expected
                 assert (by_solver.witness(mask) is not None) == has
             assert named_recipes(by_solver, knowledge) == expected
             for mask in by_solver.listing(10_000)[0]:
@@ -75,11 +76,11 @@ def test_several_treatments_get_the_optimal_set_where_a_valid_one_exists(kind, n
             continue
         expected = {naive.recipe(g, ["t", "a"], "y", "optimal", knowledge.latent) for g in dags}
         rule = rule_of(knowledge, "optimal", ["t", "a"])
-        assert named_recipes(RecipeSpace(knowledge._class, rule), knowledge) == expected
+        assert named_recipes(RecipeSpace(knowledge.graphs.envelope, rule), knowledge) == expected
         rule = replace(rule, regressions=True)
-        recipes = {rule.recipe(dag) for dag in knowledge._class} - {NO_PATH, UNIDENTIFIED}
-        assert set(RecipeSpace(knowledge._class, rule).listing(10_000)[0]) == recipes
-        fresh = RecipeSpace(knowledge._class, rule)
+        recipes = {rule.recipe(dag) for dag in knowledge.graphs.envelope} - {NO_PATH, UNIDENTIFIED}
+        assert set(RecipeSpace(knowledge.graphs.envelope, rule).listing(10_000)[0]) == recipes
+        fresh = RecipeSpace(knowledge.graphs.envelope, rule)
         fresh._formula.strengthen()
         assert all(fresh.witness(recipe) is not None for recipe in recipes)
 
@@ -89,7 +90,7 @@ def test_a_node_held_before_the_treatment_never_descends_from_it(kind):
     rng = np.random.default_rng(3)
     for _ in range(ROUNDS):
         knowledge, dags = naive.random_class(rng, kind)
-        held = replace(knowledge._class, before=knowledge._names.graph([("a", "t")], ""))
+        held = replace(knowledge.graphs.envelope, before=knowledge.names.graph([("a", "t")], ""))
         dags = [dag for dag in dags if not nx.has_path(dag, "t", "a")]
         assert len(list(held)) == len(dags)
         for name in ("parent", "optimal") if dags else ():
@@ -113,7 +114,7 @@ def test_the_walk_finds_each_recipe_with_the_fewest_edits(python_steps, monkeypa
             latent=["d"] * (round_ % 2),
         )
         knowledge = PartialGraph.around(drawn, 3 if round_ % 5 == 0 else 2)
-        dags = knowledge._class
+        dags = knowledge.graphs.envelope
         if round_ % 4 == 0:
             dags = dags.settle(*dags.open_edges()[rng.integers(30)], present=True)
         base, everything = dags.limits[0].base, list(dags)
@@ -122,7 +123,7 @@ def test_the_walk_finds_each_recipe_with_the_fewest_edits(python_steps, monkeypa
             for dag in everything:
                 recipe = rule.recipe(dag)
                 fewest[recipe] = min(fewest.get(recipe, 99), len(edited_pairs(base, dag)))
-            walk = edit_walk.walk_edits(dags, rule, Deadline())
+            walk = edit_walk.walk_edits(dags, rule, Budget())
             assert walk.complete
             assert {r: len(edited_pairs(base, g)) for r, g in walk.witnesses.items()} == fewest
 
@@ -133,6 +134,8 @@ def test_a_walk_on_more_nodes_than_a_machine_word_holds():
         [*others, "t", "y"], sure=[("t", "y"), ("x69", "t"), ("x0", "y")], uncertain=[]
     )
     knowledge = PartialGraph.around(drawn, 1)
-    listed, complete = RecipeSpace(knowledge._class, rule_of(knowledge, "parent")).listing(1000)
+    listed, complete = RecipeSpace(knowledge.graphs.envelope, rule_of(knowledge, "parent")).listing(
+        1000
+    )
     assert complete
     assert {tuple(members(mask)) for mask in listed} == {(), (69,), *((i, 69) for i in range(69))}

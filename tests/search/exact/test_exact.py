@@ -8,7 +8,7 @@ from sklearn.linear_model import LinearRegression
 
 import dowhy_graphbounds as gb
 from dowhy_graphbounds.graphs.witnesses import space
-from dowhy_graphbounds.search.exact.search import search as exact
+from dowhy_graphbounds.search.exact import search as exact
 from tests import naive
 
 

@@ -36,6 +36,6 @@ def confounders(count, seed=0):
 
 
 def space_of(knowledge, optimal=False):
-    index, dags = knowledge.nodes.index, knowledge._class
-    rule = Rule(1 << index("t"), index("y"), optimal, knowledge._latent)
+    index, dags = knowledge.nodes.index, knowledge.graphs.envelope
+    rule = Rule(1 << index("t"), index("y"), optimal, knowledge.latent_mask)
     return Space(dags, rule, dags.sure)

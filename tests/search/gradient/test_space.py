@@ -20,7 +20,7 @@ def test_holds_says_exactly_which_repaired_graphs_are_of_the_class(kind):
         knowledge, _ = naive.random_class(rng, kind)
         space = space_of(knowledge)
         graphs = space.repair(rng.normal(size=(10, space.size, space.size)))
-        members = [from_matrix(graph) in knowledge._class for graph in graphs]
+        members = [from_matrix(graph) in knowledge.graphs.envelope for graph in graphs]
         assert space.holds(graphs).tolist() == members
         held += members
     assert np.mean(held) >= (1 if kind in ("edges", "undirected") else 0.6)
@@ -46,14 +46,14 @@ def test_a_path_is_laid_around_an_edge_that_would_close_a_cycle():
     scores = np.full((1, 5, 5), -1.0)
     scores[0, 3, 4] = -50
     [graph] = space_of(knowledge).repair(scores)
-    assert set(knowledge._names.edges(from_matrix(graph))) == set(
+    assert set(knowledge.names.edges(from_matrix(graph))) == set(
         map(tuple, ["ba", "ta", "ac", "cy"])
     )
 
 
 def test_order_without_an_edge_is_respected():
     knowledge = PartialGraph("tmzy")
-    dags = replace(knowledge._class, before=graph_of(4, [(2, 0)]))
+    dags = replace(knowledge.graphs.envelope, before=graph_of(4, [(2, 0)]))
     space = Space(dags, space_of(knowledge).rule, dags.sure)
     graphs = space.repair(np.random.default_rng(0).normal(1, size=(50, 4, 4)))
     assert all(from_matrix(graph) in dags for graph in graphs)

@@ -8,14 +8,14 @@ from collections.abc import Hashable
 from ..analysis.interval import Interval
 from ..graphs.adjustment.rule import NO_PATH, UNIDENTIFIED, Recipe, is_set
 from ..graphs.bits import Dag, find_cycle, members
-from ..graphs.witnesses.member import simplified
 from ..phrases import listed
+from ..report.edits import Edit, conditions, edits_between, orientations, with_removals_reversed
+from ..report.result import EffectBounds
+from ..report.rows import Failure, Row
 from ..search.problem import LOWER, SIDES, UPPER, Problem
 from ..search.study import Study
-from .edits import Edit, conditions, edits_between, orientations, with_removals_reversed
-from .notes import Context, notes_on
-from .result import EffectBounds
-from .rows import Failure, Row
+from .notes import notes_on
+from .request import Request
 
 _SEARCH_NAMES = {
     "lagrangian": "the Lagrangian search",
@@ -26,11 +26,11 @@ _SEARCH_NAMES = {
 
 
 def assemble(
-    study: Study, problem: Problem, interval: Interval | None, context: Context
+    request: Request, study: Study, problem: Problem, interval: Interval | None
 ) -> EffectBounds:
-    solution, scorer, knowledge = study.solution, study.scorer, context.knowledge
-    names, query, settings = knowledge._names, scorer.query, context.settings
-    witnesses = _witnesses(study)
+    solution, scorer, knowledge = study.solution, study.scorer, request.knowledge
+    names, query, settings = knowledge.names, scorer.query, request.settings
+    witnesses, search = _witnesses(study), request.options.searcher.name
     parts = interval.parts if interval else {}
     values = dict(solution.values)
     if solution.exact:
@@ -58,19 +58,16 @@ def assemble(
             solution.bounds[side].recipe,
             with_removals_reversed(study.reference, witnesses[side]),
         )
-        same = turned in study.dags and study.rule.recipe(turned) == recipe
+        same = study.graphs.has(turned, study.rule, recipe)
         words = conditions(edits(side), or_reversed=same)
         if recipe == NO_PATH:
             cut = f"no path leads from {listed(query.treatments)} to {query.outcome}"
             return f"{words}, and {cut}" if words else cut
         return words
 
-    drawn = study.reference if context.has_drawn_graph and study.reference in study.dags else None
-    drawn_recipe = None if drawn is None else study.rule.recipe(drawn)
+    drawn_recipe = None if request.drawn is None else study.recipe(request.drawn)
     drawn_effect = values.get(drawn_recipe, math.nan) if drawn_recipe is not None else math.nan
-    unidentified = solution.unidentified and simplified(
-        study.dags, study.rule, solution.unidentified, study.reference
-    )
+    unidentified = solution.unidentified and study.nearest(solution.unidentified)
     estimate = settings.value if settings else None
     estimate_is_ours = estimate is None and not math.isnan(drawn_effect)
     if estimate_is_ours:
@@ -80,8 +77,8 @@ def assemble(
         upper=upper.value,
         exact=solution.exact,
         outer_bounds=solution.outer,
-        lower_graph=knowledge._digraph(witnesses[LOWER]),
-        upper_graph=knowledge._digraph(witnesses[UPPER]),
+        lower_graph=knowledge.digraph(witnesses[LOWER]),
+        upper_graph=knowledge.digraph(witnesses[UPPER]),
         lower_adjustment_set=adjusted(lower.recipe),
         upper_adjustment_set=adjusted(upper.recipe),
         lower_edits=edits(LOWER),
@@ -90,26 +87,26 @@ def assemble(
         upper_se=error(upper.recipe),
         confidence_level=interval.level if interval else None,
         confidence_interval=interval.ends if interval else None,
-        n_evaluations=problem.n_evaluations,
+        n_evaluations=problem.budget.n_fits,
         failures=[Failure(adjusted(recipe), scorer.failure(recipe)) for recipe in solution.failed],
         unidentified=bool(unidentified),
-        unidentified_graph=knowledge._digraph(unidentified) if unidentified else None,
+        unidentified_graph=knowledge.digraph(unidentified) if unidentified else None,
         estimated_effect=estimate,
         drawn_effect=None if math.isnan(drawn_effect) else drawn_effect,
-        drawn_graph=knowledge._digraph(study.reference) if context.has_drawn_graph else None,
+        drawn_graph=knowledge.digraph(study.reference) if request.drawn is not None else None,
         knowledge=knowledge,
         treatments=query.treatments,
         outcome=query.outcome,
-        control_value=query.control and scorer.table.named_values(query.treatments, query.control),
-        treatment_value=scorer.table.named_values(query.treatments, query.treated),
-        target_units=context.units,
-        estimator=scorer.fits.estimator.label if scorer.fits else scorer.guide.label,
+        control_value=query.control and request.table.named_values(query.treatments, query.control),
+        treatment_value=request.table.named_values(query.treatments, query.treated),
+        target_units=request.units.label,
+        estimator=scorer.label,
         adjustment="optimal" if study.rule.optimal else "parent",
-        search=context.search,
-        notes=(*context.notes, *notes_on(study, problem, interval, context, drawn_recipe)),
+        search=search,
+        notes=(*request.notes, *notes_on(study, problem, interval, request, drawn_recipe)),
         trace=tuple(problem.trace),
-        _method=_SEARCH_NAMES.get(context.search)
-        or " ".join([f"the {context.search} search", *(f"({m})" for m in problem.methods)]),
+        _method=_SEARCH_NAMES.get(search)
+        or " ".join([f"the {search} search", *(f"({m})" for m in problem.methods)]),
         _estimate_is_ours=estimate_is_ours,
         _conditions=(story(LOWER), story(UPPER)),
         _all_sets_listed=solution.complete
@@ -130,7 +127,7 @@ def assemble(
             if not math.isnan(value)
         ),
         _study=study,
-        _drawn_unidentified=context.has_drawn_graph
+        _drawn_unidentified=request.drawn is not None
         and not find_cycle(study.reference)
         and study.rule.recipe(study.reference) == UNIDENTIFIED,
     )
@@ -138,12 +135,12 @@ def assemble(
 
 def _witnesses(study: Study) -> dict[int, Dag]:
     """Return witnesses that differ from the reference graph, and each other, only as they must."""
-    dags, rule, reference = study.dags, study.rule, study.reference
-    lower, upper = (simplified(dags, rule, study.solution.bounds[s].dag, reference) for s in SIDES)
+    reference = study.reference
+    lower, upper = (study.nearest(study.solution.bounds[s].dag) for s in SIDES)
     oriented = [
         parents & ~sum(1 << a for a in members(parents) if (reference[a] & lower[a]) >> b & 1)
         for b, parents in enumerate(reference)
     ]
     if tuple(oriented) != reference:
-        upper = simplified(dags, rule, upper, tuple(oriented))
+        upper = study.graphs.simplified(study.rule, upper, tuple(oriented))
     return {LOWER: lower, UPPER: upper}

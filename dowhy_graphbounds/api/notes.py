@@ -4,43 +4,30 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from ..analysis.interval import Interval
 from ..estimators.dowhy.settings import EstimateSettings
 from ..graphs.adjustment.rule import NO_PATH, Recipe, is_set
 from ..graphs.adjustment.validity import is_valid
 from ..graphs.bits import neighbours, reach
-from ..graphs.classes.partial import PartialGraph
 from ..phrases import counted, listed, number
 from ..search.problem import Problem
 from ..search.study import Study
+from .request import Request
 
 _MOST_WARNINGS = 3
-
-
-@dataclass(frozen=True)
-class Context:
-    """What a result must tell beyond the search's own findings."""
-
-    knowledge: PartialGraph
-    has_drawn_graph: bool
-    units: str
-    settings: EstimateSettings | None
-    search: str
-    notes: tuple[str, ...]
 
 
 def notes_on(
     study: Study,
     problem: Problem,
     interval: Interval | None,
-    context: Context,
+    request: Request,
     drawn_recipe: Recipe | None,
 ) -> Iterator[str]:
     solution, scorer = study.solution, study.scorer
-    yield from _drawn_graph_notes(study, context, drawn_recipe)
-    if doubtful := context.knowledge._names.of(study.rule.modifiers & ~problem.box.required):
+    yield from _drawn_graph_notes(study, request, drawn_recipe)
+    if doubtful := request.knowledge.names.of(study.rule.modifiers & ~problem.box.required):
         yield (
             f"The effect may vary with {listed(doubtful)}. A fit leaves such a modifier out in "
             "just the graphs in which the treatment affects it."
@@ -48,9 +35,9 @@ def notes_on(
     if len(scorer.query.treatments) > 1:
         along = "; where a graph has none, regressions along the DAG" * study.rule.regressions
         yield f"Several treatments call for the optimal set, not their parents{along}."
-        sure = study.dags.sure
+        sure = problem.dags.sure
         ahead = neighbours(sure, reach(sure, 1 << study.rule.outcome, study.rule.treatments))
-        if idle := context.knowledge._names.of(study.rule.treatments & ~ahead):
+        if idle := request.knowledge.names.of(study.rule.treatments & ~ahead):
             yield (
                 f"A graph that cuts {listed(idle)} off from the outcome, but not every treatment, "
                 "still counts what the fit on its adjustment set credits to it."
@@ -59,7 +46,7 @@ def notes_on(
             yield "Regressions along the DAG leave out the effect modifiers."
     if not solution.settled:
         yield "Time ran out before it was known if some graph has no effect, or is unidentified."
-    if problem.is_linear and not solution.exact and not scorer.guide.is_resolved:
+    if problem.abilities.moments and not solution.exact and not scorer.guide.is_resolved:
         yield (
             "Some columns are nearly, but not exactly, collinear, which rules out a proof by "
             "branch and bound. Drop a column that the others all but determine."
@@ -68,7 +55,7 @@ def notes_on(
         yield "There is no interval, because the estimate at a bound has no standard error."
     elif interval is not None and not interval.complete:
         usable = sum(math.isfinite(p.margin) for r, p in interval.parts.items() if r != NO_PATH)
-        which = "found by a search for its ends" if problem.is_linear else "at the bounds"
+        which = "found by a search for its ends" if problem.abilities.moments else "at the bounds"
         yield (
             f"The interval joins those of {counted(usable, 'adjustment set')} {which}; another "
             "set's own interval could reach further."
@@ -80,10 +67,10 @@ def notes_on(
             yield f"{counted(count, 'fit')} warned: {message}"
 
 
-def _drawn_graph_notes(study: Study, context: Context, recipe: Recipe | None) -> Iterator[str]:
-    settings, reference = context.settings, study.reference
+def _drawn_graph_notes(study: Study, request: Request, recipe: Recipe | None) -> Iterator[str]:
+    settings, reference = request.settings, study.reference
     undirected = any(neighbours(reference, mask) >> v & 1 for v, mask in enumerate(reference))
-    if context.has_drawn_graph and recipe is None and not undirected:
+    if request.drawn is not None and recipe is None and not undirected:
         yield "The graph as drawn is not in this class, so its estimate may lie outside the bounds."
     if settings is None or settings.value is None:
         return
@@ -98,13 +85,13 @@ def _drawn_graph_notes(study: Study, context: Context, recipe: Recipe | None) ->
         rule = "optimal" if study.rule.optimal else "parent"
         yield (
             f"Under the {rule} rule the graph as drawn gives {number(value)}, and your estimate "
-            f"is {number(settings.value)}. {_difference(study, context, settings, recipe)}"
+            f"is {number(settings.value)}. {_difference(study, request, settings, recipe)}"
         ).rstrip()
     if settings.omits_main_effects:
         yield lacking
 
 
-def _difference(study: Study, context: Context, settings: EstimateSettings, recipe: Recipe) -> str:
+def _difference(study: Study, request: Request, settings: EstimateSettings, recipe: Recipe) -> str:
     """State how the two fits are known to differ. What else may set them apart is not guessed."""
     if not is_set(recipe):
         if recipe == NO_PATH:
@@ -115,8 +102,8 @@ def _difference(study: Study, context: Context, settings: EstimateSettings, reci
     if set(ours) == set(theirs):
         same = "Both condition on the same variables, and the cause of the difference is not known."
         return "" if settings.omits_main_effects else same
-    names = context.knowledge._names
-    mask = names.mask((name for name in theirs if name in names), "")
+    names = request.knowledge.names
+    mask = names.among(theirs)
     if mask.bit_count() < len(theirs):
         standing = "The estimate's set goes beyond this graph"
     elif is_valid(study.reference, study.reference, study.rule, mask):

@@ -1,0 +1,109 @@
+"""From checked requests to results: set up the search, run it, and have the result assembled."""
+
+from __future__ import annotations
+
+from ..analysis.interval import union_interval
+from ..errors import BudgetError, DataError, EstimatorError, UnidentifiedError
+from ..estimators.protocol import abilities_of
+from ..graphs.adjustment.rule import NO_PATH, is_set
+from ..graphs.bits import union
+from ..graphs.witnesses.listed import ListedSpace
+from ..phrases import listed
+from ..report.result import EffectBounds
+from ..report.several import OutcomeBounds
+from ..search.problem import Problem
+from ..search.scorer import Scorer
+from ..search.solve import Solution, solve
+from ..search.study import Study
+from .assemble import assemble
+from .request import Request
+
+_MOST_SETS_TO_MEASURE, _SECONDS_TO_MEASURE = 4096, 30
+
+
+def answer(requests: list[Request]) -> EffectBounds | OutcomeBounds:
+    """Return the bounds of one request, or those of each outcome."""
+    problems = [prepare(request) for request in requests]
+    results = {r.query.outcome: bound(r, p) for r, p in zip(requests, problems, strict=True)}
+    return OutcomeBounds(results) if len(results) > 1 else results[requests[0].query.outcome]
+
+
+def prepare(request: Request) -> Problem:
+    """Set up the search, which makes the last of the checks."""
+    options, rule, estimator = request.options, request.rule, request.estimator()
+    budget = options.budget(instant=abilities_of(estimator).moments)
+    space = request.knowledge.graphs.space(rule, budget)
+    with budget.allowing(_SECONDS_TO_MEASURE):
+        _check_enough_rows(request, space)
+    nodes = enumerate(request.knowledge.nodes)
+    scorer = Scorer.of(
+        estimator,
+        request.table,
+        tuple(None if rule.latent >> node & 1 else name for node, name in nodes),
+        space.box.widest,
+        n_jobs=options.n_jobs,
+        show_progress_bar=options.show_progress_bar,
+        cache_dir=options.cache_dir,
+        seed=options.random_seed,
+    )
+    return Problem(space, scorer, seed=options.random_seed)
+
+
+def bound(request: Request, problem: Problem) -> EffectBounds:
+    level, dags = request.options.confidence_level, problem.dags
+    try:
+        solution = _search(request, problem)
+        interval = None if level is None else union_interval(problem, solution, float(level))
+        reference = request.drawn or union(dags.sure, dags.undirected)
+        graphs, scorer = problem.space.graphs, problem.scorer
+        study = Study(graphs, problem.rule, scorer, solution, reference, problem.budget.renewed())
+        return assemble(request, study, problem, interval)
+    finally:
+        problem.scorer.release()
+
+
+def _search(request: Request, problem: Problem) -> Solution:
+    """Return a solution that has bounds, or raise the reason why there are none."""
+    problem.budget.restart()
+    solution = solve(problem, request.options.searcher, request.drawn)
+    fitted = [recipe for recipe in solution.values if recipe != NO_PATH]
+    if fitted and len(solution.failed) == len(fitted):
+        recipe = solution.failed[0]
+        names = problem.scorer.names(recipe) if is_set(recipe) else ()
+        raise EstimatorError(
+            f"every fit failed ({len(fitted):,} tried). Adjusting for "
+            f"{listed(names) or 'nothing'}: {problem.scorer.failure(recipe)}"
+        )
+    if solution.bounds:
+        return solution
+    if not solution.complete:
+        raise BudgetError("time ran out before any graph was found. Raise time_limit.")
+    if latent := request.knowledge.latent:
+        cause = f"in each, no observed set blocks confounding by the latent {listed(latent)}"
+        mend = "Make an edge out of a latent node uncertain, or estimate with an instrument."
+    else:
+        cause = "in each, one treatment descends from a mediator of another, or from the outcome"
+        mend = "Use the linear estimator with target_units='ate', which regresses along the DAG."
+    raise UnidentifiedError(
+        f"adjustment identifies the effect in no graph of the class: {cause}. {mend}"
+    )
+
+
+def _check_enough_rows(request: Request, space: ListedSpace) -> None:
+    table, query = request.table, request.query
+
+    def check(mask: int) -> None:
+        chosen = query.covariates(request.knowledge.names.of(mask))
+        products = len(query.treatments) * sum(map(table.width, query.modifiers_in(chosen)))
+        table.check_enough_rows((*query.treatments, *chosen), extra=products)
+
+    try:
+        check(space.box.widest)
+    except DataError:
+        # The box may be far wider than any set of the class, as it is under an edit limit.
+        limit = len(space.listed.witnesses) or _MOST_SETS_TO_MEASURE
+        recipes, complete = ([], False) if space.box.tight else space.listing(limit)
+        if not complete:
+            raise
+        for mask in filter(is_set, recipes):
+            check(mask)
