@@ -44,6 +44,8 @@ class Rule:
     ``treatments``, ``latent``, ``given`` and ``modifiers`` are masks. ``given`` holds variables
     that the question itself conditions on, as a subgroup does; none may descend from a treatment.
     ``regressions`` allows `Regressions` where several treatments have no adjustment set.
+    With ``hidden``, latent confounding is bounded apart, so the observed ancestors serve even
+    where they are not valid.
     """
 
     treatments: int
@@ -53,15 +55,16 @@ class Rule:
     given: int = 0
     regressions: bool = False
     modifiers: int = 0
+    hidden: bool = False
 
     @property
     def always_identifies(self) -> bool:
-        return not self.latent and self.treatments.bit_count() == 1
+        return (self.hidden or not self.latent) and self.treatments.bit_count() == 1
 
     def recipe(self, dag: Masks) -> Recipe:
         children = transpose(dag)
         causal = causal_nodes(dag, children, self.treatments, self.outcome)
-        roles = self.latent, self.given, self.modifiers
+        roles = self.latent, self.given, self.modifiers, self.hidden
         found = adjustment_set(dag, children, self.treatments, causal, self.optimal, *roles)
         if found != FEEDBACK:
             return found
@@ -88,6 +91,7 @@ def adjustment_set(
     latent: int,
     given: int,
     modifiers: int,
+    hidden: bool,
 ) -> int:
     """Return the rule's set, `NO_PATH`, `UNIDENTIFIED` or `FEEDBACK`; ``causal`` is ``cn``."""
     if not causal:
@@ -100,7 +104,7 @@ def adjustment_set(
     if not chosen & latent:
         return chosen
     ancestors = reach(parents, causal | treatments | given | chosen, 0)
-    if confounded(parents, children, treatments, causal, latent, ancestors):
+    if not hidden and confounded(parents, children, treatments, causal, latent, ancestors):
         return UNIDENTIFIED
     return ancestors & ~causal & ~treatments & ~latent
 

@@ -114,10 +114,13 @@ def mark_recipe(
     """Mark the certificate of a DAG and return its recipe."""
     treatment, outcome, optimal, latent, given = rule[0], rule[1], rule[2] == 1, rule[3], rule[4]
     causal = causal_nodes(parents, children, treatment, outcome)
-    recipe = adjustment_set(parents, children, treatment, causal, optimal, latent, given, rule[5])
-    unaffected = rule[5] & ~reach(children, treatment, 0)
-    if causal and rule[5]:
-        mark_modifiers(parents, children, treatment, rule[5], last, free, marks)
+    modifiers, hidden = rule[5], rule[6] == 1
+    recipe = adjustment_set(
+        parents, children, treatment, causal, optimal, latent, given, modifiers, hidden
+    )
+    unaffected = modifiers & ~reach(children, treatment, 0)
+    if causal and modifiers:
+        mark_modifiers(parents, children, treatment, modifiers, last, free, marks)
     if not causal:
         mark_no_path(parents, children, treatment, 1 << outcome, last, free, marks)
     elif neighbours(parents, causal if optimal else treatment) & ~causal & latent:

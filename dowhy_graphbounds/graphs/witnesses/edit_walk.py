@@ -83,6 +83,7 @@ class _Walker:
                 rule.latent,
                 rule.given,
                 rule.modifiers,
+                int(rule.hidden),
             ],
             limit.base,
             dags.before,

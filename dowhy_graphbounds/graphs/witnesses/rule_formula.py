@@ -133,7 +133,9 @@ class RuleFormula(ClassFormula):
         for node in members(rule.modifiers & ~rule.given):
             ends[node] = self.chosen[node]
         ancestors = self._ancestors(ends, 0)
-        self.has_set = self.all_of(self.has_set, -self.all_of(hidden, self._confounded(ancestors)))
+        if not rule.hidden:
+            confounded = self.all_of(hidden, self._confounded(ancestors))
+            self.has_set = self.all_of(self.has_set, -confounded)
         for node in self._nodes:
             if (rule.latent | rule.treatments) >> node & 1:
                 self.chosen[node] = FALSE

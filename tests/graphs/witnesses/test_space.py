@@ -51,7 +51,7 @@ def test_recipes_are_those_of_the_naive_dags(kind, n_latent):
                 named_recipes(RecipeSpace(knowledge.graphs.envelope, rule), knowledge) == expected
             )
             by_solver = RecipeSpace(knowledge.graphs.envelope, rule)
-            by_solver.walk = edit_walk.Walk({}, complete=False)
+            by_solver.listed = edit_walk.Listing({}, complete=False)
             by_solver.box = replace(by_solver.box, tight=False)
             if round_ % 2:
                 by_solver._formula.strengthen()
