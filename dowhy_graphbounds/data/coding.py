@@ -1,8 +1,8 @@
 """Turn a user's treatment and control values into the numbers that stand for them in a table.
 
-A treatment with two named levels is coded 0 and 1, in the order of its categories, which for
-text is sorted order. The user may name the levels. Where the order decides, a note says so,
-because the wrong order flips the sign of every effect.
+A treatment with named levels is coded 0, 1 and so on, in the order of its categories, which for
+text is sorted order. Of three or more levels, the user must name those to compare. With two, the
+order may decide, and then a note says so, because the wrong order flips the sign of every effect.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ from ..errors import OptionError, did_you_mean
 
 def code_values(
     treatments: Sequence[Hashable],
-    levels: Mapping[Hashable, tuple[Any, Any]],
+    levels: Mapping[Hashable, tuple[Any, ...]],
     control_value: Any,
     treatment_value: Any,
 ) -> tuple[tuple[float, ...] | None, tuple[float, ...], list[str]]:
@@ -79,18 +79,24 @@ def _number(option: str, value: Any, name: Hashable) -> float:
     return float(value)
 
 
-def _level_codes(name: Hashable, levels: tuple[Any, Any], values: dict[str, Any]) -> dict[str, int]:
+def _level_codes(name: Hashable, levels: tuple[Any, ...], values: dict[str, Any]) -> dict[str, int]:
     if all(value in levels for value in values.values()):
         return {option: levels.index(value) for option, value in values.items()}
-    if all(value in (0, 1) for value in values.values()):
+    if len(levels) == 2 and all(value in (0, 1) for value in values.values()):
         return {option: int(value) for option, value in values.items()}
+    shown = ", ".join(map(repr, levels[:8])) + ", ..." * (len(levels) > 8)
     defaults = {"control_value": 0, "treatment_value": 1}
     for option, value in values.items():
         if value not in levels and value != defaults[option]:
             raise OptionError(
-                f"{option}={value!r} is not a level of {name!r}, which are {levels[0]!r} and "
-                f"{levels[1]!r}.{did_you_mean(value, levels)}"
+                f"{option}={value!r} is not a level of {name!r} that occurs in the rows used. "
+                f"Those are {shown}.{did_you_mean(value, levels)}"
             )
+    if len(levels) > 2:
+        raise OptionError(
+            f"the treatment {name!r} has {len(levels):,} levels ({shown}). Name the "
+            f"level{'s' * (len(values) > 1)} in {' and '.join(values)}."
+        )
     # One level is named, so the option left at its default means the other level.
     named = next(levels.index(value) for value in values.values() if value in levels)
     return {option: named if value in levels else 1 - named for option, value in values.items()}

@@ -8,14 +8,15 @@ refused, and the ``category`` dtype is how a user says that the levels are meant
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable
+from collections import Counter
+from collections.abc import Hashable, Iterable
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from ..errors import DataError
+from ..errors import DataError, did_you_mean
 
 Name: TypeAlias = Hashable
 Column: TypeAlias = np.ndarray | pd.Categorical
@@ -27,6 +28,25 @@ _NUMBER = re.compile(r"[-+]?[$€£]?[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?\s?[%€]
 _DATE = re.compile(
     r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/]\d\d?[-/]\d{2,4}|\d\d?\.\d\d?\.\d{4})([T ].*)?"
 )
+
+
+def check_names(data: pd.DataFrame, names: Iterable[Name]) -> None:
+    """Raise `DataError` unless ``data`` is a frame with rows and has each of ``names`` once."""
+    if not isinstance(data, pd.DataFrame):
+        raise DataError(
+            f"the data must be a pandas DataFrame, not {type(data).__name__}. "
+            "Convert it, with one named column for each variable."
+        )
+    counts = Counter(data.columns.tolist())
+    for name in names:
+        if name not in counts:
+            raise DataError(f"{name!r} is not a column of the data.{did_you_mean(name, counts)}")
+        if counts[name] > 1:
+            raise DataError(
+                f"the data has {counts[name]} columns named {name!r}. Rename or drop the repeats."
+            )
+    if not len(data):
+        raise DataError("the data has no rows.")
 
 
 def read_column(name: Name, series: pd.Series) -> Column:
@@ -55,6 +75,34 @@ def read_column(name: Name, series: pd.Series) -> Column:
         f"column {name!r} holds values of type {' and '.join(found)}. Convert it to numbers with "
         "pd.to_numeric, or to categories with .astype('category')."
     )
+
+
+def read_weights(name: Name, series: pd.Series) -> np.ndarray:
+    """Return sampling weights as float64, with NaN for a missing one."""
+    column = read_column(name, series)
+    if isinstance(column, pd.Categorical):
+        raise DataError(
+            f"the weights {name!r} hold text or categories. Convert them with pd.to_numeric."
+        )
+    if negative := int((column < 0).sum()):
+        raise DataError(
+            f"the weights {name!r} are negative in {negative:,} row{'s' * (negative > 1)}, down to "
+            f"{np.nanmin(column):g}. A sampling weight must be zero or more."
+        )
+    if not column.any():
+        raise DataError(f"the weights {name!r} are all zero. Give some rows a positive weight.")
+    return column.astype(np.float64)
+
+
+def read_labels(name: Name, series: pd.Series) -> pd.Categorical:
+    """Return labels of any type as categories, numbered in the order in which they occur."""
+    try:
+        codes, labels = pd.factorize(series)
+    except TypeError as error:
+        raise DataError(
+            f"the cluster labels {name!r} cannot be told apart ({error}). Use numbers or text."
+        ) from error
+    return pd.Categorical.from_codes(codes, pd.RangeIndex(len(labels)))
 
 
 def missing_rows(column: Column) -> np.ndarray:

@@ -4,7 +4,8 @@ Given an adjustment set Z, each question is an average over some rows of
 
     E[Y | T = treated, Z] - E[Y | T = control, Z]
 
-or of the first term alone.
+or of the first term alone. A ratio divides the two averages, and so is of marginal means, on
+which all valid sets agree.
 """
 
 from __future__ import annotations
@@ -14,12 +15,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import DataError, OptionError, check_choice
 from .columns import Name
 from .table import Table
 
 UNITS = ("ate", "att", "atc")
+SCALES = ("difference", "ratio", "odds_ratio")
+RANGES = {"ratio": "positive", "odds_ratio": "strictly between 0 and 1"}
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class Query:
     ``control`` and ``treated`` hold one number per treatment, in the table's coding, and
     ``control=None`` asks for E[Y | do(treated)]. The effect may vary with those of the
     ``modifiers`` that a fit conditions on. Every fit conditions on ``given``, whatever its set.
+    ``scale`` says how the two means are compared.
     """
 
     treatments: tuple[Name, ...]
@@ -38,9 +43,16 @@ class Query:
     units: str = "ate"
     modifiers: tuple[Name, ...] = ()
     given: tuple[Name, ...] = ()
+    scale: str = "difference"
 
     def __post_init__(self) -> None:
         check_choice("target_units", self.units, UNITS)
+        check_choice("scale", self.scale, SCALES)
+        if self.scale != "difference" and self.control is None:
+            raise OptionError(
+                f"scale={self.scale!r} compares two means, and control_value=None asks for one. "
+                "Give a control_value, or leave scale out."
+            )
         for values in (self.control, self.treated):
             if values is not None and len(values) != len(self.treatments):
                 raise OptionError(
@@ -51,6 +63,15 @@ class Query:
                 "target_units='atc' needs a control_value, to tell which rows are the controls."
             )
 
+    @property
+    def null(self) -> float:
+        """The value that means no effect."""
+        return 0.0 if self.scale == "difference" else 1.0
+
+    def contrast(self, control_mean: float, treated_mean: float) -> float:
+        """The two means compared on this query's scale; nan if one is out of its range."""
+        return float(compare(self.scale, control_mean, treated_mean))
+
     def covariates(self, adjustment: tuple[Name, ...]) -> tuple[Name, ...]:
         """The columns that a fit conditions on besides the treatments, each once."""
         return tuple(dict.fromkeys((*adjustment, *self.given)))
@@ -58,6 +79,17 @@ class Query:
     def modifiers_in(self, adjustment: tuple[Name, ...]) -> tuple[Name, ...]:
         """The effect modifiers of the fit with this set."""
         return tuple(name for name in self.modifiers if name in adjustment or name in self.given)
+
+
+def compare(scale: str, control: ArrayLike, treated: ArrayLike) -> np.ndarray:
+    """Compare means on a scale. A ratio needs them above 0, and an odds ratio also below 1."""
+    if scale == "difference":
+        return np.subtract(treated, control)
+    means = np.array([control, treated], dtype=np.float64)
+    means[(means <= 0) | (means >= (1 if scale == "odds_ratio" else np.inf))] = np.nan
+    if scale == "odds_ratio":
+        means /= 1 - means
+    return means[1] / means[0]
 
 
 def rows_at(table: Table, query: Query, values: Sequence[float] | None) -> np.ndarray:
@@ -88,18 +120,41 @@ def target_rows(table: Table, query: Query) -> np.ndarray:
     return rows_at(table, query, values)
 
 
+def check_scale(table: Table, query: Query) -> None:
+    """Raise `DataError` if the outcome cannot have a ratio, or an odds ratio, of means."""
+    if query.scale == "difference":
+        return
+    outcomes = table.encode(query.outcome)[:, 0]
+    if query.scale == "odds_ratio" and not 0 <= outcomes.min() <= outcomes.max() <= 1:
+        raise DataError(
+            f"scale='odds_ratio' needs an outcome between 0 and 1, and {query.outcome!r} runs from "
+            f"{outcomes.min():g} to {outcomes.max():g}. Code it as 0 and 1, or use scale='ratio'."
+        )
+    mean = table.mean(outcomes, target_rows(table, query))
+    if np.isnan(query.contrast(mean, mean)):
+        raise DataError(
+            f"scale={query.scale!r} needs means that are {RANGES[query.scale]}, and that of "
+            f"{query.outcome!r} is {mean:g} in the target units. Use scale='difference'."
+        )
+
+
 def check_support(table: Table, query: Query) -> None:
     """Raise `DataError` if a treatment is constant, and warn of a value outside its range.
 
     A flexible model answers in both cases, with a number that the data does not bear out.
     """
     for position, name in enumerate(query.treatments):
-        column = table.encode(name)
+        column = np.asarray(table.columns[name])
         least, greatest = column.min(), column.max()
         if least == greatest:
             raise DataError(f"the treatment {name!r} is constant in these rows.")
         for values in (query.control, query.treated):
-            if values is not None and not least <= values[position] <= greatest:
+            if values is None:
+                continue
+            if name in table.levels and not (column == values[position]).any():
+                [level] = table.named_values([name], [values[position]])
+                raise DataError(f"the level {level!r} of {name!r} does not occur in these rows.")
+            if not least <= values[position] <= greatest:
                 warnings.warn(
                     f"{values[position]:g} is outside the observed range of {name!r}, so the "
                     "model extrapolates. Set treatment_value and control_value within it.",

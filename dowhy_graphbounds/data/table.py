@@ -6,44 +6,60 @@ column in its own way, the differences between them would not be due to the grap
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, OptionError, check_choice, did_you_mean
+from ..errors import DataError, OptionError, check_choice
 from .coding import code_values
-from .columns import Column, Name, missing_rows, read_column, take_rows
+from .columns import Column, Name, check_names, read_column, read_labels, read_weights, take_rows
+from .rows import complete_rows
+from .variables import check_variables
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Table:
-    """Complete rows of the columns in use. Build one with `prepare`.
+    """The rows and columns in use. Build one with `prepare`.
 
     Attributes
     ----------
     columns
         Each column as a NumPy array of numbers, or as a Categorical with no unused level.
-        Treatments and outcomes are float64.
+        Treatments and outcomes are float64. Only under ``missing="keep"`` is a value missing.
     levels
-        For each treatment with named levels, the two that 0 and 1 stand for.
+        For each treatment with named levels, those that 0, 1 and so on stand for.
     subgroup
         The rows that effects are averaged over, or None for all.
     source_rows
         The position of each row in the user's frame, or None where they are the same.
     n_dropped
         How many of the user's rows had a missing value.
+    weights
+        Positive sampling weights with a mean of 1, or None.
+    clusters
+        Each row's cluster, numbered from 0 without gaps, or None if the rows are independent.
+    variables
+        The columns of each node that is not simply a column.
+    sources
+        The names of the columns given as ``"weights"`` and as ``"cluster"``.
+    n_weightless
+        How many of the user's rows had a weight of zero, and were left out.
     """
 
     columns: dict[Name, Column]
-    levels: dict[Name, tuple[Any, Any]]
+    levels: dict[Name, tuple[Any, ...]]
     subgroup: np.ndarray | None
     source_rows: np.ndarray | None
     n_rows: int
     n_dropped: int
+    weights: np.ndarray | None = None
+    clusters: np.ndarray | None = None
+    variables: dict[Name, tuple[Name, ...]] = field(default_factory=dict)
+    sources: dict[str, Name] = field(default_factory=dict)
+    n_weightless: int = 0
 
     @classmethod
     def prepare(
@@ -55,24 +71,37 @@ class Table:
         outcomes: Sequence[Name],
         missing: str = "raise",
         subgroup: np.ndarray | None = None,
+        weights: Name | None = None,
+        cluster: Name | None = None,
+        variables: Mapping[Name, Sequence[Name]] | None = None,
     ) -> Table:
-        """Check and copy ``columns`` of ``data``. ``subgroup`` marks rows of ``data``.
+        """Check and copy ``columns`` of ``data``, which may also name nodes of ``variables``.
+
+        ``subgroup`` marks rows of ``data``. ``weights`` and ``cluster`` name columns.
 
         Raises
         ------
         DataError
-            If a column is absent, repeated, incomplete, or neither numbers nor categories, or if
-            a treatment does not vary.
+            If a column is absent, repeated, incomplete, or neither numbers nor categories, if a
+            treatment does not vary, or if the weights or clusters cannot be used.
         """
-        check_choice("missing", missing, ("raise", "drop"))
-        names = list(dict.fromkeys((*columns, *treatments, *outcomes)))
-        check_names(data, names)
+        check_choice("missing", missing, ("raise", "drop", "keep"))
+        roles = (*treatments, *outcomes)
+        nodes = check_variables(data, variables, roles)
+        sources = _sources(roles, weights=weights, cluster=cluster)
+        owned = (name for node in (*columns, *roles) for name in nodes.get(node, (node,)))
+        names = list(dict.fromkeys(owned))
+        check_names(data, (*names, *sources.values()))
         for name in treatments:
             if name in outcomes:
                 raise OptionError(f"{name!r} is both a treatment and an outcome.")
         read = {name: read_column(name, data[name]) for name in names}
-        kept = _complete_rows(read, len(data), missing)
-        n_rows = len(data) if kept is None else len(kept)
+        shares = None if weights is None else read_weights(weights, data[weights])
+        labels = None if cluster is None else read_labels(cluster, data[cluster])
+        design = {n: c for n, c in ((cluster, labels), (weights, shares)) if c is not None}
+        wanted = np.ones(len(data), dtype=bool) if shares is None else shares != 0
+        complete = complete_rows({**design, **read}, wanted, missing, {*names} - {*roles, *design})
+        kept = None if complete.all() else np.flatnonzero(complete)
         # One column at a time, so that there is never more than one copy of the data.
         for name in names:
             read[name] = take_rows(read[name], kept)
@@ -87,28 +116,84 @@ class Table:
         for name in outcomes:
             read[name] = _as_outcome(name, read[name])
         if subgroup is not None:
-            subgroup = np.array(subgroup if kept is None else subgroup[kept], dtype=bool)
+            subgroup = np.array(subgroup[complete], dtype=bool)
             if not subgroup.any():
                 raise DataError("no complete row is in the subgroup of target_units.")
-        return cls(read, levels, subgroup, kept, n_rows, len(data) - n_rows)
+        n_rows, n_wanted = int(complete.sum()), int(wanted.sum())
+        table = cls(
+            read,
+            levels,
+            subgroup,
+            kept,
+            n_rows,
+            n_dropped=n_wanted - n_rows,
+            weights=None if shares is None else _mean_one(shares[complete]),
+            clusters=None if labels is None else _renumbered(labels.codes[complete]),
+            variables=nodes,
+            sources=sources,
+            n_weightless=len(data) - n_wanted,
+        )
+        if table.n_clusters < 2 and cluster is not None:
+            raise DataError(
+                f"cluster={cluster!r} puts every row in one cluster, and an error needs several. "
+                "Name the column that tells the independent units apart."
+            )
+        return table
 
     @property
     def frame(self) -> pd.DataFrame:
         """The columns as a frame with a RangeIndex. It shares the table's memory."""
         return pd.DataFrame(self.columns, copy=False)
 
-    def width(self, name: Name) -> int:
-        """The number of columns of ``encode(name)``."""
-        column = self.columns[name]
-        return len(column.categories) - 1 if isinstance(column, pd.Categorical) else 1
+    @property
+    def n_clusters(self) -> int:
+        """The number of independent units: clusters, or else rows."""
+        return self.n_rows if self.clusters is None else int(self.clusters.max(initial=-1)) + 1
 
-    def encode(self, name: Name) -> np.ndarray:
-        """A column as float64 of shape (rows, width): itself, or dummies for all levels but one."""
+    def columns_of(self, node: Name) -> tuple[Name, ...]:
+        """The names of a node's columns."""
+        return self.variables.get(node, (node,))
+
+    def width(self, node: Name) -> int:
+        """The number of columns of ``encode(node)``."""
+        return sum(map(self.column_width, self.columns_of(node)))
+
+    def column_width(self, name: Name) -> int:
+        """The number of columns of ``encode_column(name)``."""
         column = self.columns[name]
         if isinstance(column, pd.Categorical):
-            later_levels = np.arange(1, len(column.categories))
-            return (column.codes[:, None] == later_levels).astype(np.float64)
-        return column.astype(np.float64, copy=False)[:, None]
+            return len(column.categories) - 1
+        return len(self.levels[name]) - 1 if name in self.levels else 1
+
+    def encode(self, node: Name) -> np.ndarray:
+        """All of a node's columns, encoded side by side."""
+        parts = [self.encode_column(name) for name in self.columns_of(node)]
+        return parts[0] if len(parts) == 1 else np.hstack(parts)
+
+    def encode_column(self, name: Name, rows: slice | np.ndarray = slice(None)) -> np.ndarray:
+        """A column as float64 of shape (rows, width): itself, or dummies for all levels but one.
+
+        A missing value is NaN, in each of the dummies too.
+        """
+        column = self.columns[name]
+        if isinstance(column, np.ndarray) and name not in self.levels:
+            return column[rows].astype(np.float64, copy=False)[:, None]
+        codes = (column.codes if isinstance(column, pd.Categorical) else column)[rows]
+        dummies = (codes[:, None] == np.arange(1, self.column_width(name) + 1)).astype(np.float64)
+        dummies[codes < 0] = np.nan
+        return dummies
+
+    def encode_value(self, treatment: Name, value: float) -> np.ndarray:
+        """The row of ``encode(treatment)`` that a unit with this coded value would have."""
+        if treatment in self.levels:
+            return (np.arange(1, len(self.levels[treatment])) == value).astype(np.float64)
+        return np.array([value], dtype=np.float64)
+
+    def mean(self, values: np.ndarray, rows: np.ndarray | None = None) -> float:
+        """The weighted mean of one value for each row of the table, over ``rows`` or all."""
+        at = slice(None) if rows is None else rows
+        weights = None if self.weights is None else self.weights[at]
+        return float(np.average(values[at], weights=weights))
 
     def take(self, rows: np.ndarray) -> Table:
         """The table of the rows at these positions, which may repeat."""
@@ -121,7 +206,20 @@ class Table:
             subgroup=None if self.subgroup is None else self.subgroup[rows],
             source_rows=rows if self.source_rows is None else self.source_rows[rows],
             n_rows=len(rows),
+            weights=None if self.weights is None else _mean_one(self.weights[rows]),
+            clusters=None if self.clusters is None else _renumbered(self.clusters[rows]),
         )
+
+    def resample(self, rng: np.random.Generator) -> Table:
+        """A bootstrap resample of whole clusters, or else of rows.
+
+        The copies of a cluster share its label, so that no split into folds parts them.
+        """
+        drawn = rng.integers(self.n_clusters, size=self.n_clusters)
+        if self.clusters is None:
+            return self.take(drawn)
+        copies = np.bincount(drawn, minlength=self.n_clusters)[self.clusters]
+        return self.take(np.repeat(np.arange(self.n_rows), copies))
 
     def code_values(
         self, treatments: Sequence[Name], control_value: Any, treatment_value: Any
@@ -151,67 +249,33 @@ class Table:
             )
 
 
-def check_names(data: pd.DataFrame, names: Iterable[Name]) -> None:
-    """Raise `DataError` unless ``data`` is a frame with rows and has each of ``names`` once."""
-    if not isinstance(data, pd.DataFrame):
-        raise DataError(
-            f"the data must be a pandas DataFrame, not {type(data).__name__}. "
-            "Convert it, with one named column for each variable."
-        )
-    counts = Counter(data.columns.tolist())
-    for name in names:
-        if name not in counts:
-            raise DataError(f"{name!r} is not a column of the data.{did_you_mean(name, counts)}")
-        if counts[name] > 1:
-            raise DataError(
-                f"the data has {counts[name]} columns named {name!r}. Rename or drop the repeats."
+def _sources(roles: Sequence[Name], **options: Any) -> dict[str, Name]:
+    sources = {option: name for option, name in options.items() if name is not None}
+    for option, name in sources.items():
+        if not isinstance(name, Hashable):
+            raise OptionError(
+                f"{option}= takes the name of one column, not a {type(name).__name__}. Put the "
+                "values in one column of the data, and pass its name."
             )
-    if not len(data):
-        raise DataError("the data has no rows.")
+        if name in roles:
+            raise OptionError(f"{option}={name!r} is a treatment or outcome. Name another column.")
+    if len({*sources.values()}) < len(sources):
+        raise OptionError(f"weights= and cluster= both name {name!r}. Name a column for each.")
+    return sources
 
 
-def _complete_rows(columns: dict[Name, Column], n_rows: int, missing: str) -> np.ndarray | None:
-    """The positions of the rows with no missing value, or None if that is all of them."""
-    incomplete = np.zeros(n_rows, dtype=bool)
-    gaps, infinite = {}, {}
-    for name, column in columns.items():
-        if isinstance(column, np.ndarray):
-            if column.dtype.kind != "f" or np.isfinite(column).all():
-                continue
-            infinite[name] = int(np.isinf(column).sum())
-        rows = missing_rows(column)
-        gaps[name] = int(rows.sum())
-        incomplete |= rows
-    faults = []
-    if any(infinite.values()):
-        faults.append(f"infinite values in {_counted(infinite)}. Replace them, or drop those rows.")
-    if any(gaps.values()) and missing == "raise":
-        faults.append(
-            f"missing values in {_counted(gaps)}. Fill them in, or pass missing='drop' to leave "
-            "those rows out of every fit."
-        )
-    if faults:
-        raise DataError("the data has " + " It also has ".join(faults))
-    if incomplete.all():
-        raise DataError(f"no row is complete: there are missing values in {_counted(gaps)}.")
-    return np.flatnonzero(~incomplete) if incomplete.any() else None
+def _mean_one(weights: np.ndarray) -> np.ndarray:
+    weights = weights / weights.max()  # Their sum must not overflow.
+    return weights / weights.mean()
 
 
-def _counted(counts: dict[Name, int]) -> str:
-    return ", ".join(
-        f"{name!r} ({count:,} row{'s' * (count > 1)})" for name, count in counts.items() if count
-    )
+def _renumbered(codes: np.ndarray) -> np.ndarray:
+    return np.cumsum(np.bincount(codes) > 0)[codes] - 1
 
 
 def _check_treatment(name: Name, column: Column) -> None:
     if isinstance(column, pd.Categorical):
         values = column.categories.tolist()
-        if len(values) > 2:
-            shown = ", ".join(map(repr, values[:5])) + ", ..." * (len(values) > 5)
-            raise DataError(
-                f"the treatment {name!r} has {len(values):,} levels ({shown}), and an effect "
-                "compares two. Keep the rows of two levels, or convert it to numbers."
-            )
     else:
         values = [column.min().item(), column.max().item()]
     if values[0] == values[-1]:

@@ -17,8 +17,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import OptionError, did_you_mean
-from .query import UNITS, Name
-from .table import check_names
+from .columns import Name, check_names
+from .query import UNITS
 
 _LABELS = {"ate": "all units", "att": "the treated", "atc": "the controls"}
 _MEND = "Pass a function of the frame's columns, such as lambda df: df['age'] > 40."

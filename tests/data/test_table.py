@@ -89,7 +89,6 @@ def test_a_category_is_taken_at_its_word():
         (DATA.rename(columns={"b": "a"}), "2 columns named 'a'"),
         (DATA.assign(t=1), "'t' is constant"),
         (DATA.assign(t="yes"), "'t' is constant"),
-        (DATA.assign(t=DATA.g), "'t' has 3 levels"),
         (DATA.assign(y=DATA.g), "outcome 'y' holds text"),
         (DATA.assign(a=DATA.a.mask(BITS), y=DATA.y[1:]), r"'y' \(1 row\), 'a' \(14 rows\).*'drop'"),
         (DATA.assign(a=DATA.g.mask(BITS)), r"missing values in 'a' \(14 rows\)"),

@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+
+from dowhy_graphbounds.data.splines import spline_basis
+
+X = np.random.default_rng(0).normal(size=2000)
+
+
+def unexplained(values, target):
+    design = np.column_stack([np.ones(len(values)), spline_basis(values)])
+    return np.var(target - design @ np.linalg.lstsq(design, target)[0]) / np.var(target)
+
+
+@pytest.mark.parametrize("values", [X, 1e9 + X, np.exp(2 * X), np.maximum(X, 1), X.round()])
+def test_a_basis_holds_the_line_and_has_full_rank(values):
+    basis = spline_basis(values)
+    assert unexplained(values, values - values.mean()) < 1e-20
+    assert basis.shape[1] > 3
+    assert np.linalg.eigvalsh(np.corrcoef(basis.T))[0] > 1e-5
+
+
+@pytest.mark.parametrize("curve", [np.square, np.sin, np.tanh, np.abs])
+def test_a_basis_follows_a_curve(curve):
+    assert unexplained(X, curve(X)) < 0.01
+
+
+def test_few_values_get_a_column_each_but_one():
+    assert np.array_equal(spline_basis(X > 0), (X > 0)[:, None])
+    assert unexplained(np.arange(99) % 3, np.arange(99) % 3 == 1) < 1e-20
