@@ -1,9 +1,7 @@
-"""One pass over the rows, after which no linear fit needs them again.
+"""One pass over the rows, after which no linear estimate needs them again.
 
-Every query is a linear function of the coefficients of one regression, ``offset + contrast . b``.
-The regression holds the treatments, and a group of columns for each variable that it conditions
-on. An effect modifier's group is its main effect and its products with each treatment, so the
-products never stand in a fit without the main effect.
+Each interventional mean is the average, over the target rows, of a regression's predictions with
+the treatments set. That is linear in the coefficients, and takes only the target's means.
 
 An effect on the treated or on the controls compares that group's own outcomes with those that a
 regression within the other group predicts for it. It needs neither treatments nor products, and
@@ -15,154 +13,161 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
-from ...data.query import Name, Query, rows_at, target_rows
+from ...data.columns import Name
+from ...data.query import Query, rows_at, target_rows
 from ...data.table import Table
 from ...errors import DataError
 from .moments import Flags, Floats, Moments
-
-Rows = slice | NDArray[np.intp]
+from .terms import Rows, Terms, multiply
 
 _CELLS_PER_CHUNK = 1 << 19
 _ROUNDING = 1e-15
+_CONTROL, _TREATED = range(2)
 
 
 class LinearDesign:
-    """The centred and scaled columns ``[treatments, given, variables, outcome]`` and their moments.
+    """The rows of a regression, centred and scaled, and what each adds to the query.
 
-    ``variables`` has one entry for each node: its column's name, or None if no set holds it.
-    A variable that the query lists as given owns one column of zeros in place of its own.
+    The query has one *aim*, the difference of the means, and for a ratio also the control mean.
+
+    Attributes
+    ----------
+    fitted, target
+        The rows that the regression is fitted to, and those that the means are over.
+    aims
+        For each aim, the target's average of `unit_contrasts`.
+    intercepts
+        For each aim, the multiple of the regression's intercept that it holds.
     """
 
-    def __init__(self, table: Table, query: Query, variables: Sequence[Name | None]) -> None:
-        self.table, self.query = table, query
+    def __init__(
+        self, table: Table, query: Query, variables: Sequence[Name | None], splines: bool = False
+    ) -> None:
+        self.table = table
         self.target = self.fitted = target_rows(table, query)
-        arms = [(1.0, query.treated)] + ([] if query.control is None else [(-1.0, query.control)])
-        self._observed_sign = 0.0
+        arms = (query.control, query.treated)
+        signs = np.array([[-1.0 if query.control else 0.0, 1.0], [1.0, 0.0]])
+        signs = signs[: 1 if query.scale == "difference" else 2]
+        self._observed = np.zeros(len(signs))
         if query.units != "ate":
-            self._observed_sign = arms.pop(0 if query.units == "att" else 1)[0]
-            if arms:
-                self.fitted = rows_at(table, query, arms[0][1])
-        self._arms = arms
-        self.predicted_sign = sum(sign for sign, _ in arms)
-        self.n_fitted = int(self.fitted.sum())
-
-        self.n_terms = len(query.treatments) if query.units == "ate" else 0
-        groups = [(-1, name) for name in query.given]
-        groups += [(node, name) for node, name in enumerate(variables) if name is not None]
-        owner = [-1] * self.n_terms
-        self._places: list[tuple[Name, slice]] = []
-        self._products: list[tuple[slice, slice]] = []
-        for node, name in groups:
-            if node >= 0 and name in query.given:
-                owner.append(node)
-                continue
-            # A category with one level keeps a column of zeros, so that every variable has one.
-            width = max(table.width(name), 1)
-            main = slice(len(owner), len(owner) + width)
-            self._places.append((name, main))
-            if name in query.modifiers and self.n_terms:
-                self._products.append((main, slice(main.stop, main.stop + width * self.n_terms)))
-                width *= 1 + self.n_terms
-            owner += [node] * width
-        self._places += [
-            (t, slice(i, i + 1)) for i, t in enumerate(query.treatments[: self.n_terms])
+            own = _TREATED if query.units == "att" else _CONTROL
+            self._observed, signs[:, own] = signs[:, own].copy(), 0
+            if arms[1 - own] is not None:
+                self.fitted = rows_at(table, query, arms[1 - own])
+        self.intercepts = signs.sum(axis=1)
+        self._settings = signs @ [
+            np.concatenate(list(map(table.encode_value, query.treatments, arm or query.treated)))
+            for arm in arms
         ]
-        self._places.append((query.outcome, slice(len(owner), len(owner) + 1)))
-        self.owner = np.array(owner, dtype=np.int64)
-        self.moments = self._aim(self._measure())
+        self.terms = Terms(table, query, variables, splines)
+        self._totals = [
+            self._weights(slice(None), mask).sum() for mask in (self.fitted, self.target)
+        ]
+        gram = self._measure()
+        self.aims = self._aim()
+        unit = float(self._scale[-1])
+        offsets = (self.intercepts + self._observed) * self._mean[-1] + unit * self.aims[:, -1]
+        self.moments = Moments(
+            gram,
+            self.terms.owner,
+            self.aims[0, :-1],
+            float(offsets[0]),
+            unit,
+            n_rows=int(self.fitted.sum()),
+            scale=query.scale,
+            baseline=self.aims[1, :-1] if len(signs) > 1 else None,
+            baseline_offset=float(offsets[1:].sum()),
+            splines=splines,
+        )
+
+    @property
+    def rows_per_chunk(self) -> int:
+        return max(_CELLS_PER_CHUNK // (len(self.terms.owner) + 1), 256)
 
     def chunks(self, mask: Flags) -> Iterator[Rows]:
-        step = max(_CELLS_PER_CHUNK // (len(self.owner) + 1), 256)
-        for start in range(0, len(mask), step):
-            part = mask[start : start + step]
+        for start in range(0, len(mask), self.rows_per_chunk):
+            part = mask[start : start + self.rows_per_chunk]
             if part.all():
                 yield slice(start, start + len(part))
             elif part.any():
                 yield start + np.flatnonzero(part)
 
+    def shares(self, rows: Rows) -> tuple[Floats, Floats]:
+        """Return these rows' shares of the weight of the fitted rows, and of the target."""
+        return (
+            self._weights(rows, self.fitted) / self._totals[0],
+            self._weights(rows, self.target) / self._totals[1],
+        )
+
     def scaled(self, rows: Rows) -> Floats:
         """Return the centred and scaled columns, one to a row of the result."""
-        block = self._raw(rows)
+        block = self.terms(rows)
         block -= self._mean[:, None]
-        block *= self._inverse_scale[:, None]
+        block /= self._scale[:, None]
         return block
 
     def unit_contrasts(self, scaled: Floats) -> Floats:
-        """Return each row's own contrast; the outcome's entry is for its observed arm."""
-        contrasts = scaled * self.predicted_sign
-        contrasts[-1] = scaled[-1] * self._observed_sign
-        if n := self.n_terms:
-            mean, inverse = self._mean[:, None], self._inverse_scale[:, None]
-            values = np.sum([sign * np.array(arm)[:, None] for sign, arm in self._arms], axis=0)
-            terms = [(slice(n), values)] + [
-                (products, _products(values, scaled[main] / inverse[main] + mean[main]))
-                for main, products in self._products
-            ]
-            for at, raw in terms:
-                contrasts[at] = (raw - self.predicted_sign * mean[at]) * inverse[at]
+        """Return each aim's contrast for each row; the outcome's entry is for its observed arm."""
+        contrasts = scaled * self.intercepts[:, None, None]
+        contrasts[:, -1] = scaled[-1] * self._observed[:, None]
+        if n := self.terms.n_treatment:
+            mean, scale = self._mean[:, None], self._scale[:, None]
+            for aim, values in enumerate(self._settings[..., None]):
+                terms = [(slice(n), values)] + [
+                    (products, multiply(values, scaled[main] * scale[main] + mean[main]))
+                    for main, products in self.terms.products
+                ]
+                for at, raw in terms:
+                    contrasts[aim, at] = (raw - self.intercepts[aim] * mean[at]) / scale[at]
         return contrasts
 
     def factor(self) -> Floats:
         """Return a triangular root of the Gram matrix, by QR decomposition of the rows."""
         root = np.zeros((0, len(self._mean)))
         for rows in self.chunks(self.fitted):
-            block = self.scaled(rows) * self._varies[:, None]
+            block = self.scaled(rows) * self._varies[:, None] * np.sqrt(self.shares(rows)[0])
             root = np.asarray(np.linalg.qr(np.vstack([root, block.T]), mode="r"))
-        return root / np.sqrt(self.n_fitted)
+        return root
+
+    def _weights(self, rows: Rows, mask: Flags) -> np.ndarray:
+        weights = self.table.weights
+        return mask[rows] if weights is None else mask[rows] * weights[rows]
 
     def _measure(self) -> Floats:
-        size = len(self.owner) + 1
+        size = len(self.terms.owner) + 1
         shift, total, products = np.zeros(size), np.zeros(size), np.zeros((size, size))
+        varies = np.zeros(size, dtype=bool)
         for number, rows in enumerate(self.chunks(self.fitted)):
-            block = self._raw(rows)
+            block = self.terms(rows)
+            weights = None if self.table.weights is None else self.table.weights[rows]
             # Sums about a point near the mean lose no digits, however large the mean is.
-            shift = shift if number else block.mean(axis=1)
+            if not number:
+                first, shift = block[:, :1].copy(), np.average(block, axis=1, weights=weights)
+            varies |= (block != first).any(axis=1)
             block -= shift[:, None]
-            total += block.sum(axis=1)
-            products += block @ block.T
-        drift = total / self.n_fitted
-        self._mean = shift + drift
-        covariance = products / self.n_fitted - np.outer(drift, drift)
+            weighted = block if weights is None else block * weights
+            total += weighted.sum(axis=1)
+            products += weighted @ block.T
+        drift = total / self._totals[0]
+        self._mean = np.where(varies, shift + drift, first[:, 0])
+        covariance = (products + products.T) / (2 * self._totals[0]) - np.outer(drift, drift)
         if not np.isfinite(covariance).all():
             raise DataError("the data holds numbers too large to square. Rescale those columns.")
         deviation = np.sqrt(np.maximum(covariance.diagonal(), 0))
-        self._varies = deviation > _ROUNDING * np.abs(self._mean)
-        scale = np.where(self._varies, deviation, np.where(self._mean, np.abs(self._mean), 1.0))
-        self._inverse_scale = 1 / scale
-        kept = self._varies / scale
+        self._varies = varies & (deviation > _ROUNDING * np.abs(self._mean))
+        self._scale = np.where(self._varies, deviation, np.where(self._mean, np.abs(self._mean), 1))
+        kept = self._varies / self._scale
         return covariance * np.outer(kept, kept)
 
-    def _aim(self, gram: Floats) -> Moments:
-        """Average the rows' contrasts over the target, which takes only the target's means."""
-        centre = np.zeros((len(self._mean), 1))
+    def _aim(self) -> Floats:
+        centre = np.zeros(len(self._mean))
         if self.target is not self.fitted:
-            sums = sum(self.scaled(rows).sum(axis=1) for rows in self.chunks(self.target))
-            centre[:, 0] = sums / self.target.sum()
-        self.aim = aim = self.unit_contrasts(centre)[:, 0]
+            for rows in self.chunks(self.target):
+                centre += self.scaled(rows) @ self.shares(rows)[1]
+        aims = self.unit_contrasts(centre[:, None])[..., 0]
+        aims[(np.abs(aims) < 1e-14) & ~self._varies] = 0
         # DoWhy gives no weight to a product that is zero in every row.
-        for _, products in self._products:
-            aim[products] *= self._varies[products] | (self._mean[products] != 0)
-        aim[(np.abs(aim) < 1e-14) & ~self._varies] = 0
-        unit = float(1 / self._inverse_scale[-1])
-        offset = (self.predicted_sign + self._observed_sign) * self._mean[-1] + unit * aim[-1]
-        return Moments(gram, self.owner, aim[:-1], float(offset), unit, n_rows=self.n_fitted)
-
-    def _raw(self, rows: Rows) -> Floats:
-        count = rows.stop - rows.start if isinstance(rows, slice) else len(rows)
-        block = np.zeros((len(self.owner) + 1, count))
-        for name, at in self._places:
-            column = self.table.columns[name]
-            if isinstance(column, pd.Categorical):
-                block[at] = column.codes[rows] == np.arange(1, at.stop - at.start + 1)[:, None]
-            else:
-                block[at] = column[rows]
-        for main, products in self._products:
-            block[products] = _products(block[: self.n_terms], block[main])
-        return block
-
-
-def _products(treatments: Floats, modifiers: Floats) -> Floats:
-    return (treatments[:, None, :] * modifiers).reshape(-1, modifiers.shape[1])
+        for _, at in self.terms.products:
+            aims[:, at] *= self._varies[at] | (self._mean[at] != 0)
+        return aims

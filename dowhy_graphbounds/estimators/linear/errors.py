@@ -1,50 +1,141 @@
 """Standard errors of linear estimates that hold whatever the variance of the noise.
 
-Each is the root of the summed squares of the rows' influences. A row bears on the estimate through
-its residual, inflated by its leverage as in HC3 (MacKinnon and White 1985), and, where the effect
-differs between rows, through being one of those averaged over. Without modifiers the second part
-vanishes, and the error is that of statsmodels with ``cov_type="HC3"``.
+Each is the root of the summed squares of what the independent units add to the estimate.
+
+A row bears on the estimate through its residual, inflated by its leverage as in HC3 (MacKinnon
+and White 1985), and, where the effect differs between rows, through being one of those averaged
+over. Without modifiers the second part vanishes, and the error is statsmodels' ``"HC3"``.
+
+A cluster's part is how far the estimate moves without it, which takes no refit. That is the
+cluster jackknife, statsmodels' ``"cluster-crv3"``. Where a few clusters carry the estimate, as
+few treated ones do, Satterthwaite's approximation lowers the degrees of freedom to about their
+number.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from .design import LinearDesign
 from .moments import Flags, Floats
+from .solver import SetFit
 
 _FULL_LEVERAGE = 1e-8
 
 
-def robust_errors(design: LinearDesign, columns: Flags, whiteners: Sequence[Floats]) -> Floats:
-    """Return each set's standard error and below them their residual degrees of freedom.
+def robust_errors(design: LinearDesign, fits: Sequence[SetFit]) -> Floats:
+    """Return each fit's standard error, and below them the degrees of freedom.
 
-    The error is nan where one row alone decides the estimate, as a single treated unit does.
+    The error is nan where one unit alone decides the estimate, as a single treated one does.
     """
-    moments = design.moments
-    slopes, weights = np.zeros((2, *columns.shape))
-    for row, (used, white) in enumerate(zip(columns, whiteners, strict=True)):
-        slopes[row, used] = white.T @ (white @ moments.gram[:-1, -1][used])
-        weights[row, used] = white.T @ (white @ moments.contrast[used])
+    method = _by_rows if design.table.clusters is None else _by_clusters
+    variance, freedom = method(design, fits)
+    return np.array([design.moments.unit * np.sqrt(variance), np.maximum(freedom, 1)])
 
-    n_fitted, n_target = design.n_fitted, design.target.sum()
-    variance = np.zeros(len(columns))
+
+def _by_rows(design: LinearDesign, fits: Sequence[SetFit]) -> tuple[Floats, Floats]:
+    variance = np.zeros(len(fits))
     for rows in design.chunks(design.fitted | design.target):
-        block = design.scaled(rows)
-        fitted, target = design.fitted[rows], design.target[rows]
-        departures = (design.unit_contrasts(block) - design.aim[:, None]) * target / n_target
-        for row, (used, white) in enumerate(zip(columns, whiteners, strict=True)):
-            whitened = white @ block[:-1][used]
-            slack = 1 - (1 + np.einsum("kn,kn->n", whitened, whitened)) / n_fitted
-            weight = (design.predicted_sign + weights[row] @ block[:-1]) * fitted / n_fitted
+        block, shares = design.scaled(rows), design.shares(rows)
+        departures = _departures(design, block, shares[1])
+        for at, fit in enumerate(fits):
+            whitened = fit.white @ block[:-1][fit.used]
+            slack = 1 - shares[0] * (1 + np.einsum("kn,kn->n", whitened, whitened))
+            intercept = fit.mix @ design.intercepts
+            weights = shares[0] * (intercept + fit.contrast @ whitened)
             pinned = slack < _FULL_LEVERAGE
-            if np.abs(weight[pinned]).max(initial=0) > 1e-6 * np.abs(weight).max():
-                variance[row] = np.nan
-            residual = block[-1] - slopes[row] @ block[:-1]
-            influence = weight * residual / np.where(pinned, np.inf, slack)
-            influence += slopes[row] @ departures[:-1] + departures[-1]
-            variance[row] += influence @ influence
-    freedom = [max(n_fitted - 1 - len(white), 1) for white in whiteners]
-    return np.array([moments.unit * np.sqrt(variance), freedom])
+            # A row that the fit passes through may still count as one of those averaged over.
+            beyond = (weights - intercept * shares[1])[pinned]
+            if np.abs(beyond).max(initial=0) > 1e-6 * np.abs(weights).max():
+                variance[at] = np.nan
+            residuals = block[-1] - fit.slopes @ whitened
+            influence = weights * residuals / np.where(pinned, np.inf, slack)
+            influence += fit.mix @ (_predictor(fit) @ departures)
+            variance[at] += influence @ influence
+    return variance, np.array([design.moments.n_rows - 1 - len(fit.white) for fit in fits])
+
+
+def _by_clusters(design: LinearDesign, fits: Sequence[SetFit]) -> tuple[Floats, Floats]:
+    variance, loads, squared_loads = np.zeros((3, len(fits)))
+    count = 0
+    for index, real in _whole_clusters(design):
+        count += len(index)
+        block = design.scaled(index.ravel())
+        fitted, target = (share * real.ravel() for share in design.shares(index.ravel()))
+        departures = _departures(design, block, target)
+        rest = 1 - target.reshape(index.shape).sum(axis=1)
+        # How far the target's average contrast moves without each cluster.
+        moves = -departures.reshape(*departures.shape[:2], *index.shape).sum(axis=-1)
+        moves /= np.where(rest > _FULL_LEVERAGE, rest, np.nan)
+        root = np.sqrt(fitted)
+        for at, fit in enumerate(fits):
+            whitened = fit.white @ block[:-1][fit.used]
+            residuals = (root * (block[-1] - fit.slopes @ whitened)).reshape(index.shape)
+            rows = (np.vstack([root, root * whitened])).T.reshape(*index.shape, -1)
+            moved = np.tensordot(fit.mix, moves, 1)
+            contrasts = np.column_stack(
+                [
+                    np.full(len(index), fit.mix @ design.intercepts),
+                    fit.contrast + (fit.white @ moved[:-1][fit.used]).T,
+                ]
+            )
+            weights = _weights_without(rows, contrasts)
+            influence = (weights * residuals).sum(axis=1) - _predictor(fit) @ moved
+            variance[at] += influence @ influence
+            # What each term of the variance is expected to be, were the noise independent.
+            plain = (rows @ contrasts[..., None])[..., 0]
+            load = np.abs((fitted.reshape(index.shape) * weights * plain).sum(axis=1))
+            loads[at] += load.sum()
+            squared_loads[at] += load @ load
+    effective = np.divide(loads**2, squared_loads, np.full(len(fits), np.inf), where=loads > 0)
+    return variance * (count - 1) / count, np.minimum(effective, count - 1)
+
+
+def _weights_without(rows: Floats, contrasts: Floats) -> Floats:
+    """Return the weight of each residual of a cluster in the change that its absence makes.
+
+    With the cluster's whitened rows ``U``, that is ``U (I - U'U)^-1 c``, or equally
+    ``(I - UU')^-1 U c``, whichever is smaller to solve. The faint ridge lets a cluster take its
+    own dummy with it. If the contrast cannot be estimated without the cluster, the weights are nan.
+    """
+    size, width = rows.shape[1:]
+    across = rows.transpose(0, 2, 1)
+    if size <= width:
+        system = (1 + _FULL_LEVERAGE) * np.eye(size) - rows @ across
+        weights = np.linalg.solve(system, rows @ contrasts[..., None])[..., 0]
+    else:
+        system = (1 + _FULL_LEVERAGE) * np.eye(width) - across @ rows
+        weights = (rows @ np.linalg.solve(system, contrasts[..., None]))[..., 0]
+    lost = np.linalg.norm(weights, axis=1) > 1e4 * np.linalg.norm(contrasts, axis=1)
+    return np.where(lost[:, None], np.nan, weights)
+
+
+def _whole_clusters(design: LinearDesign) -> Iterator[tuple[np.ndarray, Flags]]:
+    """Yield blocks of positions with a cluster to each row, and which entries are not padding."""
+    assert design.table.clusters is not None
+    rows = np.flatnonzero(design.fitted | design.target)
+    rows = rows[np.argsort(design.table.clusters[rows], kind="stable")]
+    _, starts, sizes = np.unique(design.table.clusters[rows], return_index=True, return_counts=True)
+    classes = np.ceil(np.log2(sizes))
+    for size_class in np.unique(classes):
+        alike = np.flatnonzero(classes == size_class)
+        places = np.arange(sizes[alike].max())
+        step = max(design.rows_per_chunk // len(places), 1)
+        for start in range(0, len(alike), step):
+            part = alike[start : start + step, None]
+            real = places < sizes[part]
+            yield rows[starts[part] + places * real], real
+
+
+def _departures(design: LinearDesign, block: Floats, target: Floats) -> Floats:
+    """Return what each row adds to each aim's contrast by being one of those averaged over."""
+    return (design.unit_contrasts(block) - design.aims[..., None]) * target
+
+
+def _predictor(fit: SetFit) -> Floats:
+    """Return the weights that turn a contrast on all the columns and the outcome into an effect."""
+    weights = np.append(np.zeros(len(fit.used)), 1.0)
+    weights[:-1][fit.used] = fit.slopes @ fit.white
+    return weights

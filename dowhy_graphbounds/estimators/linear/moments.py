@@ -1,6 +1,7 @@
 """All that a linear estimate needs of the data, whatever the set: a few matrices and no rows.
 
-Every query is a linear function of one regression's coefficients.
+Every query is a linear function of one regression's coefficients. So is each of the two means
+that a ratio compares.
 """
 
 from __future__ import annotations
@@ -25,16 +26,22 @@ class Moments:
     Attributes
     ----------
     gram
-        The correlation matrix of the fitted rows. A constant column's entries are zero.
+        The weighted correlation matrix of the fitted rows. A constant column's entries are zero.
     owner
         For each column but the outcome, the index of its variable, or -1 if every fit holds it.
     contrast, offset, unit
-        The estimate is ``offset + unit * contrast @ b``, for coefficients ``b``.
+        The difference of the means is ``offset + unit * contrast @ b``, for coefficients ``b``.
     factor
         A triangular root of ``gram`` taken from the rows, which keeps twice its digits. It is
         there only if ``gram`` is nearly singular.
     n_rows
         The number of fitted rows, or 0 if that is not known.
+    scale
+        The query's scale.
+    baseline, baseline_offset
+        For a ratio, the control mean is ``baseline_offset + unit * baseline @ b``.
+    splines
+        Whether numeric covariates are spline bases.
     """
 
     gram: Floats
@@ -44,11 +51,25 @@ class Moments:
     unit: float
     factor: Floats | None = None
     n_rows: int = 0
+    scale: str = "difference"
+    baseline: Floats | None = None
+    baseline_offset: float = 0.0
+    splines: bool = False
+
+    @property
+    def contrasts(self) -> Floats:
+        """``contrast``, and for a ratio ``baseline`` below it."""
+        return np.array([self.contrast, *([] if self.baseline is None else [self.baseline])])
+
+    @property
+    def offsets(self) -> Floats:
+        """The offset of each row of `contrasts`."""
+        return np.array([self.offset, self.baseline_offset][: 1 + (self.baseline is not None)])
 
     @cached_property
     def idle(self) -> Flags:
-        """The constant columns that the contrast ignores. They change no fit, and cost no rank."""
-        return (self.gram.diagonal()[:-1] == 0) & (self.contrast == 0)
+        """The constant columns that no contrast reads. They change no fit, and cost no rank."""
+        return (self.gram.diagonal()[:-1] == 0) & ~self.contrasts.any(axis=0)
 
     @cached_property
     def least_eigenvalue(self) -> float:
@@ -57,3 +78,20 @@ class Moments:
     @property
     def full_rank(self) -> bool:
         return self.least_eigenvalue > _CLEAR_EIGENVALUE
+
+    def pivot(self, contrast: Floats) -> tuple[Floats, float]:
+        """Return a Gram matrix of ``[columns, d, y]`` in which a contrast is one coefficient.
+
+        One made-up row, with the contrast as its regressors, an outcome of zero and an indicator
+        ``d`` of its own, turns any contrast into the coefficient of ``d``. The estimate is the
+        contrast's offset plus that coefficient times the second value returned.
+        """
+        row = made_up_row(contrast)
+        real = [*range(len(row) - 2), len(row) - 1]
+        gram = np.outer(row, row)
+        gram[np.ix_(real, real)] += self.gram + np.diag([*self.idle, 0])
+        return gram, self.unit * float(np.linalg.norm(contrast))
+
+
+def made_up_row(contrast: Floats) -> Floats:
+    return np.concatenate([-contrast / (np.linalg.norm(contrast) or 1.0), [1.0, 0.0]])

@@ -9,57 +9,93 @@ high-dimensional settings").
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from graphlib import TopologicalSorter
 
 import numpy as np
 
-from ...data.query import Name, Query
+from ...data.columns import Name
+from ...data.query import Query
 from ...data.table import Table
 from .design import LinearDesign
+from .moments import Floats
+from .ratios import on_scale
+
+Parents = Mapping[int, Sequence[int]]
 
 
 class PathRegressions:
-    """``variables`` names each node's column; it is None for latent nodes."""
+    """``variables`` names each node; it is None for latent nodes."""
 
     def __init__(self, table: Table, query: Query, variables: Sequence[Name | None]) -> None:
         self._table, self._variables = table, variables
         self._query = replace(query, modifiers=(), given=())
-        roles = (*query.treatments, query.outcome)
-        others = [None if name in roles else name for name in variables]
-        self._design = LinearDesign(table, self._query, others).moments
-        self._resamples: list[PathRegressions] = []
-        owner = self._design.owner
-        self._columns = {node: np.flatnonzero(owner == node) for node in range(len(variables))}
-        for column, name in [*enumerate(query.treatments), (len(owner), query.outcome)]:
-            self._columns[variables.index(name)] = np.array([column])
+        self._whole = _Equations(table, self._query, variables)
+        self._replicates: dict[int, list[_Equations]] = {}
 
-    def effect(self, parents: Mapping[int, Sequence[int]]) -> float:
+    def effect(self, parents: Parents) -> float:
         """Return the estimate, given the parents of each node between treatments and outcome.
 
         It is nan if the data does not determine one of the regressions that matter.
         """
-        design = self._design
-        shift = np.append(design.contrast * (design.owner < 0), 0)
+        return self._whole.effect(parents)
+
+    def standard_error(self, parents: Parents, n_resamples: int) -> float:
+        return self.error(parents, n_resamples)[0]
+
+    def error(self, parents: Parents, n_resamples: int) -> tuple[float, float]:
+        """Return the standard error, of the logarithm for a ratio, and its degrees of freedom.
+
+        Rows are resampled. Clusters are left out in turn, in at most ``n_resamples`` groups,
+        because a bootstrap of few clusters understates the error.
+        """
+        table = self._table
+        if n_resamples not in self._replicates:
+            if table.clusters is None:
+                tables = (table.resample(np.random.default_rng(s)) for s in range(n_resamples))
+            else:
+                groups = table.clusters % n_resamples
+                inside = groups if table.subgroup is None else groups[table.subgroup]
+                tables = (table.take(groups != group) for group in np.unique(inside))
+                if inside.min() == inside.max():
+                    return math.nan, 1
+            self._replicates[n_resamples] = [
+                _Equations(part, self._query, self._variables) for part in tables
+            ]
+        fits = (self._whole, *self._replicates[n_resamples])
+        values = np.array([equations.effect(parents) for equations in fits])
+        values = values if self._query.scale == "difference" else np.log(values)
+        count = len(values) - 1
+        if table.clusters is None:
+            return float(values[1:].std(ddof=1)), count - 1
+        return math.sqrt(np.mean((values[1:] - values[0]) ** 2) * (count - 1)), count - 1
+
+
+class _Equations:
+    """The moments of one table, and each node's columns in them."""
+
+    def __init__(self, table: Table, query: Query, variables: Sequence[Name | None]) -> None:
+        roles = (*query.treatments, query.outcome)
+        others = [None if name in roles else name for name in variables]
+        self._moments = LinearDesign(table, query, others).moments
+        owner = np.append(self._moments.owner, variables.index(query.outcome))
+        treatments = [variables.index(name) for name in query.treatments]
+        self._fixed = owner < 0
+        owner[self._fixed] = np.repeat(treatments, list(map(table.width, query.treatments)))
+        self._columns = [np.flatnonzero(owner == node) for node in range(len(variables))]
+
+    def effect(self, parents: Parents) -> float:
+        moments = self._moments
+        shift: Floats = np.pad(moments.contrasts, ((0, 0), (0, 1))).T * self._fixed[:, None]
         for node in TopologicalSorter(parents).static_order():
             if node in parents:
                 inputs = np.concatenate([self._columns[parent] for parent in parents[node]])
-                gram = design.gram[np.ix_(inputs, inputs)]
+                gram = moments.gram[np.ix_(inputs, inputs)]
                 weights = np.linalg.lstsq(gram, shift[inputs], rcond=1e-12)[0]
                 if not np.allclose(gram @ weights, shift[inputs], atol=1e-7 * np.abs(shift).max()):
-                    return np.nan
+                    return math.nan
                 own = self._columns[node]
-                shift[own] = weights @ design.gram[np.ix_(inputs, own)]
-        return design.offset + design.unit * float(shift[-1])
-
-    def standard_error(self, parents: Mapping[int, Sequence[int]], n_resamples: int) -> float:
-        """Return the deviation of the estimate over bootstrap resamples."""
-        size = self._table.n_rows
-        while len(self._resamples) < n_resamples:
-            rows = np.random.default_rng(len(self._resamples)).integers(size, size=size)
-            resample = PathRegressions(self._table.take(rows), self._query, self._variables)
-            del resample._table
-            self._resamples.append(resample)
-        values = [resample.effect(parents) for resample in self._resamples[:n_resamples]]
-        return float(np.std(values, ddof=1))
+                shift[own] = moments.gram[np.ix_(own, inputs)] @ weights
+        return float(on_scale(moments.scale, moments.offsets + moments.unit * shift[-1]))

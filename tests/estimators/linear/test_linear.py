@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from scipy.stats import binomtest
 
 import dowhy_graphbounds as gb
 from dowhy_graphbounds.data.query import Query
@@ -153,3 +154,20 @@ def test_the_shifted_share_and_its_range_equal_counting():
     counted = (outcomes + slopes[:, None] * moves <= 0.3).mean(axis=1)
     assert share(slopes) == pytest.approx(counted)
     assert share.range_over(-1, 2) == (counted.min(), counted.max())
+
+
+def test_a_weighted_share_counts_each_row_as_often_as_its_weight():
+    rng = np.random.default_rng(1)
+    outcomes, moves = rng.normal(size=50), rng.integers(-2, 3, size=50).astype(float)
+    copies, slopes = rng.integers(1, 5, size=50), np.linspace(-1, 2, 301)
+    repeated = ShiftedShare(outcomes.repeat(copies), moves.repeat(copies), 0.3)
+    assert ShiftedShare(outcomes, moves, 0.3, copies / 7)(slopes) == pytest.approx(repeated(slopes))
+
+
+def test_a_shares_interval_is_clopper_and_pearsons_for_the_independent_units():
+    outcomes = np.arange(200.0)
+    expected = tuple(binomtest(60, 200).proportion_ci(0.9))
+    assert ShiftedShare(outcomes, outcomes * 0, 59).interval(0, 1, 0.9) == pytest.approx(expected)
+    clusters = np.arange(200).repeat(10)
+    copied = ShiftedShare(outcomes[clusters], clusters * 0.0, 59, None, clusters)
+    assert copied.interval(0, 1, 0.9) == pytest.approx(expected, abs=1e-3)

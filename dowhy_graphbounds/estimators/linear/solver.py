@@ -1,0 +1,105 @@
+"""Least squares on chosen columns of one set of moments.
+
+Well-separated columns are solved from the Gram matrix. Where some are nearly or exactly
+dependent, the singular values of the QR factor decide, and a contrast that the columns do not
+determine is nan. A pseudo-inverse alone would give it an arbitrary value.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from .moments import Flags, Floats, Moments, made_up_row
+
+_ZERO_SINGULAR_VALUE = 1e-11
+_CELLS_PER_BATCH = 1 << 20
+_ROUNDING = 1e-13
+
+
+def solve(moments: Moments, columns: Flags) -> Floats:
+    """Return the value of each of the contrasts, in rows, for each choice of columns."""
+    contrasts = moments.contrasts
+    width = int(columns.sum(axis=1).max(initial=0))
+    values = np.zeros((len(contrasts), len(columns)))
+    if width:
+        method, height = (_by_gram, width) if moments.full_rank else (_by_factor, len(columns.T))
+        for batch in batches(len(columns), width * height):
+            index = np.argsort(~columns[batch], axis=1, kind="stable")[:, :width]
+            used = np.take_along_axis(columns[batch], index, axis=1)
+            values[:, batch] = method(moments, contrasts[:, index] * used, index, used)
+    # Rounding must not pass for a sign, as it would where the set determines the outcome.
+    values[np.abs(values) < _ROUNDING * np.linalg.norm(contrasts, axis=1, keepdims=True)] = 0
+    return moments.offsets[:, None] + moments.unit * values
+
+
+@dataclass(frozen=True)
+class SetFit:
+    """One regression, in coordinates in which its columns are orthonormal.
+
+    ``white`` maps the ``used`` columns to those coordinates. ``slopes`` are the coefficients
+    there, and ``contrast`` is the sum of the aims that ``mix`` gives.
+    """
+
+    used: Flags
+    white: Floats
+    slopes: Floats
+    mix: Floats
+    contrast: Floats
+
+    @classmethod
+    def of(cls, moments: Moments, used: Flags, mix: Floats) -> SetFit:
+        white = _whitener(moments, np.flatnonzero(used))
+        slopes = white @ moments.gram[:-1, -1][used]
+        return cls(used, white, slopes, mix, white @ (mix @ moments.contrasts)[used])
+
+
+def dependences_are_clear(moments: Moments) -> bool:
+    """Say whether each dependence among the columns is either exact or clearly not."""
+    if moments.full_rank or moments.factor is None:
+        return moments.full_rank
+    padded = np.column_stack([moments.factor[:, :-1], np.zeros(len(moments.factor))])
+    _, sizes, axes = np.linalg.svd(np.vstack([padded, made_up_row(moments.contrast)[:-1]]))
+    rank = int((sizes > _ZERO_SINGULAR_VALUE).sum())
+    # A column with a faint part in an exact dependence leaves a near one when it is dropped.
+    share = (axes[rank:] ** 2).sum(axis=0)
+    return bool(sizes[rank - 1] > 1e-3 and not ((share > 1e-20) & (share < 1e-5)).any())
+
+
+def batches(count: int, cells_each: int) -> Iterator[slice]:
+    """Split ``count`` items so that the arrays of one part stay small."""
+    step = max(_CELLS_PER_BATCH // cells_each, 1)
+    return (slice(start, start + step) for start in range(0, count, step))
+
+
+def _whitener(moments: Moments, index: np.ndarray) -> Floats:
+    if not len(index):
+        return np.zeros((0, 0))
+    if moments.full_rank or moments.factor is None:
+        root = np.linalg.cholesky(moments.gram[np.ix_(index, index)])
+        return solve_triangular(root, np.eye(len(index)), lower=True, check_finite=False)
+    _, sizes, axes = np.linalg.svd(moments.factor[:, index], full_matrices=False)
+    kept = sizes > _ZERO_SINGULAR_VALUE
+    return axes[kept] / sizes[kept, None]
+
+
+def _by_gram(moments: Moments, contrasts: Floats, index: np.ndarray, used: Flags) -> Floats:
+    gram = moments.gram
+    both = used[:, :, None] & used[:, None, :]
+    blocks = np.where(both, gram[index[:, :, None], index[:, None, :]], np.eye(len(index.T)))
+    coefficients = np.linalg.solve(blocks, (gram[index, -1] * used)[..., None])[..., 0]
+    return (coefficients * contrasts).sum(axis=-1)
+
+
+def _by_factor(moments: Moments, contrasts: Floats, index: np.ndarray, used: Flags) -> Floats:
+    factor = moments.factor
+    assert factor is not None
+    axes, sizes, images = np.linalg.svd(factor.T[index] * used[..., None], full_matrices=False)
+    kept = sizes > _ZERO_SINGULAR_VALUE
+    along = np.einsum("abk,bkr->abr", contrasts, axes) * kept
+    missed = np.linalg.norm(contrasts - np.einsum("abr,bkr->abk", along, axes), axis=-1)
+    values = (along * (images @ factor[:, -1]) / np.where(kept, sizes, 1)).sum(axis=-1)
+    return np.where(missed <= 1e-6 * np.linalg.norm(contrasts, axis=-1), values, np.nan)
