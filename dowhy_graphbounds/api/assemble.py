@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
+import platform
+import sys
 from collections.abc import Hashable
+from typing import Any
 
 from ..analysis.interval import Interval
 from ..graphs.adjustment.rule import NO_PATH, UNIDENTIFIED, Recipe, is_set
@@ -13,6 +16,7 @@ from ..report.edits import Edit, conditions, edits_between, orientations, with_r
 from ..report.result import EffectBounds
 from ..report.rows import Failure, Row
 from ..search.problem import LOWER, SIDES, UPPER, Problem
+from ..search.scorer import Scorer
 from ..search.study import Study
 from .notes import notes_on
 from .request import Request
@@ -22,6 +26,14 @@ _SEARCH_NAMES = {
     "dp_dag": "the DP-DAG search",
     "brute_force": "brute force over DAGs",
     "greedy": "greedy flips",
+}
+_LIBRARIES = {
+    "dowhy-graphbounds": "dowhy_graphbounds",
+    "scikit-learn": "sklearn",
+    **{
+        name: name
+        for name in ("dowhy", "numpy", "scipy", "pandas", "statsmodels", "econml", "torch")
+    },
 }
 
 
@@ -126,11 +138,40 @@ def assemble(
             for recipe, value in values.items()
             if not math.isnan(value)
         ),
+        scale=query.scale,
         _study=study,
+        _run=_run(request, scorer),
         _drawn_unidentified=request.drawn is not None
         and not find_cycle(study.reference)
         and study.rule.recipe(study.reference) == UNIDENTIFIED,
     )
+
+
+def _run(request: Request, scorer: Scorer) -> dict[str, Any]:
+    """Return what a report must state of how the numbers were made."""
+    table, options, clustered = request.table, request.options, request.table.clusters is not None
+    if scorer.abilities.moments:
+        errors = "cluster-robust (CR3)" if clustered else "heteroscedasticity-robust (HC3)"
+    else:
+        errors = "cluster-robust " * clustered + (
+            "analytic" if scorer.abilities.errors else "bootstrap"
+        )
+    return {
+        "random_seed": options.random_seed,
+        "rows": table.n_rows,
+        "weights": options.weights,
+        "cluster": options.cluster,
+        "clusters": table.n_clusters if clustered else None,
+        "errors": None if options.confidence_level is None else errors,
+        "versions": {
+            "Python": platform.python_version(),
+            **{
+                name: sys.modules[module].__version__
+                for name, module in _LIBRARIES.items()
+                if module in sys.modules
+            },
+        },
+    }
 
 
 def _witnesses(study: Study) -> dict[int, Dag]:

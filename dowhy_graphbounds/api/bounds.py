@@ -9,12 +9,13 @@ from typing import Any
 import pandas as pd
 
 from ..data.table import check_names
+from ..data.variables import check_variables
 from ..graphs.names import Edge
 from ..report.result import EffectBounds
 from ..report.several import OutcomeBounds
 from ..search.problem import Search
 from .class_options import CLASS_OPTIONS, ClassOptions, doubt_from
-from .options import ALL_UNITS, CONTROL, TREATED, Options
+from .options import ALL_UNITS, CONTROL, ONLY_IF_SLOW, TREATED, Options
 from .request import Request, as_names, requests_for
 from .run import answer
 
@@ -38,12 +39,16 @@ def effect_bounds(
     treatment_value: Any = TREATED,
     target_units: Any = ALL_UNITS,
     confidence_level: float | None = 0.95,
+    weights: Hashable | None = None,
+    cluster: Hashable | None = None,
+    scale: str = "difference",
+    variables: Mapping[Hashable, Iterable[Hashable]] | None = None,
     missing: str = "raise",
     max_evaluations: int | None = None,
     time_limit: float | None = None,
     random_seed: int = 0,
     n_jobs: int | None = None,
-    show_progress_bar: bool = False,
+    show_progress_bar: bool = ONLY_IF_SLOW,
     cache_dir: str | os.PathLike[str] | None = None,
     **unknown: Any,
 ) -> EffectBounds | OutcomeBounds:
@@ -70,9 +75,10 @@ def effect_bounds(
     pretreatment : list of names, optional
         Neither the treatment nor the outcome affects these variables.
     estimator : str or object, default "linear"
-        This is ``"linear"``, ``"mlp"``, a scikit-learn regressor, a DoWhy ``CausalEstimate``, or
-        an object with a ``label`` and ``effect(table, adjustment)``. An estimate also gives the
-        treatment values and the target units, unless they are passed.
+        This is ``"linear"``, ``"additive"``, ``"logistic"``, ``"doubly_robust"``, ``"mlp"``, a
+        `DoublyRobust`, a scikit-learn regressor, a DoWhy ``CausalEstimate``, or an object with a
+        ``label`` and ``effect(table, adjustment)``. An estimate also gives the treatment values
+        and the target units, unless they are passed.
     adjustment : {"parent", "optimal"}
         Each DAG adjusts for the parents of the treatment, or for the set with the least variance.
     search : {"auto", "exact", "lagrangian", "dp_dag", "brute_force"}, Lagrangian or DpDag
@@ -83,8 +89,15 @@ def effect_bounds(
         A subgroup is a function of the frame, or a condition such as ``"age > 40"``.
     confidence_level : float or None, default 0.95
         ``None`` skips the interval and the standard errors.
-    missing : {"raise", "drop"}
-        ``"drop"`` leaves incomplete rows out of every fit.
+    weights, cluster : name, optional
+        These columns hold sampling weights and the unit of independence. Neither is a node.
+    scale : {"difference", "ratio", "odds_ratio"}
+        The two interventional means are compared on this scale.
+    variables : dict, optional
+        Each key is one node that owns the listed columns, as in ``{"age": ["age", "age2"]}``.
+    missing : {"raise", "drop", "keep"}
+        ``"drop"`` leaves incomplete rows out of every fit. ``"keep"`` hands missing covariates
+        to an estimator that can take them.
     max_evaluations : int, optional
         The search makes at most so many fits: by default 1,000, or any number of linear ones.
     time_limit : float, optional
@@ -94,7 +107,7 @@ def effect_bounds(
     n_jobs : int, optional
         The fits run through joblib, in so many workers.
     show_progress_bar : bool
-        A bar shows how far the fits are.
+        Left alone, a bar appears once the work looks like taking over ten seconds.
     cache_dir : path, optional
         This folder keeps finished fits, so that an interrupted call can go on where it stopped.
 
@@ -138,6 +151,7 @@ def ask(arguments: Mapping[str, Any], also_known: Iterable[str] = ()) -> list[Re
     options = Options.of(given | unknown, [*CLASS_OPTIONS[1:], *also_known])
     check_names(data, ())
     columns = data.columns.tolist()
-    doubt = doubt_from(knowledge, columns, class_options)
     roles = as_names(treatment, "treatment", columns), as_names(outcome, "outcome", columns)
+    variables = check_variables(data, options.variables, sum(roles, ()))
+    doubt = doubt_from(knowledge, columns, class_options.by_node(variables))
     return requests_for(data, *roles, doubt, options)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
@@ -13,6 +13,7 @@ from ..graphs.classes.partial import PartialGraph, check_max_edits
 from ..graphs.names import Edge, Names, arrow, edge_list, matched, name_list, tier_lists
 from ..phrases import listed
 from .doubt import Doubt, read_knowledge
+from .variables import Owners, edges_between, merged, merged_drawing, nodes_of
 
 if TYPE_CHECKING:
     from ..graphs.formats import Drawing
@@ -31,6 +32,7 @@ class ClassOptions:
     forbidden_edges: Sequence[Edge] | None = None
     tiers: Sequence[Sequence[Hashable]] | None = None
     pretreatment: Sequence[Hashable] | None = None
+    owners: Owners = field(default_factory=dict)
 
     @classmethod
     def take(cls, options: dict[str, Any]) -> ClassOptions:
@@ -49,6 +51,18 @@ class ClassOptions:
                 )
         return cls(**given)
 
+    def by_node(self, variables: Mapping[Hashable, Sequence[Hashable]]) -> ClassOptions:
+        """Return the options with each column of a variable standing for the whole variable."""
+        owners = {name: node for node, columns in variables.items() for name in (node, *columns)}
+        changes: dict[str, Any] = {
+            name: edges_between(edges, owners)
+            for name in CLASS_OPTIONS
+            if name.endswith("_edges") and (edges := getattr(self, name))
+        }
+        tiers = self.tiers and [nodes_of(tier, owners) for tier in self.tiers]
+        early = nodes_of(self.pretreatment or (), owners)
+        return replace(self, owners=owners, tiers=tiers, pretreatment=early, **changes)
+
     @property
     def constraints(self) -> list[str]:
         """The names of the options given that state edges or their order."""
@@ -60,24 +74,26 @@ class ClassOptions:
             yield from ((name, option) for group in getattr(self, option) or () for name in group)
 
 
-CLASS_OPTIONS = tuple(field.name for field in fields(ClassOptions))
+CLASS_OPTIONS = tuple(each.name for each in fields(ClassOptions))[:-1]
 
 
 def doubt_around(graph: nx.DiGraph, columns: Sequence[Hashable], options: ClassOptions) -> Doubt:
     """Return the class that the options ask for, around the graph of a DoWhy model."""
+    columns = [*columns, *options.owners]
     if options.knowledge is None:
-        return _around(_drawing(graph, columns), columns, options)
-    knowledge = read_knowledge(options.knowledge, columns, list(graph))
+        return _around(_drawing(graph, columns, options.owners), columns, options)
+    knowledge = merged(read_knowledge(options.knowledge, columns, list(graph)), options.owners)
     unseen = [node for node in knowledge.nodes if node in graph and node not in columns]
     knowledge = knowledge.renamed(knowledge.nodes, latent=unseen)
     names = knowledge.names
-    omitted = [node for node in graph if graph.degree(node) and node not in names]
+    joined = nodes_of((node for node in graph if graph.degree(node)), options.owners)
+    omitted = [node for node in joined if node not in names]
     note = (
         f"The knowledge leaves out {listed(omitted)}, which the model draws. No graph here has "
         'that, not even the one "as drawn".'
     )
     try:
-        edges = _edges(_drawing(graph, columns))
+        edges = _edges(_drawing(graph, columns, options.owners))
     except GraphFormatError:
         # DoWhy has garbled the graph, and the error's own advice is to pass knowledge.
         return _doubt(knowledge, columns, options)
@@ -87,12 +103,13 @@ def doubt_around(graph: nx.DiGraph, columns: Sequence[Hashable], options: ClassO
 
 def doubt_from(source: Any, columns: Sequence[Hashable], options: ClassOptions) -> Doubt:
     """Return the class of a call that has no model. One DAG is taken as a model's graph is."""
+    columns = [*columns, *(node for node in options.owners if node not in columns)]
     if options.uncertain_edges is not None or options.max_edits is not None:
-        return _around(_drawing(source, columns), columns, options)
-    knowledge = read_knowledge(source, columns, columns)
+        return _around(_drawing(source, columns, options.owners), columns, options)
+    knowledge = merged(read_knowledge(source, columns, columns), options.owners)
     dags = knowledge.graphs.envelope
     if options.constraints and dags.allowed == dags.sure and not isinstance(source, PartialGraph):
-        return _around(_drawing(knowledge, columns), columns, options)
+        return _around(_drawing(knowledge, columns, options.owners), columns, options)
     return _doubt(knowledge, columns, options, drawn=dags.limits[0].base if dags.limits else None)
 
 
@@ -141,7 +158,7 @@ def _check_known(name: Hashable, option: str, *known: Sequence[Hashable]) -> Non
         raise KnowledgeError(f"{name!r} in {option} is not a column of the data.{hint}")
 
 
-def _drawing(source: Any, columns: Sequence[Hashable]) -> Drawing:
+def _drawing(source: Any, columns: Sequence[Hashable], owners: Owners) -> Drawing:
     """Read one drawn graph, which may have a cycle, with its nodes named as the columns are."""
     from ..graphs.formats import read_drawing  # a quarter of the package's import time
 
@@ -157,19 +174,10 @@ def _drawing(source: Any, columns: Sequence[Hashable]) -> Drawing:
             "max_edits and uncertain_edges start from one drawn graph, but this knowledge is "
             "already a class of graphs. Pass the graph as drawn, or leave the option out."
         )
-    name = dict(zip(drawing.nodes, matched(drawing.nodes, columns), strict=True))
-
-    def renamed(edges: Iterable[Edge]) -> list[Edge]:
-        return [(name[a], name[b]) for a, b in edges]
-
-    return replace(
-        drawing,
-        nodes=list(name.values()),
-        sure=renamed(drawing.sure),
-        uncertain=renamed(drawing.uncertain),
-        undirected=renamed(drawing.undirected),
-        latent=[name[node] for node in drawing.latent],
-    )
+    found = zip(drawing.nodes, matched(drawing.nodes, columns), strict=True)
+    # DoWhy takes a node that is no column for latent, though it may be a variable.
+    drawing = replace(drawing, latent=[node for node in drawing.latent if node not in owners])
+    return merged_drawing(drawing, {node: owners.get(column, column) for node, column in found})
 
 
 def _edges(drawing: Drawing) -> list[Edge]:

@@ -10,13 +10,12 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import beta
 
 from ..data.query import target_rows
 from ..errors import OptionError
@@ -26,7 +25,7 @@ from ..report.band import DistributionBounds, Point
 from ..report.result import EffectBounds
 from ..search.problem import Search
 from .bounds import ask
-from .options import ALL_UNITS, TREATED
+from .options import ALL_UNITS, ONLY_IF_SLOW, TREATED
 from .request import Request
 from .run import bound, prepare
 
@@ -56,12 +55,15 @@ def distribution_bounds(
     treatment_value: Any = TREATED,
     target_units: Any = ALL_UNITS,
     confidence_level: float | None = 0.95,
+    weights: Hashable | None = None,
+    cluster: Hashable | None = None,
+    variables: Mapping[Hashable, Iterable[Hashable]] | None = None,
     missing: str = "raise",
     max_evaluations: int | None = None,
     time_limit: float | None = None,
     random_seed: int = 0,
     n_jobs: int | None = None,
-    show_progress_bar: bool = False,
+    show_progress_bar: bool = ONLY_IF_SLOW,
     cache_dir: str | os.PathLike[str] | None = None,
     **unknown: Any,
 ) -> DistributionBounds:
@@ -92,6 +94,8 @@ def distribution_bounds(
     arguments = dict(locals(), control_value=None)
     if unknown.get("control_value") is not None:
         raise OptionError("a distribution has no control_value. Give only treatment_value.")
+    for name in {"scale", "confounding"} & set(unknown):
+        raise OptionError(f"{name} is for an effect, and cannot be used with a distribution.")
     del arguments["thresholds"]
     request, *others = ask(arguments, ["thresholds"])
     if others:
@@ -106,7 +110,11 @@ def distribution_bounds(
     grid = _checked_thresholds(thresholds)
 
     query = request.query
-    shifts = len(query.treatments) == 1 and query.units == "ate" and not query.modifiers
+    shifts = (
+        sum(map(request.table.width, query.treatments)) == 1
+        and query.units == "ate"
+        and not query.modifiers
+    )
     if shifts and not discrete and request.estimator().abilities.moments:
         results, points = _by_shift(request, grid)
         method = "Each outcome is shifted along the fitted slope, which assumes a constant effect."
@@ -178,30 +186,24 @@ def _by_shift(request: Request, grid: list[float]) -> tuple[list[EffectBounds], 
     rows = target_rows(table, query)
     outcomes = table.encode(query.outcome)[rows, 0]
     moves = query.treated[0] - table.encode(query.treatments[0])[rows, 0]
+    design = [
+        None if column is None else column[rows] for column in (table.weights, table.clusters)
+    ]
     knowledge = request.knowledge
 
     def points() -> Iterator[Point]:
         for threshold in grid:
-            share = ShiftedShare(outcomes, moves, threshold)
+            share = ShiftedShare(outcomes, moves, threshold, *design)
             shares = share(slopes)
             ends = float(shares.min()), float(shares.max())
             outer = slope.outer_bounds and share.range_over(*slope.outer_bounds)
             exact = (slope.exact and problem.complete) or outer == ends
-            low, high = _share_interval(share, slope, len(outcomes))
+            low = high = math.nan
+            if slope.confidence_interval and half:
+                low, high = share.interval(*slope.confidence_interval, half)
             drawn = math.nan if slope.drawn_effect is None else share(np.array(slope.drawn_effect))
             dags = (problem.space.witness(recipes[at]) for at in (shares.argmin(), shares.argmax()))
             lower, upper = (knowledge.digraph(dag or ()) for dag in dags)
             yield Point(threshold, low, ends[0], float(drawn), ends[1], high, exact, lower, upper)
 
     return [slope], list(points())
-
-
-def _share_interval(share: ShiftedShare, slope: EffectBounds, count: int) -> tuple[float, float]:
-    """Return Clopper and Pearson's limits around the shares at any slope in its interval."""
-    if slope.confidence_interval is None or slope.confidence_level is None:
-        return math.nan, math.nan
-    least, most = (round(count * end) for end in share.range_over(*slope.confidence_interval))
-    tail = (1 - slope.confidence_level) / 2
-    low = beta.ppf(tail, least, count - least + 1) if least else 0.0
-    high = beta.isf(tail, most + 1, count - most) if most < count else 1.0
-    return float(low), float(high)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -95,8 +95,9 @@ def observed_nodes(
     knowledge: PartialGraph,
     treatments: Sequence[Name],
     outcomes: Sequence[Name],
+    variables: Iterable[Name],
 ) -> list[Name]:
-    latent, columns = set(knowledge.latent), set(data.columns.tolist())
+    latent, columns = set(knowledge.latent), {*data.columns.tolist(), *variables}
     observed = [node for node in knowledge.nodes if node not in latent]
     for node in observed:
         if node not in columns:

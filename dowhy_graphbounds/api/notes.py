@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 
 from ..analysis.interval import Interval
+from ..data.related import related_columns, related_note
 from ..estimators.dowhy.settings import EstimateSettings
 from ..graphs.adjustment.rule import NO_PATH, Recipe, is_set
 from ..graphs.adjustment.validity import is_valid
@@ -32,6 +33,8 @@ def notes_on(
             f"The effect may vary with {listed(doubtful)}. A fit leaves such a modifier out in "
             "just the graphs in which the treatment affects it."
         )
+    adjustable = request.knowledge.names.of(problem.box.widest)
+    yield from related_note(related_columns(request.table, adjustable))
     if len(scorer.query.treatments) > 1:
         along = "; where a graph has none, regressions along the DAG" * study.rule.regressions
         yield f"Several treatments call for the optimal set, not their parents{along}."
@@ -61,6 +64,9 @@ def notes_on(
             "set's own interval could reach further."
         )
     if scorer.fits is not None:
+        sets = dict.fromkeys(b.recipe for b in solution.bounds.values() if is_set(b.recipe))
+        estimates = filter(None, (scorer.fits.estimate(scorer.names(mask)) for mask in sets))
+        yield from dict.fromkeys(note for estimate in estimates for note in estimate.notes)
         for message in list(scorer.fits.resample_failures.values())[:1]:
             yield f"For a standard error, {message}"
         for message, count in scorer.fits.warnings.most_common(_MOST_WARNINGS):

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
 
+from ..data.query import SCALES
 from ..errors import OptionError, check_choice, refuse_unknown
 from ..estimators.choose import check_estimator
 from ..execution.budget import Budget
@@ -27,6 +28,11 @@ class _DefaultNumber(int):
     pass
 
 
+class _DefaultFlag(_DefaultNumber):
+    def __repr__(self) -> str:
+        return repr(bool(self))
+
+
 class _DefaultText(str):
     pass
 
@@ -34,6 +40,7 @@ class _DefaultText(str):
 # Equal to the plain values, but told from them by identity: an option left alone takes its value
 # from a DoWhy estimate, while one that is spelled out wins over it.
 CONTROL, TREATED, ALL_UNITS = _DefaultNumber(0), _DefaultNumber(1), _DefaultText("ate")
+ONLY_IF_SLOW: Any = _DefaultFlag(False)
 
 
 def is_default(value: object) -> bool:
@@ -52,17 +59,22 @@ class Options:
     target_units: Any = ALL_UNITS
     confidence_level: float | None = 0.95
     missing: str = "raise"
+    weights: Hashable | None = None
+    cluster: Hashable | None = None
+    scale: str = "difference"
+    variables: Mapping[Hashable, Iterable[Hashable]] | None = None
     max_evaluations: int | None = None
     time_limit: float | None = None
     random_seed: int = 0
     n_jobs: int | None = None
-    show_progress_bar: bool = False
+    show_progress_bar: bool = ONLY_IF_SLOW
     cache_dir: str | os.PathLike[str] | None = None
 
     def __post_init__(self) -> None:
         check_estimator(self.estimator)
         check_choice("adjustment", self.adjustment, ("parent", "optimal"))
-        check_choice("missing", self.missing, ("raise", "drop"))
+        check_choice("missing", self.missing, ("raise", "drop", "keep"))
+        check_choice("scale", self.scale, SCALES)
         if isinstance(self.search, type) or not hasattr(self.search, "run"):
             check_choice("search", self.search, _SEARCHES)
         self._check("confidence_level", Real, 0, 1, "between 0 and 1, such as 0.95")
@@ -88,6 +100,11 @@ class Options:
     @property
     def searcher(self) -> Search:
         return _SEARCHES[self.search]() if isinstance(self.search, str) else self.search
+
+    @property
+    def progress(self) -> bool | None:
+        """Whether to show progress; None means only once the work proves slow."""
+        return None if is_default(self.show_progress_bar) else self.show_progress_bar
 
     def budget(self, instant: bool) -> Budget:
         """Return what a search may spend, given whether its fits are ``instant``."""

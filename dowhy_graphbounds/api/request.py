@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 from dowhy.causal_estimator import CausalEstimate
 
-from ..data.query import Name, Query
+from ..data.query import Name, Query, check_scale
+from ..data.sampling import sampling_notes
 from ..data.table import Table, check_names
 from ..data.units import Units, resolve_units
+from ..data.variables import check_variables
 from ..errors import EstimatorError, OptionError
 from ..estimators.choose import by_moments, choose
 from ..estimators.dowhy.settings import EstimateSettings, describe
@@ -23,6 +25,7 @@ from ..phrases import listed
 from .conditioning import Conditioning
 from .doubt import Doubt, observed_nodes
 from .options import Options, is_default
+from .variables import nodes_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +82,17 @@ def requests_for(
     ``estimate`` gives the treatment values and target units if another estimator takes its place.
     """
     check_names(data, (*treatments, *outcomes))
-    observed = observed_nodes(data, doubt.knowledge, treatments, outcomes)
+    variables = check_variables(data, options.variables)
+    owners = {name: node for node, columns in variables.items() for name in columns}
+    observed = observed_nodes(data, doubt.knowledge, treatments, outcomes, variables)
+    _check_design(options, observed)
     settings = _settings(options.estimator, treatments, outcomes)
+    if settings is not None and owners:
+        by_node: dict[str, Any] = {
+            name: tuple(nodes_of(getattr(settings, name), owners))
+            for name in ("modifiers", "adjustment_set", "omits_main_effects")
+        }
+        settings = replace(settings, **by_node)
     notes = [*doubt.notes, *(settings.notes if settings else ())]
     control, treated, target = _values_and_units(options, settings, estimate, notes)
     units = resolve_units(data, target, allow_frame=bool(settings and settings.takes_frame))
@@ -89,25 +101,28 @@ def requests_for(
     conditioning = Conditioning(doubt.with_pretreatment(roles), treatments, outcomes, notes)
     matched_on = settings.conditioned if settings else ()
     modifiers = tuple(n for n in (settings.modifiers if settings else ()) if n not in roles)
-    given = _once(units.columns, matched_on)
+    defining = tuple(nodes_of(units.columns, owners))
+    given = _once(defining, nodes_of(matched_on, owners))
     conditioning.check_observed(_once(modifiers, given))
-    for name in units.columns:
+    for name in defining:
         conditioning.require(name, "which defines the subgroup")
-    for name in matched_on:
+    for name in nodes_of(matched_on, owners):
         conditioning.require(name, "on which the estimator matches exactly")
     flexible = settings is None or settings.takes_modifiers
     # These are fitted on all rows, and must see what sets the subgroup apart.
     on_all_rows = flexible and units.frame is None and not by_moments(options.estimator, settings)
-    seen = units.columns if on_all_rows else ()
+    seen = defining if on_all_rows else ()
     modifiers = _once(modifiers, seen)
     if settings is not None and settings.needs_modifiers:
         conditioning.require_one(modifiers, settings.label)
     outside = tuple(name for name in modifiers if name in seen or name not in doubt.knowledge.nodes)
 
     extra = (*given, *modifiers)
-    used = _once(observed, (n for n in extra if units.frame is None or n in data.columns))
+    used = _once(observed, (n for n in extra if units.frame is None or n in data or n in variables))
     as_levels = settings.categorical(data) if settings else ()
-    if coded := [name for name in as_levels if name in used and name not in outcomes]:
+    if coded := [
+        name for name in as_levels if owners.get(name, name) in used and name not in outcomes
+    ]:
         data = data.astype(dict.fromkeys(coded, "category"))
         notes.append(
             f"As in DoWhy, the numbers in {listed(coded)} are taken as categories, because their "
@@ -120,6 +135,9 @@ def requests_for(
         outcomes=outcomes,
         missing=options.missing,
         subgroup=units.rows,
+        weights=options.weights,
+        cluster=options.cluster,
+        variables=variables,
     )
     control, treated, coding = table.code_values(treatments, control, treated)
     notes += coding
@@ -131,23 +149,41 @@ def requests_for(
     names, several = doubt.knowledge.names, len(treatments) > 1
     requests = []
     for outcome in outcomes:
-        query = Query(treatments, outcome, control, treated, units.kind, modifiers, outside)
+        query = Query(
+            treatments, outcome, control, treated, units.kind, modifiers, outside, options.scale
+        )
+        check_scale(table, query)
         rule = Rule(
             treatments=names.mask(treatments, "the treatments"),
             outcome=names.index(outcome, "the outcome"),
             optimal=options.adjustment == "optimal" or several,
             latent=doubt.knowledge.latent_mask,
             given=names.among(given),
-            modifiers=names.among((*modifiers, *matched_on)),
-            regressions=several and units.kind == "ate" and by_moments(options.estimator, settings),
+            modifiers=names.among(nodes_of((*modifiers, *matched_on), owners)),
+            regressions=several and units.kind == "ate" and _is_linear(options, settings),
         )
         knowledge = conditioning.doubt.with_path(treatments, outcome).knowledge
         asked = settings
         if settings is not None and not _asks_the_same(settings, table, query, target):
             asked = replace(settings, value=None)
         parts = table, knowledge, doubt.drawn, rule, query, units, asked, options
-        requests.append(Request(*parts, tuple(notes), len(outcomes) > 1))
+        requests.append(Request(*parts, (*notes, *sampling_notes(table, query)), len(outcomes) > 1))
     return requests
+
+
+def _check_design(options: Options, nodes: Iterable[Name]) -> None:
+    for option in ("weights", "cluster"):
+        name = getattr(options, option)
+        if isinstance(name, Hashable) and name is not None and name in nodes:
+            raise OptionError(
+                f"{option}={name!r} is also a node of the graph. Leave it out of the graph, or, to "
+                "adjust for it as well, copy the column under another name."
+            )
+
+
+def _is_linear(options: Options, settings: EstimateSettings | None) -> bool:
+    """Whether regressions along the DAG, whose equations are linear, agree with the estimator."""
+    return by_moments(options.estimator, settings) and options.estimator != "additive"
 
 
 def _values_and_units(
@@ -172,9 +208,16 @@ def _values_and_units(
 def _asks_the_same(settings: EstimateSettings, table: Table, query: Query, target: Any) -> bool:
     """Say whether the estimate's value answers this query, and so may stand beside its bounds."""
     own = "ate" if settings.ignores_units else settings.target_units
-    values = table.code_values(query.treatments, settings.control_value, settings.treatment_value)
+    try:
+        values = table.code_values(
+            query.treatments, settings.control_value, settings.treatment_value
+        )
+    except OptionError:
+        return False  # its values name no two levels, and others were passed
     return (
         settings.outcome == query.outcome
+        and query.scale == "difference"
+        and table.weights is None
         and values[:2] == (query.control, query.treated)
         and (target is own or (isinstance(target, str) and isinstance(own, str) and target == own))
     )

@@ -42,7 +42,7 @@ def prepare(request: Request) -> Problem:
         tuple(None if rule.latent >> node & 1 else name for node, name in nodes),
         space.box.widest,
         n_jobs=options.n_jobs,
-        show_progress_bar=options.show_progress_bar,
+        show_progress_bar=options.progress,
         cache_dir=options.cache_dir,
         seed=options.random_seed,
     )

@@ -10,6 +10,7 @@ from ..api.class_options import CLASS_OPTIONS, ClassOptions
 from ..api.options import Options
 from ..api.request import requests_for
 from ..api.run import answer
+from ..data.variables import check_variables
 from ..errors import OptionError
 from ..estimators.dowhy.kinds import refuse_other_estimands
 from ..estimators.dowhy.settings import EstimateSettings, describe_fitted, is_fitted
@@ -38,7 +39,9 @@ def refute(
         Options.of(options, CLASS_OPTIONS)
         options["estimator"], estimate = estimate or _fitted_settings(model), None
     checked = Options.of(options, CLASS_OPTIONS)
-    roles, doubt = (tuple(model._treatment), tuple(model._outcome)), doubt_of(model, class_options)
+    roles = tuple(model._treatment), tuple(model._outcome)
+    variables = check_variables(model._data, checked.variables, sum(roles, ()))
+    doubt = doubt_of(model, class_options.by_node(variables))
     return answer(requests_for(model._data, *roles, doubt, checked, estimate))
 
 

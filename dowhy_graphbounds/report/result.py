@@ -23,6 +23,13 @@ from .rows import Breakdown, Failure, Row
 REFUTATION_TYPE = "Refute: Graph misspecification"
 
 
+class _NoEffect(float):
+    """Zero, but told from it by identity, so that for a ratio it can stand for 1."""
+
+
+NO_EFFECT = _NoEffect(0.0)
+
+
 @dataclass(eq=False, repr=False, kw_only=True)
 class EffectBounds(CausalRefutation):
     """The least and greatest effect over a class of DAGs.
@@ -51,6 +58,8 @@ class EffectBounds(CausalRefutation):
         The bounds, and ``exact``, then speak only of the others.
     estimated_effect, drawn_effect
         The user's estimate, and the drawn graph's effect under the adjustment rule; or None.
+    scale
+        ``"difference"``, ``"ratio"`` or ``"odds_ratio"``. A ratio's errors are of its logarithm.
     trace
         Rows of a step of the search, and the lower and upper bound after it.
     """
@@ -94,11 +103,18 @@ class EffectBounds(CausalRefutation):
     _unidentified_edits: tuple[Edit, ...]
     _rows: tuple[Row, ...]
     _study: Study | Callable[[], Study] | None
+    scale: str = "difference"
     _drawn_unidentified: bool = False
+    _run: dict[str, Any] = field(default_factory=dict)
     _answers: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         super().__init__(self.estimated_effect, (self.lower, self.upper), REFUTATION_TYPE)
+
+    @property
+    def null(self) -> float:
+        """The value that means no effect: 0, or 1 for a ratio."""
+        return 0.0 if self.scale == "difference" else 1.0
 
     def summary(self) -> str:
         """Return the finding in a few sentences, with its method and assumptions."""
@@ -160,7 +176,7 @@ class EffectBounds(CausalRefutation):
                 self._answers["edits"] = tables.steps_frame(steps(study))
         return self._answers["edits"].copy()
 
-    def breakdown(self, threshold: float = 0.0) -> Breakdown | None:
+    def breakdown(self, threshold: float = NO_EFFECT) -> Breakdown | None:
         """Return the fewest edits, within the class, that take the effect to or past a threshold.
 
         Edits are counted from the graph as drawn, or else from the sure edges.
@@ -181,7 +197,7 @@ class EffectBounds(CausalRefutation):
         BudgetError
             If no such graph was found, but a budget or a failed fit stands in the way of a proof.
         """
-        threshold = check_finite("threshold", threshold)
+        threshold = self._threshold(threshold)
         start = self.estimated_effect if self.drawn_effect is None else self.drawn_effect
         with self._resumed() as study:
             crossing = first_crossing(study, threshold, start)
@@ -212,6 +228,9 @@ class EffectBounds(CausalRefutation):
         from .html import result_html
 
         return result_html(self)
+
+    def _threshold(self, threshold: float) -> float:
+        return self.null if threshold is NO_EFFECT else check_finite("threshold", threshold)
 
     def _resumed(self) -> Study:
         if self._study is None:

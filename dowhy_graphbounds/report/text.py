@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .result import EffectBounds
 
 _WIDTH = 100
+_NOUNS = {"difference": "Effect", "ratio": "Ratio", "odds_ratio": "Odds ratio"}
 
 
 def summary(result: EffectBounds) -> str:
@@ -48,16 +49,19 @@ def cautions(result: EffectBounds) -> list[str]:
 def figures(result: EffectBounds) -> list[tuple[str, str, str]]:
     """Rows of a label, a number or range, and a remark."""
     show = number_format(result.lower, result.upper)
-    noun = "Mean" if result.control_value is None else "Effect"
+    noun = "Mean" if result.control_value is None else _NOUNS[result.scale]
     rows = []
     if result.estimated_effect is not None:
         source = "in the graph as drawn" * result._estimate_is_ours
-        rows.append((f"Estimated {noun.lower()}", show(result.estimated_effect), source))
+        label = f"Estimated {noun.lower()}" if len(noun) < 8 else noun
+        rows.append((label, show(result.estimated_effect), source))
     scope = describe_class(result.knowledge, identified=result.unidentified)
     status = (
         f"exact, over every {scope}" if result.exact else f"not exact, sought over every {scope}"
     )
-    rows.append((f"{noun} bounds", _span(show, result.new_effect), status))
+    rows.append(
+        (f"{noun} bounds" if len(noun) < 8 else "Bounds", _span(show, result.new_effect), status)
+    )
     if not result.exact and result.outer_bounds is not None:
         rows.append(
             ("Outer bounds", _span(show, result.outer_bounds), "proven: no graph lies outside")
@@ -106,13 +110,17 @@ def fine_print(result: EffectBounds) -> list[str]:
     """The method, the notes and the assumptions."""
     beyond = " beyond the latent nodes" if result.knowledge.latent else ""
     chosen = "the parents of the treatment" if result.adjustment == "parent" else "the optimal set"
+    weights, cluster = result._run.get("weights"), result._run.get("cluster")
+    weighted = "" if weights is None else f" with the weights in {weights}"
+    rows = "rows" if cluster is None else f"{result._run['clusters']:,} clusters in {cluster}"
     work = counted(result.n_evaluations, "evaluation")
     return [
-        f"{_query(result)}, estimated by {result.estimator}. Each graph adjusts for {chosen}.",
+        f"{_query(result)}, estimated by {result.estimator}{weighted}. Each graph adjusts for "
+        f"{chosen}.",
         f"The bounds were found by {result._method} in {work}.",
         *result.notes,
         f"This assumes that the true graph is among those considered, that there is no hidden "
-        f"confounding{beyond}, that the rows are independent of one another, and that the "
+        f"confounding{beyond}, that the {rows} are independent of one another, and that the "
         "estimator's model is right.",
     ]
 
@@ -138,11 +146,12 @@ def describe_class(knowledge: PartialGraph, *, identified: bool = False) -> str:
 
 def _interval(result: EffectBounds, low: float, high: float) -> str:
     name = f"{100 * (result.confidence_level or 0):g}% interval"
-    if low <= 0 <= high:
-        return f"The {name} includes zero, so an effect of zero cannot be ruled out."
-    side = f"lies {'above' if low > 0 else 'below'} zero"
+    _, null, _, sign = _words(result)
+    if low <= result.null <= high:
+        return f"The {name} includes {null}, so it cannot be ruled out that there is no effect."
+    side = f"lies {'above' if low > result.null else 'below'} {null}"
     if result.unidentified:
-        return f"The sign of the effect is not settled: the {name} {side}, but omits some graphs."
+        return f"The {sign} of the effect is not settled: the {name} {side}, but omits some graphs."
     if not result.exact:
         return f"The {name} {side} for the graphs that the search reached."
     doubts = "doubt about the graph and " * (result.lower < result.upper) + "sampling error"
@@ -154,7 +163,8 @@ def _one_fit(result: EffectBounds) -> str:
     if not any(row.has_path for row in result._rows):
         return (
             f"No {graphs} considered has a path from {listed(result.treatments)} to "
-            f"{result.outcome}, so the effect is zero by assumption, and nothing was learnt."
+            f"{result.outcome}, so the effect is {_words(result)[1]} by assumption, and nothing "
+            "was learnt."
         )
     return (
         f"Every {graphs} considered gives the same fit, so nothing was learnt about how a wrong "
@@ -162,20 +172,26 @@ def _one_fit(result: EffectBounds) -> str:
     )
 
 
+def _words(result: EffectBounds) -> tuple[str, str, str, str]:
+    """Return the words for below, at and above no effect, and for which of these holds."""
+    if result.null:
+        return "below 1", "1", "above 1", "direction"
+    return "negative", "zero", "positive", "sign"
+
+
 def _sign(result: EffectBounds) -> str:
-    lower, upper = result.lower, result.upper
+    (below, null, above, sign), shift = _words(result), result.null
+    lower, upper = result.lower - shift, result.upper - shift
     low, high = result.outer_bounds or (-float("inf"), float("inf"))
-    proven = result.exact or low > 0 or high < 0
+    proven = result.exact or low > shift or high < shift
     graphs = "graph considered" if proven else "graph that the search reached"
     graphs = f"identified {graphs}" if result.unidentified else graphs
     if lower > 0 or upper < 0 or lower == upper:
-        sign = "positive" if lower > 0 else "negative" if upper < 0 else "zero"
-        return f"The estimate is {sign} in every {graphs}."
+        word = above if lower > 0 else below if upper < 0 else null
+        return f"The estimate is {word} in every {graphs}."
     if lower < 0 < upper:
-        return "The sign of the estimate depends on the graph."
-    return (
-        f"The estimate is zero in some graphs, and {'positive' if upper else 'negative'} in others."
-    )
+        return f"The {sign} of the estimate depends on the graph."
+    return f"The estimate is {null} in some graphs, and {above if upper else below} in others."
 
 
 def _sources_of_doubt(result: EffectBounds) -> Iterator[str]:
@@ -200,7 +216,11 @@ def _query(result: EffectBounds) -> str:
     if result.control_value is None:
         return f"This is the mean of {result.outcome} with {treatments} set to {treated}{units}"
     step = f"{values_text(result.control_value)} to {treated}"
-    return f"This is the effect on {result.outcome} of moving {treatments} from {step}{units}"
+    what = (
+        "effect on" if result.scale == "difference" else f"{_NOUNS[result.scale].lower()} of mean"
+    )
+    how = "of" if result.scale == "difference" else "for"
+    return f"This is the {what} {result.outcome} {how} moving {treatments} from {step}{units}"
 
 
 def _unedited(result: EffectBounds) -> str:
