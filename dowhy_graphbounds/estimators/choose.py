@@ -11,15 +11,18 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from ..data.columns import missing_rows
 from ..data.query import Name, Query
 from ..data.table import Table
-from ..errors import check_choice
+from ..errors import EstimatorError, check_choice
+from .doubly_robust import DoublyRobust, DoublyRobustEstimator
 from .dowhy.refit import DoWhyEstimator
 from .dowhy.settings import EstimateSettings
+from .glm import LogisticEstimator
 from .linear.estimator import LinearEstimator
 from .mlp.estimator import MlpEstimator
 from .own import OwnEstimator
-from .protocol import Abilities
+from .protocol import Abilities, abilities_of
 from .regressor import RegressorEstimator
 
 
@@ -28,16 +31,23 @@ class LeastSquares:
     """The estimators that need no fits: `solver` answers many sets at once."""
 
     query: Query
-    label: ClassVar[str] = "linear regression"
-    abilities: ClassVar[Abilities] = Abilities(moments=True, errors=True)
+    splines: bool = False
+    abilities: ClassVar[Abilities] = LinearEstimator.abilities
+
+    @property
+    def label(self) -> str:
+        return "additive regression" if self.splines else "linear regression"
 
     def solver(self, table: Table, variables: Sequence[Name | None]) -> LinearEstimator:
-        return LinearEstimator.of(table, self.query, variables)
+        return LinearEstimator.of(table, self.query, variables, self.splines)
 
 
-_BY_MOMENTS = ("linear",)
+_BY_MOMENTS = ("linear", "additive")
 _NAMED: dict[str, Callable[[Query, int], Any]] = {
     "linear": lambda query, seed: LeastSquares(query),
+    "additive": lambda query, seed: LeastSquares(query, splines=True),
+    "logistic": lambda query, seed: LogisticEstimator(query),
+    "doubly_robust": lambda query, seed: DoublyRobustEstimator(query, DoublyRobust(), seed),
     "mlp": MlpEstimator,
 }
 
@@ -80,12 +90,38 @@ def choose(
         estimator = DoWhyEstimator.of(settings, query, seed, points)
     elif isinstance(option, str):
         estimator = _NAMED[option](query, seed)
+    elif isinstance(option, DoublyRobust):
+        estimator = DoublyRobustEstimator.of(option, query, seed)
     elif not isinstance(option, type) and _follows_protocol(option):
         estimator = OwnEstimator.of(option, table, query, several_outcomes)
     else:
         estimator = RegressorEstimator(option, query, seed)
+    _check_abilities(estimator, table, query)
     return estimator
 
 
 def _follows_protocol(option: Any) -> bool:
     return hasattr(option, "for_query") or (hasattr(option, "effect") and hasattr(option, "label"))
+
+
+def _check_abilities(estimator: Any, table: Table, query: Query) -> None:
+    able, fault = abilities_of(estimator), None
+    if table.weights is not None and not able.weights:
+        fault = (
+            "cannot take weights. Use estimator='linear', 'logistic' or 'doubly_robust', "
+            "propensity score weighting, or a model whose fit takes sample_weight."
+        )
+    elif query.scale != "difference" and not able.means:
+        fault = (
+            f"gives a difference and not the two means, which scale={query.scale!r} needs. Use "
+            "estimator='logistic' or 'doubly_robust'."
+        )
+    elif not able.missing and (
+        gaps := [n for n, c in table.columns.items() if missing_rows(c).any()]
+    ):
+        fault = (
+            f"cannot take the missing values of {gaps[0]!r}, which missing='keep' leaves in. Use "
+            "missing='drop', estimator='doubly_robust', or a pipeline that imputes."
+        )
+    if fault is not None:
+        raise EstimatorError(f"{estimator.label} {fault}")

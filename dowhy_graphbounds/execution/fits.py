@@ -22,7 +22,7 @@ import numpy as np
 from ..data.query import Name
 from ..data.table import Table
 from ..errors import GraphBoundsError
-from ..estimators.inference import estimate_of
+from ..estimators.inference import estimate_of, resampled_error
 from ..estimators.protocol import Abilities, Estimate, Estimator, abilities_of
 from .budget import Budget
 from .cache import Cache
@@ -34,7 +34,7 @@ Names = tuple[Name, ...]
 Task = tuple[Names, int | None]
 
 RESAMPLES = 50
-_LEAST_RESAMPLES = 10
+_LEAST_RESAMPLES, _SMALL_CELLS = 10, 1e6
 # The resamples that fail are not a random few, so with more than this the rest mislead.
 _MOST_FAILED_SHARE = 0.2
 
@@ -145,6 +145,8 @@ class Fits:
             n_jobs=self.n_jobs,
             show_progress_bar=self.show_progress_bar,
             description="Fits",
+            # On a large table, the one fit that tells the pace would itself be a long wait.
+            try_alone=self.table.n_rows * len(self.table.columns) < _SMALL_CELLS,
         )
 
     @cached_property
@@ -153,7 +155,7 @@ class Fits:
 
     def _in_order(self, names: Iterable[Name]) -> Names:
         # A forest's value depends on the order of its columns, and a set's value must not.
-        return tuple(sorted(set(names), key=lambda n: self._positions[n]))
+        return tuple(sorted(set(names), key=lambda n: self._positions[self.table.columns_of(n)[0]]))
 
     def _complete(self, tasks: Iterable[Task], budget: Budget | None) -> None:
         new = [task for task in dict.fromkeys(tasks) if task not in self.done]
@@ -188,7 +190,8 @@ class Fits:
             self.resample_failures[names] = message
         if not enough or len(values) < 2 or len(failed) > _MOST_FAILED_SHARE * len(fits):
             return math.nan, n_resamples - 1
-        return float(np.std(values, ddof=1)), len(fits) - 1
+        groups, query = _groups(self.estimator, self.table), getattr(self.estimator, "query", None)
+        return resampled_error(values, None if groups is None else len(np.unique(groups)), query)
 
 
 def _fit(shared: tuple[Estimator, Table, int], task: Task) -> Outcome:
@@ -198,12 +201,19 @@ def _fit(shared: tuple[Estimator, Table, int], task: Task) -> Outcome:
     with isolated(seed) as warnings:
         try:
             if resample is not None:
-                groups = estimator.groups(table) if hasattr(estimator, "groups") else None
+                groups = _groups(estimator, table)
                 table = table.take(_resample_rows(table.n_rows, groups, seed, resample))
-            estimate = estimate_of(estimator.effect(table, names), table)
+            query = getattr(estimator, "query", None)
+            estimate = estimate_of(estimator.effect(table, names), table, query)
         except Exception as error:
             failure = str(error) if isinstance(error, GraphBoundsError) else one_line(error)
     return Outcome(estimate, tuple(warnings), failure)
+
+
+def _groups(estimator: Estimator, table: Table) -> np.ndarray | None:
+    if table.clusters is None and hasattr(estimator, "groups"):
+        return estimator.groups(table)
+    return table.clusters
 
 
 def _resample_rows(n_rows: int, groups: np.ndarray | None, seed: int, resample: int) -> np.ndarray:

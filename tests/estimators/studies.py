@@ -2,17 +2,22 @@
 
 import copy
 import random
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 from dowhy import CausalModel
+from dowhy.causal_estimator import CausalEstimate
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 from dowhy_graphbounds.data.query import Query
 from dowhy_graphbounds.data.table import Table
+from dowhy_graphbounds.estimators.choose import choose
+from dowhy_graphbounds.estimators.dowhy.settings import describe
+from dowhy_graphbounds.execution.fits import Fits
 
 EFFECT = Query(("t",), "y", (0.0,), (1.0,))
 
@@ -27,8 +32,38 @@ def study(n_rows=240, seed=0):
     return pd.DataFrame({"t": t, "y": y, "a": a, "b": b, "m": m, "g": g})
 
 
+def survey(n_rows=240, seed=0):
+    """`study`, with weights w, clusters c of uneven size that share noise, and a 0/1 outcome."""
+    rng, data = np.random.default_rng(seed + 100), study(n_rows, seed)
+    c = rng.integers(n_rows // 6, size=n_rows)
+    y = data.y + rng.normal(size=n_rows)[c]
+    return data.assign(
+        y=y, w=rng.uniform(0.3, 3, n_rows), c=c, event=1.0 * (y + rng.logistic(0, 2, n_rows) > 2)
+    )
+
+
+def jackknife(statistic, data, by=None):
+    """The jackknife's standard error, leaving out each row or each value of ``by``."""
+    units = data.index if by is None else data[by]
+    values = [statistic(data[units != unit]) for unit in np.unique(units)]
+    return np.std(values) * np.sqrt(len(values) - 1)
+
+
 def table_of(data, treatments=("t",), outcome="y", **options):
     return Table.prepare(data, data.columns, treatments=treatments, outcomes=[outcome], **options)
+
+
+def estimated(option, table, names, **query):
+    """What is kept of one fit by ``estimator=option``, which must not fail."""
+    fits = fits_of(option, table, **query)
+    fits.evaluate([names])
+    assert fits.failure(names) is None
+    return fits.estimate(names)
+
+
+def fits_of(option, table, **query):
+    settings = describe(option) if isinstance(option, CausalEstimate) else None
+    return Fits(choose(option, table, replace(EFFECT, **query), settings=settings), table)
 
 
 def dowhy_analysis(

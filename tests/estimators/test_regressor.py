@@ -23,7 +23,11 @@ TABLE = table_of(DATA)
 def test_predictions_are_averaged_over_the_target_rows(units, subgroup):
     regressor = make_pipeline(PolynomialFeatures(interaction_only=True), LinearRegression())
     query = replace(EFFECT, units=units, modifiers=("m",), given=("m",))
-    value = RegressorEstimator(regressor, query).effect(table_of(DATA, subgroup=subgroup), ("a",))
+    value = (
+        RegressorEstimator(regressor, query)
+        .effect(table_of(DATA, subgroup=subgroup), ("a",))
+        .effect
+    )
     fit = smf.ols("y ~ (t + a + m) ** 2", DATA).fit()
     rows = DATA if subgroup is None else DATA[subgroup]
     rows = rows[rows.t.isin({"ate": [0, 1], "att": [1], "atc": [0]}[units])]
@@ -34,7 +38,7 @@ def test_predictions_are_averaged_over_the_target_rows(units, subgroup):
 
 def test_the_mean_outcome_under_a_joint_intervention():
     query = Query(("t", "a"), "y", None, (1.0, 0.5))
-    value = RegressorEstimator(LinearRegression(copy_X=False), query).effect(TABLE, ("g",))
+    value = RegressorEstimator(LinearRegression(copy_X=False), query).effect(TABLE, ("g",)).effect
     assert value == pytest.approx(
         smf.ols("y ~ t + a + g", DATA).fit().predict(DATA.assign(t=1, a=0.5)).mean()
     )
@@ -48,15 +52,17 @@ def test_a_pipeline_can_pick_its_columns(step):
     regressor = make_pipeline(
         make_column_transformer(step, remainder="passthrough"), LinearRegression()
     )
-    assert RegressorEstimator(regressor, EFFECT).effect(TABLE, ("a", "g")) == pytest.approx(
+    assert RegressorEstimator(regressor, EFFECT).effect(TABLE, ("a", "g")).effect == pytest.approx(
         smf.ols("y ~ t + a + g", DATA).fit().params["t"]
     )
 
 
 def test_a_classifier_gives_a_difference_of_probabilities():
     data = DATA.assign(y=DATA.y > 1)
-    value = RegressorEstimator(LogisticRegression(C=1e9, tol=1e-9), EFFECT).effect(
-        table_of(data), ()
+    value = (
+        RegressorEstimator(LogisticRegression(C=1e9, tol=1e-9), EFFECT)
+        .effect(table_of(data), ())
+        .effect
     )
     assert value == pytest.approx(np.diff(data.groupby("t").y.mean())[0], abs=1e-5)
 
@@ -65,7 +71,8 @@ def test_the_users_seed_wins_and_the_users_model_stays_as_it_was():
     def values(forest):
         pipeline = make_pipeline(StandardScaler(), forest)
         return [
-            RegressorEstimator(pipeline, EFFECT, seed).effect(TABLE, ("a",)) for seed in (1, 1, 2)
+            RegressorEstimator(pipeline, EFFECT, seed).effect(TABLE, ("a",)).effect
+            for seed in (1, 1, 2)
         ]
 
     forest, before = RandomForestRegressor(2, n_jobs=-1), global_random_state()

@@ -40,11 +40,11 @@ def test_a_modifier_takes_part_with_its_main_effect_or_not_at_all(name):
     settings, table = describe(estimate), table_of(data)
     assert settings.omits_main_effects == ("m",) * (name in ("linear", "glm"))
     refit = DoWhyEstimator.of(settings, Query(("t",), "y", (0.0,), (1.0,), modifiers=("m",)))
-    assert refit.effect(table, ("a", "m")) == pytest.approx(1, abs=0.15)
+    assert refit.effect(table, ("a", "m")).effect == pytest.approx(1, abs=0.15)
     without = dowhy_estimate(
         data, ["a"], **{**METHODS[name], "modifiers": [], "treatment_value": 1}
     )
-    assert refit.effect(table, ("a",)) == pytest.approx(without.value)
+    assert refit.effect(table, ("a",)).effect == pytest.approx(without.value)
 
 
 @pytest.mark.parametrize("kind", ["cde", "nde", "nie"])

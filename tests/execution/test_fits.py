@@ -3,7 +3,7 @@ import pickle
 import random
 import time
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -12,6 +12,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 from threadpoolctl import threadpool_info, threadpool_limits
 
+from dowhy_graphbounds.estimators.protocol import Fit
 from dowhy_graphbounds.estimators.regressor import RegressorEstimator
 from dowhy_graphbounds.execution.budget import Budget
 from dowhy_graphbounds.execution.fits import Fits
@@ -92,7 +93,8 @@ def test_the_bootstrap_draws_groups_whole():
 
 def test_failed_resamples_are_counted_and_too_many_give_no_error():
     def effect(table, names):
-        return 1 / int(table.source_rows[0] % (2 if names else 20))
+        first = 1 if table.source_rows is None else table.source_rows[0]
+        return 1 / int(first % (2 if names else 20))
 
     fits = Fits(Scripted(effect), TABLE)
     (few, _), (many, _) = fits.standard_errors([(), ("a",)], n_resamples=100)
@@ -119,3 +121,23 @@ def test_it_pickles_with_a_lambda_inside():
     restored = pickle.loads(pickle.dumps(fits))
     assert restored.done == fits.done
     assert restored.evaluate([("b",)]) == fits.evaluate([("b",)])
+
+
+def test_the_bootstrap_draws_clusters_whole_and_takes_a_ratio_on_the_log_scale():
+    data = DATA.assign(y=np.exp(DATA.m), c=DATA.index)
+    estimator = Scripted(lambda table, names: Fit(0.0, (1.0, table.encode("y").mean())))
+    estimator.query = replace(EFFECT, scale="ratio")
+    fits = Fits(estimator, table_of(data.loc[data.index.repeat(9)], cluster="c"))
+    [(error, freedom)] = fits.standard_errors([()], None, 400)
+    assert error == pytest.approx(data.y.sem() / data.y.mean(), rel=0.1)
+    assert freedom < len(data)
+
+
+@pytest.mark.parametrize(("seconds", "words"), [(26, "after 12 of 50"), (8, "too few")])
+def test_the_time_limit_ends_the_bootstrap_with_a_note(monkeypatch, seconds, words):
+    calls = []
+    monkeypatch.setattr(time, "monotonic", lambda: len(calls))
+    fits = Fits(Scripted(lambda table, names: calls.append(1) or table.encode("y").mean()), TABLE)
+    first, second = fits.standard_errors([(), ("a",)], Budget(seconds))
+    assert len(calls) == seconds and words in fits.resample_failures[()]
+    assert math.isnan(first[0]) if words == "too few" else first == second and first[1] == 11

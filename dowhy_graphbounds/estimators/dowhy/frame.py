@@ -29,9 +29,22 @@ def alias(name: Name, score_column: str | None = None) -> str:
     return f"column {name!r}"
 
 
+def columns_of(table: Table, nodes: Iterable[Name]) -> list[Name]:
+    """The nodes' columns. A constant category has no dummy, which DoWhy would stumble on."""
+    names = dict.fromkeys(name for node in nodes for name in table.columns_of(node))
+    return [name for name in names if table.column_width(name)]
+
+
+def plain(values: tuple[float, ...]) -> Any:
+    """The values of the treatments, as DoWhy takes them."""
+    return values[0] if len(values) == 1 else list(values)
+
+
 def column_for_dowhy(table: Table, name: Name) -> np.ndarray | pd.Categorical:
     """A copy of a column. Levels that DoWhy's encoder cannot sort are numbered."""
     column = table.columns[name]
+    if len(table.levels.get(name, ())) > 2:
+        return pd.Categorical(column.astype(np.int64))
     if not isinstance(column, pd.Categorical):
         return column.astype(np.float64)
     if column.categories.inferred_type in ("string", "integer", "floating"):
@@ -59,10 +72,10 @@ def numeric_columns(
     for name in categorical:
         levels = sorted_levels(categorical[name].categories)
         codes = pd.Categorical(source[name]).set_categories(levels).codes
-        if (codes < 0).any():
+        if points is not None and (codes < 0).any():
             raise EstimatorError(f"target_units has a level of {name!r} that is not in the data.")
         for code in range(1, len(levels)):
-            encoded[f"{alias(name)} level {code}"] = (codes == code).astype(np.float64)
+            encoded[f"{alias(name)} level {code}"] = np.where(codes < 0, np.nan, codes == code)
     return encoded
 
 

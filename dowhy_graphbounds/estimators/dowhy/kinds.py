@@ -7,8 +7,16 @@ from typing import Any
 
 from dowhy.causal_estimators.distance_matching_estimator import DistanceMatchingEstimator
 from dowhy.causal_estimators.doubly_robust_estimator import DoublyRobustEstimator
+from dowhy.causal_estimators.generalized_linear_model_estimator import (
+    GeneralizedLinearModelEstimator,
+)
+from dowhy.causal_estimators.linear_regression_estimator import LinearRegressionEstimator
 from dowhy.causal_estimators.propensity_score_estimator import PropensityScoreEstimator
+from dowhy.causal_estimators.propensity_score_weighting_estimator import (
+    PropensityScoreWeightingEstimator,
+)
 from dowhy.causal_estimators.regression_estimator import RegressionEstimator
+from statsmodels.genmod.families import Gaussian
 
 from ...errors import EstimatorError
 
@@ -46,6 +54,42 @@ def is_known(estimator: Any) -> bool:
     """Whether the effect is computed by code of DoWhy's that this package has been checked with."""
     module = type(estimator).estimate_effect.__module__
     return module.removeprefix("dowhy.causal_estimators.").removesuffix("_estimator") in _KNOWN
+
+
+def predicts(estimator: Any) -> bool:
+    """Whether the effect is a difference of the outcomes that the estimator predicts for rows."""
+    return isinstance(estimator, RegressionEstimator) and is_known(estimator)
+
+
+def family_of(estimator: Any) -> Any:
+    """The statsmodels family of a regression that is exactly one of DoWhy's, or else None."""
+    if type(estimator) is GeneralizedLinearModelEstimator and estimator.predict_score:
+        return estimator.family
+    return Gaussian() if type(estimator) is LinearRegressionEstimator else None
+
+
+def is_weighting(estimator: Any) -> bool:
+    """Whether this is exactly DoWhy's weighting, alone or with one of DoWhy's regressions."""
+    if type(estimator) is DoublyRobustEstimator:
+        return family_of(estimator.regression_model) is not None
+    return type(estimator) is PropensityScoreWeightingEstimator
+
+
+def score_model(estimator: Any) -> Any:
+    """The scikit-learn model of an estimator's propensity scores, or None."""
+    model = getattr(estimator, "propensity_score_model", None)
+    return score_model(model) if isinstance(model, PropensityScoreEstimator) else model
+
+
+def has_own_errors(estimator: Any) -> bool:
+    """Whether EconML knows the error of the mean effect. For its forests it has only a bound."""
+    return type(econml_model(estimator)).__name__ in ("LinearDML", "LinearDRLearner")
+
+
+def fit_arguments(estimator: Any) -> set[str]:
+    """The names of the arguments that an EconML estimator is fitted with."""
+    model = econml_model(estimator)
+    return set() if model is None else set(inspect.signature(model.fit).parameters)
 
 
 def compares_0_and_1(estimator: Any) -> bool:
@@ -92,7 +136,7 @@ def refuse_other_strategies(estimator: Any) -> None:
         (_OTHER_STRATEGIES[n] for n in _ancestry(estimator) & {*_OTHER_STRATEGIES}), None
     )
     if inner is not None:
-        if "Z" in inspect.signature(inner.fit).parameters:
+        if "Z" in fit_arguments(estimator):
             strategy = f"an instrumental variable, with EconML's {type(inner).__name__}"
         elif "DynamicDML" in _ancestry(inner):
             strategy = "a panel of periods, with EconML's DynamicDML"

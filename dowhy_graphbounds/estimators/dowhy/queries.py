@@ -6,23 +6,53 @@ another question. Here such a question is refused before any fit.
 
 from __future__ import annotations
 
+from typing import Any
+
 import pandas as pd
 from dowhy.causal_estimators.doubly_robust_estimator import DoublyRobustEstimator
-from dowhy.causal_estimators.regression_estimator import RegressionEstimator
 
 from ...data.query import Query
 from ...errors import EstimatorError
+from ..learners import takes_missing, weight_argument
+from ..protocol import Abilities
 from .kinds import (
+    TWO_ARMED,
     compares_0_and_1,
     econml_model,
+    family_of,
+    fit_arguments,
+    has_own_errors,
     is_causalml,
     is_discrete,
     is_known,
     is_metalearner,
+    is_weighting,
+    predicts,
+    score_model,
 )
 from .settings import EstimateSettings
+from .weighting import is_logistic
 
-USE_REGRESSION = "Use a regression estimate, estimator='mlp' or a scikit-learn regressor."
+USE_REGRESSION = "Use a regression estimate, estimator='doubly_robust' or a scikit-learn regressor."
+
+
+def abilities_of_refit(estimator: Any) -> Abilities:
+    if (model := econml_model(estimator)) is not None:
+        return Abilities(
+            errors=has_own_errors(estimator),
+            weights="sample_weight" in fit_arguments(estimator),
+            missing=bool(getattr(model, "allow_missing", False)),
+        )
+    scores, glm = score_model(estimator), family_of(estimator) is not None
+    weighting, doubly_robust = is_weighting(estimator), isinstance(estimator, DoublyRobustEstimator)
+    # The means of the other comparisons follow from their being linear in the outcome.
+    linear = isinstance(estimator, TWO_ARMED) and is_known(estimator) and not doubly_robust
+    return Abilities(
+        means=predicts(estimator) or weighting or linear,
+        errors=glm or (weighting and is_logistic(scores)),
+        weights=glm or (weighting and (scores is None or bool(weight_argument(scores)))),
+        missing=scores is not None and not doubly_robust and takes_missing(scores),
+    )
 
 
 def check_query(settings: EstimateSettings, query: Query, points: pd.DataFrame | None) -> None:
@@ -36,9 +66,8 @@ def check_query(settings: EstimateSettings, query: Query, points: pd.DataFrame |
         or is_causalml(estimator)
         or (model is not None and not is_metalearner(estimator))
     )
-    predicts = isinstance(estimator, RegressionEstimator) and is_known(estimator)
     fault = None
-    if query.control is None and not predicts:
+    if query.control is None and not predicts(estimator):
         fault = f"estimates differences only, so control_value cannot be None. {USE_REGRESSION}"
     elif is_discrete(estimator) and len(query.treatments) > 1:
         fault = f"takes one treatment, not {list(query.treatments)!r}. {USE_REGRESSION}"

@@ -18,7 +18,8 @@ import numpy as np
 from ...data.query import Name, Query, check_support, target_rows
 from ...data.table import Table
 from ...errors import DataError
-from ..protocol import Abilities
+from ..protocol import Abilities, Fit
+from ..standardise import arms, encode_all, encode_arm, fit_of, shares
 
 _MIN_ROWS = 10
 
@@ -30,18 +31,19 @@ class MlpEstimator:
     query: Query
     seed: int = 0
     label: str = "MLP"
-    abilities: ClassVar[Abilities] = Abilities()
+    abilities: ClassVar[Abilities] = Abilities(means=True, weights=True)
 
     def check(self, table: Table) -> None:
         """Raise if no row is a target, or there are too few to hold some out."""
         target_rows(table, self.query)
-        if table.n_rows < _MIN_ROWS:
+        if table.n_clusters < _MIN_ROWS:
+            units = "rows" if table.clusters is None else "clusters"
             raise DataError(
-                f"the MLP needs at least {_MIN_ROWS} rows, and the data has {table.n_rows}. "
+                f"the MLP needs at least {_MIN_ROWS} {units}, and the data has {table.n_clusters}. "
                 "Use estimator='linear'."
             )
 
-    def effect(self, table: Table, adjustment: tuple[Name, ...]) -> float:
+    def effect(self, table: Table, adjustment: tuple[Name, ...]) -> Fit:
         """Train on this adjustment set and answer the query."""
         from .network import predict, train
 
@@ -51,29 +53,36 @@ class MlpEstimator:
         table.check_enough_rows(names)
         order = np.random.default_rng(seed).permutation(table.n_rows)
         x, seeds = _standardised(table, names, order, seed)
-        y = table.encode(query.outcome)[order, 0]
-        level = y.mean()
+        y, share = table.encode(query.outcome)[order, 0], shares(table)[order]
+        level = share @ y
         y -= level
 
-        inverse = np.linalg.pinv(x.T @ x, rcond=1e-12, hermitian=True)
-        residual = y - x @ (inverse @ (y @ x))
-        scale = residual.std() or 1.0
-        inputs = x.astype(np.float32)
-        n_treatments = len(query.treatments)
-        weights = train(inputs, (residual / scale).astype(np.float32), n_treatments, seeds)
-        slopes = inverse @ ((y - scale * predict(weights, inputs)) @ x)
+        weighted = x if table.weights is None else x * table.weights[order, None]
+        inverse = np.linalg.pinv(weighted.T @ x, rcond=1e-12, hermitian=True)
+        residual = y - x @ (inverse @ (y @ weighted))
+        scale = np.sqrt(share @ residual**2) or 1.0
+        inputs, target = x.astype(np.float32), (residual / scale).astype(np.float32)
+        treatments = encode_all(table, query.treatments)
+        varies = np.ptp(treatments, axis=0) > 0
+        count, units = int(varies.sum()), np.arange(table.n_rows)
+        if table.clusters is not None:
+            # A cluster is held out whole, or its own noise would pass for something to learn.
+            units = np.random.default_rng(seed).permutation(table.n_clusters)[table.clusters[order]]
+        weights = train(
+            inputs, target, count, seeds, (table.n_rows * share).astype(np.float32), units
+        )
+        slopes = inverse @ ((y - scale * predict(weights, inputs)) @ weighted)
 
-        rows = target_rows(table, query)[order]
-        inputs, centre = inputs[rows], rows @ x / rows.sum()
-        treatments = np.hstack([table.encode(name) for name in query.treatments])
+        rows = target_rows(table, query)
+        share, rows = shares(table, rows)[order], rows[order]
+        inputs, centre = inputs[rows], share @ x
 
         def mean_outcome(values: tuple[float, ...]) -> float:
-            standard = (values - treatments.mean(axis=0)) / treatments.std(axis=0)
-            inputs[:, :n_treatments] = centre[:n_treatments] = standard
-            return float(centre @ slopes + scale * predict(weights, inputs).mean())
+            distance = encode_arm(table, query, values) - treatments.mean(axis=0)
+            inputs[:, :count] = centre[:count] = distance[varies] / treatments.std(axis=0)[varies]
+            return level + centre @ slopes + scale * share[rows] @ predict(weights, inputs)
 
-        treated = mean_outcome(query.treated)
-        return treated + level if query.control is None else treated - mean_outcome(query.control)
+        return fit_of([mean_outcome(values) for values in arms(query)])
 
 
 def _standardised(

@@ -69,23 +69,29 @@ def backward(weights: Weights, x: Tensor, y: Tensor, shares: Tensor, gradient: W
 
 
 def train(
-    inputs: np.ndarray, target: np.ndarray, n_treatments: int, seeds: Sequence[Sequence[int]]
+    inputs: np.ndarray,
+    target: np.ndarray,
+    n_treatments: int,
+    seeds: Sequence[Sequence[int]],
+    row_weights: np.ndarray,
+    units: np.ndarray,
 ) -> Weights:
     """Fit standardised, shuffled float32 rows. ``target`` is a least-squares residual.
 
     The treatments come first and the constant last. ``seeds`` has one entry per input, so that
-    adding a column leaves the others' starting weights as they were.
+    adding a column leaves the others' starting weights as they were. ``row_weights`` have a mean
+    of 1, and rows with the same number in ``units`` are held out together.
     """
     n_rows, n_inputs = inputs.shape
     growth = math.sqrt(max(1.0, n_rows / 5000))
     covariates = slice(n_treatments, n_inputs - 1)
     with _one_thread():
-        x, y = torch.from_numpy(inputs), torch.from_numpy(target)
-        held_out = torch.arange(n_rows) % N_NETWORKS == torch.arange(N_NETWORKS)[:, None, None]
+        x, y, w = map(torch.from_numpy, (inputs, target, row_weights))
+        held_out = torch.from_numpy(units) % N_NETWORKS == torch.arange(N_NETWORKS)[:, None, None]
         n_batches = math.ceil(n_rows / (_BATCH_ROWS * growth))
         shares = [
             (part / part.sum(2, keepdim=True)).float()
-            for part in (~held_out).tensor_split(n_batches, 2)
+            for part in (~held_out * w).tensor_split(n_batches, 2)
         ]
         batches = list(
             zip(x.tensor_split(n_batches), y.tensor_split(n_batches), shares, strict=True)
@@ -97,7 +103,7 @@ def train(
         mean, square = torch.zeros_like(weights.flat), torch.zeros_like(weights.flat)
         sparse, sparse_gradient = weights.from_inputs(covariates), gradient.from_inputs(covariates)
         # Weights of zero leave the linear fit as it is, and the networks have to do better.
-        least_loss, best_step = float(y[checked].square().mean()), 0
+        least_loss, best_step = float((w * y.square())[checked].mean()), 0
         for step in range(1, int(_MAX_STEPS * growth) + 1):
             x_batch, y_batch, share = batches[step % n_batches]
             backward(weights, x_batch, y_batch, share, gradient)
@@ -116,14 +122,14 @@ def train(
 
             if step % _CHECK_EVERY == 0:
                 errors = forward(average, x[checked])[2].sub_(y[checked])
-                loss = float(errors.square_().mul_(held_out[:, :, checked]).sum(0).mean())
+                loss = float(errors.square_().mul_((held_out * w)[:, :, checked]).sum(0).mean())
                 if loss < least_loss:
                     least_loss, best_step = loss, step
                     best.flat.copy_(average.flat)
                 elif step - best_step >= _PATIENCE * _CHECK_EVERY * growth:
                     break
         if best_step:
-            _solve_output_layer(best, x, y, _RIDGE * least_loss)
+            _solve_output_layer(best, x, y, w, _RIDGE * least_loss)
         return best
 
 
@@ -135,17 +141,18 @@ def predict(weights: Weights, inputs: np.ndarray) -> np.ndarray:
         return outputs.numpy().astype(np.float64)
 
 
-def _solve_output_layer(weights: Weights, x: Tensor, y: Tensor, ridge: float) -> None:
+def _solve_output_layer(weights: Weights, x: Tensor, y: Tensor, w: Tensor, ridge: float) -> None:
     """Finish by ridge regression on all rows, which Adam would take many more steps to match."""
     # The linear path is all but free: its penalty only keeps duplicate columns solvable.
     penalty = torch.tensor([ridge] * N_HIDDEN + [0.0] * x.shape[1], dtype=torch.float64) + 1e-6
     gram = penalty.diag().repeat(N_NETWORKS, 1, 1)
     moments = torch.zeros(N_NETWORKS, len(penalty), 1, dtype=torch.float64)
-    for rows, target in zip(x.split(_CHUNK_ROWS), y.split(_CHUNK_ROWS), strict=True):
+    for rows, target, weight in zip(*(each.split(_CHUNK_ROWS) for each in (x, y, w)), strict=True):
         _, hidden, outputs = forward(weights, rows)
         features = torch.cat([hidden, rows.T.expand(N_NETWORKS, -1, -1)], 1).double()
-        gram += features @ features.mT
-        moments += features @ (target - outputs).double().mT
+        weighted = features * weight
+        gram += weighted @ features.mT
+        moments += weighted @ (target - outputs).double().mT
     change = torch.linalg.solve(gram, moments)[:, :, 0].float()
     weights.output.add_(change[:, None, :N_HIDDEN])
     weights.linear.add_(change[:, N_HIDDEN:])

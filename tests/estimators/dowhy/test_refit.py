@@ -51,7 +51,7 @@ def test_each_set_gets_the_value_of_a_fresh_dowhy_model(name):
     estimator = cloudpickle.loads(cloudpickle.dumps(estimator))
     # DoWhy itself fails on a meta-learner with a categorical column.
     sets = [("b",), (), ("a", "b") if "metalearners" in METHODS[name]["method"] else ("a", "g")]
-    values = [estimator.effect(TABLE, names) for names in sets]
+    values = [estimator.effect(TABLE, names).effect for names in sets]
     assert values == pytest.approx([fresh_value(DATA, names, name) for names in sets], rel=1e-9)
     assert len(set(values)) == len(sets)
 
@@ -79,22 +79,22 @@ def test_an_orthogonal_forest_is_refitted_reproducibly():
     points = pd.DataFrame({"m": [-0.5, 0.5]})
     estimate = dowhy_estimate(DATA, ["a", "b"], target_units=points, **spec)
     estimator = refitter(estimate, units_frame=points)
-    assert estimator.effect(TABLE, ("a", "b")) == estimator.effect(TABLE, ("a", "b"))
-    assert estimator.effect(TABLE, ("a", "b")) == pytest.approx(2, abs=0.7)
+    assert estimator.effect(TABLE, ("a", "b")).effect == estimator.effect(TABLE, ("a", "b")).effect
+    assert estimator.effect(TABLE, ("a", "b")).effect == pytest.approx(2, abs=0.7)
 
 
 def test_tests_and_inference_are_not_repeated(monkeypatch):
     estimate = dowhy_estimate(DATA, ["a"], **with_fit_params("LinearDML", inference="auto"))
     estimate.estimator._fit_params["inference"] = "bootstrap"
     monkeypatch.setattr("econml.inference.BootstrapInference.fit", pytest.fail)
-    assert refitter(estimate).effect(TABLE, ("a",)) == pytest.approx(estimate.value)
+    assert refitter(estimate).effect(TABLE, ("a",)).effect == pytest.approx(estimate.value)
 
 
 @pytest.mark.parametrize("name", ["weighting", "doubly_robust"])
 def test_a_propensity_column_in_the_data_is_not_reused(name):
     table = table_of(DATA.rename(columns={"b": "propensity_score", "a": "d_y"}))
     estimator = refitter(dowhy_estimate(DATA, ["a"], **METHODS[name]))
-    value = estimator.effect(table, ("d_y", "propensity_score"))
+    value = estimator.effect(table, ("d_y", "propensity_score")).effect
     assert value == pytest.approx(fresh_value(DATA, ["a", "b"], name))
 
 
@@ -102,19 +102,21 @@ def test_a_propensity_column_in_the_data_is_not_reused(name):
 def test_integer_column_names(name):
     table = table_of(DATA.rename(columns={"a": 1, "b": 2}))
     estimator = refitter(dowhy_estimate(DATA, ["a"], **METHODS[name]))
-    assert estimator.effect(table, (1, 2)) == pytest.approx(fresh_value(DATA, ["a", "b"], name))
+    assert estimator.effect(table, (1, 2)).effect == pytest.approx(
+        fresh_value(DATA, ["a", "b"], name)
+    )
 
 
 def test_categorical_modifiers_and_confounders_become_dummies_for_econml():
     dummies = pd.get_dummies(DATA, columns=["g"], drop_first=True, dtype=float)
     levels = ["g_north", "g_south"]
     learner = refitter(dowhy_estimate(DATA, ["a"], **METHODS["TLearner"]))
-    assert learner.effect(TABLE, ("a", "g")) == pytest.approx(
+    assert learner.effect(TABLE, ("a", "g")).effect == pytest.approx(
         fresh_value(dummies, ["a", *levels], "TLearner")
     )
     expected = dowhy_estimate(dummies, ["a"], **{**METHODS["LinearDML"], "modifiers": levels})
     dml = refitter(expected, modifiers=("g",))
-    assert dml.effect(TABLE, ("a",)) == pytest.approx(expected.value)
+    assert dml.effect(TABLE, ("a",)).effect == pytest.approx(expected.value)
 
 
 def test_a_text_treatment_with_named_categories():
@@ -123,7 +125,7 @@ def test_a_text_treatment_with_named_categories():
     spec = econml("dml.LinearDML", categories=["placebo", "drug"], **init)
     estimate = dowhy_estimate(data, ["a"], control_value="placebo", treatment_value="drug", **spec)
     table = table_of(data)
-    assert refitter(estimate, table).effect(table, ("a",)) == pytest.approx(estimate.value)
+    assert refitter(estimate, table).effect(table, ("a",)).effect == pytest.approx(estimate.value)
 
 
 @pytest.mark.parametrize("name", ["glm", "LinearDML"])
@@ -138,13 +140,13 @@ def test_two_treatments(name):
     treated = [1, 2] if name == "glm" else [np.array([[1, 2]])]
     estimate = dowhy_estimate(DATA, ["b"], treatments=("t", "a"), treatment_value=treated, **spec)
     table = table_of(DATA, ("t", "a"))
-    assert refitter(estimate, table).effect(table, ("b",)) == pytest.approx(estimate.value)
+    assert refitter(estimate, table).effect(table, ("b",)).effect == pytest.approx(estimate.value)
 
 
 def test_swapped_values_swap_the_arms_of_a_propensity_estimator():
     estimate = dowhy_estimate(DATA, ["a"], "propensity_score_matching", target_units="atc")
     swapped = refitter(estimate, control=(1.0,), treated=(0.0,), units="att")
-    assert swapped.effect(TABLE, ("a",)) == pytest.approx(-estimate.value)
+    assert swapped.effect(TABLE, ("a",)).effect == pytest.approx(-estimate.value)
 
 
 def test_weights_and_groups_follow_their_rows():
@@ -153,7 +155,7 @@ def test_weights_and_groups_follow_their_rows():
     table = table_of(DATA.assign(b=DATA.b.where(DATA.index >= 8)), missing="drop")
     estimator = refitter(dowhy_estimate(DATA, ["a"], **spec))
     rest = with_fit_params("LinearDML", sample_weight=weights[8:], groups=groups[8:])
-    assert estimator.effect(table, ("b",)) == pytest.approx(
+    assert estimator.effect(table, ("b",)).effect == pytest.approx(
         dowhy_estimate(DATA[8:], ["b"], **rest).value
     )
     assert estimator.groups(table.take([0, 0, 5])).tolist() == [2, 2, 3]
@@ -165,10 +167,10 @@ def test_a_subgroup_for_each_kind_of_estimator():
     rows = (DATA.m > 0).to_numpy()
     table = table_of(DATA, subgroup=rows)
     forest = dowhy_estimate(DATA, ["a"], target_units=lambda df: df.m > 0, **METHODS["DML"])
-    assert refitter(forest).effect(table, ("a",)) == pytest.approx(forest.value)
+    assert refitter(forest).effect(table, ("a",)).effect == pytest.approx(forest.value)
     for name in ("weighting", "LinearDML"):
         estimator = refitter(dowhy_estimate(DATA, ["a"], **METHODS[name]))
-        assert estimator.effect(table, ("a",)) == pytest.approx(
+        assert estimator.effect(table, ("a",)).effect == pytest.approx(
             fresh_value(DATA[rows], ["a"], name)
         )
 
@@ -176,7 +178,7 @@ def test_a_subgroup_for_each_kind_of_estimator():
 def test_a_frame_of_modifier_values():
     points = pd.DataFrame({"m": [1.0, 2.0]})
     estimate = dowhy_estimate(DATA, ["a"], target_units=points, **METHODS["DML"])
-    assert refitter(estimate, units_frame=points).effect(TABLE, ("a",)) == pytest.approx(
+    assert refitter(estimate, units_frame=points).effect(TABLE, ("a",)).effect == pytest.approx(
         estimate.value
     )
     with pytest.raises(EstimatorError, match="Give a value for each modifier"):
@@ -186,14 +188,14 @@ def test_a_frame_of_modifier_values():
 def test_a_regression_answers_for_the_treated_and_for_one_intervention():
     estimate = dowhy_estimate(DATA, ["a"], **METHODS["glm"])
     # A least-squares fit matches the mean of each arm.
-    value = refitter(estimate, control=None, units="att").effect(TABLE, ("a",))
+    value = refitter(estimate, control=None, units="att").effect(TABLE, ("a",)).effect
     assert value == pytest.approx(DATA.y[DATA.t == 1].mean())
 
 
 def test_a_modifiers_own_effect_does_not_leak_into_a_regressions_subgroup():
     data = DATA.assign(y=DATA.t * (2 + DATA.m) + 5 * DATA.m + DATA.a)
     estimator = refitter(dowhy_estimate(data, ["a"], modifiers=["m"], **METHODS["glm"]))
-    value = estimator.effect(table_of(data, subgroup=data.m > 0), ("a",))
+    value = estimator.effect(table_of(data, subgroup=data.m > 0), ("a",)).effect
     assert value == pytest.approx(2 + data.m[data.m > 0].mean())
 
 
@@ -203,9 +205,9 @@ def test_exact_matching_with_nothing_else_to_match_on():
         DATA, ["a", "g"], "distance_matching", params=params, target_units="atc"
     )
     estimator = refitter(estimate)
-    assert estimator.effect(TABLE, ("a",)) == pytest.approx(estimate.value)
+    assert estimator.effect(TABLE, ("a",)).effect == pytest.approx(estimate.value)
     means = DATA.groupby(["t", "g"]).y.mean()
-    assert estimator.effect(TABLE, ()) == pytest.approx(
+    assert estimator.effect(TABLE, ()).effect == pytest.approx(
         DATA.g[DATA.t == 0].map(means[1] - means[0]).mean()
     )
 
@@ -219,7 +221,9 @@ def test_unseeded_models_take_the_seed_and_leave_the_global_state_alone():
     )
     estimate = dowhy_estimate(DATA, ["a"], **spec)
     before = global_random_state()
-    first, again, other = (refitter(estimate, seed=s).effect(TABLE, ("b",)) for s in (1, 1, 2))
+    first, again, other = (
+        refitter(estimate, seed=s).effect(TABLE, ("b",)).effect for s in (1, 1, 2)
+    )
     assert first == again != other
     assert global_random_state() == before
     assert estimate.estimator.estimator.model_y.random_state is None

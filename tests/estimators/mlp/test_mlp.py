@@ -46,7 +46,7 @@ def test_the_written_gradient_equals_autograds():
     ("units", "rows"), [("ate", DATA.t >= 0), ("att", DATA.t == 1), ("atc", DATA.t == 0)]
 )
 def test_it_removes_confounding_that_is_not_linear(units, rows):
-    value = MlpEstimator(replace(EFFECT, units=units)).effect(TABLE, ("a", "b"))
+    value = MlpEstimator(replace(EFFECT, units=units)).effect(TABLE, ("a", "b")).effect
     assert value == pytest.approx((1 + DATA.a[rows] ** 2).mean(), abs=0.1)
 
 
@@ -54,25 +54,29 @@ def test_a_subgroup_and_a_mean_outcome():
     rows = (DATA.a > 1).to_numpy()
     query = replace(EFFECT, control=None, given=("a",))
     truth = (1 + 2 * DATA.a**2 + np.sin(2 * DATA.b))[rows].mean()
-    value = MlpEstimator(query).effect(table_of(DATA, subgroup=rows), ("b",))
+    value = MlpEstimator(query).effect(table_of(DATA, subgroup=rows), ("b",)).effect
     assert value == pytest.approx(truth, abs=0.1)
 
 
 def test_a_joint_intervention():
     query = Query(("t", "a"), "y", (0.0, 0.0), (1.0, 1.0))
-    assert MlpEstimator(query).effect(TABLE, ("b",)) == pytest.approx(3, abs=0.2)
+    assert MlpEstimator(query).effect(TABLE, ("b",)).effect == pytest.approx(3, abs=0.2)
 
 
 def test_irrelevant_covariates_barely_move_it():
     noise = [name for name in DATA if name.startswith("noise")]
-    values = [MlpEstimator(EFFECT).effect(TABLE, ("a", "b", *noise[:k])) for k in (0, 1, 3, 6, 10)]
+    values = [
+        MlpEstimator(EFFECT).effect(TABLE, ("a", "b", *noise[:k])).effect for k in (0, 1, 3, 6, 10)
+    ]
     # The estimate's own standard error is about 0.02.
     assert np.ptp(values) < 0.02
 
 
 def test_it_is_reproducible_and_leaves_the_global_state_alone():
     before, torch_before = global_random_state(), torch.get_rng_state()
-    first, again, other = (MlpEstimator(EFFECT, seed).effect(TABLE, ("a",)) for seed in (0, 0, 1))
+    first, again, other = (
+        MlpEstimator(EFFECT, seed).effect(TABLE, ("a",)).effect for seed in (0, 0, 1)
+    )
     assert first == again != other
     assert global_random_state() == before and torch.equal(torch.get_rng_state(), torch_before)
 
@@ -82,17 +86,19 @@ def test_scales_and_constant_columns_make_no_difference():
     odd = data.assign(
         a=data.a * 1e-9, b=data.b * 1e12 + 1e13, y=data.y * 1e6, same=0.1, twin=data.b
     )
-    expected = MlpEstimator(EFFECT).effect(table_of(data), ("a", "b", "g"))
-    value = MlpEstimator(EFFECT).effect(table_of(odd), ("a", "b", "g", "same"))
+    expected = MlpEstimator(EFFECT).effect(table_of(data), ("a", "b", "g")).effect
+    value = MlpEstimator(EFFECT).effect(table_of(odd), ("a", "b", "g", "same")).effect
     assert value / 1e6 == pytest.approx(expected, rel=1e-3)
-    value = MlpEstimator(EFFECT).effect(table_of(odd), ("a", "b", "g", "twin"))
+    value = MlpEstimator(EFFECT).effect(table_of(odd), ("a", "b", "g", "twin")).effect
     assert value / 1e6 == pytest.approx(expected, abs=0.1)
 
 
 @pytest.mark.parametrize("slope", [0, 3])
 def test_an_outcome_with_no_noise(slope):
     data = study().assign(y=lambda df: 1 + slope * df.t)
-    assert MlpEstimator(EFFECT).effect(table_of(data), ("a",)) == pytest.approx(slope, abs=1e-9)
+    assert MlpEstimator(EFFECT).effect(table_of(data), ("a",)).effect == pytest.approx(
+        slope, abs=1e-9
+    )
 
 
 def test_too_few_rows():

@@ -1,0 +1,243 @@
+"""Cross-fitted doubly robust estimation, also known as double machine learning.
+
+For a treatment with levels, the mean under level a is that of a model's prediction g_a(Z), plus
+its residuals in that arm, weighted by the inverse of the propensity p_a(Z):
+
+    g_a(Z) + 1{T = a} (Y - g_a(Z)) / p_a(Z)
+
+Its bias is a product of the two models' errors, so both may be slow, flexible learners, and each
+row's term is its influence. A continuous treatment gets the partially linear form: the slope of
+what Z leaves of Y on what Z leaves of T. Every set uses the same folds, so that two estimates
+differ by their covariates and not by chance.
+
+EconML's ``LinearDRLearner`` computes the same contrast, but gives neither the two means nor the
+rows' terms, and ratios, clusters and hidden confounding all need those.
+
+References
+----------
+Chernozhukov, Chetverikov, Demirer, Duflo, Hansen, Newey and Robins (2018), "Double/debiased
+machine learning for treatment and structural parameters".
+"""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ..data.query import Name, Query, check_support, target_rows
+from ..data.table import Table
+from ..errors import DataError, EstimatorError, OptionError, check_count
+from ..execution.isolation import settle, unfitted
+from .learners import check_model, name_of, takes_missing, weight_argument
+from .nuisance import CrossFitter, assign_folds
+from .overlap import check_separation, overlap_notes
+from .protocol import Abilities, Fit
+from .standardise import arms, fit_of, shares
+
+_LEAST_LEFT, _LITTLE_LEFT = 1e-4, 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class DoublyRobust:
+    """The cross-fitted doubly robust estimator, with learners of your choice.
+
+    Pass it as ``estimator=``. The name ``"doubly_robust"`` stands for ``DoublyRobust()``.
+
+    Parameters
+    ----------
+    outcome_model : scikit-learn regressor or classifier, optional
+        It predicts the outcome from the covariates, within each arm if the treatment has arms.
+        The default blends linear, spline, kernel and boosted models.
+    treatment_model : scikit-learn classifier or regressor, optional
+        It predicts the treatment from the covariates. A continuous treatment needs a regressor.
+        The default is a blend of the same kind.
+    n_folds : int, default 5
+        Each row is predicted by models that were fitted to the other folds.
+    clip : float, default 0.01
+        Smaller propensities are raised to this value. For an arm that holds under a tenth of the
+        rows, it shrinks in proportion.
+
+    Raises
+    ------
+    EstimatorError
+        If a model has no ``fit`` and ``predict`` methods.
+    OptionError
+        If ``n_folds`` is below 2, or ``clip`` is not between 0 and 0.5.
+
+    Examples
+    --------
+    >>> from sklearn.linear_model import LinearRegression, LogisticRegression
+    >>> DoublyRobust(LinearRegression(), LogisticRegression()).label
+    'doubly robust estimation (LinearRegression, LogisticRegression)'
+
+    References
+    ----------
+    Chernozhukov, Chetverikov, Demirer, Duflo, Hansen, Newey and Robins (2018), "Double/debiased
+    machine learning for treatment and structural parameters".
+    """
+
+    outcome_model: Any = None
+    treatment_model: Any = None
+    _: KW_ONLY
+    n_folds: int = 5
+    clip: float = 0.01
+
+    def __post_init__(self) -> None:
+        for role in ("outcome_model", "treatment_model"):
+            if (model := getattr(self, role)) is not None:
+                check_model(role, model, "Pass a scikit-learn model, or None for the default.")
+        check_count("n_folds", self.n_folds, 2)
+        if not (isinstance(self.clip, Real) and 0 < self.clip < 0.5):
+            raise OptionError(f"clip={self.clip!r} must be between 0 and 0.5, such as 0.01.")
+
+    @property
+    def label(self) -> str:
+        """The estimator's name in a summary."""
+        models = (self.outcome_model, self.treatment_model)
+        names = ", ".join("default" if model is None else name_of(model) for model in models)
+        return "doubly robust estimation" + f" ({names})" * any(m is not None for m in models)
+
+
+@dataclass(frozen=True, eq=False)
+class DoublyRobustEstimator:
+    """Answers ``query`` with the learners of ``settings``. Build one with `of`."""
+
+    query: Query
+    settings: DoublyRobust
+    seed: int = 0
+
+    @classmethod
+    def of(cls, settings: DoublyRobust, query: Query, seed: int = 0) -> DoublyRobustEstimator:
+        outcome, treatment = map(unfitted, (settings.outcome_model, settings.treatment_model))
+        settle([outcome, treatment], seed)
+        return cls(query, replace(settings, outcome_model=outcome, treatment_model=treatment), seed)
+
+    @property
+    def label(self) -> str:
+        return self.settings.label
+
+    @property
+    def abilities(self) -> Abilities:
+        models = (self.settings.outcome_model, self.settings.treatment_model)
+        own = [model for model in models if model is not None]
+        return Abilities(
+            means=True,
+            errors=True,
+            confounding=True,
+            weights=all(map(weight_argument, own)),
+            missing=all(map(takes_missing, own)),
+        )
+
+    def check(self, table: Table) -> None:
+        query, n_folds = self.query, self.settings.n_folds
+        if len(query.treatments) > 1:
+            raise EstimatorError(
+                f"{self.label} takes one treatment, not {list(query.treatments)!r}. Join them in "
+                "one column of levels, or use estimator='linear'."
+            )
+        target_rows(table, query)
+        if not self._has_arms(table) and query.units != "ate":
+            raise EstimatorError(
+                f"{self.label} gives a continuous treatment one slope for all rows, so it cannot "
+                f"estimate target_units={query.units!r}. If the values of "
+                f"{query.treatments[0]!r} are levels, say so with .astype('category')."
+            )
+        units = np.arange(table.n_rows) if table.clusters is None else table.clusters
+        for rows in self._arms(table) if self._has_arms(table) else [slice(None)]:
+            if (count := len(np.unique(units[rows]))) < n_folds:
+                raise DataError(
+                    f"an arm has {count} {'rows' if table.clusters is None else 'clusters'}, too "
+                    f"few for {n_folds} folds. Pass DoublyRobust(n_folds=...) with fewer, or use "
+                    "estimator='linear'."
+                )
+
+    def folds(self, table: Table) -> np.ndarray:
+        """Each row's fold, which is the same for every set."""
+        treatment = np.asarray(table.columns[self.query.treatments[0]])
+        return assign_folds(table, treatment, self.settings.n_folds, self.seed)
+
+    def effect(self, table: Table, adjustment: tuple[Name, ...]) -> Fit:
+        check_support(table, self.query)
+        fitter = CrossFitter(table, self.query.covariates(adjustment), self.folds(table), self.seed)
+        return (self._by_arms if self._has_arms(table) else self._by_slope)(table, fitter)
+
+    def _arms(self, table: Table) -> list[np.ndarray]:
+        return [table.columns[self.query.treatments[0]] == value for (value,) in arms(self.query)]
+
+    def _has_arms(self, table: Table) -> bool:
+        (name,) = self.query.treatments
+        values = np.unique(table.columns[name])
+        return name in table.levels or (
+            len(values) == 2 and np.isin(arms(self.query), values).all()
+        )
+
+    def _by_arms(self, table: Table, fitter: CrossFitter) -> Fit:
+        query, settings, groups = self.query, self.settings, self._arms(table)
+        chances = [fitter.chance(settings.treatment_model, groups[-1])]
+        if len(groups) == 2:
+            two_levels = np.any(groups, axis=0).all()
+            control = (
+                1 - chances[0] if two_levels else fitter.chance(settings.treatment_model, groups[0])
+            )
+            chances.insert(0, control)
+        for chance, rows in zip(chances, groups, strict=True):
+            check_separation(chance, rows)
+        weight, inside = shares(table), np.column_stack(groups)
+        least = settings.clip * np.minimum(10 * weight @ inside, 1)
+        raw = np.column_stack(chances)
+        p = np.clip(raw, least, 1 - least[::-1])
+        y = table.encode(query.outcome)
+        g = np.column_stack(fitter.means(settings.outcome_model, y[:, 0], groups))
+
+        # Whether a row is averaged over, and the chance of that given its covariates.
+        rows = target_rows(table, query)
+        target = rows / (weight @ rows)
+        own = {"att": -1, "atc": 0}.get(query.units)
+        expected = target if own is None else p[:, own] / (weight @ rows)
+        inverse = expected[:, None] / p
+        terms = target[:, None] * g + inside * inverse * (y - g)
+        means = weight @ terms
+        fit = fit_of(means, weight[:, None] * (terms - target[:, None] * means))
+
+        # The moments of Chernozhukov, Cinelli, Newey, Sharma and Syrgkanis, "Long Story Short".
+        # Rows of a third level have no residual here, and those that have one stand in for them.
+        squares = (inside * (y - g) ** 2).sum(axis=1) / (weight @ inside.sum(axis=1))
+        representer = (inside * inverse**2).sum(axis=1)
+        debiased = 2 * target * inverse.sum(axis=1) - representer
+        moments = np.column_stack([squares, debiased if weight @ debiased > 0 else representer])
+
+        needed = np.delete(raw < least, [] if own is None else own, axis=1).any(axis=1)
+        notes = overlap_notes(shares(table, rows) @ needed, list((inside * inverse).T))
+        return replace(fit, sensitivity=moments, notes=notes)
+
+    def _by_slope(self, table: Table, fitter: CrossFitter) -> Fit:
+        query, everyone = self.query, [np.ones(table.n_rows, dtype=bool)]
+        t, y = (table.encode(name)[:, 0] for name in (*query.treatments, query.outcome))
+        v = t - fitter.means(self.settings.treatment_model, t, everyone)[0]
+        u = y - fitter.means(self.settings.outcome_model, y, everyone)[0]
+        rows = target_rows(table, query)
+        weight = shares(table, rows)
+        t, spread = t - (centre := weight @ t), weight @ v**2
+        left = spread / (weight @ t**2 or np.inf)
+        if left < _LEAST_LEFT:
+            raise DataError("this set determines the treatment, so the data cannot tell the effect")
+        slope = weight @ (u * v) / spread
+        residual = u - slope * v
+        steps = np.ravel(arms(query)) - centre
+        level = weight * (y - weight @ y - slope * t)
+        influence = level[:, None] + np.outer(weight * v * residual / spread, steps)
+        fit = fit_of(weight @ y + slope * steps, influence)
+
+        # A mean's representer is 1 + step * v / spread, and a contrast's lacks the 1.
+        step, one = (steps[0], 1) if len(steps) == 1 else (steps[1] - steps[0], 0)
+        moments = np.column_stack([residual**2, one + step**2 * (2 - v**2 / spread) / spread])
+        # Within a subgroup, the rows outside it count as its average.
+        average, scale = weight @ moments, rows / (shares(table) @ rows)
+        moments = average + scale[:, None] * (moments - average)
+        note = (
+            f"Overlap is poor: the covariates explain {1 - left:.0%} of the treatment's variance."
+        )
+        return replace(fit, sensitivity=moments, notes=(note,) if left < _LITTLE_LEFT else ())

@@ -1,0 +1,92 @@
+"""Refit an EconML estimator, which predicts an effect for each value of the modifiers."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...data.query import Name, target_rows
+from ...data.table import Table
+from ..protocol import Fit
+from ..standardise import arms, shares
+from .comparison import difference_of_means
+from .copies import Copies
+from .frame import alias, columns_of, numeric_columns, sorted_levels
+from .kinds import econml_model, has_own_errors, is_discrete, is_metalearner
+
+
+def features_of(copies: Copies, table: Table, covariates: tuple[Name, ...]) -> list[Name]:
+    """The columns of EconML's ``X``. A meta-learner has no other place for the confounders."""
+    modifiers = copies.query.modifiers_in(covariates)
+    return columns_of(table, (*modifiers, *covariates * is_metalearner(copies.template)))
+
+
+def by_econml(copies: Copies, table: Table, covariates: tuple[Name, ...]) -> Fit:
+    query, template = copies.query, copies.template
+    features = features_of(copies, table, covariates)
+    # EconML adjusts for X as it does for W, so no column needs to be in both.
+    x = numeric_columns(table, features)
+    w = numeric_columns(table, [n for n in columns_of(table, covariates) if n not in features])
+    needs_columns = is_metalearner(template) or hasattr(econml_model(template), "model_propensity")
+    if needs_columns and not x and not w:
+        return difference_of_means(copies, table)
+    treatments = {
+        alias(name): _recoded(template, table, name, table.columns[name])
+        for name in query.treatments
+    }
+    frame = pd.DataFrame({**treatments, **numeric_columns(table, [query.outcome]), **x, **w})
+    # EconML's errors take the rows as independent.
+    analytic = has_own_errors(template) and copies.fit_params(table).get("groups") is None
+    inference = {"inference": "auto"} if analytic else {}
+    model = econml_model(copies.fit(table, frame, list(w), list(x), **inference))
+
+    at, share = None, np.ones(1)
+    if x and copies.points is not None:
+        at = np.column_stack(list(numeric_columns(table, features, copies.points).values()))
+        share = np.full(len(at), 1 / len(at))
+    elif x:
+        rows = target_rows(table, query)
+        at, share = np.column_stack(list(x.values()))[rows], shares(table, rows)[rows]
+    values = {}
+    for key, arm in zip(("T0", "T1"), arms(query), strict=True):
+        coded = [
+            _recoded(template, table, *each) for each in zip(query.treatments, arm, strict=True)
+        ]
+        values[key] = coded[0] if len(coded) == 1 else np.tile(coded, (len(share), 1))
+    effects = np.ravel(model.effect(at, **values))
+    effect = float(share @ effects)
+    error = _error(model, at, share, values) if analytic else None
+    if error is not None and copies.points is None:
+        # EconML takes the rows that it averages over as fixed, and they are a sample too.
+        error = math.hypot(error, np.linalg.norm(share * (effects - effect)))
+    return Fit(effect, error=error)
+
+
+def _error(model: Any, at: np.ndarray | None, share: np.ndarray, values: Any) -> float | None:
+    """EconML's standard error of the mean effect, unless it has none or only an upper bound."""
+    if at is not None:
+        # It has no weighted mean, so each row is repeated in proportion to its share.
+        at = at[np.searchsorted(np.cumsum(share), (np.arange(len(at)) + 0.5) / len(at))]
+    try:
+        summary = model.ate_inference(at, **values)
+    except AttributeError:
+        return None  # A DR learner has errors only for contrasts with its first level.
+    if at is not None and summary.mean_pred_stderr is None:
+        return None
+    return float(np.asarray(summary.stderr_mean).item())
+
+
+def _recoded(template: Any, table: Table, name: Name, codes: Any) -> Any:
+    """The numbers that stand, for EconML, for these values of a treatment."""
+    levels = table.levels.get(name)
+    if levels is None or (len(levels) == 2 and not is_discrete(template)):
+        return np.array(codes, dtype=np.float64)[()]
+    if is_discrete(template):
+        # Its baseline is the first level, which matters to a penalised model.
+        categories = getattr(econml_model(template), "categories", "auto")
+        order = sorted_levels(levels) if isinstance(categories, str) else categories
+        levels = tuple(map([level for level in order if level in levels].index, levels))
+    return np.array(levels, dtype=np.float64)[np.asarray(codes, dtype=int)]

@@ -1,0 +1,190 @@
+"""A generalized linear model, standardised over the rows, with its errors from the same fit.
+
+The answer is a contrast of two mean predictions and not a coefficient. A logistic coefficient
+changes with the covariates even where they confound nothing, which would pass for doubt about the
+graph. The means do not.
+
+A row bears on a mean by being averaged over, and by moving the coefficients. That movement is
+taken as one Newton step of leaving the row, or its cluster, out. For least squares this is HC3
+(MacKinnon and White 1985), which keeps its coverage in small samples where the plain sandwich
+does not.
+"""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from statsmodels.genmod import families
+from statsmodels.genmod.generalized_linear_model import GLM
+
+from ..data.query import Name, Query, target_rows
+from ..data.table import Table
+from ..errors import DataError
+from .protocol import Abilities, Fit
+from .standardise import arms, encode_all, encode_arm, fit_of, shares
+
+_ZERO, _CERTAIN = 1e-9, 1e-6
+_MOST_UNDETERMINED = 0.25
+_DISCRETE = (families.Binomial, families.Poisson, families.NegativeBinomial)
+
+
+@dataclass(frozen=True)
+class LogisticEstimator:
+    """Answers ``query`` by logistic regression of an outcome between 0 and 1."""
+
+    query: Query
+    label: ClassVar[str] = "logistic regression"
+    abilities: ClassVar[Abilities] = Abilities(means=True, errors=True, weights=True)
+
+    def check(self, table: Table) -> None:
+        target_rows(table, self.query)
+        outcome = table.encode(self.query.outcome)
+        if not 0 <= outcome.min() < outcome.max() <= 1:
+            raise DataError(
+                f"estimator='logistic' needs an outcome that varies between 0 and 1, and "
+                f"{self.query.outcome!r} runs from {outcome.min():g} to {outcome.max():g}. Code "
+                "it as 0 and 1, or use estimator='linear'."
+            )
+
+    def effect(self, table: Table, adjustment: tuple[Name, ...]) -> Fit:
+        return glm_effect(table, self.query, adjustment, families.Binomial())
+
+
+def glm_effect(table: Table, query: Query, adjustment: tuple[Name, ...], family: Any) -> Fit:
+    """Fit a statsmodels ``family`` with this set, and average over the target rows."""
+    covariates, modifiers = query.covariates(adjustment), query.modifiers_in(adjustment)
+    if query.units != "ate" and isinstance(family.link, families.links.Identity):
+        # Without products, the effect would be the same for the treated as for everyone.
+        modifiers = covariates
+    regression = Regression(table, query, covariates, modifiers, family)
+    share = shares(table, target_rows(table, query))
+    outcomes, slopes = zip(*map(regression.predict, arms(query)), strict=True)
+    means = np.array([share @ each for each in outcomes])
+    averaging = share[:, None] * (np.column_stack(outcomes) - means)
+    fitting = regression.influence(np.column_stack([share @ each for each in slopes]))
+    return fit_of(means, averaging + fitting)
+
+
+class Regression:
+    """The outcome on the treatments, the covariates and the treatments' products with modifiers.
+
+    Raises
+    ------
+    DataError
+        If the data does not determine the predictions that ``query`` compares.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        query: Query,
+        covariates: tuple[Name, ...],
+        modifiers: tuple[Name, ...],
+        family: Any,
+    ) -> None:
+        self._table, self._query, self._family = table, query, family
+        self._covariates = encode_all(table, covariates)
+        self._factors = np.column_stack([np.ones(table.n_rows), encode_all(table, modifiers)])
+        treatments = encode_all(table, query.treatments)
+        terms = self._terms(treatments)
+        self._centre, spread = terms.mean(axis=0), terms.std(axis=0)
+        varies = spread > 1e-14 * np.abs(self._centre)
+        self._unit = 1 / np.where(varies, spread, np.where(self._centre, np.abs(self._centre), 1))
+        # As in DoWhy, a product that is zero in every row has no weight. A treatment always has.
+        never = ~terms.any(axis=0)
+        never[: treatments.shape[1]] = False
+        self._unit[never] = 0
+
+        observed = self._scaled(terms)
+        treated, *control = (self._at(values) for values in reversed(arms(query)))
+        rows = target_rows(table, query)
+        contrast = (treated - (control[0] if control else observed))[rows]
+        self._basis = _row_space(observed)
+        if _outside(contrast.mean(axis=0, keepdims=True), self._basis).any():
+            raise DataError(
+                "the adjustment set determines the treatment, or the groups do not overlap in it, "
+                "so the data cannot tell the effect"
+            )
+        self._x, y = observed @ self._basis, table.encode(query.outcome)[:, 0]
+        model = GLM(y, self._x, family=family, var_weights=table.weights, hasconst=True)
+        result = model.fit()
+        self._slopes, mean = result.params, result.mu
+        certain = (np.abs(y - mean) < _CERTAIN) & (family.variance(mean) < _CERTAIN)
+        if isinstance(family, _DISCRETE) and certain.any():
+            _check_separation(_outside(contrast, _row_space(observed[~certain])).mean())
+        elif not result.converged:
+            warnings.warn("the regression did not converge.", stacklevel=2)
+        weights = table.n_rows * shares(table)
+        self._root = np.sqrt(weights * family.weights(mean))
+        self._residuals = self._root * (y - mean) * family.link.deriv(mean)
+
+    def predict(self, values: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's mean at these treatment values, and its gradient in the coefficients."""
+        x = self._at(values) @ self._basis
+        link, linear = self._family.link, x @ self._slopes
+        with np.errstate(over="ignore", invalid="ignore"):
+            return link.inverse(linear), np.nan_to_num(link.inverse_deriv(linear))[:, None] * x
+
+    def influence(self, gradients: np.ndarray) -> np.ndarray:
+        """Each row's influence on the functions of the coefficients that have these gradients."""
+        axes, sizes, images = np.linalg.svd(self._root[:, None] * self._x, full_matrices=False)
+        kept = sizes > _ZERO * sizes[0]
+        axes, aims = axes[:, kept], (images @ gradients)[kept] / sizes[kept, None]
+        clusters = self._table.clusters
+        if clusters is None:
+            pull = _inflation((axes**2).sum(axis=1))[:, None] * (axes @ aims)
+            return self._residuals[:, None] * pull
+        pull, counts = np.empty((len(axes), aims.shape[1])), np.bincount(clusters)
+        order = np.argsort(clusters, kind="stable")
+        for count in np.unique(counts):
+            rows = order[counts[clusters[order]] == count].reshape(-1, count)
+            left, roots, right = np.linalg.svd(axes[rows], full_matrices=False)
+            pull[rows] = left @ ((roots * _inflation(roots**2))[..., None] * (right @ aims))
+        # With the factor that every clustered error gets, this makes the jackknife's.
+        return self._residuals[:, None] * pull * (1 - 1 / len(counts))
+
+    def _terms(self, treatments: np.ndarray) -> np.ndarray:
+        products = self._factors[:, :, None] * np.atleast_2d(treatments)[:, None, :]
+        return np.hstack([products.reshape(len(products), -1), self._covariates])
+
+    def _scaled(self, terms: np.ndarray) -> np.ndarray:
+        return np.column_stack([np.ones(len(terms)), (terms - self._centre) * self._unit])
+
+    def _at(self, values: tuple[float, ...]) -> np.ndarray:
+        return self._scaled(self._terms(encode_arm(self._table, self._query, values)))
+
+
+def _row_space(x: np.ndarray) -> np.ndarray:
+    """An orthonormal basis of the directions in which these rows determine the coefficients."""
+    if not len(x):
+        return np.zeros((x.shape[1], 0))
+    _, sizes, images = np.linalg.svd(np.linalg.qr(x, mode="r"), full_matrices=False)
+    return images[sizes > _ZERO * sizes[0]].T
+
+
+def _outside(rows: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    missed = np.linalg.norm(rows - rows @ basis @ basis.T, axis=1)
+    return missed > 1e-6 * np.linalg.norm(rows, axis=1) + _ZERO
+
+
+def _inflation(leverage: np.ndarray) -> np.ndarray:
+    """What is fitted exactly has no residual to inflate."""
+    return 1 / np.where(leverage < 1 - 1e-8, 1 - leverage, np.inf)
+
+
+def _check_separation(undetermined: float) -> None:
+    """A rare category with no events is harmless. Infinite terms in the treatment are not."""
+    if undetermined > _MOST_UNDETERMINED:
+        raise DataError(
+            "perfect separation: the treatment and this set predict the outcome without error, so "
+            "the treatment has no finite coefficient. Merge rare levels, or use estimator='linear'"
+        )
+    if undetermined:
+        warnings.warn(
+            "at some values of an effect modifier, an arm has only one outcome (separation), so "
+            "the standard error is too small. Merge rare levels.",
+            stacklevel=2,
+        )

@@ -1,0 +1,153 @@
+"""Predict each row from models that never saw it: the cross-fitting of a doubly robust estimate.
+
+A user's model is fitted once for each fold. The default is a blend, because no one learner suits
+both a few hundred rows of nearly linear data and thousands of rows full of steps. A line, additive
+curves, a smooth surface and boosted trees each predict the held-out rows, and are mixed in the
+shares that fit best. The shares are a handful of numbers, so choosing them on all rows leaks next
+to nothing and takes no second round of fits.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.optimize import nnls
+from sklearn.dummy import DummyRegressor
+from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
+from sklearn.impute import SimpleImputer
+from sklearn.kernel_approximation import Nystroem
+from sklearn.linear_model import LogisticRegression, RidgeCV
+from sklearn.preprocessing import SplineTransformer, StandardScaler
+
+from ..data.query import Name
+from ..data.table import Table
+from ..errors import DataError
+from .learners import features, fitted, predicted
+from .standardise import encode_all, shares
+
+_PENALTIES = np.logspace(-2, 4, 13)
+_LOGISTIC_STRENGTHS = (1.0, 0.3, 0.3)
+_LANDMARKS, _FEW_VALUES = 100, 6
+_LEAST_FOR_TREES = 20
+_MOST_STRETCH = 1.25
+_TREES = {"learning_rate": 0.15, "early_stopping": True}
+_OUTCOME_TREES = {
+    **{"max_depth": 3, "max_features": 0.5, "min_samples_leaf": 5},
+    **{"max_iter": 500, "n_iter_no_change": 20},
+}
+_CHANCE_TREES = {"max_leaf_nodes": 6, "max_iter": 200, "max_bins": 63, "l2_regularization": 3}
+
+
+def assign_folds(table: Table, strata: np.ndarray, n_folds: int, seed: int) -> np.ndarray:
+    """Deal the rows, or whole clusters, into folds that each get their share of every stratum."""
+    units = np.arange(table.n_rows) if table.clusters is None else table.clusters
+    kinds = np.bincount(units, strata) / np.bincount(units)
+    order = np.lexsort((np.random.default_rng(seed).permutation(len(kinds)), kinds))
+    return (np.argsort(order) % n_folds)[units]
+
+
+class CrossFitter:
+    """Held-out predictions from one set of covariates. A ``model`` of None is the default blend."""
+
+    def __init__(
+        self, table: Table, covariates: Sequence[Name], folds: np.ndarray, seed: int
+    ) -> None:
+        self._table, self._covariates, self._folds, self._seed = table, covariates, folds, seed
+        self._everyone = np.ones(table.n_rows, dtype=bool)
+        self._empty = not any(table.width(name) for name in covariates)
+
+    def chance(self, model: Any, event: np.ndarray) -> np.ndarray:
+        """The probability of an event."""
+        target = event.astype(np.int64)
+        if model is not None or self._empty:
+            return self._own(model, target, self._everyone)
+        candidates = [
+            (LogisticRegression(C=strength, max_iter=500), x)
+            for strength, x in zip(_LOGISTIC_STRENGTHS, self._bases, strict=False)
+        ]
+        if min(event.sum(), (~event).sum()) >= _LEAST_FOR_TREES:
+            trees = HistGradientBoostingClassifier(
+                **_TREES, **_CHANCE_TREES, random_state=self._seed
+            )
+            candidates.append((trees, self._bases[0]))
+        guesses = [self._held_out(each, x, target, self._everyone)[0] for each, x in candidates]
+        return self._blend(np.column_stack(guesses), target, self._everyone)
+
+    def means(self, model: Any, target: np.ndarray, groups: list[np.ndarray]) -> list[np.ndarray]:
+        """The mean of ``target`` that each row would have in each of these groups of rows."""
+        if model is not None or self._empty:
+            return [self._own(model, target, rows) for rows in groups]
+        # The trees see all groups at once, so that a small arm learns from a large one.
+        pooled, marks = np.any(groups, axis=0), np.column_stack(groups)[:, 1:]
+        by_trees = []
+        if pooled.sum() >= _LEAST_FOR_TREES:
+            trees = HistGradientBoostingRegressor(
+                **_TREES, **_OUTCOME_TREES, random_state=self._seed
+            )
+            x = np.hstack([marks, self._bases[0]])
+            at = [
+                np.hstack([np.broadcast_to(mark, marks.shape), self._bases[0]])
+                for mark in np.eye(len(groups))[:, 1:]
+            ]
+            by_trees = [self._held_out(trees, x, target, pooled, at)]
+        means = []
+        for position, rows in enumerate(groups):
+            smooth = [self._held_out(RidgeCV(_PENALTIES), x, target, rows)[0] for x in self._bases]
+            guesses = np.column_stack([*smooth, *(each[position] for each in by_trees)])
+            means.append(self._unshrunk(self._blend(guesses, target, rows), target, rows))
+        return means
+
+    @cached_property
+    def _bases(self) -> list[np.ndarray]:
+        """The standardised covariates: alone, with splines, and with radial basis functions."""
+        x = SimpleImputer(add_indicator=True, keep_empty_features=True).fit_transform(
+            encode_all(self._table, self._covariates)
+        )
+        x = StandardScaler().fit_transform(x)
+        curved = x[:, [len(np.unique(column)) > _FEW_VALUES for column in x.T]]
+        if curved.size:
+            splines = SplineTransformer(5, 2, knots="quantile", include_bias=False)
+            curved = splines.fit_transform(curved)
+        count = min(_LANDMARKS, max(len(x) // 4, 1))
+        radial = Nystroem(gamma=0.3 / x.shape[1], n_components=count, random_state=self._seed)
+        # The factor has one penalty suit these and the standardised columns alike.
+        return [x, np.hstack([x, curved]), np.hstack([x, 4 * radial.fit_transform(x)])]
+
+    def _own(self, model: Any, target: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        if self._empty:
+            return self._held_out(DummyRegressor(), np.zeros((len(rows), 1)), target, rows)[0]
+        return self._held_out(model, features(model, self._table, self._covariates), target, rows)[
+            0
+        ]
+
+    def _held_out(
+        self, model: Any, x: Any, target: np.ndarray, rows: np.ndarray, at: Sequence[Any] = ()
+    ) -> np.ndarray:
+        """Predict every row of ``x``, or of each of ``at``, from the other folds' ``rows``."""
+        weights, found = self._table.weights, np.empty((max(len(at), 1), len(target)))
+        for fold in np.unique(self._folds):
+            held, seen = self._folds == fold, rows & (self._folds != fold)
+            if seen.sum() < 2:
+                raise DataError("an arm has too few rows, or clusters, to be split into folds")
+            fit = fitted(model, x[seen], target[seen], None if weights is None else weights[seen])
+            found[:, held] = [predicted(fit, each[held]) for each in at or [x]]
+        return found
+
+    def _blend(self, guesses: np.ndarray, target: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """The average of the columns, in non-negative shares, that is nearest to the target."""
+        errors = (guesses - target[:, None]) * np.sqrt(shares(self._table, rows))[:, None]
+        errors /= np.linalg.norm(errors) or 1.0
+        # The least |errors @ w|^2 + (sum(w) - 1)^2 is a multiple of the least with sum(w) = 1.
+        system = np.vstack([np.linalg.qr(errors, mode="r"), np.ones(guesses.shape[1])])
+        mix = nnls(system, np.eye(len(system))[-1])[0]
+        return guesses @ (mix / mix.sum())
+
+    def _unshrunk(self, guess: np.ndarray, target: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Penalties and early stopping pull predictions in, which leaves some confounding."""
+        share = shares(self._table, rows)
+        centred = guess - share @ guess
+        slope = share @ (centred * target) / (share @ centred**2 or 1.0)
+        return guess + (np.clip(slope, 1, _MOST_STRETCH) - 1) * centred
