@@ -17,6 +17,7 @@ from .errors import (
     OptionError,
     UnidentifiedError,
 )
+from .estimators.doubly_robust import DoublyRobust
 from .estimators.protocol import Abilities, Fit
 from .graphs.classes.partial import PartialGraph
 from .plugin.identifier import GraphUncertaintyIdentifier
@@ -33,6 +34,7 @@ __all__ = [
     "BudgetError",
     "DataError",
     "DistributionBounds",
+    "DoublyRobust",
     "DpDag",
     "EffectBounds",
     "EstimatorError",

@@ -12,7 +12,7 @@ from ..graphs.adjustment.rule import NO_PATH, Recipe, is_set
 from ..graphs.adjustment.validity import is_valid
 from ..graphs.bits import neighbours, reach
 from ..phrases import counted, listed, number
-from ..search.problem import Problem
+from ..search.problem import SIDES, Problem
 from ..search.study import Study
 from .request import Request
 
@@ -64,9 +64,14 @@ def notes_on(
             "set's own interval could reach further."
         )
     if scorer.fits is not None:
-        sets = dict.fromkeys(b.recipe for b in solution.bounds.values() if is_set(b.recipe))
-        estimates = filter(None, (scorer.fits.estimate(scorer.names(mask)) for mask in sets))
-        yield from dict.fromkeys(note for estimate in estimates for note in estimate.notes)
+        sides: dict[int, list[str]] = {}
+        for side, word in zip(SIDES, ("lower", "upper"), strict=True):
+            if is_set(mask := solution.bounds[side].recipe):
+                sides.setdefault(mask, []).append(word)
+        for mask, words in sides.items():
+            estimate = scorer.fits.estimate(scorer.names(mask))
+            for note in estimate.notes if estimate else ():
+                yield f"At the {listed(words)} bound: {note}"
         for message in list(scorer.fits.resample_failures.values())[:1]:
             yield f"For a standard error, {message}"
         for message, count in scorer.fits.warnings.most_common(_MOST_WARNINGS):
