@@ -69,10 +69,10 @@ def _row(
     wrong: list[Recipe],
 ) -> EdgeInfluence:
     bounds, reference = study.solution.bounds, study.reference
-    width = bounds[UPPER].value - bounds[LOWER].value
+    width = _gap(study, bounds[LOWER].value, bounds[UPPER].value)
 
     def gain(answer: Settled) -> float:
-        left = answer.upper - answer.lower
+        left = _gap(study, answer.lower, answer.upper)
         return 0.0 if math.isnan(left) else max(width - left, 0.0)
 
     forth, back = reference[target] >> source & 1, reference[source] >> target & 1
@@ -83,8 +83,8 @@ def _row(
 
     start = _effect(study, drawn)
     effects = [effect for recipe in wrong if not math.isnan(effect := _effect(study, recipe))]
-    furthest = max(effects, key=lambda effect: abs(effect - start), default=math.nan)
-    influence = best if math.isnan(furthest - start) else max(best, abs(furthest - start))
+    furthest = max(effects, key=lambda effect: _gap(study, effect, start), default=math.nan)
+    influence = best if math.isnan(furthest - start) else max(best, _gap(study, furthest, start))
     if not round(influence / _size(study), _DIGITS):
         influence = 0.0
     if any(answer.exact and math.isnan(answer.lower) for answer in counted) or any(
@@ -112,7 +112,15 @@ def _ranked(study: Study, rows: list[EdgeInfluence]) -> list[EdgeInfluence]:
     return first + later
 
 
+def _gap(study: Study, first: float, second: float) -> float:
+    """Return the distance between two estimates, which for ratios is that of their logarithms."""
+    is_ratio = study.scorer.query.scale != "difference"
+    return abs(math.log(first / second) if is_ratio else first - second)
+
+
 def _size(study: Study) -> float:
+    if study.scorer.query.scale != "difference":
+        return 1.0
     return max(abs(bound.value) for bound in study.solution.bounds.values()) or 1.0
 
 

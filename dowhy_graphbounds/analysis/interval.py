@@ -3,7 +3,8 @@
 If the true graph is in the class, its own interval holds the true effect with the stated
 probability, and so does the union of the intervals of all the class's sets. The witnesses alone
 are not enough: a set that is not extreme can have a wider error. Where there are too many sets,
-the union is over those that a search for its two ends reaches.
+the union is over those that a search for its two ends reaches. A fit that brings its own error is
+always joined. The bootstrap is run for every set only if they are few, and else for the bounds.
 """
 
 from __future__ import annotations
@@ -26,16 +27,20 @@ _MOST_SOLVER_SETS, _MOST_SOLVER_EDGES = 128, 1000
 _LINEAR_WORK, _WORK_PER_SET = 1e10, 2e6
 """In multiplications: about a second in all, and the fixed cost of one set's error."""
 _GRAPH_SECONDS = 10
+_LARGEST_LOG = 600
 
 
 @dataclass(frozen=True)
 class SetInterval:
+    """One set's own interval. For a ratio, ``error`` and ``margin`` are of its logarithm."""
+
     effect: float
     error: float
     margin: float
+    ends: tuple[float, float]
 
     def end(self, side: int) -> float:
-        return self.effect + side * self.margin
+        return self.ends[side == UPPER]
 
 
 @dataclass(frozen=True)
@@ -66,10 +71,13 @@ def _joined(problem: Problem, solution: Solution, level: float) -> Interval:
         if small or (not problem.box.tight and edges <= _MOST_SOLVER_EDGES):
             listed, complete = problem.space.listing(capacity if small else _MOST_SOLVER_SETS)
             recipes = listed if complete else recipes
-    complete = complete and len(recipes) <= capacity
-    if complete:
+    if not problem.abilities.moments:
+        costly = set(filter(problem.scorer.needs_bootstrap, recipes))
+        complete = complete and len(costly) <= capacity
+        union.add([recipe for recipe in recipes if complete or recipe not in costly])
+    elif complete := complete and len(recipes) <= capacity:
         union.add(recipes)
-    elif problem.abilities.moments:
+    else:
         for side in SIDES:
             union.climb(side, capacity // 2)
 
@@ -94,15 +102,28 @@ class _Union:
     def __init__(self, problem: Problem, level: float) -> None:
         self._problem, self._level = problem, level
         self.parts: dict[Recipe, SetInterval] = {}
+        # The bootstrap has a time limit of its own, since the search may have used up its one.
+        self._budget = problem.budget.renewed() if problem.budget.times_fits else None
 
     def add(self, recipes: Sequence[Recipe]) -> None:
         scorer = self._problem.scorer
         scorer.score([recipe for recipe in recipes if recipe not in scorer.values])
         fitted = [recipe for recipe in recipes if not math.isnan(scorer.values[recipe])]
-        errors, freedom = np.reshape(scorer.errors(fitted), (-1, 2)).T
-        margins = errors * stdtrit(freedom, (1 + self._level) / 2)
-        for recipe, error, margin in zip(fitted, errors.tolist(), margins.tolist(), strict=True):
-            self.parts[recipe] = SetInterval(scorer.values[recipe], error, margin)
+        errors, freedom = np.reshape(scorer.errors(fitted, self._budget), (-1, 2)).T
+        criticals = stdtrit(freedom, (1 + self._level) / 2)
+        for recipe, error, critical in zip(
+            fitted, errors.tolist(), criticals.tolist(), strict=True
+        ):
+            low, high = (self._end(recipe, error, critical, side) for side in SIDES)
+            self.parts[recipe] = SetInterval(
+                scorer.values[recipe], error, critical * error, (low, high)
+            )
+
+    def _end(self, recipe: Recipe, error: float, critical: float, side: int) -> float:
+        scorer = self._problem.scorer
+        if scorer.query.scale != "difference":
+            return scorer.values[recipe] * math.exp(min(side * critical * error, _LARGEST_LOG))
+        return scorer.values[recipe] + side * critical * error
 
     def climb(self, side: int, capacity: int) -> None:
         """Push one end outwards, flipping one variable at a time in the set that gives it."""

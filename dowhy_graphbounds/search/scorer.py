@@ -18,7 +18,7 @@ from ..estimators.linear.paths import PathRegressions
 from ..estimators.protocol import Abilities, abilities_of
 from ..execution.budget import Budget
 from ..execution.fits import Fits
-from ..graphs.adjustment.rule import NO_PATH, Recipe, Regressions
+from ..graphs.adjustment.rule import NO_PATH, Recipe, Regressions, is_set
 from ..graphs.bits import members, to_rows
 
 RESAMPLES = 50
@@ -61,12 +61,8 @@ class Scorer:
     ) -> Scorer:
         """``estimator`` comes from `choose`, and ``execution`` holds the options of `Fits`."""
         query, abilities, size = estimator.query, abilities_of(estimator), table.n_rows
-        level, error = 0.0, 0.0
-        if query.control is None:
-            outcomes = table.encode(query.outcome)[target_rows(table, query), 0]
-            level = float(outcomes.mean())
-            error = float(outcomes.std()) / math.sqrt(max(len(outcomes) - 1, 1))
-        known = {NO_PATH: level}, {NO_PATH: (error, size - 1)}
+        level, *error = _without_path(table, query)
+        known = {NO_PATH: level}, {NO_PATH: tuple(error)}
         scorer = cls(estimator.label, abilities, query, variables, adjustable, size, *known, table)  # type: ignore[arg-type]
         if abilities.moments:
             scorer.linear = estimator.solver(table, scorer._adjustable_variables())
@@ -112,30 +108,36 @@ class Scorer:
             if isinstance(recipe, tuple):
                 self.values[recipe] = self._paths.effect(_parent_lists(recipe))
 
-    def errors(self, recipes: Sequence[Recipe]) -> list[tuple[float, float]]:
-        """Return each recipe's standard error and the degrees of freedom behind it."""
+    def needs_bootstrap(self, recipe: Recipe) -> bool:
+        """Say whether an evaluated recipe's error would take more fits of a black box."""
+        return (
+            self.fits is not None and is_set(recipe) and not self.fits.has_error(self.names(recipe))
+        )
+
+    def errors(
+        self, recipes: Sequence[Recipe], budget: Budget | None = None
+    ) -> list[tuple[float, float]]:
+        """Return each recipe's standard error, of the logarithm for a ratio, and its freedom."""
         new = [recipe for recipe in dict.fromkeys(recipes) if recipe not in self.known_errors]
         masks = [recipe for recipe in new if isinstance(recipe, int)]
-        if self.fits is None:
-            errors, freedom = self.guide.errors(to_rows(masks, len(self.variables)))
-        else:
-            errors, freedom = np.reshape(
-                self.fits.standard_errors([*map(self.names, masks)]), (-1, 2)
-            ).T
-        self.known_errors.update(
-            zip(masks, zip(errors.tolist(), freedom.tolist(), strict=True), strict=True)
-        )
+        if self.fits is not None:
+            found = self.fits.standard_errors([*map(self.names, masks)], budget)
+            self.known_errors.update(zip(masks, found, strict=True))
+        elif masks:
+            columns = self.guide.errors(to_rows(masks, len(self.variables))).T.tolist()
+            self.known_errors.update(zip(masks, map(tuple, columns), strict=True))
         for recipe in new:
             if isinstance(recipe, tuple):
-                error = self._paths.standard_error(_parent_lists(recipe), RESAMPLES)
-                self.known_errors[recipe] = error, RESAMPLES - 1
+                self.known_errors[recipe] = self._paths.error(_parent_lists(recipe), RESAMPLES)
         return [self.known_errors[recipe] for recipe in recipes]
 
     def failure(self, recipe: Recipe) -> str:
         """Say why a recipe's value is nan."""
-        if self.fits is not None and isinstance(recipe, int):
+        if isinstance(recipe, tuple):
+            return NOT_ESTIMABLE
+        if self.fits is not None:
             return str(self.fits.failure(self.names(recipe)))
-        return NOT_ESTIMABLE
+        return self.guide.failure(to_rows([recipe], len(self.variables))[0])
 
     def names(self, mask: int) -> tuple[Name, ...]:
         return tuple(self.variables[node] for node in members(mask))
@@ -150,6 +152,21 @@ class Scorer:
 
     def _adjustable_variables(self) -> list[Name | None]:
         return [v if self.adjustable >> n & 1 else None for n, v in enumerate(self.variables)]
+
+
+def _without_path(table: Table, query: Query) -> tuple[float, float, float]:
+    """Return the answer where the treatment has no effect, with its error and their freedom."""
+    if query.control is not None:
+        return query.null, 0.0, table.n_rows - 1
+    rows, outcomes = target_rows(table, query), table.encode(query.outcome)[:, 0]
+    level = table.mean(outcomes, rows)
+    weights = np.ones(rows.sum()) if table.weights is None else table.weights[rows]
+    terms = weights * (outcomes[rows] - level) / weights.sum()
+    if table.clusters is not None:
+        terms = np.bincount(np.unique(table.clusters[rows], return_inverse=True)[1], terms)
+    if len(terms) == 1:
+        return level, math.nan, 1
+    return level, math.sqrt(terms @ terms * len(terms) / (len(terms) - 1)), len(terms) - 1
 
 
 def _parent_lists(recipe: Regressions) -> dict[int, list[int]]:

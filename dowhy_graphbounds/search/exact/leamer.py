@@ -9,6 +9,9 @@ has its estimate within
 (Leamer 1982, "Sets of posterior means with bounded variance priors"). Boxes that cannot beat the
 best set so far are dropped, and the others split on one variable. The search is resumable: it
 stops at each better set, so that the caller can accept the set or rule it out.
+
+A ratio is sought as the difference that it increases with. A set beyond the ratio's range is a
+failed fit, so the bounds that it hides are never called exact.
 """
 
 from __future__ import annotations
@@ -33,7 +36,7 @@ class LeamerSearch:
     def __init__(
         self, linear: LinearEstimator, required: Sequence[int], optional: Sequence[int], sign: int
     ) -> None:
-        self.sign, self._offset = sign, linear.design.offset
+        self.sign, self._linear = sign, linear
         gram, self._scale = linear.pivoted
         self._regular = linear.least_eigenvalue > _REGULAR_EIGENVALUE
         self._optional = np.array(sorted(optional), dtype=np.int64)
@@ -72,7 +75,8 @@ class LeamerSearch:
     def outer(self) -> float:
         """No set of the box, but for those ruled out, has an estimate beyond this."""
         ceiling = self._ceilings[: self._state[TOP] + 1].max(initial=self._best)
-        return self._offset + self.sign * float(ceiling * self._scale if self._scale else 0)
+        beyond = float(ceiling * self._scale if self._scale else 0)
+        return self._linear.to_scale(self._linear.design.offset + self.sign * beyond)
 
     def load(self) -> None:
         """Compile the kernel, or read it from numba's cache on disk."""
@@ -84,7 +88,7 @@ class LeamerSearch:
 
     def beat(self, value: float) -> None:
         """From now on seek only sets beyond ``value``, which some set attains."""
-        beyond = self.sign * (value - self._offset)
+        beyond = self.sign * (self._linear.to_difference(value) - self._linear.design.offset)
         self._best = max(self._best, beyond / self._scale if self._scale else np.inf)
 
     def accept(self) -> None:
