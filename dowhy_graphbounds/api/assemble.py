@@ -134,6 +134,7 @@ def assemble(
                 min(max(value, lower.value), upper.value),
                 parts[recipe].error if recipe in parts else math.nan,
                 parts[recipe].margin if recipe in parts else math.nan,
+                parts[recipe].ends if recipe in parts else None,
             )
             for recipe, value in values.items()
             if not math.isnan(value)

@@ -101,7 +101,8 @@ def effect_bounds(
     max_evaluations : int, optional
         The search makes at most so many fits: by default 1,000, or any number of linear ones.
     time_limit : float, optional
-        The search takes at most so many seconds. Without it, fits take as long as they need.
+        The search takes at most so many seconds, and a bootstrap as long again. Without it, fits
+        take as long as they need.
     random_seed : int, default 0
         This seeds the searches, the resamples, and any estimator that has no seed of its own.
     n_jobs : int, optional

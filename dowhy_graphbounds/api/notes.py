@@ -58,7 +58,10 @@ def notes_on(
         yield "There is no interval, because the estimate at a bound has no standard error."
     elif interval is not None and not interval.complete:
         usable = sum(math.isfinite(p.margin) for r, p in interval.parts.items() if r != NO_PATH)
-        which = "found by a search for its ends" if problem.abilities.moments else "at the bounds"
+        which = (
+            "found by a search for its ends" if problem.abilities.moments else "that were fitted"
+        )
+        which = "at the bounds" if usable <= 2 else which
         yield (
             f"The interval joins those of {counted(usable, 'adjustment set')} {which}; another "
             "set's own interval could reach further."

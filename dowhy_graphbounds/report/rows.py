@@ -21,13 +21,18 @@ class Failure(NamedTuple):
 
 
 class Row(NamedTuple):
-    """One evaluated recipe. ``margin`` is half the width of its own confidence interval."""
+    """One evaluated recipe. For a ratio, ``error`` and ``margin`` are those of its logarithm."""
 
     adjustment_set: tuple[Hashable, ...] | None
     has_path: bool
     effect: float
     error: float
     margin: float
+    ends: tuple[float, float] | None = None
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return self.ends or (self.effect - self.margin, self.effect + self.margin)
 
 
 @dataclass(frozen=True, eq=False)
