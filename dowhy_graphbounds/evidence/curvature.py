@@ -1,0 +1,104 @@
+"""Which columns need spline terms, and whether straight lines are enough to score graphs.
+
+Spline terms never harm a test, but they can mislead a score. In a linear model whose noise is not
+Gaussian, it is the regressions *against* the arrows that are curved, so splines reward the wrong
+direction. Such a model is known by having some causal order in which no regression is curved.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import fdtrc
+
+from ..graphs.bits import members
+from .moments import Floats, Moments
+
+ALPHA = 0.01
+"""The chance of finding any curvature in linear Gaussian data."""
+_MAINLY = 0.02
+
+
+def curved_nodes(moments: Moments) -> int:
+    """Return the nodes whose spline terms help to predict another node, given all the others."""
+    shares, left = _spline_shares(moments)
+    curves = np.array(moments.curves)[:, None].clip(min=1)
+    p_values = _p_values(moments, shares, curves, left - curves)
+    tests = max(np.count_nonzero(shares), 1)
+    return sum(
+        1 << node for node in np.flatnonzero((p_values < ALPHA / tests).any(axis=1)).tolist()
+    )
+
+
+def is_straight(moments: Moments) -> bool:
+    """Say whether no dependence is mainly curved, and some order has no curved regression."""
+    left = sum(1 << node for node in range(moments.size) if moments.widths[node])
+    if _has_mainly_curved_pair(moments):
+        return False
+    while any(moments.curves[node] for node in members(left)):
+        p_values = _as_last(moments, left)
+        last = max(p_values, key=p_values.__getitem__)
+        if p_values[last] < ALPHA / moments.size:
+            return False
+        left ^= 1 << last
+    return True
+
+
+def _spline_shares(moments: Moments) -> tuple[Floats, int]:
+    """Return the share of each own column's residual variance that each node's splines explain.
+
+    The residuals are those given all other own columns. Their degrees of freedom come second.
+    """
+    own = [column for node in range(moments.size) for column in moments.own(node)]
+    inverse, shares = np.linalg.inv(moments.block(own)), np.zeros((moments.size, len(own)))
+    for node in np.flatnonzero(moments.curves).tolist():
+        splines = list(moments.spans[node][moments.widths[node] :])
+        cross = moments.matrix[splines][:, own]
+        slopes = cross @ inverse
+        residual = moments.block(splines) - slopes @ cross.T
+        odds = (slopes * np.linalg.solve(residual, slopes)).sum(axis=0) / inverse.diagonal()
+        shares[node] = odds.clip(min=0) / (1 + odds.clip(min=0))
+        start = own.index(moments.spans[node][0])
+        shares[node, start : start + moments.widths[node]] = 0
+    return shares, moments.n_rows - len(own)
+
+
+def _has_mainly_curved_pair(moments: Moments) -> bool:
+    """Find a relation such as a parabola, which looks straight, and flat, from its other end."""
+    own = [column for node in range(moments.size) for column in moments.own(node)]
+    (shares, left), inverse = _spline_shares(moments), np.linalg.inv(moments.block(own))
+    for node in np.flatnonzero(moments.curves).tolist():
+        span, at, curves = (
+            moments.spans[node],
+            own.index(moments.spans[node][0]),
+            moments.curves[node],
+        )
+        line = inverse[at] ** 2 / inverse[at, at] / inverse.diagonal()
+        # A node's columns are uncorrelated, so their squared correlations add up.
+        alone = moments.matrix[list(span)][:, own] ** 2
+        clear = _p_values(moments, shares[node], curves, left - curves) < ALPHA / len(own) ** 2
+        mainly = (shares[node] > line) & (alone[1:].sum(axis=0) > alone[0].clip(min=_MAINLY))
+        if (clear & mainly).any():
+            return True
+    return False
+
+
+def _as_last(moments: Moments, nodes: int) -> dict[int, float]:
+    """Return for each node the p-value of the others' splines in its regression on the others."""
+    every = moments.columns(nodes)
+    own = [column for node in members(nodes) for column in moments.own(node)]
+    curved, straight = np.linalg.inv(moments.block(every)), np.linalg.inv(moments.block(own))
+    p_values, a, b = {}, 0, 0
+    for node in members(nodes):
+        width, size = moments.widths[node], len(moments.spans[node])
+        after = np.linalg.inv(curved[a : a + size, a : a + size]).diagonal()[:width]
+        before = np.linalg.inv(straight[b : b + width, b : b + width]).diagonal()
+        tested, left = len(every) - len(own) - size + width, moments.n_rows - 1 - len(every) + size
+        least = _p_values(moments, 1 - after / before, tested, left).min() if tested else 1.0
+        p_values[node], a, b = width * float(least), a + size, b + width
+    return p_values
+
+
+def _p_values(moments: Moments, shares: Floats, tested: Floats | int, left: Floats | int) -> Floats:
+    shares = shares.clip(0, 1 - 1e-12)
+    ratio = shares / (1 - shares) * np.maximum(left, 0) / tested / moments.inflation
+    return fdtrc(tested, np.clip(left, 1, max(moments.n_clusters - 1, 1)), ratio)

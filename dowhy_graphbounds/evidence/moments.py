@@ -1,0 +1,107 @@
+"""All that the tests and scores need of the data: one correlation matrix.
+
+Each node owns some columns: one for a number, several for a category. A node that others depend on
+in a curved way also has spline columns, which count when it predicts and not when it is predicted.
+Every test and score is built from one quantity, the *misfit* of a node given a set of others: the
+log determinant of its residual covariance, or for one column the log of its residual variance.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg.lapack import dpotrf
+
+from ..graphs.bits import members
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+RIDGE = 1e-11
+"""Added to the diagonal, so that a column which others determine has a small variance, never 0."""
+_DETERMINED = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """The correlations of the nodes' columns, and how much the rows count for.
+
+    Attributes
+    ----------
+    matrix
+        Node by node: its own columns, then its spline columns.
+    widths, curves
+        For each node, how many it has of each. A latent or constant node has none.
+    inflation
+        The design effect: how many rows are worth one independent row of equal weight.
+    n_clusters
+        The number of independent units, which is ``n_rows`` if the rows are not clustered.
+    """
+
+    matrix: Floats
+    widths: tuple[int, ...]
+    curves: tuple[int, ...]
+    n_rows: int
+    n_clusters: int
+    inflation: float = 1.0
+
+    @property
+    def size(self) -> int:
+        return len(self.widths)
+
+    @cached_property
+    def spans(self) -> tuple[range, ...]:
+        """Each node's columns as a predictor."""
+        sizes = [own + curved for own, curved in zip(self.widths, self.curves, strict=True)]
+        ends = accumulate(sizes)
+        return tuple(range(end - size, end) for end, size in zip(ends, sizes, strict=True))
+
+    def own(self, node: int) -> list[int]:
+        """Return a node's columns as a response."""
+        return list(self.spans[node][: self.widths[node]])
+
+    def columns(self, nodes: int) -> list[int]:
+        return [column for node in members(nodes) for column in self.spans[node]]
+
+    def with_curves(self, nodes: int) -> Moments:
+        """Return the moments with the spline columns of these nodes alone."""
+        curves = tuple(count * (nodes >> node & 1) for node, count in enumerate(self.curves))
+        spans = zip(self.spans, self.widths, curves, strict=True)
+        kept = [column for span, own, curved in spans for column in span[: own + curved]]
+        return replace(self, matrix=self.block(kept), curves=curves)
+
+    def block(self, columns: list[int]) -> Floats:
+        return self.matrix.take(columns, 0).take(columns, 1)
+
+    def misfit(self, node: int, given: int) -> float:
+        if not self.widths[node]:
+            return 0.0
+        factor = _cholesky(self.block([*self.columns(given), *self.own(node)]))
+        return 2 * float(np.log(factor.diagonal()[-self.widths[node] :]).sum())
+
+    def residual(self, columns: list[int], given: int) -> Floats:
+        """Return the covariance of ``columns`` given the nodes ``given``."""
+        known = self.columns(given)
+        if not columns:
+            return np.zeros((0, 0))
+        factor = _cholesky(self.block([*known, *columns]))[len(known) :, len(known) :]
+        return factor @ factor.T
+
+    def determined(self, nodes: int) -> int:
+        """Return those of the ``nodes`` that have a column which the others all but determine."""
+        owners = [node for node in members(nodes) for _ in self.own(node)]
+        block = self.block([column for node in members(nodes) for column in self.own(node)])
+        shares = 1 / np.linalg.inv(block).diagonal()
+        return sum({1 << owners[column] for column in np.flatnonzero(shares < _DETERMINED)})
+
+
+def _cholesky(matrix: Floats) -> Floats:
+    # LAPACK is called directly, since for small matrices NumPy's checks take most of the time.
+    factor, failed = dpotrf(matrix, lower=1)
+    if failed:
+        raise np.linalg.LinAlgError("a correlation matrix is not positive; please report this")
+    return factor

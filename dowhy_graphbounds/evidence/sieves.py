@@ -1,0 +1,199 @@
+"""The ways to tell which graphs of a class the data leave open.
+
+A sieve's fields are plain data. What it works out from them is kept beside them, is shared by all
+parts of the class, and is worked out again after the result has been stored.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain
+
+from ..execution.budget import Budget
+from ..graphs.adjustment.rule import UNIDENTIFIED, Recipe, Rule
+from ..graphs.bits import Dag, edited_pairs, with_pair
+from ..graphs.classes.dag_class import DagClass
+from .branching import Goal, list_recipes
+from .edited import nearby_graphs
+from .moments import Moments
+from .parts import addable, parts_of
+from .programme import Programme
+from .scored import EFFORT, scored_choices
+from .scores import TIE, Scores
+from .tested import Tests, tested_choices
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """Just these graphs. Unless ``complete``, a search found them and there may be others."""
+
+    kept: tuple[Dag, ...]
+    complete: bool
+
+    @cached_property
+    def _lookup(self) -> frozenset[Dag]:
+        return frozenset(self.kept)
+
+    def keeps(self, dag: Dag) -> bool:
+        return dag in self._lookup
+
+    def graphs(self, part: DagClass, budget: Budget) -> Iterator[Dag]:
+        return (dag for dag in self.kept if dag in part)
+
+    def add_recipes(
+        self, part: DagClass, rule: Rule, budget: Budget, found: dict[Recipe, Dag]
+    ) -> None:
+        for dag, recipe in zip(self.kept, self._recipes(rule), strict=True):
+            if recipe not in found and dag in part:
+                found[recipe] = dag
+
+    def _recipes(self, rule: Rule) -> list[Recipe]:
+        known = vars(self).setdefault("_known", {})
+        if rule not in known:
+            known[rule] = [rule.recipe(dag) for dag in self.kept]
+        return known[rule]
+
+
+@dataclass(frozen=True, eq=False)
+class _Programmed:
+    dags: DagClass
+    _built: list[list[Programme]] = field(default_factory=list, init=False, repr=False)
+    complete = True
+
+    def programmes(self, budget: Budget) -> list[Programme]:
+        """Return programmes whose graphs together are the kept ones. May raise `TooLarge`."""
+        if not self._built:
+            self._built.append(self._build(budget))
+        return self._built[0]
+
+    def graphs(self, part: DagClass, budget: Budget) -> Iterator[Dag]:
+        goal, seen = self._goal(part, budget), set[Dag]()
+        for programme in self._within(part, budget)[::-1]:
+            # The best graph comes first, and sooner than going through all would bring one.
+            first = goal.find(programme)
+            for dag in chain([first], goal.every(programme)) if first else ():
+                if dag not in seen:
+                    seen.add(dag)
+                    yield dag
+
+    def add_recipes(
+        self, part: DagClass, rule: Rule, budget: Budget, found: dict[Recipe, Dag]
+    ) -> None:
+        for programme in self._within(part, budget):
+            list_recipes(programme, self._goal(part, budget), rule, found)
+
+    def _within(self, dags: DagClass, budget: Budget) -> list[Programme]:
+        parts = (whole.between(dags.sure, dags.possible) for whole in self.programmes(budget))
+        return [part for part in parts if part is not None]
+
+    def _build(self, budget: Budget) -> list[Programme]:
+        raise NotImplementedError
+
+    def _goal(self, dags: DagClass, budget: Budget) -> Goal:
+        return Goal(dags, None, budget)
+
+
+@dataclass(frozen=True, eq=False)
+class Window(_Programmed):
+    """The graphs of ``dags`` whose score under one of the ``models`` is near its best."""
+
+    models: tuple[Moments, ...]
+    window: float
+
+    @cached_property
+    def _limits(self) -> list[tuple[Scores, float]]:
+        scores = map(Scores, self.models)
+        pairs = zip(scores, self.programmes(Budget()), strict=True)
+        return [(one, one.total(programme.best) + self.window + TIE) for one, programme in pairs]
+
+    def keeps(self, dag: Dag) -> bool:
+        return any(scores.total(dag) <= limit for scores, limit in self._limits)
+
+    def _build(self, budget: Budget) -> list[Programme]:
+        dags, parts = self.dags, parts_of(self.dags)
+        return [
+            Programme.of(
+                [scored_choices(scores, dags, part, self.window, EFFORT, budget) for part in parts],
+                dags.sure,
+                self.window,
+            )
+            for scores in map(Scores, self.models)
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class FullOrders(_Programmed):
+    """The graphs of ``dags`` to which no edge can be added, and that pass in some causal order."""
+
+    tests: Tests
+
+    def keeps(self, dag: Dag) -> bool:
+        if addable(self.dags, dag):
+            return False
+        return any(whole.between(dag, dag) for whole in self.programmes(Budget()))
+
+    def _build(self, budget: Budget) -> list[Programme]:
+        every = []
+        for part in parts_of(self.dags):
+            if (choices := tested_choices(self.tests, self.dags, part, budget)) is None:
+                return []
+            every.append(choices)
+        return [Programme.of(every, self.dags.sure, float("inf"))]
+
+    def _goal(self, dags: DagClass, budget: Budget) -> Goal:
+        return Goal(dags, self.dags, budget)
+
+
+@dataclass(frozen=True, eq=False)
+class FullEdits:
+    """The graphs of an edit limit that pass, and in which no removed edge can be put back.
+
+    An edge that would use up an edit does not count as one that can be added. Otherwise every kept
+    graph would spend all its edits, most of them on edges that change nothing, and the number of
+    wrong edges behind a bound would lose its meaning.
+    """
+
+    dags: DagClass
+    tests: Tests
+    rule: Rule
+    complete = True
+
+    def keeps(self, dag: Dag) -> bool:
+        return not self._can_restore(dag) and self.tests.passed_by(dag, self.rule.latent)
+
+    def graphs(self, part: DagClass, budget: Budget) -> Iterator[Dag]:
+        for dag in self._candidates(part, budget):
+            if dag in part and self.keeps(dag):
+                yield dag
+
+    def add_recipes(
+        self, part: DagClass, rule: Rule, budget: Budget, found: dict[Recipe, Dag]
+    ) -> None:
+        for dag in self._candidates(part, budget):
+            if (recipe := rule.recipe(dag)) not in found and dag in part and self.keeps(dag):
+                found[recipe] = dag
+
+    def _candidates(self, part: DagClass, budget: Budget) -> Iterator[Dag]:
+        dags, rule, base = part, self.rule, self.dags.limits[0].base
+        ends = rule.treatments | 1 << rule.outcome
+
+        def promise(dag: Dag) -> float:
+            return -sum((ends >> a & 1) + (ends >> b & 1) for a, b in edited_pairs(base, dag))
+
+        for dag in nearby_graphs(dags, promise):
+            budget.check()
+            if not self.tests.failed_like_the_last(dag, rule.latent):
+                yield dag
+
+    def _can_restore(self, dag: Dag) -> bool:
+        for a, b in edited_pairs(self.dags.limits[0].base, dag):
+            if not (dag[a] >> b & 1 or dag[b] >> a & 1):
+                for fuller in (with_pair(dag, a, b, way, not way) for way in (True, False)):
+                    if fuller in self.dags and self.rule.recipe(fuller) != UNIDENTIFIED:
+                        return True
+        return False
+
+
+Sieve = Found | Window | FullOrders | FullEdits

@@ -1,0 +1,119 @@
+"""What both ways of narrowing a class start from, and the steps that they share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cache
+
+import numpy as np
+
+from ..errors import OptionError
+from ..execution.budget import Budget, OutOfTime
+from ..graphs.adjustment.rule import Rule
+from ..graphs.bits import Dag
+from ..graphs.classes.dag_class import DagClass
+from ..graphs.classes.protocol import GraphClass
+from ..graphs.names import Names
+from .layers import TooLarge
+from .moments import Moments
+from .orders import OrderSearch, Placer
+from .parts import Part, bearing, held
+from .sampling import Sampler
+from .sieves import FullOrders, Window
+from .tested import Tests
+
+_MOST_LISTED = 50_000
+_MOST_IDLE_NODES = 12
+"""A larger part gets the programme only if it bears on the effect."""
+
+SEARCHED = (
+    "The graphs could not all be gone through, so the bounds are over those that a search found, "
+    "and may be too narrow. {}"
+)
+MORE_TIERS = "Tiers, or pretreatment=, split the graph into parts small enough for a proof."
+
+
+@dataclass(frozen=True)
+class Task:
+    """``alpha`` is the chance that the tests, all together, refute the true graph."""
+
+    graphs: GraphClass
+    moments: Moments
+    rule: Rule
+    names: Names
+    budget: Budget
+    alpha: float
+    seed: int
+    progress: bool
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def tests(self) -> Tests:
+        nodes = sum(1 << node for node, width in enumerate(self.moments.widths) if width)
+        return Tests(self.moments, nodes, self.alpha / self.moments.size)
+
+    @property
+    def is_equivalence_class(self) -> bool:
+        dags = self.graphs
+        if not isinstance(dags, DagClass) or not dags.exclusive or dags.limits:
+            return False
+        return all(dags.undirected[target] >> source & 1 for source, target in dags.open_edges())
+
+    def half(self) -> Budget:
+        """Return half of the time, so that some is left for what follows if a step fails."""
+        return Budget(self.budget.seconds and self.budget.seconds / 2)
+
+    def sampler(self, dags: DagClass) -> Sampler:
+        return Sampler(dags, self.rule, self.budget, self.seed, self.progress)
+
+    def every_graph(self, why: str) -> list[Dag]:
+        """Return all the graphs of the class, or raise `OptionError`, which says ``why``."""
+        graphs = []
+        for dag in self.graphs:
+            graphs.append(dag)
+            if len(graphs) > _MOST_LISTED:
+                raise OptionError(
+                    f"graphs= has to go through the graphs one by one {why}, and there are over "
+                    f"{_MOST_LISTED:,}. Settle more edges, or use graphs='all'."
+                )
+        return graphs
+
+    def holding_idle_parts(
+        self, dags: DagClass, parts: list[Part], place: Placer, *, tested: bool
+    ) -> tuple[DagClass, int] | None:
+        """Fix the large ``parts`` that do not bear on the effect at the best order found.
+
+        Return the class that is left and the nodes so fixed; None if one failed its tests.
+        """
+        matter, rng = bearing(dags, self.rule), np.random.default_rng(self.seed)
+        dag, nodes = dags.sure, 0
+        for part in parts:
+            edges = max((dags.possible[v] & ~dags.sure[v]).bit_count() for v in part.nodes)
+            large = max(len(part.nodes), 0 if tested else edges // 2) > _MOST_IDLE_NODES
+            if large and not part.mask & matter:
+                best = OrderSearch(place, dags, part, rng).best(self.half(), tested=tested)
+                if tested and best.cost > 0:
+                    return None
+                dag, nodes = best.written_on(dag), nodes | part.mask
+        return held(dags, nodes, dag), nodes
+
+    def solved(self, sieve: Window | FullOrders) -> bool:
+        """Run the sieve's programme, and say whether it fitted the memory and the time."""
+        with self.budget.paused():
+            _load_kernels()
+        try:
+            sieve.programmes(self.half())
+        except (TooLarge, OutOfTime):
+            return False
+        return True
+
+
+@cache
+def _load_kernels() -> None:
+    """Compile, or load, by solving a problem of two nodes."""
+    pair, moments = (
+        DagClass((0, 0), (2, 1), (0, 0), (0, 0)),
+        Moments(np.eye(2), (1, 1), (0, 0), 9, 9),
+    )
+    for sieve in (Window(pair, (moments,), 10.0), FullOrders(pair, Tests(moments, 3, 0.5))):
+        _ = sieve.programmes(Budget())[0].best

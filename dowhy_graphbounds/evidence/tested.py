@@ -1,0 +1,122 @@
+"""The causal orders of one part that pass the tests.
+
+In the graph of an order, a node has every allowed edge from the nodes before it. It must then be
+independent of the others before it, given those. "Before it" takes in all the nodes outside its
+part that it cannot affect, so that no test depends on how unrelated parts happen to be numbered.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+
+import numpy as np
+
+from ..execution.budget import Budget
+from ..graphs.bits import Dag, Masks, members, reach, transpose
+from ..graphs.classes.dag_class import DagClass
+from .choices import Choices
+from .independence import critical_fall
+from .lattice import Lattice, Options
+from .layers import MOST_NODES, grow, merged
+from .moments import Floats, Ints, Moments
+from .parts import Part
+
+
+@dataclass(frozen=True, eq=False)
+class Tests:
+    """One test at the level ``alpha`` for each of the ``nodes``."""
+
+    moments: Moments
+    nodes: int
+    alpha: float
+    _failed: dict[tuple[int, int, int], bool] = field(default_factory=dict, init=False, repr=False)
+    _last: list[int] = field(default_factory=list, init=False, repr=False)
+
+    def excess(self, node: int, parents: int, earlier: int) -> float:
+        """Return by how much a node's test fails, or 0 if it passes."""
+        moments = self.moments
+        tested = len(moments.columns(earlier & ~parents)) if self.nodes >> node & 1 else 0
+        if not tested:
+            return 0.0
+        allowed = critical_fall(moments, node, tested, len(moments.columns(parents)), self.alpha)
+        fall = moments.misfit(node, parents) - moments.misfit(node, parents | earlier)
+        return max(fall - allowed, 0.0)
+
+    def passed_by(self, dag: Dag, latent: int) -> bool:
+        """Test each node that has no ``latent`` parent against all that it does not affect."""
+        children = transpose(dag)
+        for node in members(self.nodes):
+            if self._fails(node, dag, children, latent):
+                self._last[:] = [node]
+                return False
+        return True
+
+    def failed_like_the_last(self, dag: Dag, latent: int) -> bool:
+        """Try only the test that failed last, which refutes most graphs of an edit limit."""
+        return any(self._fails(node, dag, transpose(dag), latent) for node in self._last)
+
+    def _fails(self, node: int, dag: Dag, children: Masks, latent: int) -> bool:
+        key = node, dag[node], (1 << len(dag)) - 1 & ~reach(children, 1 << node)
+        if key not in self._failed:
+            cyclic = key[1] & ~key[2]
+            self._failed[key] = not (cyclic or dag[node] & latent) and self.excess(*key) > 0
+        return self._failed[key]
+
+
+def tested_choices(tests: Tests, dags: DagClass, part: Part, budget: Budget) -> Choices | None:
+    """Return the part's orders that pass, or None if none does. May raise `TooLarge`."""
+    need = [part.local(dags.order[node]) for node in part.nodes]
+    judges = [_judge(tests, dags, part, node) for node in part.nodes]
+
+    def cost(at: int, states: Ints) -> Floats:
+        costs, ready = np.full(len(states), np.inf), np.flatnonzero(need[at] & ~states == 0)
+        costs[ready[judges[at](states[ready])]] = 0.0
+        return costs
+
+    layers = grow(len(part.nodes), cost, budget)
+    if not len(layers[-1].states):
+        return None
+    # An order that loses no edge which is allowed one way only is sure to be full, so prefer it.
+    children, size = transpose(dags.possible), len(part.nodes)
+    shun = np.array([part.local(children[node] & ~dags.possible[node]) for node in part.nodes])
+    options = Options(np.arange(size + 1), np.array(need), 0 * shun, np.zeros(size), shun)
+    kind = np.int64 if dags.size <= MOST_NODES else object
+    allowed = np.array([dags.possible[node] for node in part.nodes], kind)
+    return Choices(part, Lattice(*merged(layers), options), allowed, greedy=True)
+
+
+def _judge(tests: Tests, dags: DagClass, part: Part, node: int) -> Callable[[Ints], np.ndarray]:
+    """Return a function that says after which states the node passes its test."""
+    from . import kernels
+
+    moments, allowed = tests.moments, dags.possible[node]
+    if not tests.nodes >> node & 1:
+        return lambda states: np.ones(len(states), bool)
+    sizes = [len(moments.spans[other]) * (other != node) for other in part.nodes]
+    edges, inside = np.cumsum([0, *sizes]), part.local(allowed)
+    columns = [*moments.columns(part.mask & ~(1 << node)), *moments.own(node)]
+    bases = part.outside & allowed, part.outside
+    matrices = [moments.residual(columns, base) for base in bases]
+    work = np.zeros_like(matrices[0])
+    by_size = {s: sum(1 << at for at, own in enumerate(sizes) if own == s) for s in set(sizes)}
+
+    @cache
+    def critical(pair: int) -> float:
+        given, every = divmod(pair, len(moments.matrix) + 1)
+        return critical_fall(moments, node, every - given, given, tests.alpha)
+
+    def passes(states: Ints) -> np.ndarray:
+        misfit, pairs = np.empty((2, len(states))), np.zeros(len(states), np.int64)
+        for matrix, base, sets, out in zip(
+            matrices, bases, (states & inside, states), misfit, strict=True
+        ):
+            kernels.misfits(matrix, edges, sets, work, out)
+            pairs = pairs * (len(moments.matrix) + 1) + len(moments.columns(base))
+            for size, mask in by_size.items():
+                pairs += size * np.bitwise_count(sets & mask).astype(np.int64)
+        distinct, which = np.unique(pairs, return_inverse=True)
+        return misfit[0] - misfit[1] <= np.array([*map(critical, distinct.tolist())])[which]
+
+    return passes
