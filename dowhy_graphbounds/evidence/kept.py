@@ -16,9 +16,6 @@ from ..graphs.names import Names
 from ..graphs.witnesses.listed import ListedSpace, Listing
 from .sieves import Sieve
 
-_GRACE_SECONDS = 2
-"""Past the time limit, so that the search has some graph to report."""
-
 
 @dataclass(frozen=True, eq=False)
 class Kept(GraphClass):

@@ -13,7 +13,7 @@ from .best_fitting import best_fitting
 from .measure import MOST_COLUMNS
 from .moments import Moments
 from .options import BestFitting, check_graphs
-from .task import Task
+from .task import Task, refuse_ancestral
 from .unrefuted import unrefuted
 
 _TESTS_SHARE = 0.1
@@ -52,6 +52,7 @@ def narrow(
     check_graphs(option)
     if option == "all":
         return Narrowed(graphs, level)
+    refuse_ancestral(graphs, f"graphs={option!r}")
     if moments is None:
         raise DataError(
             f"graphs={option!r} needs complete rows, and at most {MOST_COLUMNS:,} columns once "

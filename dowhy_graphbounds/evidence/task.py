@@ -11,6 +11,7 @@ from ..errors import OptionError
 from ..execution.budget import Budget, OutOfTime
 from ..graphs.adjustment.rule import Rule
 from ..graphs.bits import Dag
+from ..graphs.classes import protocol
 from ..graphs.classes.dag_class import DagClass
 from ..graphs.classes.protocol import GraphClass
 from ..graphs.names import Names
@@ -106,6 +107,21 @@ class Task:
         except (TooLarge, OutOfTime):
             return False
         return True
+
+
+def is_ancestral(graphs: GraphClass) -> bool:
+    """Say whether the graphs are not plain DAGs, as shown by their having recipes of their own."""
+    if isinstance(graphs, protocol.Part):
+        return is_ancestral(graphs.whole)
+    return type(graphs).recipe is not GraphClass.recipe
+
+
+def refuse_ancestral(graphs: GraphClass, what: str) -> None:
+    if is_ancestral(graphs):
+        raise OptionError(
+            f"{what} tests and scores DAGs, and cannot be used with a PAG or a MAG. Draw the "
+            "hidden confounders as latent nodes of a DAG, or bound the class as it is."
+        )
 
 
 @cache

@@ -1,0 +1,186 @@
+"""The edges that the data demand and the graph lacks, and what each would do to the estimate.
+
+Two nodes that a DAG does not join are independent given the parents of both. Each such pair is one
+test. Most rejections change nothing, since most edges leave the adjustment set as it is, so the
+pairs are ranked by the estimate with the edge added and not by their p-values.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from numbers import Real
+
+import networkx as nx
+import pandas as pd
+
+from ..errors import DataError, OptionError
+from ..evidence.independence import independence_test
+from ..evidence.kept import Kept
+from ..evidence.measure import MOST_COLUMNS
+from ..evidence.moments import Moments
+from ..evidence.parts import filled
+from ..evidence.task import refuse_ancestral
+from ..graphs.adjustment.rule import UNIDENTIFIED, Recipe, causal_nodes, is_set
+from ..graphs.bits import Dag, edges_of, find_cycle, members, reach, to_rows, transpose, with_pair
+from ..graphs.classes.dag_class import DagClass
+from ..graphs.names import Names
+from ..search.problem import LOWER
+from ..search.study import Study
+
+_COLUMNS = {
+    **dict.fromkeys(["source", "target"], object),
+    **dict.fromkeys(["p_value", "p_adjusted", "partial_r2"], float),
+    "given": object,
+    **dict.fromkeys(["effect_if_added", "change"], float),
+}
+
+
+@dataclass(frozen=True)
+class MissingEdge:
+    """``effect`` is nan if the graph with the edge is unidentified, or was not fitted."""
+
+    source: int
+    target: int
+    p_value: float
+    p_adjusted: float
+    share: float
+    given: int
+    recipe: Recipe
+    effect: float
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The ``graph`` that was tested, its ``effect``, and the rejected of its ``tested`` pairs."""
+
+    graph: Dag
+    effect: float
+    tested: int
+    edges: list[MissingEdge]
+
+
+def missing_edges(
+    study: Study, names: Names, alpha: float = 0.05, fit: bool = True
+) -> pd.DataFrame:
+    """Return the frame of `EffectBounds.missing_edges`; unless ``fit``, make no black-box fit."""
+    if isinstance(alpha, bool) or not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
+        raise OptionError(f"alpha={alpha!r} must be a number between 0 and 1, such as 0.05.")
+    refuse_ancestral(study.graphs, "missing_edges()")
+    if study.evidence is None:
+        raise DataError(
+            "this result holds no correlations to test. They need complete rows and at most "
+            f"{MOST_COLUMNS:,} columns, and results stored by version 0.1 have none. Run the "
+            "analysis again, with missing='drop' if values are missing."
+        )
+    found = find_missing(study, float(alpha), fit=fit)
+    rows = [
+        (
+            *(names.nodes[node] for node in (edge.source, edge.target)),
+            *(edge.p_value, edge.p_adjusted, edge.share, names.of(edge.given)),
+            *(edge.effect, edge.effect - found.effect),
+        )
+        for edge in found.edges
+    ]
+    frame = pd.DataFrame(rows, columns=list(_COLUMNS), dtype=object).astype(_COLUMNS)
+    frame.attrs.update(tested=found.tested, effect=found.effect, edges=names.edges(found.graph))
+    return frame
+
+
+def find_missing(study: Study, alpha: float, *, fit: bool, all_pairs: bool = True) -> Findings:
+    """Test the pairs, with Bonferroni's correction; or only those that may change the recipe."""
+    assert study.evidence is not None
+    moments, rule, dag = study.evidence.moments, study.rule, _graph_to_test(study)
+    children = transpose(dag)
+    below = [reach(children, 1 << node) for node in range(len(dag))]
+    pairs = list(_separated_pairs(moments, dag, rule.latent))
+    after = reach(children, rule.treatments)
+    heads = rule.treatments | causal_nodes(dag, children, rule.treatments, rule.outcome)
+    own, rejected = rule.recipe(dag), []
+    for a, b, given in pairs:
+        ways = [(s, t) for s, t in ((a, b), (b, a)) if not below[t] >> s & 1]
+        # A direction that goes against what is known to come first is shown only if it must be.
+        ways = [
+            (s, t) for s, t in ways if not study.graphs.envelope.descendants[t] >> s & 1
+        ] or ways
+        bears = [bool(rule.latent or heads >> t & 1 or after >> s & 1) for s, t in ways]
+        if not (all_pairs or any(bears)):
+            continue
+        recipes = [
+            rule.recipe(with_pair(dag, s, t, True, False)) if may else own
+            for (s, t), may in zip(ways, bears, strict=True)
+        ]
+        if all_pairs or any(recipe != own for recipe in recipes):
+            p_value, share = _test(moments, ways, given)
+            if p_value * len(pairs) < alpha:
+                rejected.append((ways, recipes, (p_value, p_value * len(pairs), share, given)))
+    wanted = list(dict.fromkeys([own, *(r for _, recipes, _ in rejected for r in recipes)]))
+    values = dict(zip(wanted, effects(study, wanted, fit=fit), strict=True))
+
+    def size(edge: MissingEdge) -> float:
+        change = 0.0 if edge.recipe == own else abs(edge.effect - values[own])
+        return math.inf if math.isnan(change) else change
+
+    edges = [
+        max(
+            (MissingEdge(*way, *test, r, values[r]) for way, r in zip(ways, recipes, strict=True)),
+            key=size,
+        )
+        for ways, recipes, test in rejected
+    ]
+    edges.sort(key=lambda edge: (-size(edge), -edge.share))
+    return Findings(dag, values[own], len(pairs), edges)
+
+
+def effects(study: Study, recipes: Sequence[Recipe], *, fit: bool) -> list[float]:
+    """Return the estimates of recipes that need not be of the class; nan where there is none."""
+    scorer, spare = study.scorer, study.evidence and study.evidence.spare
+    new = [r for r in recipes if r != UNIDENTIFIED and r not in scorer.values]
+    values: dict[Recipe, float] = {}
+    if spare is not None and (masks := list(filter(is_set, new))):
+        found = spare.effects(to_rows(masks, len(scorer.variables))).tolist()
+        values.update(zip(masks, found, strict=True))
+    if fit or scorer.abilities.moments:
+        scorer.score([recipe for recipe in new if recipe not in values])
+    return [values.get(recipe, scorer.values.get(recipe, math.nan)) for recipe in recipes]
+
+
+def _graph_to_test(study: Study) -> Dag:
+    """Return the graph as drawn, or else a witness with every edge that its class lets it have."""
+    assert study.evidence is not None
+    drawn = study.evidence.drawn
+    if drawn is not None and not find_cycle(drawn):
+        return drawn
+    whole = study.graphs.whole if isinstance(study.graphs, Kept) else study.graphs
+    dag = study.solution.bounds[LOWER].dag
+    if not isinstance(whole, DagClass):
+        return dag
+    if whole.limits:
+        return whole.within(whole.limits[0].base, 0).member() or dag
+    return dag if whole.exclusive else filled(whole, dag)
+
+
+def _separated_pairs(moments: Moments, dag: Dag, latent: int) -> Iterator[tuple[int, int, int]]:
+    """Yield each pair of observed nodes that some observed set separates, with such a set."""
+    graph = nx.DiGraph(edges_of(dag) if latent else ())
+    graph.add_nodes_from(range(len(dag)))
+    for a, b in combinations((node for node, width in enumerate(moments.widths) if width), 2):
+        if dag[a] >> b & 1 or dag[b] >> a & 1:
+            continue
+        given = dag[a] | dag[b]
+        if given & latent:
+            # If any observed set separates two nodes, their observed ancestors do.
+            given = reach(dag, given) & ~(latent | 1 << a | 1 << b)
+            if not nx.is_d_separator(graph, a, b, set(members(given))):
+                continue
+        yield a, b, given
+
+
+def _test(moments: Moments, ways: list[tuple[int, int]], given: int) -> tuple[float, float]:
+    """Test the later node on the earlier; with no order and a curve, try both at half the level."""
+    if len(ways) == 2 and not any(moments.curves[node] for node in ways[0]):
+        ways = ways[:1]
+    p_value, share = min(independence_test(moments, t, 1 << s, given) for s, t in ways)
+    return min(p_value * len(ways), 1.0), share
