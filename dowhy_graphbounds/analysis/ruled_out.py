@@ -54,7 +54,7 @@ def contradiction(study: Study, dag: Dag) -> float | None:
 
 
 def dropped_sets(study: Study, limit: int) -> dict[int, float]:
-    """Return the estimates of up to ``limit`` sets that narrowing dropped, as far as they are known."""
+    """Return the estimates of up to ``limit`` of the sets that narrowing dropped."""
     graphs, kept = study.graphs, study.solution.values
     if (
         not isinstance(graphs, Kept)
