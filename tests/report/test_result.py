@@ -1,15 +1,10 @@
 import json
-import pickle
-import threading
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 from sklearn.linear_model import LinearRegression
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer
 
 import dowhy_graphbounds as gb
 from dowhy_graphbounds.phrases import number_format
@@ -105,28 +100,6 @@ def test_the_frames_list_the_sets_and_the_bounds(data):
     assert tuple(result.to_frame("bounds").loc["y", ["lower", "upper"]]) == result.new_effect
 
 
-@pytest.mark.parametrize("boxed", [False, True])
-def test_a_pickled_result_is_whole_and_answers_follow_ups(data, boxed):
-    pipeline = make_pipeline(FunctionTransformer(lambda x: 2 * x), LinearRegression())
-    options = {"estimator": pipeline if boxed else "linear", "confidence_level": None}
-    result = gb.effect_bounds(data, "t", "y", DOUBT, **options)
-    loaded = pickle.loads(pickle.dumps(result))
-    assert loaded.to_dict() == result.to_dict() and str(loaded) == str(result)
-    pd.testing.assert_frame_equal(loaded.edge_influence(), result.edge_influence())
-    again = pickle.loads(pickle.dumps(loaded))
-    pd.testing.assert_frame_equal(again.edge_influence(), result.edge_influence())
-    assert again.breakdown(4.3).edits == 1
-
-
-def test_a_result_pickles_even_if_its_estimator_does_not(data):
-    result = gb.effect_bounds(data, "t", "y", DOUBT, estimator=LinearRegression())
-    result._study.scorer.fits.estimator.lock = threading.Lock()
-    loaded = pickle.loads(pickle.dumps(result))
-    assert loaded.new_effect == result.new_effect
-    with pytest.raises(gb.GraphBoundsError, match="Run the analysis again"):
-        loaded.breakdown()
-
-
 def test_inner_bounds_do_not_say_that_the_interval_excludes_zero(data):
     text = gb.effect_bounds(data, "t", "y", DOUBT, max_evaluations=1).summary()
     assert (
@@ -148,15 +121,3 @@ def test_named_levels_stay_named(data):
         "moving t from placebo to drug"
         in gb.effect_bounds(data, "t", "y", DOUBT, **options).summary()
     )
-
-
-def test_a_result_stored_in_format_1_opens_whole(data):
-    # The file is a pickle of `fresh`, written by the first release. Never write it again.
-    stored = pickle.loads(Path(__file__).with_name("result_v1.pickle").read_bytes())
-    fresh = gb.effect_bounds(data, "t", "y", gb.PartialGraph.around(DRAWN, 2))
-    assert stored.new_effect == pytest.approx(fresh.new_effect) and stored.exact
-    assert stored.knowledge == fresh.knowledge and stored.upper_graph in stored.knowledge
-    assert stored.to_dict().keys() == fresh.to_dict().keys() and "exact" in stored.summary()
-    pd.testing.assert_frame_equal(stored.to_frame(), fresh.to_frame())
-    pd.testing.assert_frame_equal(stored.edge_influence(), fresh.edge_influence())
-    assert stored.breakdown().edits == 1

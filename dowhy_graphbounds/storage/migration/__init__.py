@@ -1,0 +1,78 @@
+"""Pickles of format 1, which version 0.1.0 wrote. All that is known of that layout is in here.
+
+Those pickles name classes by their modules, and give each its attributes. `register` puts the
+modules that are gone back into ``sys.modules``, and lets the two classes whose attributes changed
+translate them. No stored number is computed again.
+"""
+
+from __future__ import annotations
+
+import math
+import sys
+from contextlib import suppress
+from dataclasses import fields, replace
+from types import ModuleType
+from typing import Any
+
+import pandas as pd
+
+from ...errors import GraphBoundsError
+from ...graphs.adjustment.rule import UNIDENTIFIED
+from ...graphs.classes.partial import PartialGraph
+from ...graphs.names import Names
+from ...report.result import EffectBounds
+from .study import PACKAGE, FirstStudy, Record, graphs_of, read, rule_of
+
+_MODIFIER_NOTE = (
+    "Version 0.1.0 computed this result, and could leave out the main effect of an effect "
+    "modifier, which biases the estimates. Run the analysis again before relying on it."
+)
+
+
+def register() -> None:
+    """Let a plain ``pickle.load`` open format 1."""
+    gone = {
+        "graphs.partial": {"PartialGraph": PartialGraph},
+        "graphs.dag_class": {"DagClass": Record, "EditLimit": Record},
+    }
+    for path, classes in gone.items():
+        module = sys.modules[f"{PACKAGE}.{path}"] = ModuleType(f"{PACKAGE}.{path}")
+        vars(module).update(classes)
+    PartialGraph.__setstate__ = _set_graph  # type: ignore[attr-defined]
+    EffectBounds.__setstate__ = _set_result  # type: ignore[attr-defined]
+
+
+def _set_graph(graph: PartialGraph, state: dict[str, Any]) -> None:
+    if "_class" in state:  # Otherwise it is a user's subclass, pickled by Python's own rules.
+        graphs = graphs_of(state["_class"])
+        # An edit limit kept the drawn paths as sure edges, and its headline did not say so.
+        stated = state.get("_narrowed", False) or bool(graphs.limits and any(graphs.sure))
+        state = {
+            "names": Names(state["_names"].nodes),
+            "latent_mask": state["_latent"],
+            "graphs": replace(graphs, stated=stated),
+        }
+    vars(graph).update(state)
+
+
+def _set_result(result: EffectBounds, state: dict[str, Any]) -> None:
+    later = [field for field in fields(result) if callable(field.default_factory)]
+    vars(result).update({field.name: field.default_factory() for field in later}, **state)  # type: ignore[misc]
+    if vars(result).pop("format", None) is None:
+        return
+    result._answers = {key: pd.DataFrame(columns) for key, columns in state["_answers"].items()}
+    influence = result._answers.pop("influence", None)
+    if state["_study"] is None:
+        if influence is not None:
+            narrowing = influence["narrowing"]
+            added = {"best_narrowing": narrowing, "effect_if_wrong": math.nan}
+            result._answers["influence"] = influence.assign(**added, influence=narrowing)
+        return
+    result._study = FirstStudy(state["_study"])
+    # The findings open even where the study, with its pandas objects, does not.
+    with suppress(GraphBoundsError):
+        old = read(state["_study"])
+        drawn = None if result.drawn_graph is None else rule_of(old.rule).recipe(old.reference)
+        result._drawn_unidentified = drawn == UNIDENTIFIED
+        regresses = result.estimator in ("linear regression", "generalized linear model")
+        result.notes += (_MODIFIER_NOTE,) * bool(regresses and old.scorer.query.modifiers)

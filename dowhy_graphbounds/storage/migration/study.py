@@ -1,0 +1,145 @@
+"""The study behind a result of format 1: read into inert records, and built into today's engine."""
+
+from __future__ import annotations
+
+import pickle
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ...data.query import Query
+from ...data.table import Table
+from ...estimators.linear.estimator import LinearEstimator
+from ...estimators.linear.moments import Moments
+from ...estimators.mlp.estimator import MlpEstimator
+from ...estimators.protocol import Abilities, Estimate
+from ...execution.budget import Budget
+from ...execution.fits import Fits, Outcome
+from ...graphs.adjustment.rule import NO_PATH, Rule
+from ...graphs.classes.dag_class import DagClass, EditLimit
+from ...search.problem import Bound
+from ...search.scorer import Scorer
+from ...search.solve import Solution
+from ...search.study import Study
+from ..apart import load_apart
+from .refits import FirstRefit, FirstRegressor
+
+PACKAGE = "dowhy_graphbounds"
+
+
+class Record:
+    """Takes the place of a class of format 1, and only holds what the pickle gives it."""
+
+    items: tuple[Any, ...]
+
+    def __new__(cls, *items: Any) -> Record:
+        record = super().__new__(cls)
+        record.items = items
+        return record
+
+
+class _Reader(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> Any:
+        if module.startswith(tuple(f"{PACKAGE}.{p}." for p in ("estimators", "graphs", "search"))):
+            return type(name, (Record,), {})
+        return super().find_class(module, name)
+
+
+def read(stored: bytes) -> Any:
+    return load_apart(stored, _Reader)
+
+
+@dataclass(frozen=True)
+class FirstStudy:
+    """Stands in a result's ``_study`` until a follow-up question calls it."""
+
+    stored: bytes
+
+    def __call__(self) -> Study:
+        old = read(self.stored)
+        found = old.solution
+        bounds = {side: Bound(b.value, b.recipe, b.dag) for side, b in found.bounds.items()}
+        flags = "exact", "outer", "complete", "settled", "unidentified", "values"
+        return Study(
+            graphs=graphs_of(old.dags),
+            rule=rule_of(old.rule),
+            scorer=_scorer(old.scorer),
+            solution=Solution(bounds=bounds, **_picked(found, *flags)),
+            reference=old.reference,
+            budget=Budget(old.time_limit, old.max_evaluations, old.time_fits),
+        )
+
+
+def _picked(old: Any, *names: str) -> dict[str, Any]:
+    return {name: getattr(old, name) for name in names}
+
+
+def graphs_of(old: Any) -> DagClass:
+    limits = tuple(EditLimit(limit.base, limit.edits) for limit in old.limits)
+    marks = _picked(old, "sure", "allowed", "undirected", "before", "exclusive")
+    return DagClass(**marks, limits=limits)
+
+
+def rule_of(old: Any) -> Rule:
+    roles = "treatments", "outcome", "optimal", "latent", "given", "regressions"
+    return Rule(**_picked(old, *roles))
+
+
+def _query(old: Any) -> Query:
+    """Every fit held every modifier, whatever its set."""
+    asked = _picked(old, "treatments", "outcome", "control", "treated", "units", "modifiers")
+    return Query(**asked, given=old.modifiers)
+
+
+def _scorer(old: Any) -> Scorer:
+    table = fits = linear = None
+    query = _query(old.query)
+    if hasattr(old, "table"):
+        parts = "columns", "levels", "subgroup", "source_rows", "n_rows", "n_dropped"
+        table = Table(**_picked(old.table, *parts))
+    if table is not None and old.fits is not None:
+        fits = _fits(old.fits, table)
+    else:
+        design = old.guide.design
+        moments = _picked(design, "gram", "owner", "contrast", "offset", "unit")
+        factor = getattr(design, "factor", None)
+        moments |= {"factor": factor, "n_rows": design.n_fitted}
+        linear = LinearEstimator(Moments(**moments), old.guide.n_variables)
+        query = replace(query, given=())  # Regressions along the DAG used no modifier.
+    return Scorer(
+        label="linear regression" if fits is None else fits.estimator.label,
+        abilities=Abilities(moments=fits is None, errors=fits is None),
+        query=query,
+        variables=tuple(old._variables),
+        adjustable=old._adjustable,
+        n_rows=old.n_rows,
+        values=old.values,
+        known_errors={**old._errors, NO_PATH: (old._level_error, old.n_rows - 1)},
+        table=table,
+        fits=fits,
+        linear=linear,
+    )
+
+
+def _fits(old: Any, table: Table) -> Fits:
+    done = {}
+    for task, fit in old._done.items():
+        value, warnings, failure = fit.items
+        done[task] = Outcome(Estimate(value), tuple(warnings), failure)
+    return Fits(
+        _estimator(read(old.estimator), old._seed),
+        table,
+        seed=old._seed,
+        done=done,
+        resample_failures=old.resample_failures,
+        **old._options,
+    )
+
+
+def _estimator(old: Any, seed: int) -> Any:
+    query = _query(old.query)
+    if type(old).__name__ == "MlpEstimator":
+        return MlpEstimator(query, old.seed)
+    if type(old).__name__ == "RegressorEstimator":
+        return FirstRegressor(old._template, query, seed)
+    parts = ("template", "exact", "points", "row_params", "params")
+    return FirstRefit(old.label, query, **{name: getattr(old, f"_{name}") for name in parts})

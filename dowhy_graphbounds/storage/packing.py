@@ -1,0 +1,185 @@
+"""Between objects and the plain data of format 2.
+
+Numbers, text, arrays, lists and tuples stand for themselves. Everything else is a dict with one
+key, ``{tag: content}``, and a class of the package has its fields as its content.
+
+A result's findings must open anywhere, but the study behind its follow-up questions may hold the
+user's estimator, which may not. So the study stays packed until the first such question, and each
+foreign object in it is a pickle of its own.
+"""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass
+from functools import cached_property
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from dowhy.causal_refuter import CausalRefutation
+
+from ..errors import GraphBoundsError
+from ..graphs.names import Names
+from ..search.study import Study
+from .apart import dump_apart, load_apart
+from .tags import TAGS
+
+_TAG_OF = {kind: tag for tag, kind in TAGS.items()}
+_SCALARS = {type(None), bool, int, float, complex, str, bytes}
+
+
+def _frame_parts(frame: pd.DataFrame) -> list[Any]:
+    def values(column: pd.Series) -> Any:
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            return column.array
+        numeric = isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf"
+        return column.to_numpy() if numeric else column.tolist()
+
+    columns = [(values(column), str(column.dtype)) for _, column in frame.items()]
+    index = None if frame.index.equals(pd.RangeIndex(len(frame))) else frame.index.tolist()
+    return [frame.columns.tolist(), columns, index, frame.attrs]
+
+
+def _frame(parts: list[Any]) -> pd.DataFrame:
+    names, columns, index, attrs = parts
+    series = (pd.Series(values, index, dtype) for values, dtype in columns)
+    frame = pd.DataFrame(dict(enumerate(series))).set_axis(names, axis=1)
+    frame.attrs = attrs
+    return frame
+
+
+def _graph(parts: list[Any]) -> nx.DiGraph:
+    nodes, edges, attributes = parts
+    graph = nx.DiGraph()
+    graph.add_nodes_from(nodes)
+    graph.add_edges_from(edges)
+    graph.graph.update(attributes)
+    return graph
+
+
+# The pickles of pandas and networkx depend on their versions, so their objects are taken apart too.
+_CONTAINERS: dict[str, tuple[type, Callable[[Any], list[Any]], Callable[[list[Any]], Any]]] = {
+    "dict": (dict, lambda value: list(value.items()), dict),
+    "set": (set, list, set),
+    "frozenset": (frozenset, list, frozenset),
+    "frame": (pd.DataFrame, _frame_parts, _frame),
+    "categorical": (
+        pd.Categorical,
+        lambda value: [value.codes, value.categories.tolist(), value.ordered],
+        lambda p: pd.Categorical.from_codes(p[0], pd.Index(p[1], tupleize_cols=False), p[2]),
+    ),
+    "digraph": (
+        nx.DiGraph,
+        lambda value: [list(value.nodes.data()), list(value.edges.data()), value.graph],
+        _graph,
+    ),
+}
+_CONTAINER_OF = {kind: (tag, parts) for tag, (kind, parts, _) in _CONTAINERS.items()}
+
+
+@dataclass(frozen=True)
+class _PackedStudy:
+    """Stands in a result's ``_study`` until a follow-up question calls it."""
+
+    packed: Any
+
+    def __call__(self) -> Study:
+        return unpack(self.packed)
+
+
+def pack(value: Any) -> Any:
+    """Return ``value`` as plain data. What it holds twice is packed once."""
+    seen: dict[int, tuple[Any, Any]] = {}
+
+    def walk(value: Any, apart: bool) -> Any:
+        kind = type(value)
+        if kind in _SCALARS or isinstance(value, np.generic):
+            return value
+        if kind in (list, tuple):
+            return kind([walk(each, apart) for each in value])
+        if id(value) not in seen:
+            seen[id(value)] = node(value, apart), value  # Kept alive, so that its id stays its own.
+        return seen[id(value)][0]
+
+    def node(value: Any, apart: bool) -> Any:
+        kind = type(value)
+        if kind is _PackedStudy:
+            return {"later": value.packed}
+        if kind is Study and not apart:
+            try:
+                return {"later": node(value, True)}
+            except pickle.PicklingError:
+                return None  # The findings are still worth keeping. A follow-up question says why.
+        if kind in _TAG_OF:
+            return {_TAG_OF[kind]: {k: walk(v, apart) for k, v in _fields_of(value).items()}}
+        if kind in _CONTAINER_OF:
+            tag, parts = _CONTAINER_OF[kind]
+            return {tag: walk(parts(value), apart)}
+        if not apart or (kind is np.ndarray and not value.dtype.hasobject):
+            return value
+        return {"pickle": dump_apart(value)}
+
+    return walk(value, False)
+
+
+def unpack(packed: Any) -> Any:
+    """Undo `pack`."""
+    seen: dict[int, Any] = {}
+
+    def walk(packed: Any) -> Any:
+        if type(packed) in (list, tuple):
+            return type(packed)([walk(each) for each in packed])
+        if type(packed) is not dict:
+            return packed
+        if id(packed) not in seen:
+            ((tag, content),) = packed.items()
+            seen[id(packed)] = node(tag, content)
+        return seen[id(packed)]
+
+    def node(tag: str, content: Any) -> Any:
+        if tag == "later":
+            return _PackedStudy(content)
+        if tag == "pickle":
+            return load_apart(content)
+        if tag in _CONTAINERS:
+            return _CONTAINERS[tag][2](walk(content))
+        if tag not in TAGS:
+            raise GraphBoundsError(
+                f"a newer dowhy-graphbounds saved this, with a {tag!r} in it. Upgrade to open it."
+            )
+        return _built(TAGS[tag], {name: walk(each) for name, each in content.items()})
+
+    return walk(packed)
+
+
+def _fields_of(value: Any) -> dict[str, Any]:
+    """Return what defines an object, without its caches."""
+    if isinstance(value, tuple):
+        return value._asdict()  # type: ignore[attr-defined]
+    if isinstance(value, Names):
+        return {"nodes": value.nodes}
+    names = vars(value)
+    # DoWhy adds its significance tests to a refutation, so all of a result's attributes count.
+    if is_dataclass(value) and not isinstance(value, CausalRefutation):
+        return {field.name: getattr(value, field.name) for field in fields(value) if field.init}
+    kind = type(value)
+    return {k: v for k, v in names.items() if type(getattr(kind, k, None)) is not cached_property}
+
+
+def _built(kind: type, state: dict[str, Any]) -> Any:
+    if issubclass(kind, tuple | Names):
+        return kind(**state)
+    if not is_dataclass(kind):
+        value: Any = object.__new__(kind)
+    else:
+        known = [field.name for field in fields(kind) if field.init and field.name in state]
+        value = kind(**{name: state.pop(name) for name in known})
+        if state and not isinstance(value, CausalRefutation):
+            raise GraphBoundsError(
+                f"a newer dowhy-graphbounds saved this, with {min(state)!r}. Upgrade to open it."
+            )
+    vars(value).update(state)
+    return value

@@ -1,0 +1,64 @@
+"""One of each kind of thing that a user can pickle, made through the public names."""
+
+import numpy as np
+from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.linear_model import LinearRegression, LogisticRegression
+
+import dowhy_graphbounds as gb
+from tests.storage.first_release import make
+from tests.storage.first_release.make import bounds
+
+DATA = make.DATA.assign(w=1 + np.arange(90) % 4, school=np.arange(90) // 3, a2=make.DATA.a**2)
+BINARY = DATA.assign(y=(DATA.y + 4 * np.sin(np.arange(90)) > 2).astype(int))
+FEW = {"max_evaluations": 4}
+
+
+class Slope:
+    """A user's own estimator, which keeps the query that it is told."""
+
+    label = "slope"
+
+    def __init__(self, query=None):
+        self.query = query
+
+    def for_query(self, query):
+        return Slope(query)
+
+    def effect(self, table, adjustment):
+        x = np.hstack([table.encode(name) for name in (*self.query.treatments, *adjustment)])
+        return LinearRegression().fit(x, table.encode(self.query.outcome)[:, 0]).coef_[0]
+
+
+def robust():
+    return gb.DoublyRobust(LinearRegression(), LogisticRegression(), n_folds=2)
+
+
+def cases():
+    arms = gb.PartialGraph("gyab", sure=[("g", "y")], tiers=[["a", "b"], ["g"], ["y"]])
+    holes = DATA.assign(a=DATA.a.where(DATA.index > 4))
+    trees = HistGradientBoostingRegressor(max_iter=3)
+    return make.cases() | {
+        "linear_weights_clusters": lambda: bounds(data=DATA, weights="w", cluster="school"),
+        "linear_ratio": lambda: bounds(data=BINARY, scale="ratio"),
+        "linear_variables": lambda: bounds(data=DATA, variables={"a": ["a", "a2"]}),
+        "linear_arms": lambda: bounds(arms, DATA, "g", control_value="u", treatment_value="w"),
+        "linear_pretreatment": lambda: bounds(make.DRAWN, max_edits=2, pretreatment=["a"]),
+        "linear_additive": lambda: bounds(estimator="additive"),
+        "logistic": lambda: bounds(data=BINARY, estimator="logistic", scale="odds_ratio", **FEW),
+        "doubly_robust": lambda: bounds(data=DATA, estimator=robust(), cluster="school", **FEW),
+        "regressor_missing": lambda: bounds(
+            data=holes, estimator=trees, missing="keep", confidence_level=None, **FEW
+        ),
+        "own_estimator": lambda: bounds(estimator=Slope(), confidence_level=None, **FEW),
+        "settings_doubly_robust": lambda: gb.DoublyRobust(n_folds=3, clip=0.02),
+    }
+
+
+def answers(value):
+    """What `make.answers` gives, and what that version could not be asked."""
+    if isinstance(value, gb.DoublyRobust):
+        return vars(value)
+    said = make.answers(value)
+    if isinstance(value, gb.EffectBounds):
+        said["scale"] = value.scale
+    return said
