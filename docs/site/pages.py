@@ -1,0 +1,91 @@
+"""The pages of the site that have no file in docs/, and the order of all its pages.
+
+MkDocs calls these hooks. The README becomes the front page, each notebook a page with its stored
+output, and each public name an entry in the reference. The manual's pages are listed in the order
+in which the README links to them, so a new page needs no entry here.
+"""
+
+import base64
+import json
+import os
+import re
+from pathlib import Path
+
+from mkdocs.structure.files import File
+
+import dowhy_graphbounds as gb
+
+ROOT = Path(__file__).parents[2]
+MANUAL = sorted((ROOT / "docs").glob("*.md"))
+NOTEBOOKS = sorted((ROOT / "tutorials").glob("*.ipynb"))
+
+# Each file of the repository that the site shows, and its address there.
+ADDRESSES = {
+    ROOT / "README.md": "index.md",
+    ROOT / "CONTRIBUTING.md": "contributing.md",
+    ROOT / "CITATION.cff": "CITATION.cff",
+    ROOT / "LICENSE": "LICENSE.txt",
+    ROOT / "tutorials": f"tutorials/{NOTEBOOKS[0].stem}.md",
+    **{path: f"tutorials/{path.stem}.md" for path in NOTEBOOKS},
+}
+
+
+def on_config(config):
+    table = "".join(re.findall(r"^\|.*", (ROOT / "README.md").read_text("utf-8"), re.M))
+    linked = re.findall(r"\(docs/(\w+\.md)", table)
+    config.nav = [
+        {"Overview": "index.md"},
+        {"Tutorials": [ADDRESSES[path] for path in NOTEBOOKS]},
+        {"Manual": list(dict.fromkeys([*linked, *(path.name for path in MANUAL)]))},
+        "reference.md",
+        "contributing.md",
+    ]
+
+
+def on_files(files, config):
+    contents = {"reference.md": reference()}
+    for path, address in ADDRESSES.items():
+        if path in NOTEBOOKS:
+            contents |= notebook(path)
+        elif path.is_file():
+            contents[address] = path.read_text("utf-8")
+    for address, content in contents.items():
+        files.append(File.generated(config, address, content=content))
+
+
+def on_page_markdown(markdown, page, **_):
+    """Turn links between files of the repository into links between pages."""
+    here = page.file.src_uri
+    sources = {address: path for path, address in ADDRESSES.items()}
+    folder = sources.get(here, ROOT / "docs" / here).parent
+
+    def moved(match):
+        target = Path(os.path.normpath(folder / match[2]))
+        address = ADDRESSES.get(target) or os.path.relpath(target, ROOT / "docs")
+        return match[1] + Path(os.path.relpath(address, Path(here).parent)).as_posix()
+
+    return re.sub(r'(\]\(|src=")(?!https?:)([\w./-]+)(?=[)#"])', moved, markdown)
+
+
+def reference():
+    names = [name for name in gb.__all__ if name != "datasets"]
+    names.sort(key=lambda name: (name.endswith("Error"), name[0].isupper()))
+    names += [f"datasets.{name}" for name in gb.datasets.__all__]
+    return "\n\n".join(["# API reference", *(f"::: {gb.__name__}.{name}" for name in names)])
+
+
+def notebook(path):
+    """Return a notebook's page and its pictures, by address."""
+    parts, files = [], {}
+    for cell in json.loads(path.read_text("utf-8"))["cells"]:
+        source = "".join(cell["source"])
+        parts.append(f"```python\n{source}\n```" if cell["cell_type"] == "code" else source)
+        for output in cell.get("outputs", ()):
+            shown = output.get("data") or {"text/plain": output.get("text", "")}
+            if "image/png" in shown:
+                name = f"{path.stem}_{len(files) + 1}.png"
+                files[f"tutorials/{name}"] = base64.b64decode("".join(shown["image/png"]))
+                parts.append(f"![The plot that this cell draws](../docs/tutorials/{name})")
+            else:
+                parts.append(f"```text\n{''.join(shown.get('text/plain', '')).rstrip()}\n```")
+    return files | {ADDRESSES[path]: "\n\n".join(parts)}
