@@ -19,6 +19,7 @@ from .errors import (
 )
 from .estimators.doubly_robust import DoublyRobust
 from .estimators.protocol import Abilities, Fit
+from .evidence.options import BestFitting
 from .graphs.classes.partial import PartialGraph
 from .plugin.identifier import GraphUncertaintyIdentifier
 from .plugin.registration import register as _register
@@ -26,11 +27,13 @@ from .report.band import DistributionBounds
 from .report.result import EffectBounds
 from .report.several import OutcomeBounds
 from .search.gradient import DpDag, Lagrangian
+from .storage import register as _register_pickles
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Abilities",
+    "BestFitting",
     "BudgetError",
     "DataError",
     "DistributionBounds",
@@ -54,3 +57,4 @@ __all__ = [
 ]
 
 _register()
+_register_pickles()

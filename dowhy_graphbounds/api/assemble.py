@@ -9,10 +9,14 @@ from collections.abc import Hashable
 from typing import Any
 
 from ..analysis.interval import Interval
+from ..analysis.missing_edges import effects
+from ..evidence.kept import Kept
+from ..evidence.options import BestFitting
 from ..graphs.adjustment.rule import NO_PATH, UNIDENTIFIED, Recipe, is_set
 from ..graphs.bits import Dag, find_cycle, members
 from ..phrases import listed
 from ..report.edits import Edit, conditions, edits_between, orientations, with_removals_reversed
+from ..report.evidence_notes import evidence_notes
 from ..report.result import EffectBounds
 from ..report.rows import Failure, Row
 from ..search.problem import LOWER, SIDES, UPPER, Problem
@@ -27,6 +31,11 @@ _SEARCH_NAMES = {
     "brute_force": "brute force over DAGs",
     "greedy": "greedy flips",
 }
+_DISCOVERED = (
+    "This class was discovered from data, and the interval does not allow for errors in that step, "
+    "so it can miss the true effect far more often than its level says. graphs='best_fitting' "
+    "narrows a class with no discovery run."
+)
 _LIBRARIES = {
     "dowhy-graphbounds": "dowhy_graphbounds",
     "scikit-learn": "sklearn",
@@ -77,13 +86,14 @@ def assemble(
             return f"{words}, and {cut}" if words else cut
         return words
 
-    drawn_recipe = None if request.drawn is None else study.recipe(request.drawn)
-    drawn_effect = values.get(drawn_recipe, math.nan) if drawn_recipe is not None else math.nan
+    drawn_recipe, drawn_effect = _drawn(request, study)
+    drawn_effect = values.get(drawn_recipe, drawn_effect) if drawn_recipe is not None else math.nan
     unidentified = solution.unidentified and study.nearest(solution.unidentified)
     estimate = settings.value if settings else None
     estimate_is_ours = estimate is None and not math.isnan(drawn_effect)
     if estimate_is_ours:
         estimate = drawn_effect
+    findings = evidence_notes(study, names, witnesses, interval)
     return EffectBounds(
         lower=lower.value,
         upper=upper.value,
@@ -97,7 +107,7 @@ def assemble(
         upper_edits=edits(UPPER),
         lower_se=error(lower.recipe),
         upper_se=error(upper.recipe),
-        confidence_level=interval.level if interval else None,
+        confidence_level=request.options.confidence_level,
         confidence_interval=interval.ends if interval else None,
         n_evaluations=problem.budget.n_fits,
         failures=[Failure(adjusted(recipe), scorer.failure(recipe)) for recipe in solution.failed],
@@ -115,7 +125,10 @@ def assemble(
         estimator=scorer.label,
         adjustment="optimal" if study.rule.optimal else "parent",
         search=search,
-        notes=(*request.notes, *notes_on(study, problem, interval, request, drawn_recipe)),
+        notes=(
+            *request.notes,
+            *notes_on(study, problem, interval, request, drawn_recipe, drawn_effect),
+        ),
         trace=tuple(problem.trace),
         _method=_SEARCH_NAMES.get(search)
         or " ".join([f"the {search} search", *(f"({m})" for m in problem.methods)]),
@@ -140,6 +153,7 @@ def assemble(
             if not math.isnan(value)
         ),
         scale=query.scale,
+        _findings=(*[_DISCOVERED] * knowledge.discovered, *findings),
         _study=study,
         _run=_run(request, scorer),
         _drawn_unidentified=request.drawn is not None
@@ -148,9 +162,20 @@ def assemble(
     )
 
 
+def _drawn(request: Request, study: Study) -> tuple[Recipe | None, float]:
+    """Return the drawn graph's recipe if the class, before the data narrowed it, has that graph."""
+    if not isinstance(study.graphs, Kept):
+        return None if request.drawn is None else study.recipe(request.drawn), math.nan
+    if request.drawn is None or request.drawn not in study.graphs.whole:
+        return None, math.nan
+    recipe = study.rule.recipe(request.drawn)
+    return recipe, effects(study, [recipe], fit=True)[0]
+
+
 def _run(request: Request, scorer: Scorer) -> dict[str, Any]:
     """Return what a report must state of how the numbers were made."""
     table, options, clustered = request.table, request.options, request.table.clusters is not None
+    graphs = BestFitting() if options.graphs == "best_fitting" else options.graphs
     if scorer.abilities.moments:
         errors = "cluster-robust (CR3)" if clustered else "heteroscedasticity-robust (HC3)"
     else:
@@ -163,6 +188,8 @@ def _run(request: Request, scorer: Scorer) -> dict[str, Any]:
         "weights": options.weights,
         "cluster": options.cluster,
         "clusters": table.n_clusters if clustered else None,
+        "graphs": "best_fitting" if isinstance(graphs, BestFitting) else graphs,
+        "window": graphs.window if isinstance(graphs, BestFitting) else None,
         "errors": None if options.confidence_level is None else errors,
         "versions": {
             "Python": platform.python_version(),

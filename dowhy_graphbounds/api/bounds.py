@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..data.table import check_names
 from ..data.variables import check_variables
+from ..evidence.options import BestFitting
 from ..graphs.names import Edge
 from ..report.result import EffectBounds
 from ..report.several import OutcomeBounds
@@ -32,6 +33,7 @@ def effect_bounds(
     forbidden_edges: Iterable[Edge] | None = None,
     tiers: Iterable[Iterable[Hashable]] | None = None,
     pretreatment: Iterable[Hashable] | None = None,
+    graphs: str | BestFitting = "all",
     estimator: Any = "linear",
     adjustment: str = "parent",
     search: str | Search = "auto",
@@ -74,6 +76,9 @@ def effect_bounds(
         Only the graphs that agree are kept. Alone with one DAG, they set its edges aside.
     pretreatment : list of names, optional
         Neither the treatment nor the outcome affects these variables.
+    graphs : {"all", "unrefuted", "best_fitting"} or BestFitting
+        The last two let the data narrow the class: to the graphs that no test refutes, or to those
+        whose BIC is near the best.
     estimator : str or object, default "linear"
         This is ``"linear"``, ``"additive"``, ``"logistic"``, ``"doubly_robust"``, ``"mlp"``, a
         `DoublyRobust`, a scikit-learn regressor, a DoWhy ``CausalEstimate``, or an object with a

@@ -94,7 +94,7 @@ def distribution_bounds(
     arguments = dict(locals(), control_value=None)
     if unknown.get("control_value") is not None:
         raise OptionError("a distribution has no control_value. Give only treatment_value.")
-    for name in {"scale", "confounding"} & set(unknown):
+    for name in {"scale", "confounding", "graphs"} & set(unknown):
         raise OptionError(f"{name} is for an effect, and cannot be used with a distribution.")
     del arguments["thresholds"]
     request, *others = ask(arguments, ["thresholds"])
@@ -152,7 +152,7 @@ def _by_indicator(request: Request, threshold: float) -> EffectBounds:
         # Every estimator agrees on a constant, but a classifier cannot be fitted to one.
         linear = replace(request.options, estimator="linear")
         request = replace(request, settings=None, options=linear)
-    return bound(request, prepare(request))
+    return bound(*prepare(request))
 
 
 def _point(threshold: float, result: EffectBounds) -> Point:
@@ -171,7 +171,7 @@ def _by_shift(request: Request, grid: list[float]) -> tuple[list[EffectBounds], 
         query=replace(query, control=(0.0,), treated=(1.0,)),
         options=replace(request.options, confidence_level=half),
     )
-    problem = prepare(slope_request)
+    slope_request, problem = prepare(slope_request)
     slope = bound(slope_request, problem)
     if slope.exact and not problem.complete:
         # A share need not be monotone in the slope, so sets between the bounds matter too.

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from ..analysis.interval import Interval
 from ..data.related import related_columns, related_note
 from ..estimators.dowhy.settings import EstimateSettings
+from ..evidence.kept import Kept
 from ..graphs.adjustment.rule import NO_PATH, Recipe, is_set
 from ..graphs.adjustment.validity import is_valid
 from ..graphs.bits import neighbours, reach
@@ -25,9 +26,10 @@ def notes_on(
     interval: Interval | None,
     request: Request,
     drawn_recipe: Recipe | None,
+    drawn_effect: float,
 ) -> Iterator[str]:
     solution, scorer = study.solution, study.scorer
-    yield from _drawn_graph_notes(study, request, drawn_recipe)
+    yield from _drawn_graph_notes(study, request, drawn_recipe, drawn_effect)
     if doubtful := request.knowledge.names.of(study.rule.modifiers & ~problem.box.required):
         yield (
             f"The effect may vary with {listed(doubtful)}. A fit leaves such a modifier out in "
@@ -47,7 +49,7 @@ def notes_on(
             )
         if scorer.query.modifiers and any(isinstance(r, tuple) for r in solution.values):
             yield "Regressions along the DAG leave out the effect modifiers."
-    if not solution.settled:
+    if not solution.settled and problem.space.searches:
         yield "Time ran out before it was known if some graph has no effect, or is unidentified."
     if problem.abilities.moments and not solution.exact and not scorer.guide.is_resolved:
         yield (
@@ -81,18 +83,24 @@ def notes_on(
             yield f"{counted(count, 'fit')} warned: {message}"
 
 
-def _drawn_graph_notes(study: Study, request: Request, recipe: Recipe | None) -> Iterator[str]:
+def _drawn_graph_notes(
+    study: Study, request: Request, recipe: Recipe | None, value: float
+) -> Iterator[str]:
     settings, reference = request.settings, study.reference
     undirected = any(neighbours(reference, mask) >> v & 1 for v, mask in enumerate(reference))
     if request.drawn is not None and recipe is None and not undirected:
         yield "The graph as drawn is not in this class, so its estimate may lie outside the bounds."
+    low, high = (study.solution.bounds[side].value for side in SIDES)
+    if isinstance(study.graphs, Kept) and (
+        value < low - 1e-9 * abs(low) or value > high + 1e-9 * abs(high)
+    ):
+        yield "The graph as drawn is not among those kept, and its estimate lies outside the bounds."
     if settings is None or settings.value is None:
         return
     lacking = (
         f"Your estimate multiplies the treatment by {listed(settings.omits_main_effects)} but has "
         "no term for that alone, which can bias it. Every fit here has the main effect."
     )
-    value = math.nan if recipe is None else study.solution.values.get(recipe, math.nan)
     if number(value) == number(settings.value) or math.isclose(value, settings.value):
         return
     if recipe is not None and not math.isnan(value):

@@ -12,6 +12,7 @@ from typing import Any
 from ..data.query import SCALES
 from ..errors import OptionError, check_choice, refuse_unknown
 from ..estimators.choose import check_estimator
+from ..evidence.options import BestFitting, check_graphs
 from ..execution.budget import Budget
 from ..search.brute_force import BruteForce
 from ..search.exact.search import Exact
@@ -53,6 +54,7 @@ class Options:
 
     estimator: Any = "linear"
     adjustment: str = "parent"
+    graphs: str | BestFitting = "all"
     search: Any = "auto"
     control_value: Any = CONTROL
     treatment_value: Any = TREATED
@@ -77,6 +79,12 @@ class Options:
         check_choice("scale", self.scale, SCALES)
         if isinstance(self.search, type) or not hasattr(self.search, "run"):
             check_choice("search", self.search, _SEARCHES)
+        check_graphs(self.graphs)
+        if self.graphs != "all" and isinstance(self.searcher, Lagrangian | DpDag):
+            raise OptionError(
+                f"graphs={self.graphs!r} cannot be combined with search={self.searcher.name!r}, "
+                "which proposes graphs without regard to the data. Leave search out."
+            )
         self._check("confidence_level", Real, 0, 1, "between 0 and 1, such as 0.95")
         self._check("max_evaluations", Integral, 0, math.inf, "a whole number, 1 or more")
         if self.time_limit != math.inf:

@@ -18,6 +18,7 @@ from ..data.variables import check_variables
 from ..errors import EstimatorError, OptionError
 from ..estimators.choose import by_moments, choose
 from ..estimators.dowhy.settings import EstimateSettings, describe
+from ..evidence.record import Evidence
 from ..graphs.adjustment.rule import Rule
 from ..graphs.bits import Dag
 from ..graphs.classes.partial import PartialGraph
@@ -42,6 +43,9 @@ class Request:
     options: Options
     notes: tuple[str, ...] = ()
     several_outcomes: bool = False
+    level: float | None = None
+    """The level of each set's interval, where tests of graphs have used some of the error rate."""
+    evidence: Evidence | None = None
 
     def estimator(self) -> Any:
         """Return the estimator of this query, with its ``label`` and ``abilities``."""

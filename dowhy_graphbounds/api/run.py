@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from ..analysis.interval import union_interval
 from ..errors import BudgetError, DataError, EstimatorError, UnidentifiedError
 from ..estimators.protocol import abilities_of
+from ..evidence.measure import measure
+from ..evidence.narrow import narrow
+from ..evidence.record import Evidence, spare_estimator
 from ..graphs.adjustment.rule import NO_PATH, is_set
 from ..graphs.bits import union
 from ..graphs.witnesses.listed import ListedSpace
@@ -23,40 +28,54 @@ _MOST_SETS_TO_MEASURE, _SECONDS_TO_MEASURE = 4096, 30
 
 def answer(requests: list[Request]) -> EffectBounds | OutcomeBounds:
     """Return the bounds of one request, or those of each outcome."""
-    problems = [prepare(request) for request in requests]
-    results = {r.query.outcome: bound(r, p) for r, p in zip(requests, problems, strict=True)}
+    prepared = [prepare(request) for request in requests]
+    results = {request.query.outcome: bound(request, problem) for request, problem in prepared}
     return OutcomeBounds(results) if len(results) > 1 else results[requests[0].query.outcome]
 
 
-def prepare(request: Request) -> Problem:
-    """Set up the search, which makes the last of the checks."""
-    options, rule, estimator = request.options, request.rule, request.estimator()
+def prepare(request: Request) -> tuple[Request, Problem]:
+    """Let the data narrow the class, and set up the search, which makes the last of the checks."""
+    options, rule, knowledge = request.options, request.rule, request.knowledge
+    estimator, table = request.estimator(), request.table
     budget = options.budget(instant=abilities_of(estimator).moments)
-    space = request.knowledge.graphs.space(rule, budget)
+    variables = tuple(None if rule.latent >> v & 1 else n for v, n in enumerate(knowledge.nodes))
+    moments = measure(table, variables)
+    settings = options.confidence_level, options.random_seed, options.progress is not False
+    kept = narrow(
+        knowledge.graphs, options.graphs, moments, rule, knowledge.names, budget, *settings
+    )
+    space = kept.graphs.space(rule, budget)
     with budget.allowing(_SECONDS_TO_MEASURE):
         _check_enough_rows(request, space)
-    nodes = enumerate(request.knowledge.nodes)
     scorer = Scorer.of(
         estimator,
-        request.table,
-        tuple(None if rule.latent >> node & 1 else name for node, name in nodes),
+        table,
+        variables,
         space.box.widest,
         n_jobs=options.n_jobs,
         show_progress_bar=options.progress,
         cache_dir=options.cache_dir,
         seed=options.random_seed,
     )
-    return Problem(space, scorer, seed=options.random_seed)
+    spare = moments and spare_estimator(estimator, table, variables, scorer.adjustable)
+    request = replace(
+        request,
+        knowledge=knowledge.with_graphs(kept.graphs),
+        notes=(*request.notes, *kept.notes),
+        level=kept.level,
+        evidence=moments and Evidence(moments, request.drawn, spare),
+    )
+    return request, Problem(space, scorer, seed=options.random_seed)
 
 
 def bound(request: Request, problem: Problem) -> EffectBounds:
-    level, dags = request.options.confidence_level, problem.dags
+    level, dags = request.level, problem.dags
     try:
         solution = _search(request, problem)
         interval = None if level is None else union_interval(problem, solution, float(level))
         reference = request.drawn or union(dags.sure, dags.undirected)
-        graphs, scorer = problem.space.graphs, problem.scorer
-        study = Study(graphs, problem.rule, scorer, solution, reference, problem.budget.renewed())
+        found = problem.scorer, solution, reference, problem.budget.renewed()
+        study = Study(request.knowledge.graphs, problem.rule, *found, evidence=request.evidence)
         return assemble(request, study, problem, interval)
     finally:
         problem.scorer.release()

@@ -61,4 +61,6 @@ def merged(knowledge: PartialGraph, owners: Owners) -> PartialGraph:
             "variables cannot merge nodes of this knowledge, which is more than a mark on each "
             "edge. Build it with one node for each variable."
         )
-    return PartialGraph.from_drawing(merged_drawing(drawing, owners))
+    joined = PartialGraph.from_drawing(merged_drawing(drawing, owners))
+    joined.discovered = knowledge.discovered
+    return joined

@@ -13,6 +13,7 @@ from dowhy.causal_refuter import CausalRefutation
 
 from ..analysis.breakdown import first_crossing, steps
 from ..analysis.influence import edge_influences
+from ..analysis.missing_edges import missing_edges
 from ..errors import GraphBoundsError, OptionError, check_choice, check_finite
 from ..graphs.classes.partial import PartialGraph
 from ..search.study import Study
@@ -104,6 +105,7 @@ class EffectBounds(CausalRefutation):
     _rows: tuple[Row, ...]
     _study: Study | Callable[[], Study] | None
     scale: str = "difference"
+    _findings: tuple[str, ...] = ()
     _drawn_unidentified: bool = False
     _run: dict[str, Any] = field(default_factory=dict)
     _answers: dict[str, pd.DataFrame] = field(default_factory=dict)
@@ -211,6 +213,27 @@ class EffectBounds(CausalRefutation):
         graph = self.knowledge.digraph(bound.dag)
         frame = tables.steps_frame(taken)
         return Breakdown(len(changes), graph, bound.value, changes, threshold, exact, frame)
+
+    def missing_edges(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the independences of the drawn graph that the data reject.
+
+        With no drawn graph, the lower witness is tested, filled with every edge that it may have.
+
+        Parameters
+        ----------
+        alpha : float
+            This is the level of all the tests together, by Bonferroni's correction.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each row has a ``source`` and ``target``, the ``p_value`` and ``p_adjusted`` of their
+            test ``given`` a set, its ``partial_r2``, the ``effect_if_added`` and the ``change``
+            that this is. The greatest change comes first, after any edge that leaves the effect
+            unidentified, for which both are nan.
+        """
+        with self._resumed() as study:
+            return missing_edges(study, self.knowledge.names, alpha)
 
     def plot(self, kind: str = "curve", ax: Any = None, **options: Any) -> Any:
         """Draw on matplotlib axes, and return them.

@@ -103,7 +103,7 @@ def verdict(result: EffectBounds) -> list[str]:
             f"{counted(len(result.failures), 'fit')} failed, and the bounds leave those graphs "
             f"out. Adjusting for {names}: {first.error.rstrip('.')}."
         )
-    return [*sentences, *_sources_of_doubt(result)]
+    return [*sentences, *_sources_of_doubt(result), *result._findings]
 
 
 def fine_print(result: EffectBounds) -> list[str]:
@@ -166,6 +166,8 @@ def _one_fit(result: EffectBounds) -> str:
             f"{result.outcome}, so the effect is {_words(result)[1]} by assumption, and nothing "
             "was learnt."
         )
+    if result._run.get("graphs", "all") != "all":
+        return f"Every {graphs} that is kept gives the same fit."
     return (
         f"Every {graphs} considered gives the same fit, so nothing was learnt about how a wrong "
         "graph would move the estimate. To test that, doubt edges that change what is adjusted for."

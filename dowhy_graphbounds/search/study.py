@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from ..evidence.record import Evidence
 from ..execution.budget import Budget
 from ..graphs.adjustment.rule import NO_PATH, Recipe, Rule
 from ..graphs.bits import Dag
@@ -25,6 +26,7 @@ class Study:
     solution: Solution
     reference: Dag
     budget: Budget
+    evidence: Evidence | None = None
 
     def __enter__(self) -> Study:
         return self

@@ -66,6 +66,8 @@ class PartialGraph:
     graphs: GraphClass
     latent_mask: int
     """These three are the class over numbered nodes, as the package's algorithms take it."""
+    discovered = False
+    """Whether the class was learnt from data, so that bounds over it need a warning."""
 
     __hash__ = None  # type: ignore[assignment]
 
@@ -238,7 +240,9 @@ class PartialGraph:
         options = {k: v for k, v in locals().items() if k not in ("cls", "unknown")}
         from ...evidence.pc import discover
 
-        return discover(**options, **unknown)
+        found = discover(**options, **unknown)
+        found.discovered = True
+        return found
 
     @property
     def nodes(self) -> tuple[Hashable, ...]:
