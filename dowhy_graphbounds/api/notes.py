@@ -94,7 +94,7 @@ def _drawn_graph_notes(
     if isinstance(study.graphs, Kept) and (
         value < low - 1e-9 * abs(low) or value > high + 1e-9 * abs(high)
     ):
-        yield "The graph as drawn is not among those kept, and its estimate lies outside the bounds."
+        yield "The graph as drawn is not kept, and its estimate lies outside the bounds."
     if settings is None or settings.value is None:
         return
     lacking = (
