@@ -9,6 +9,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 import tracemalloc
 from functools import partial
@@ -31,6 +32,7 @@ from dowhy_graphbounds.estimators.dowhy.refit import DoWhyEstimator
 from dowhy_graphbounds.estimators.dowhy.settings import describe
 from dowhy_graphbounds.estimators.mlp.estimator import MlpEstimator
 from dowhy_graphbounds.estimators.regressor import RegressorEstimator
+from dowhy_graphbounds.execution import workers
 from dowhy_graphbounds.execution.fits import Fits
 
 IHDP_EFFECT = Query(("treat",), "y", (0.0,), (1.0,))
@@ -100,7 +102,7 @@ def overhead(estimator, n_sets):
     data, covariates = standardised_ihdp()
     if estimator in DOWHY_PARAMS:
         bare = bare_dowhy(estimator, data)
-        ours = DoWhyEstimator(describe(bare(covariates)), IHDP_EFFECT)
+        ours = DoWhyEstimator.of(describe(bare(covariates)), IHDP_EFFECT)
     else:
         forest = RandomForestRegressor(20, random_state=0)
         regressor = forest if estimator == "forest" else LinearRegression()
@@ -111,7 +113,7 @@ def overhead(estimator, n_sets):
     times = np.array(
         [(seconds(bare, s), seconds(fits.evaluate, [s])) for s in random_sets(covariates, n_sets)]
     )
-    assert not fits.failures, fits.failures
+    assert not any(fit.failure for fit in fits.done.values())
     return {"bare_ms": 1000 * np.median(times[:, 0]), "ratio": np.median(times[:, 1] / times[:, 0])}
 
 
@@ -120,9 +122,10 @@ def jobs(n_sets):
     estimator = RegressorEstimator(RandomForestRegressor(200), IHDP_EFFECT)
     sets = random_sets(covariates, n_sets)
     joblib.externals.loky.get_reusable_executor().shutdown()
+    workers._last_used = -math.inf  # As in a new process.
     runs = [Fits(estimator, table_of(data, IHDP_EFFECT), n_jobs=n_jobs) for n_jobs in (1, 2, 2)]
     serial, cold, warm = (seconds(fits.evaluate, sets) for fits in runs)
-    assert runs[0].values == runs[1].values == runs[2].values
+    assert runs[0].evaluate(sets) == runs[1].evaluate(sets) == runs[2].evaluate(sets)
     return {"one_job_s": serial, "speedup_cold": serial / cold, "speedup_warm": serial / warm}
 
 
@@ -174,10 +177,11 @@ def mlp_noise(source, seed, n_sets):
     table, query, valid, irrelevant, truth = padded_study(source, seed, 16)
     sets = [(*valid, *extra) for extra in [(), *random_sets(irrelevant, n_sets - 1)]]
     scale, measured = table.encode(query.outcome).std(), {}
+    linear = RegressorEstimator(LinearRegression(), query)
     estimators = {
-        "ours": partial(MlpEstimator(query).effect, table),
+        "ours": lambda names: MlpEstimator(query).effect(table, names).effect,
         "paper": partial(papers_mlp, table, query),
-        "linear": partial(RegressorEstimator(LinearRegression(), query).effect, table),
+        "linear": lambda names: linear.effect(table, names).effect,
     }
     for name, effect in estimators.items():
         values = np.array([effect(names) for names in sets]) / scale

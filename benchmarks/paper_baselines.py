@@ -47,7 +47,7 @@ class RandomSearch:
                 parents = rng.logistic(size=shape) + rng.logistic(size=(32, 1, 1))
                 scores = np.where(space.treatments, 100 * parents, scores)
             problem.offer([from_matrix(graph) for graph in space.repair(scores)])
-            if problem.exhausted:
+            if problem.budget.exhausted:
                 return
 
 

@@ -3,8 +3,8 @@
     python -m benchmarks.speed [--data FOLDER] [--only SECTION ...]
 
 FOLDER holds ihdp/ihdp_npci_1.csv; without it the package's own IHDP outcome is used. Times are
-medians of warm calls with no interval. The unit is one DoWhy linear ``estimate_effect`` on the
-same data, adjusting for every covariate.
+medians of warm calls with no interval, in CPU seconds of one thread. The unit is one DoWhy linear
+``estimate_effect`` on the same data, adjusting for every covariate.
 """
 
 import argparse
@@ -23,6 +23,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 from dowhy import CausalModel
+from threadpoolctl import threadpool_limits
 
 import dowhy_graphbounds as gb
 from dowhy_graphbounds.datasets import load_ihdp, random_knowledge, simulate
@@ -34,16 +35,16 @@ def seconds(call, repeats=7):
     """Return the median time of warm calls, and the last result."""
     result, times = call(), []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = time.process_time()
         result = call()
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return median(times), result
 
 
 def once(call):
-    start = time.perf_counter()
+    start = time.process_time()
     result = call()
-    return time.perf_counter() - start, result
+    return time.process_time() - start, result
 
 
 def covariates(data):
@@ -55,7 +56,10 @@ def fitted_model(data):
     edges = [("t", "y"), *((name, end) for name in covariates(data) for end in "ty")]
     model = CausalModel(data, "t", "y", graph=nx.DiGraph(edges))
     estimand = model.identify_effect(method_name=METHOD, max_edits=0)
-    return model, seconds(lambda: model.estimate_effect(estimand, "backdoor.linear_regression"))[0]
+    return model, seconds(
+        lambda: model.estimate_effect(estimand, "backdoor.linear_regression"),
+        15 if len(data) < 1000 else 3,
+    )[0]
 
 
 def any_confounder(data, **options):
@@ -101,11 +105,16 @@ def ihdp(folder):
     report("IHDP: influence of 25 edges", influence, unit, f"{influence / taken:.1f} x the bounds")
     both = seconds(lambda: refute(uncertain_edges=doubtful, confidence_level=0.95))[0]
     report("IHDP: 2^25 sets, with the interval", both, unit)
-    report(
-        "IHDP: the default call, with the interval",
-        seconds(lambda: refute(confidence_level=0.95))[0],
-        unit,
-    )
+    default = seconds(lambda: model.refute_estimate(method=METHOD), 21)[0]
+    report("IHDP: the default call, with the interval", default, unit, "target: 2 units")
+    printed = seconds(lambda: model.refute_estimate(method=METHOD).summary(), 21)[0]
+    report("IHDP: the default call and its summary", printed, unit, "target: 4 units")
+
+
+def warm_up():
+    """A process runs its first small searches uncompiled, which `first_call` measures."""
+    for _ in range(3):
+        any_confounder(linear_model(40, 0.3, 0))()
 
 
 def doubtful_variables(_):
@@ -156,19 +165,18 @@ def peak_bytes(call):
 
 
 def scale(_):
-    from dowhy_graphbounds.api import bounds
 
     for n_rows in (5_000, 50_000, 1_000_000):
-        data, in_search, solve = linear_model(48, 0.3, 0, n_rows), [], bounds.solve
+        data, in_search, solve = linear_model(48, 0.3, 0, n_rows), [], run.solve
 
         def timed_solve(*arguments, solve=solve, in_search=in_search):
             taken, solution = once(lambda: solve(*arguments))
             in_search.append(taken)
             return solution
 
-        bounds.solve = timed_solve
+        run.solve = timed_solve
         taken = seconds(any_confounder(data), 3)[0]
-        bounds.solve = solve
+        run.solve = solve
         frames = peak_bytes(any_confounder(data)) / data.memory_usage().sum()
         unit = fitted_model(data)[1]
         remark = f"search {1000 * median(in_search):.0f} ms; peak {frames:.2f} frames"
@@ -189,17 +197,17 @@ def scale(_):
 
 _FIRST_CALL = """
 import time
-start = time.perf_counter()
+start = time.process_time()
 import dowhy
-middle = time.perf_counter()
+middle = time.process_time()
 import dowhy_graphbounds as gb
-times = [middle - start, time.perf_counter() - middle]
+times = [middle - start, time.process_time() - middle]
 ihdp = gb.datasets.load_ihdp()
 model = dowhy.CausalModel(ihdp.data, "treat", "y", graph=ihdp.graph)
 for options in ({}, {"uncertain_edges": [(name, "treat") for name in ihdp.covariates]}):
-    start = time.perf_counter()
+    start = time.process_time()
     model.refute_estimate(method="graph_uncertainty_bounds", confidence_level=None, **options)
-    times.append(time.perf_counter() - start)
+    times.append(time.process_time() - start)
 print(*times)
 """
 
@@ -209,14 +217,14 @@ def first_call(folder):
     with tempfile.TemporaryDirectory() as cache:
         command, environment = (
             [sys.executable, "-c", _FIRST_CALL],
-            {**os.environ, "NUMBA_CACHE_DIR": cache},
+            {**os.environ, "NUMBA_CACHE_DIR": cache, "OMP_NUM_THREADS": "1"},
         )
-        runs = [subprocess.check_output(command, env=environment, text=True) for _ in range(8)]
+        runs = [subprocess.check_output(command, env=environment, text=True) for _ in range(4)]
     cold, *later = (list(map(float, run.split())) for run in runs)
     dowhy, ours, default, cached = np.median(later, axis=0)
     report("import, on top of DoWhy's", ours, unit, f"{ours / dowhy:.1%} of DoWhy's {dowhy:.2f} s")
-    report("first call in a process, one edit (compiles nothing)", default, unit)
-    report("first call ever, 2^25 sets (compiles)", cold[3], unit)
+    report("first call in a process, one edit", default, unit)
+    report("first call ever, 2^25 sets", cold[3], unit)
     report("first call in a later process, 2^25 sets", cached, unit)
 
 
@@ -254,5 +262,7 @@ if __name__ == "__main__":
     chosen = parser.parse_args()
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
-    for name in chosen.only:
-        SECTIONS[name](chosen.data)
+    with threadpool_limits(1):
+        warm_up()
+        for name in chosen.only:
+            SECTIONS[name](chosen.data)

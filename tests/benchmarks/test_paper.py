@@ -21,3 +21,10 @@ def test_bounds_are_scored_plain_and_widened():
     row = score(pd.DataFrame([found]), pd.DataFrame([{"lower": 0, "upper": 2}])).iloc[0]
     assert row[["point", "coverage", "narrowness"]].tolist() == [False, 0.5, 1]
     assert row[["wide point", "wide coverage", "wide narrowness"]].tolist() == [True, 1, 2]
+
+
+@pytest.mark.parametrize("search", ["random", "neither"])
+def test_a_baseline_stays_within_the_exact_bounds(search):
+    setting = Setting(6, "linear", 50, 0, 0.5, 0.3, 0.3, "parent")
+    exact, found = setting.bounds("exact"), setting.bounds(search)
+    assert exact.lower - 1e-9 <= found.lower < found.upper <= exact.upper + 1e-9
