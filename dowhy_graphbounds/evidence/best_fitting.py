@@ -24,7 +24,7 @@ from .scores import TIE, Scores
 from .sieves import Found, Sieve, Window
 from .task import MORE_TIERS, SEARCHED, Task
 
-_KIND = "best fitting"
+_KIND = "best-fitting"
 
 
 def best_fitting(task: Task, window: float) -> GraphClass:

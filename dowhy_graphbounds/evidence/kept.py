@@ -21,7 +21,7 @@ from .sieves import Sieve
 class Kept(GraphClass):
     """The graphs of ``marks`` that the ``sieve`` keeps, or all of them if there is no sieve.
 
-    ``whole`` is the class that was narrowed, and ``kind`` says how, as in "kept as unrefuted".
+    ``whole`` is the class that was narrowed, and ``kind`` is the adjective for what is left.
     """
 
     whole: GraphClass
@@ -63,8 +63,7 @@ class Kept(GraphClass):
         return rule.recipe(dag) == recipe and dag in self  # the quicker test first
 
     def describe(self, names: Names) -> str:
-        words = self.whole.describe(names)
-        return f"{words} {'and' if ' that ' in words else 'that'} is kept as {self.kind}"
+        return f"{self.kind} {self.whole.describe(names)}"
 
     def conditions(self, names: Names) -> list[str]:
         return self.whole.conditions(names)

@@ -32,7 +32,9 @@ class Part:
 
     def local(self, mask: int) -> int:
         """Return the part's share of a mask, with its nodes numbered from 0."""
-        return sum((mask >> node & 1) << at for at, node in enumerate(self.nodes))
+        return sum(
+            1 << (self.mask & (1 << node) - 1).bit_count() for node in members(mask & self.mask)
+        )
 
     def spread(self, local: Ints, kind: DTypeLike) -> Ints:
         """Undo `local` for an array, whose masks are then of the type ``kind``."""

@@ -15,11 +15,12 @@ from ..execution.budget import Budget
 from ..graphs.adjustment.rule import UNIDENTIFIED, Recipe, Rule
 from ..graphs.bits import Dag, edited_pairs, with_pair
 from ..graphs.classes.dag_class import DagClass
-from .branching import Goal, list_recipes
+from .branching import Goal
 from .edited import nearby_graphs
 from .moments import Moments
 from .parts import addable, parts_of
 from .programme import Programme
+from .recipes import list_recipes
 from .scored import EFFORT, scored_choices
 from .scores import TIE, Scores
 from .tested import Tests, tested_choices

@@ -24,10 +24,10 @@ from .tested import Tests
 
 _KIND = "unrefuted"
 _FULL = (
-    "A graph is left out if another in the class has all its edges and more, since that one gives "
-    "the right effect whenever it is true."
+    "Only full graphs count: one is left out if an edge can be {}, since the fuller graph gives the "
+    "right effect whenever it is true."
 )
-_TESTED = " So is a graph that fails a test of the independences which it implies."
+_TESTED = " A graph is also left out if it fails a test of the independences that it implies."
 _ALL_REFUTED = (
     "{} so none was dropped for failing the tests. The class may not hold the true graph: see "
     "missing_edges()."
@@ -53,16 +53,18 @@ def unrefuted(task: Task) -> tuple[GraphClass, bool]:
     except OutOfTime:
         kept, words = None, "The search found no graph that passes,"
     tested = kept is not None and kept[1]
-    task.notes.insert(0, _FULL + _TESTED * tested)
+    how = "put back into it" if route is _among_edits else "added to it within the class"
+    task.notes.insert(0, _FULL.format(how) + _TESTED * tested)
     if kept is None:
         kept = route(task, replace(tests, nodes=0))
+        assert kept is not None
+        kept = replace(kept[0], kind="full"), False
         task.notes.append(_ALL_REFUTED.format(words))
         if collinear := task.moments.determined(tests.nodes):
             task.notes.append(
                 f"{listed(task.names.of(collinear))} all but determine one another, which the "
                 "tests see as dependence. Drop one, or join them with variables=."
             )
-    assert kept is not None
     return kept[0], tested
 
 

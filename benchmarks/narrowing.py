@@ -1,0 +1,196 @@
+"""Coverage and width of the 95% interval when the data may rule graphs out.
+
+    python -m benchmarks.narrowing [--quick] [--jobs 2] [a | b | assumptions | large | scale ...]
+
+a
+    The design of Chang, Guo and Malinsky, "Post-selection inference for causal effects after causal
+    discovery". Ten nodes in causal order, each forward edge present with probability degree / 9,
+    weights of either sign between 0.5 and 1, each node's divided by the root of 1 plus their sum of
+    squares, unit Gaussian noise, 500 rows, and tiers of 3, 5 and 2 nodes. The effect is that of the
+    sixth node on the tenth.
+b
+    `datasets.simulate` with 6, 9 or 12 nodes and 5,000 rows, with half of the edges and non-edges
+    known, or nothing.
+assumptions
+    Ten nodes of degree 4, as in ``a`` but with one assumption broken, with tiers or half known.
+large
+    25 and 50 nodes of degree 3 and 1,000 rows, with five tiers, half known, or nothing.
+scale
+    The time and the memory of one call with nothing known, each in a process of its own.
+
+"equivalence" bounds the true graph's Markov equivalence class, within what is known.
+"""
+
+import resource
+import time
+from itertools import combinations, permutations
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from joblib.externals.loky import ProcessPoolExecutor
+
+import dowhy_graphbounds as gb
+from benchmarks.runner import grid, parser, run_cases
+from dowhy_graphbounds.datasets import StructuralModel, random_knowledge, simulate
+
+OPTIONS = ("all", "unrefuted", "best_fitting")
+FAULTS = ("none", "sigmoid", "skewed", "heteroscedastic", "weak", "forbidden", "hidden")
+
+
+def linear_model(rng, size, degree, weak=False):
+    """Return the weights, read as row -> column."""
+    present = np.triu(rng.random((size, size)) < degree / (size - 1), 1)
+    sizes = rng.uniform(0.05 if weak else 0.5, 0.3 if weak else 1, (size, size))
+    weights = present * sizes * rng.choice([-1, 1], (size, size))
+    return weights / np.sqrt(1 + (weights**2).sum(axis=0))
+
+
+def rows_of(rng, weights, count, fault="none", ends=()):
+    values, hidden = np.zeros((count, len(weights))), rng.normal(size=count)
+    for node in range(len(weights)):
+        mean = values @ weights[:, node] + 0.5 * hidden * (fault == "hidden" and node in ends)
+        noise = rng.exponential(size=count) - 1 if fault == "skewed" else rng.normal(size=count)
+        if fault == "heteroscedastic" and weights[:, node].any():
+            noise *= (0.3 + np.abs(mean) / mean.std()) / 1.25
+        values[:, node] = mean + noise
+    return pd.DataFrame(values)
+
+
+def total_effect(weights, treatment, outcome):
+    return np.linalg.inv(np.eye(len(weights)) - weights)[treatment, outcome]
+
+
+def equivalence_class(graph, knowledge):
+    """Return the DAGs that are Markov equivalent to ``graph`` and fit the knowledge."""
+    arrows = set(knowledge.sure)
+    arrows |= {(a, b) for a, b in graph.edges if (b, a) not in knowledge.uncertain}
+    for node in graph:
+        for a, b in combinations(graph.predecessors(node), 2):
+            if not graph.has_edge(a, b) and not graph.has_edge(b, a):
+                arrows |= {(a, node), (b, node)}
+    pairs = [edge for edge in graph.edges if edge not in arrows]
+    pattern = gb.PartialGraph(graph.nodes, sure=arrows, undirected=pairs, uncertain=[])
+    return gb.PartialGraph.from_cpdag(pattern)
+
+
+def compare(data, treatment, outcome, knowledge, truth, graph=None, options=OPTIONS, **more):
+    calls = {option: (knowledge, option) for option in options}
+    if graph is not None:
+        calls["equivalence"] = equivalence_class(graph, knowledge), "all"
+    row = {}
+    for name, (known, option) in calls.items():
+        result = gb.effect_bounds(data, treatment, outcome, known, graphs=option, **more)
+        low, high = result.confidence_interval
+        row[f"{name} coverage"] = low - 1e-9 <= truth <= high + 1e-9
+        row[f"{name} width"], row[f"{name} exact"] = high - low, result.exact
+    return row
+
+
+def design_a(degree, seed):
+    rng = np.random.default_rng([1, degree, seed])
+    weights = linear_model(rng, 10, degree)
+    knowledge = gb.PartialGraph(range(10), tiers=[range(3), range(3, 8), range(8, 10)])
+    truth, graph = total_effect(weights, 5, 9), nx.DiGraph(weights != 0)
+    return compare(rows_of(rng, weights, 500), 5, 9, knowledge, truth, graph)
+
+
+def design_b(known, seed):
+    case = simulate((6, 9, 12)[seed % 3], (0.3, 0.5)[seed % 2], seed=seed)
+    knowledge = gb.PartialGraph(case.graph.nodes)
+    knowledge = random_knowledge(case.graph, seed=seed) if known == "half" else knowledge
+    return compare(case.data, case.treatment, case.outcome, knowledge, case.true_effect, case.graph)
+
+
+def assumptions(fault, known, seed):
+    rng = np.random.default_rng([2, seed])
+    weights = linear_model(rng, 10, 4, weak=fault == "weak")
+    while not weights[:, 5].any() or not total_effect(weights, 5, 9):
+        weights = linear_model(rng, 10, 4, weak=fault == "weak")
+    graph, more = nx.DiGraph(weights != 0), {}
+    data, truth = rows_of(rng, weights, 500, fault, (5, 9)), total_effect(weights, 5, 9)
+    if fault == "sigmoid":
+        model = StructuralModel.random(graph, "sigmoid_add", noise=0.5, seed=seed)
+        data, truth = model.sample(500, seed=seed), model.effect(5, 9, n_rows=20_000)
+    knowledge = gb.PartialGraph(range(10), tiers=[range(3), range(3, 8), range(8, 10)])
+    knowledge = random_knowledge(graph, seed=seed) if known == "half" else knowledge
+    if fault == "forbidden":
+        edge = int(rng.choice(np.flatnonzero(weights[:, 5]))), 5
+        sure, uncertain = (set(edges) - {edge} for edges in (knowledge.sure, knowledge.uncertain))
+        knowledge = gb.PartialGraph(range(10), sure=sure, uncertain=uncertain)
+    return compare(data, 5, 9, knowledge, truth, **more)
+
+
+def large_model(size, degree, seed):
+    """Return weights, rows, and a treatment of the middle fifth with an outcome that it affects."""
+    rng = np.random.default_rng([3, size, seed])
+    while True:
+        weights = linear_model(rng, size, degree)
+        effects = np.linalg.inv(np.eye(size) - weights)
+        middle = range(2 * size // 5, 3 * size // 5)
+        pairs = [(t, y) for t, y in permutations(range(size), 2) if t in middle and effects[t, y]]
+        if pairs:
+            return weights, rows_of(rng, weights, 1000), *pairs[rng.integers(len(pairs))]
+
+
+def large(size, known, seed):
+    weights, data, treatment, outcome = large_model(size, 3, seed)
+    tiers = np.arange(size).reshape(5, -1).tolist() if known == "tiers" else None
+    knowledge = gb.PartialGraph(range(size), tiers=tiers)
+    if known == "half":
+        knowledge = random_knowledge(nx.DiGraph(weights != 0), seed=seed)
+    truth = total_effect(weights, treatment, outcome)
+    return compare(data, treatment, outcome, knowledge, truth)
+
+
+def one_call(size, degree, graphs, adjustment):
+    _, data, treatment, outcome = large_model(size, degree, 0)
+    for warm_up in OPTIONS:
+        gb.effect_bounds(data, 0, 1, gb.PartialGraph(range(12)), graphs=warm_up)
+    start = time.process_time()
+    result = gb.effect_bounds(
+        data, treatment, outcome, gb.PartialGraph(range(size)), graphs=graphs, adjustment=adjustment
+    )
+    seconds = time.process_time() - start
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return {"seconds": seconds, "megabytes": megabytes, "exact": result.exact}
+
+
+def scale(**case):
+    with ProcessPoolExecutor(1) as pool:
+        return pool.submit(one_call, **case).result()
+
+
+def main():
+    made = parser(__doc__)
+    made.add_argument("parts", nargs="*", default=["a", "b", "assumptions", "large", "scale"])
+    made.add_argument("--first-seed", type=int, default=0, help="for tuning on other seeds")
+    made.add_argument("--runs", type=int, help="runs of each setting, in place of the default")
+    options = made.parse_args()
+
+    def seeds(count):
+        count = options.runs or (max(count // 50, 1) if options.quick else count)
+        return range(options.first_seed, options.first_seed + count)
+
+    sizes = [(12, 2)] if options.quick else [(20, 2), (20, 4), (20, 8), (24, 2), (30, 2), (100, 2)]
+    calls = [
+        {"size": size, "degree": degree, "graphs": graphs, "adjustment": "parent"}
+        for size, degree in sizes
+        for graphs in OPTIONS[1:]
+    ]
+    parts = {
+        "a": (design_a, grid(degree=[7, 4], seed=seeds(1000))),
+        "b": (design_b, grid(known=["half", "nothing"], seed=seeds(120))),
+        "assumptions": (assumptions, grid(known=["tiers", "half"], fault=FAULTS, seed=seeds(200))),
+        "large": (large, grid(size=[25, 50], known=["tiers", "half"], seed=seeds(20))),
+        "scale": (scale, calls),
+    }
+    for name in options.parts:
+        measure, cases = parts[name]
+        results = run_cases(f"narrowing_{name}", measure, cases, options)
+        table = results.groupby([key for key in cases[0] if key != "seed"], sort=False).mean()
+        print(table.drop(columns="seed", errors="ignore").round(3).to_string(), end="\n\n")
+
+
+if __name__ == "__main__":
+    main()
