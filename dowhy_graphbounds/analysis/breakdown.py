@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ..errors import BudgetError
-from ..graphs.bits import edited_pairs
 from ..phrases import number
 from ..search.problem import LOWER, UPPER, Bound
 from ..search.study import Study
@@ -26,15 +25,15 @@ def steps(study: Study) -> Iterator[Step]:
     whole, budget = study.solution, study.budget.renewed()
     far = {side: _nearest(study, bound) for side, bound in whole.bounds.items()}
     bounds: dict[int, Bound] = {}
-    for edits in range(max(_distance(study, bound) for bound in far.values()) + 1):
-        within = {side: b for side, b in far.items() if _distance(study, b) <= edits}
+    for edits in range(max(study.distance(bound.dag) for bound in far.values()) + 1):
+        within = {side: b for side, b in far.items() if study.distance(b.dag) <= edits}
         part = study.graphs.within(study.reference, edits)
         exact = whole.exact
         found = within
         if len(within) < 2 or not whole.exact:
-            # Costly fits are counted over all the steps, and instant ones afresh for each.
-            own = budget.part(budget.max_fits) if study.scorer.abilities.moments else budget
-            solution = study.solve_part(part, own, within if whole.exact else None)
+            solution = study.solve_part(
+                part, study.share_of(budget), within if whole.exact else None
+            )
             found, exact = solution.bounds, solution.exact
         candidates = [*bounds.values(), *found.values(), *within.values()]
         if candidates:
@@ -86,7 +85,3 @@ def first_crossing(
 
 def _nearest(study: Study, bound: Bound) -> Bound:
     return Bound(bound.value, bound.recipe, study.nearest(bound.dag))
-
-
-def _distance(study: Study, bound: Bound) -> int:
-    return len(edited_pairs(study.reference, bound.dag))

@@ -110,6 +110,8 @@ class _Union:
         scorer.score([recipe for recipe in recipes if recipe not in scorer.values])
         fitted = [recipe for recipe in recipes if not math.isnan(scorer.values[recipe])]
         errors, freedom = np.reshape(scorer.errors(fitted, self._budget), (-1, 2)).T
+        if self._problem.strength is not None:
+            scorer.spreads(fitted)  # in one batch
         criticals = stdtrit(freedom, (1 + self._level) / 2)
         for recipe, error, critical in zip(
             fitted, errors.tolist(), criticals.tolist(), strict=True
@@ -120,7 +122,10 @@ class _Union:
             )
 
     def _end(self, recipe: Recipe, error: float, critical: float, side: int) -> float:
-        scorer = self._problem.scorer
+        scorer, strength = self._problem.scorer, self._problem.strength
+        if strength is not None:
+            (spread,) = scorer.spreads([recipe])
+            return scorer.values[recipe] + side * strength.reach(spread, error, critical, side)
         if scorer.query.scale != "difference":
             return scorer.values[recipe] * math.exp(min(side * critical * error, _LARGEST_LOG))
         return scorer.values[recipe] + side * critical * error
@@ -129,7 +134,7 @@ class _Union:
         """Push one end outwards, flipping one variable at a time in the set that gives it."""
         problem, visited = self._problem, set[int]()
         # The sets that the search passed on its way are other good places to start from.
-        passed = sorted(problem.values, key=lambda recipe: -side * problem.values[recipe])
+        passed = sorted(problem.values, key=lambda recipe: -side * problem.ends[side][recipe])
         self.add(passed[: capacity // 8])
         stop = len(self.parts) + capacity - capacity // 8
         while len(self.parts) < stop:

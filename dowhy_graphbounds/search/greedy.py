@@ -70,7 +70,7 @@ class _Surrogate:
         problem = self._problem
         fitted = {
             recipe: value
-            for recipe, value in problem.values.items()
+            for recipe, value in problem.ends[side].items()
             if is_set(recipe) and not math.isnan(value)
         }
         correction = self._correction(fitted)

@@ -18,6 +18,7 @@ from ..graphs.adjustment.rule import UNIDENTIFIED, Recipe
 from ..graphs.bits import Dag
 from ..graphs.witnesses.listed import ListedSpace
 from .scorer import Scorer
+from .strength import Strength
 
 LOWER, UPPER = SIDES = -1, 1
 
@@ -46,6 +47,9 @@ class Problem:
         The marks on edges that every graph of the class agrees with.
     values
         The effect of each recipe of the class that has been evaluated; nan for a failed fit.
+    strength, ends
+        The hidden confounding to allow for, if any, and for each side how far it takes each value.
+        The bounds are those of the ends.
     best
         For each side, the recipe that goes furthest so far.
     complete
@@ -67,6 +71,8 @@ class Problem:
         self.dags, self.rule, self.box = space.graphs.envelope, space.rule, space.box
         self.abilities = scorer.abilities
         self.values: dict[Recipe, float] = {}
+        self.strength: Strength | None = None
+        self.ends: dict[int, dict[Recipe, float]] = {side: {} for side in SIDES}
         self.best: dict[int, Recipe] = {}
         self.complete = False
         self.outer: dict[int, float] = {}
@@ -80,7 +86,7 @@ class Problem:
 
     def reached(self, side: int) -> float:
         """Return the furthest effect so far on one side."""
-        return self.values[self.best[side]] if side in self.best else -side * math.inf
+        return self.ends[side][self.best[side]] if side in self.best else -side * math.inf
 
     def bound(self, side: int) -> Bound:
         dag = self.space.witness(self.best[side])
@@ -119,12 +125,13 @@ class Problem:
                 self.scorer.score(new, budget if timed else None)
         if not free:
             budget.n_fits += sum(recipe in known for recipe in new)
-        for recipe in wanted:
-            if recipe in known:
-                value = self.values[recipe] = known[recipe]
-                for side in SIDES:
-                    if side * value > side * self.reached(side):
-                        self.best[side] = recipe
+        done = [recipe for recipe in wanted if recipe in known]
+        self.values.update((recipe, known[recipe]) for recipe in done)
+        for side in SIDES:
+            for recipe, end in zip(done, self.scorer.ends(done, self.strength, side), strict=True):
+                self.ends[side][recipe] = end
+                if side * end > side * self.reached(side):
+                    self.best[side] = recipe
 
     def mark(self, step: int) -> None:
         """Add the bounds so far to the trace."""
@@ -134,10 +141,10 @@ class Problem:
     def mark_each(self, found: Iterable[tuple[int, Recipe]]) -> None:
         """Add to the trace each of these evaluated recipes that was a record at its step."""
         for step, recipe in found:
-            value = self.values.get(recipe, math.nan)
+            least, most = (self.ends[side].get(recipe, math.nan) for side in SIDES)
             _, low, high = self.trace[-1] if self.trace else (0, math.inf, -math.inf)
-            if value < low or value > high:
-                self.trace.append((step, min(low, value), max(high, value)))
+            if least < low or most > high:
+                self.trace.append((step, min(low, least), max(high, most)))
 
     def _values_of(self, recipes: Sequence[Recipe | None]) -> list[float]:
         self.evaluate(r for r in recipes if r is not None and r != UNIDENTIFIED)

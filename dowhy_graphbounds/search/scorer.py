@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import starmap
 from typing import Any
 
 import numpy as np
 
 from ..data.query import Name, Query, target_rows
 from ..data.table import Table
-from ..errors import DataError
+from ..errors import DataError, EstimatorError
 from ..estimators.linear.estimator import NOT_ESTIMABLE, LinearEstimator
 from ..estimators.linear.paths import PathRegressions
 from ..estimators.protocol import Abilities, abilities_of
@@ -20,6 +21,8 @@ from ..execution.budget import Budget
 from ..execution.fits import Fits
 from ..graphs.adjustment.rule import NO_PATH, Recipe, Regressions, is_set
 from ..graphs.bits import members, to_rows
+from ..phrases import listed
+from .strength import Spread, Strength
 
 RESAMPLES = 50
 
@@ -36,6 +39,8 @@ class Scorer:
         The mask of the nodes that some set may hold.
     fits, linear
         The numbers come from ``linear`` if the estimator works from moments, else from ``fits``.
+    plain_rows
+        Whether the rows have neither weights nor clusters.
     """
 
     label: str
@@ -49,6 +54,8 @@ class Scorer:
     table: Table | None = None
     fits: Fits | None = None
     linear: LinearEstimator | None = None
+    plain_rows: bool = True
+    _spreads: dict[Recipe, Spread] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(
@@ -64,6 +71,7 @@ class Scorer:
         level, *error = _without_path(table, query)
         known = {NO_PATH: level}, {NO_PATH: tuple(error)}
         scorer = cls(estimator.label, abilities, query, variables, adjustable, size, *known, table)  # type: ignore[arg-type]
+        scorer.plain_rows = table.weights is None and table.clusters is None
         if abilities.moments:
             scorer.linear = estimator.solver(table, scorer._adjustable_variables())
         else:
@@ -108,6 +116,15 @@ class Scorer:
             if isinstance(recipe, tuple):
                 self.values[recipe] = self._paths.effect(_parent_lists(recipe))
 
+    def ends(self, recipes: Sequence[Recipe], strength: Strength | None, side: int) -> list[float]:
+        """Return the furthest that hidden confounding takes each evaluated recipe on one side."""
+        ends = {recipe: self.values[recipe] for recipe in recipes}
+        if strength is not None:
+            fitted = [r for r, value in ends.items() if r != NO_PATH and not math.isnan(value)]
+            for recipe, spread in zip(fitted, self.spreads(fitted), strict=True):
+                ends[recipe] += side * strength.shift(recipe, spread, side)
+        return [ends[recipe] for recipe in recipes]
+
     def needs_bootstrap(self, recipe: Recipe) -> bool:
         """Say whether an evaluated recipe's error would take more fits of a black box."""
         return (
@@ -130,6 +147,24 @@ class Scorer:
             if isinstance(recipe, tuple):
                 self.known_errors[recipe] = self._paths.error(_parent_lists(recipe), RESAMPLES)
         return [self.known_errors[recipe] for recipe in recipes]
+
+    def spreads(self, recipes: Sequence[Recipe]) -> list[Spread]:
+        """Return how exposed each fitted recipe is to hidden confounding. `NO_PATH` is not."""
+        masks = [r for r in dict.fromkeys(recipes) if is_set(r) and r not in self._spreads]
+        if self.fits is None and masks:
+            columns = self.guide.spreads(to_rows(masks, len(self.variables))).T.tolist()
+            self._spreads.update(zip(masks, starmap(Spread, columns), strict=True))
+        for mask in masks if self.fits else ():
+            estimate = self.fits and self.fits.estimate(self.names(mask))
+            if not estimate or estimate.sensitivity is None:
+                raise EstimatorError(
+                    f"{self.label} gave no bound on its bias when adjusting for "
+                    f"{listed(self.names(mask)) or 'nothing'}. That takes a fit with its "
+                    "sensitivity and influence, and more than one row or cluster in each arm."
+                )
+            sigma2, nu2, *sampling = estimate.sensitivity
+            self._spreads[mask] = Spread(math.sqrt(sigma2), math.sqrt(nu2), math.inf, *sampling)
+        return [Spread(0.0, 0.0) if r == NO_PATH else self._spreads[r] for r in recipes]
 
     def failure(self, recipe: Recipe) -> str:
         """Say why a recipe's value is nan."""

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 from ..evidence.record import Evidence
 from ..execution.budget import Budget
 from ..graphs.adjustment.rule import NO_PATH, Recipe, Rule
-from ..graphs.bits import Dag
+from ..graphs.bits import Dag, edited_pairs
 from ..graphs.classes.protocol import GraphClass
 from .exact.search import Exact
 from .problem import SIDES, Bound, Problem
 from .scorer import Scorer
 from .solve import Solution, solve
+from .strength import Strength
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Study:
     reference: Dag
     budget: Budget
     evidence: Evidence | None = None
+    strength: Strength | None = None
 
     def __enter__(self) -> Study:
         return self
@@ -43,12 +45,20 @@ class Study:
         """Return a graph with the same recipe and no edit that it does not need."""
         return self.graphs.simplified(self.rule, dag, self.reference)
 
+    def distance(self, dag: Dag) -> int:
+        return len(edited_pairs(self.reference, dag))
+
+    def share_of(self, budget: Budget) -> Budget:
+        """Return the budget of one step of a question. Instant fits are counted afresh in each."""
+        return budget.part(budget.max_fits) if self.scorer.abilities.moments else budget
+
     def solve_part(
         self, part: GraphClass, budget: Budget, known: dict[int, Bound] | None = None
     ) -> Solution:
         """Bound a part of the class. ``known`` holds bounds that are already proven for it."""
         space = part.space(self.rule, budget)
         problem = Problem(space, self.scorer)
+        problem.strength = self.strength
         for bound in (known or {}).values():
             space.admit(bound.dag)
             problem.evaluate([bound.recipe])
@@ -64,8 +74,11 @@ class Study:
         values = self.solution.values if self.solution.complete else self.scorer.values
         failed = [recipe for recipe, value in values.items() if math.isnan(value)]
         fitted = [r for r, value in values.items() if r != NO_PATH and not math.isnan(value)]
-        fitted.sort(key=values.__getitem__)
-        for recipes in (fitted, fitted[::-1], failed):
+        ranked = []
+        for side in SIDES:
+            ends = dict(zip(fitted, self.scorer.ends(fitted, self.strength, side), strict=True))
+            ranked.append(sorted(ends, key=ends.__getitem__)[::-side])
+        for recipes in (*ranked, failed):
             first = next((recipe for recipe in recipes if problem.witness(recipe)), None)
             problem.evaluate([] if first is None else [first])
         # Once time is up, a missing witness may only mean that none was sought.

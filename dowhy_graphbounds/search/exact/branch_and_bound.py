@@ -13,6 +13,7 @@ from collections.abc import Callable
 from ...execution.budget import OutOfTime
 from ...graphs.bits import mask_of, members
 from ..problem import Problem
+from ..strength import Strength
 from .kernel import BETTER, DEGENERATE, PAUSED
 from .leamer import LeamerSearch
 
@@ -27,7 +28,6 @@ def branch_and_bound(problem: Problem, find_good_sets: Callable[[Problem], None]
     """
     with problem.budget.paused():
         sides = [_Side(problem, sign) for sign in problem.sides]
-        sides[0].search.load()
     rounds = 0
     while True:
         for side in sides:
@@ -47,9 +47,9 @@ def branch_and_bound(problem: Problem, find_good_sets: Callable[[Problem], None]
 class _Side:
     def __init__(self, problem: Problem, sign: int) -> None:
         self._problem, box = problem, problem.box
-        self.search = LeamerSearch(
-            problem.guide, list(members(box.required)), list(members(box.optional)), sign
-        )
+        required, optional = list(members(box.required)), list(members(box.optional))
+        factor = (problem.strength or Strength(0.0, 0.0)).factor
+        self.search = LeamerSearch(problem.guide, required, optional, sign, factor)
         radius = box.radius
         inside, outside = radius.counted & radius.centre, radius.counted & ~radius.centre
         self.search.stay_near(members(inside), members(outside), radius.changes)
@@ -66,7 +66,8 @@ class _Side:
         while not search.finished and not (search.n_nodes and problem.budget.exhausted):
             self._pass_conflicts()
             counted = max(search.n_nodes, 1)
-            event, inside, outside = search.run(problem.budget.fits_left if search.n_nodes else 1)
+            nodes = problem.budget.fits_left if search.n_nodes else 1
+            event, inside, outside = search.run(nodes, problem.budget.paused)
             problem.budget.n_fits += max(search.n_nodes - counted, 0)
             if event == PAUSED and search.n_nodes > 1:
                 break

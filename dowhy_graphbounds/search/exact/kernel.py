@@ -5,7 +5,11 @@ matrices cover the open columns and then ``d`` and ``y``, where the estimate is 
 of ``d`` in the regression of ``y``. ``a`` is their covariance given what is taken in. ``w`` holds
 the inverse of the open block of ``a``, beside the slopes of ``d`` and ``y`` on the open columns.
 Taking a column in eliminates it from ``a`` and deletes it from ``w``; leaving it out does the
-reverse. The search always maximises.
+reverse.
+
+The search always maximises, and its objective is the coefficient plus ``factors[rank]`` times the
+spread, where ``rank`` counts the independent columns taken in, but for each variable's ``idle``
+ones. The factors must not decrease. They are zero unless a hidden confounder is allowed for.
 """
 
 from __future__ import annotations
@@ -27,27 +31,65 @@ TOP, NODES = range(2)
 PIVOT_TOLERANCE = 1e-9
 """A column with less of its variance left than this is determined by those taken in."""
 
-_TIE = 1e-13
+_TIE, _TINY = 1e-13, 1e-15
 _LOOKAHEAD_MARGIN = 1e-7
 """A child's bound foreseen from its parent is a difference, good to about the root of rounding."""
 _VIOLATED, _NOTHING_FORCED = -2, -1
 
 
-def _leamer(dd: float, dy: float, drop_dd: float, drop_dy: float, drop_yy: float) -> float:
-    """Bound the coefficient over a box, given ``a`` and what the open columns explain of it."""
+def _ceiling(
+    dd: float,
+    dy: float,
+    yy: float,
+    drop_dd: float,
+    drop_dy: float,
+    drop_yy: float,
+    factor: float,
+) -> float:
+    """Bound the objective over a box, given ``a`` and what the open columns explain of it."""
     left = dd - drop_dd
     if left < 100 * PIVOT_TOLERANCE:
         return math.inf
     slope = dy / dd
     cross = drop_dy - slope * drop_dd
-    explained = drop_yy - slope * (drop_dy + cross) + cross * cross / left
-    return slope - cross / (2 * left) + 0.5 * math.sqrt(max(drop_dd * explained, 0.0) / (dd * left))
+    shift, gained = -cross / left, max(drop_dd, 0.0) / (dd * left)
+    explained = drop_yy - slope * (drop_dy + cross) - cross * shift
+    area = max(gained * explained, 0.0)
+    if factor == 0:
+        return slope + (shift + math.sqrt(area)) / 2
+    noise, weight = max(yy - dy * slope, _TINY), max(1 / dd - 1, _TINY)
+    return slope + _joint_gain(shift, area, gained, explained, noise, weight, factor)
+
+
+def _joint_gain(
+    shift: float,
+    area: float,
+    gained: float,
+    explained: float,
+    noise: float,
+    weight: float,
+    factor: float,
+) -> float:
+    """Bound the change in the coefficient plus ``factor`` times the spread.
+
+    The squared spread is ``noise * weight``. The open columns can take ``explained`` off the one
+    and add ``gained`` to the other, but no set has both the largest shift and the largest spread.
+    A tangent to the spread makes the sum linear, and its maximum an eigenvalue.
+    """
+    apart = (shift + math.sqrt(area)) / 2 + factor * math.sqrt(noise * (weight + gained))
+    tangent = math.sqrt((weight + gained / 2) / noise)
+    trace = shift + factor * (gained / tangent - explained * tangent) / 2
+    root = math.sqrt(trace * trace + (1 + factor * factor) * max(area - shift * shift, 0.0))
+    return min(apart, (factor * (noise * tangent + weight / tangent) + trace + root) / 2)
 
 
 def _remove(
     matrix: Floats, out: Floats, size: int, column: int, eliminate: bool, floor: float
-) -> None:
-    """Write ``matrix`` without one column to ``out``, which may be the same array."""
+) -> bool:
+    """Write ``matrix`` without one column to ``out``, which may be the same array.
+
+    Say whether the column was eliminated, which it is not if others determine it.
+    """
     pivot = matrix[column * size + column]
     eliminate = eliminate and pivot > floor
     row = out[len(out) - size :]
@@ -64,6 +106,7 @@ def _remove(
             for j in range(size - 1 - column):
                 target[j] = source[j] - factor * rest[j]
             at += size - 1
+    return eliminate
 
 
 def _invert(a: Floats, w: Floats, size: int) -> None:
@@ -126,17 +169,20 @@ def descend(
     best: float,
     max_nodes: int,
     regular: bool,
+    changes: int,
+    owners: Ints,
+    choices: Ints,
+    factors: Floats,
+    idle: Ints,
     conflicts: Ints,
     centre: Ints,
-    changes: int,
     pool_a: Floats,
     pool_w: Floats,
     scratch_a: Floats,
     scratch_w: Floats,
     starts: Ints,
     sizes: Ints,
-    owners: Ints,
-    choices: Ints,
+    ranks: Ints,
     ceilings: Floats,
     state: Ints,
 ) -> tuple[int, float]:
@@ -164,8 +210,10 @@ def descend(
             state[NODES] += 1
             return DEGENERATE, 0.0
         slope = a[d + size - 1] / dd
-        if slope > best + _TIE and _propagate(choice, OUT, conflicts, centre, changes) != _VIOLATED:
-            return BETTER, slope
+        rank, yy = ranks[top], a[y + size - 1] - slope * a[d + size - 1]
+        value = slope + factors[rank] * math.sqrt(max(yy * (1 / dd - 1), 0.0))
+        if value > best + _TIE and _propagate(choice, OUT, conflicts, centre, changes) != _VIOLATED:
+            return BETTER, value
         state[NODES] += 1
         if not regular or size == owners.shape[1] + 2:
             _invert(a, w, size)
@@ -177,7 +225,9 @@ def descend(
             drop_dd += a[d + j] * w[d + j]
             drop_dy += a[d + j] * wy
             drop_yy += ay * wy
-        ceiling = min(slope + _leamer(dd, 0.0, drop_dd, drop_dy, drop_yy), ceilings[top])
+        factor = factors[rank + size - 2]
+        ceiling = slope + _ceiling(dd, 0.0, yy, drop_dd, drop_dy, drop_yy, factor)
+        ceiling = min(ceiling, ceilings[top])
         state[TOP] -= 1
         if size == 2 or ceiling <= best + _TIE:
             continue
@@ -192,10 +242,12 @@ def descend(
             q = 1 / w[j * size + j] if w[j * size + j] > 0 else 0.0
             gain_dd, gain_dy, gain_yy = ad * ad * p, ad * ay * p, ay * ay * p
             loss_dd, loss_dy, loss_yy = wd * wd * q, wd * wy * q, wy * wy * q
-            taken = slope + _leamer(
-                dd - gain_dd, -gain_dy, drop_dd - gain_dd, drop_dy - gain_dy, drop_yy - gain_yy
+            rest_dd, rest_dy, rest_yy = drop_dd - gain_dd, drop_dy - gain_dy, drop_yy - gain_yy
+            taken = slope + _ceiling(
+                dd - gain_dd, -gain_dy, yy - gain_yy, rest_dd, rest_dy, rest_yy, factor
             )
-            left = slope + _leamer(dd, 0.0, drop_dd - loss_dd, drop_dy - loss_dy, drop_yy - loss_yy)
+            rest_dd, rest_dy, rest_yy = drop_dd - loss_dd, drop_dy - loss_dy, drop_yy - loss_yy
+            left = slope + _ceiling(dd, 0.0, yy, rest_dd, rest_dy, rest_yy, factor)
             # Split where the two children stay least above the best, or, while some set has no
             # estimate and so no bound, on the column that explains most of d.
             excess = max(taken - best, 0.0) + max(left - best, 0.0)
@@ -220,19 +272,23 @@ def descend(
         if both:
             for k in range(width):
                 source_a, source_w = (a, w) if k == 0 else (scratch_a, scratch_w)
-                _remove(source_a, scratch_a, size - k, column, likelier == IN, PIVOT_TOLERANCE)
+                rank += _remove(
+                    source_a, scratch_a, size - k, column, likelier == IN, PIVOT_TOLERANCE
+                )
                 _remove(source_w, scratch_w, size - k, column, likelier == OUT, 0.0)
         made = -likelier if both else likelier
         for k in range(width):
-            _remove(a, a, size - k, column, made == IN, PIVOT_TOLERANCE)
+            ranks[top] += _remove(a, a, size - k, column, made == IN, PIVOT_TOLERANCE)
             _remove(w, w, size - k, column, made == OUT, 0.0)
         choice[variable], sizes[top] = made, child
+        ranks[top] -= idle[variable] * (made == IN)
         ceilings[top] = min(ceiling, unlikely) if both else ceiling
         state[TOP] += 1
         if both:
             state[TOP] += 1
             start += child * child
             starts[top + 1], sizes[top + 1], ceilings[top + 1] = start, child, ceiling
+            ranks[top + 1] = rank - idle[variable] * (likelier == IN)
             for i in range(child * child):
                 pool_a[start + i], pool_w[start + i] = scratch_a[i], scratch_w[i]
             for j in range(child - 2):
@@ -249,6 +305,6 @@ def compiled() -> Callable[..., tuple[int, float]]:
     from numba import njit
     from numba.extending import register_jitable
 
-    for function in (_leamer, _remove, _invert, _propagate):
+    for function in (_ceiling, _joint_gain, _remove, _invert, _propagate):
         register_jitable(_nrt=False, error_model="numpy")(function)
     return njit(cache=True, _nrt=False, error_model="numpy")(descend)

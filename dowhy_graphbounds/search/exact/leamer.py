@@ -16,11 +16,14 @@ failed fit, so the bounds that it hides are never called exact.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ...estimators.linear.estimator import LinearEstimator
+from . import kernel
 from .kernel import DEGENERATE, FINISHED, IN, NODES, OUT, PAUSED, PIVOT_TOLERANCE, TOP, compiled
 
 _REGULAR_EIGENVALUE = 1e-5
@@ -30,20 +33,34 @@ _WORK_PER_RUN = 2e7
 class LeamerSearch:
     """The search for one bound: the greatest estimate if ``sign`` is 1, the least if it is -1.
 
-    ``linear.is_resolved`` must hold. Variables are numbered as in ``linear``.
+    ``linear.is_resolved`` must hold. Variables are numbered as in ``linear``. Each estimate is
+    first moved outwards by its spread times the ``factor`` for its residual degrees of freedom.
+    """
+
+    interpreted_work: ClassVar[int] = 700_000
+    """What this process may still do uncompiled: about 0.15 s, or 750 boxes of 25 variables.
+
+    Loading numba takes 0.7 s, and 4 s the first time. One small search should not wait for that,
+    and a process that goes on searching should not stay slow.
     """
 
     def __init__(
-        self, linear: LinearEstimator, required: Sequence[int], optional: Sequence[int], sign: int
+        self,
+        linear: LinearEstimator,
+        required: Sequence[int],
+        optional: Sequence[int],
+        sign: int,
+        factor: Callable[[float], float],
     ) -> None:
         self.sign, self._linear = sign, linear
         gram, self._scale = linear.pivoted
         self._regular = linear.least_eigenvalue > _REGULAR_EIGENVALUE
         self._optional = np.array(sorted(optional), dtype=np.int64)
-        owner = linear.design.owner
+        owner, idle, freedom = linear.design.owner, linear.design.idle, linear.design.n_rows - 1
         for column in np.flatnonzero(np.isin(owner, [-1, *required])):
             if gram[column, column] > PIVOT_TOLERANCE:
                 gram = gram - np.outer(gram[column], gram[column] / gram[column, column])
+                freedom -= not idle[column]
         columns = np.flatnonzero(np.isin(owner, self._optional))
         kept = [*columns, len(gram) - 2, len(gram) - 1]
         signs = np.array([*[1] * (len(kept) - 1), sign])
@@ -53,6 +70,11 @@ class LeamerSearch:
         self._pools = np.empty(room), np.empty(room), *np.empty((2, size * size + size))
         self._pools[0][: size * size] = (gram[np.ix_(kept, kept)] * np.outer(signs, signs)).ravel()
         self._starts, self._sizes = np.zeros(depth, np.int64), np.full(depth, size, np.int64)
+        self._ranks = np.zeros(depth, np.int64)
+        self._factors = np.array([factor(freedom - rank) for rank in range(size - 1)])
+        self._idle = np.bincount(owner[idle & (owner >= 0)], minlength=linear.n_variables)[
+            self._optional
+        ]
         self._owners = np.zeros((depth, size - 2), np.int64)
         self._owners[0] = np.searchsorted(self._optional, owner[columns])
         self._choices = np.zeros((depth, len(self._optional)), np.int64)
@@ -61,7 +83,8 @@ class LeamerSearch:
         self._conflicts = np.zeros(0, np.int64)
         self._centre, self._changes = np.zeros(len(self._optional), np.int64), 0
         self._best = self._found = -np.inf
-        self._nodes_per_run = int(_WORK_PER_RUN / size ** (2 if self._regular else 3)) + 1
+        work = size ** (2 if self._regular else 3)
+        self._nodes_per_run, self._work_per_node = int(_WORK_PER_RUN / work) + 1, work + 200
 
     @property
     def n_nodes(self) -> int:
@@ -77,10 +100,6 @@ class LeamerSearch:
         ceiling = self._ceilings[: self._state[TOP] + 1].max(initial=self._best)
         beyond = float(ceiling * self._scale if self._scale else 0)
         return self._linear.to_scale(self._linear.design.offset + self.sign * beyond)
-
-    def load(self) -> None:
-        """Compile the kernel, or read it from numba's cache on disk."""
-        self.run(0)
 
     def give_up(self) -> None:
         """End the search with nothing proven."""
@@ -108,31 +127,50 @@ class LeamerSearch:
         self._centre[[self._position(v) for v in outside]] = OUT
         self._changes = changes
 
-    def run(self, max_nodes: int | None = None) -> tuple[int, list[int], list[int]]:
+    def run(
+        self, max_nodes: int | None, loading: Callable[[], AbstractContextManager[None]]
+    ) -> tuple[int, list[int], list[int]]:
         """Search for a few milliseconds at most. Return why it stopped, and on which box.
 
         The box is given by the optional variables taken in and left out. With `BETTER`, those
         taken in make a set that beats the best; with `DEGENERATE`, no set in it has an estimate.
+        The compiled kernel is loaded, if it must be, within the context ``loading()``.
         """
-        event, self._found = compiled()(
-            self._best,
-            self._nodes_per_run if max_nodes is None else min(max_nodes, self._nodes_per_run),
-            self._regular,
-            self._conflicts,
-            self._centre,
-            self._changes,
-            *self._pools,
-            self._starts,
-            self._sizes,
-            self._owners,
-            self._choices,
-            self._ceilings,
-            self._state,
-        )
+        most = self._nodes_per_run
+        stop = self.n_nodes + (most if max_nodes is None else min(max_nodes, most))
+        event = self._interpret(stop)
+        if event == PAUSED and self.n_nodes < stop:
+            if not compiled.cache_info().currsize:
+                with loading():
+                    self._descend(compiled(), 0, np.asarray)
+            event = self._descend(compiled(), stop - self.n_nodes, np.asarray)
         if event in (FINISHED, PAUSED):
             return event, [], []
         choice = self._choices[self._state[TOP] + (event == DEGENERATE)]
         return event, self._optional[choice == IN].tolist(), self._optional[choice == OUT].tolist()
+
+    def _interpret(self, stop: int) -> int:
+        """Search in plain Python while the process's allowance lasts. The steps are the same."""
+        before, affordable = self.n_nodes, LeamerSearch.interpreted_work // self._work_per_node
+        if affordable <= 0 or compiled.cache_info().currsize:
+            return PAUSED
+        # Python reads the items of a memoryview several times faster than those of an array.
+        event = self._descend(kernel.descend, min(stop - before, affordable), memoryview)
+        LeamerSearch.interpreted_work -= (self.n_nodes - before) * self._work_per_node
+        return event
+
+    def _descend(self, descend: Callable[..., Any], nodes: int, view: Callable[[Any], Any]) -> int:
+        event, self._found = descend(
+            float(self._best),
+            nodes,
+            self._regular,
+            self._changes,
+            self._owners,
+            self._choices,
+            *map(view, (self._factors, self._idle, self._conflicts, self._centre, *self._pools)),
+            *map(view, (self._starts, self._sizes, self._ranks, self._ceilings, self._state)),
+        )
+        return int(event)
 
     def _position(self, variable: int) -> int:
         return int(np.searchsorted(self._optional, variable))

@@ -1,3 +1,4 @@
+import functools
 import itertools
 
 import networkx as nx
@@ -8,6 +9,7 @@ from sklearn.linear_model import LinearRegression
 
 import dowhy_graphbounds as gb
 from dowhy_graphbounds.graphs.witnesses import space
+from dowhy_graphbounds.search.exact import leamer
 from dowhy_graphbounds.search.exact import search as exact
 from tests import naive
 
@@ -226,3 +228,16 @@ def test_an_equivalence_class_too_large_to_list_is_bounded_exactly():
     free = bounds(data, confounders(data))
     assert result.exact
     assert result.new_effect == pytest.approx((min(free.lower, 0), max(free.upper, 0)))
+
+
+@pytest.mark.parametrize("kind", ["plain", "categorical", "collinear", "perfect fit"])
+def test_the_search_takes_the_same_steps_compiled_or_not(kind, monkeypatch):
+    data = with_awkward_columns(wide_data(8, 12), kind, np.random.default_rng(8))
+    compiled, runs = leamer.compiled(), []
+    for work in (10**9, 5000, 0):  # plain Python throughout, a change midway, and compiled
+        monkeypatch.setattr(leamer.LeamerSearch, "interpreted_work", work)
+        monkeypatch.setattr(leamer, "compiled", functools.cache(lambda: compiled))
+        result = bounds(data, confounders(data))
+        assert leamer.compiled.cache_info().currsize == (work < 10**9)
+        runs.append((result.new_effect, result.n_evaluations, result.trace, result.exact))
+    assert runs[0] == runs[1] == runs[2]
