@@ -5,6 +5,7 @@ Importing the package adds the method ``"graph_uncertainty_bounds"`` to DoWhy's
 """
 
 from . import datasets
+from .analysis.confounding import Confounding
 from .api.bounds import effect_bounds
 from .api.distribution import distribution_bounds
 from .errors import (
@@ -35,6 +36,7 @@ __all__ = [
     "Abilities",
     "BestFitting",
     "BudgetError",
+    "Confounding",
     "DataError",
     "DistributionBounds",
     "DoublyRobust",

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Hashable
 from typing import Any
 
+from ..analysis.confounding import is_boundable, unconfounded_bounds
 from ..analysis.interval import Interval
 from ..analysis.missing_edges import effects
 from ..evidence.kept import Kept
@@ -155,6 +156,8 @@ def assemble(
         scale=query.scale,
         _findings=(*[_DISCOVERED] * knowledge.discovered, *findings),
         _study=study,
+        confounding=study.strength,
+        unconfounded_bounds=unconfounded_bounds(study) if study.strength else None,
         _run=_run(request, scorer),
         _drawn_unidentified=request.drawn is not None
         and not find_cycle(study.reference)
@@ -185,6 +188,7 @@ def _run(request: Request, scorer: Scorer) -> dict[str, Any]:
     return {
         "random_seed": options.random_seed,
         "rows": table.n_rows,
+        "boundable": is_boundable(scorer),
         "weights": options.weights,
         "cluster": options.cluster,
         "clusters": table.n_clusters if clustered else None,

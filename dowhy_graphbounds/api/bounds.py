@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..analysis.confounding import Confounding
 from ..data.table import check_names
 from ..data.variables import check_variables
 from ..evidence.options import BestFitting
@@ -46,6 +47,7 @@ def effect_bounds(
     scale: str = "difference",
     variables: Mapping[Hashable, Iterable[Hashable]] | None = None,
     missing: str = "raise",
+    confounding: Confounding | None = None,
     max_evaluations: int | None = None,
     time_limit: float | None = None,
     random_seed: int = 0,
@@ -103,6 +105,8 @@ def effect_bounds(
     missing : {"raise", "drop", "keep"}
         ``"drop"`` leaves incomplete rows out of every fit. ``"keep"`` hands missing covariates
         to an estimator that can take them.
+    confounding : Confounding, optional
+        The bounds and the interval then cover every hidden confounder up to this strength too.
     max_evaluations : int, optional
         The search makes at most so many fits: by default 1,000, or any number of linear ones.
     time_limit : float, optional

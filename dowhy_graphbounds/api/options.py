@@ -9,6 +9,7 @@ from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
 
+from ..analysis.confounding import Confounding
 from ..data.query import SCALES
 from ..errors import OptionError, check_choice, refuse_unknown
 from ..estimators.choose import check_estimator
@@ -65,6 +66,7 @@ class Options:
     cluster: Hashable | None = None
     scale: str = "difference"
     variables: Mapping[Hashable, Iterable[Hashable]] | None = None
+    confounding: Confounding | None = None
     max_evaluations: int | None = None
     time_limit: float | None = None
     random_seed: int = 0

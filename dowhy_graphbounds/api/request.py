@@ -164,6 +164,7 @@ def requests_for(
             latent=doubt.knowledge.latent_mask,
             given=names.among(given),
             modifiers=names.among(nodes_of((*modifiers, *matched_on), owners)),
+            hidden=options.confounding is not None,
             regressions=several and units.kind == "ate" and _is_linear(options, settings),
         )
         knowledge = conditioning.doubt.with_path(treatments, outcome).knowledge

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from ..analysis.confounding import strength_of
 from ..analysis.interval import union_interval
 from ..errors import BudgetError, DataError, EstimatorError, UnidentifiedError
 from ..estimators.protocol import abilities_of
@@ -71,11 +72,15 @@ def prepare(request: Request) -> tuple[Request, Problem]:
 def bound(request: Request, problem: Problem) -> EffectBounds:
     level, dags = request.level, problem.dags
     try:
+        if (hidden := request.options.confounding) is not None:
+            problem.strength = strength_of(hidden, problem, request.drawn)
         solution = _search(request, problem)
         interval = None if level is None else union_interval(problem, solution, float(level))
         reference = request.drawn or union(dags.sure, dags.undirected)
         found = problem.scorer, solution, reference, problem.budget.renewed()
-        study = Study(request.knowledge.graphs, problem.rule, *found, evidence=request.evidence)
+        study = Study(
+            request.knowledge.graphs, problem.rule, *found, request.evidence, problem.strength
+        )
         return assemble(request, study, problem, interval)
     finally:
         problem.scorer.release()
@@ -99,7 +104,10 @@ def _search(request: Request, problem: Problem) -> Solution:
         raise BudgetError("time ran out before any graph was found. Raise time_limit.")
     if latent := request.knowledge.latent:
         cause = f"in each, no observed set blocks confounding by the latent {listed(latent)}"
-        mend = "Make an edge out of a latent node uncertain, or estimate with an instrument."
+        mend = (
+            "State how strong that confounding may be with confounding=Confounding(...), make an "
+            "edge out of a latent node uncertain, or estimate with an instrument."
+        )
     else:
         cause = "in each, one treatment descends from a mediator of another, or from the outcome"
         mend = "Use the linear estimator with target_units='ate', which regresses along the DAG."

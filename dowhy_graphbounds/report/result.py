@@ -5,21 +5,26 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 import pandas as pd
 from dowhy.causal_refuter import CausalRefutation
 
+from ..analysis import robustness
 from ..analysis.breakdown import first_crossing, steps
 from ..analysis.influence import edge_influences
 from ..analysis.missing_edges import missing_edges
 from ..errors import GraphBoundsError, OptionError, check_choice, check_finite
 from ..graphs.classes.partial import PartialGraph
+from ..search.strength import Strength
 from ..search.study import Study
 from . import tables, text
 from .edits import Edit, edits_between
 from .rows import Breakdown, Failure, Row
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 REFUTATION_TYPE = "Refute: Graph misspecification"
 
@@ -61,6 +66,9 @@ class EffectBounds(CausalRefutation):
         The user's estimate, and the drawn graph's effect under the adjustment rule; or None.
     scale
         ``"difference"``, ``"ratio"`` or ``"odds_ratio"``. A ratio's errors are of its logarithm.
+    confounding, unconfounded_bounds
+        With ``confounding=``, its ``r2_treatment`` and ``r2_outcome``, and the bounds that doubt
+        about the graph gives alone. ``lower`` and ``upper`` then allow for both.
     trace
         Rows of a step of the search, and the lower and upper bound after it.
     """
@@ -106,6 +114,8 @@ class EffectBounds(CausalRefutation):
     _study: Study | Callable[[], Study] | None
     scale: str = "difference"
     _findings: tuple[str, ...] = ()
+    confounding: Strength | None = None
+    unconfounded_bounds: tuple[float, float] | None = None
     _drawn_unidentified: bool = False
     _run: dict[str, Any] = field(default_factory=dict)
     _answers: dict[str, pd.DataFrame] = field(default_factory=dict)
@@ -235,15 +245,87 @@ class EffectBounds(CausalRefutation):
         with self._resumed() as study:
             return missing_edges(study, self.knowledge.names, alpha)
 
-    def plot(self, kind: str = "curve", ax: Any = None, **options: Any) -> Any:
-        """Draw on matplotlib axes, and return them.
+    def robustness_value(self, threshold: float = NO_EFFECT, alpha: float | None = None) -> float:
+        """Return the least hidden confounding that takes some graph's estimate to a threshold.
 
-        ``kind`` is ``"curve"`` (the effect of each set, above the variables that it adjusts for),
-        ``"graph"``, ``"witnesses"``, ``"influence"``, ``"edits"`` or ``"trace"``.
+        Parameters
+        ----------
+        threshold : float
+            The default is no effect.
+        alpha : float, optional
+            If given, it is enough that the interval at the level ``1 - alpha`` gets there.
+
+        Returns
+        -------
+        float
+            The share of the residual variance of both treatment and outcome that confounders must
+            explain, a graph's latent nodes among them. It is 0 if a graph alone gets there, and 1
+            if nothing does. A warning says so if some graphs could not be checked.
+
+        Raises
+        ------
+        EstimatorError
+            Unless the estimator is the linear, the additive or the doubly robust one.
+        OptionError
+            For a ratio, a mean, several treatments, or a least squares ATT or ATC.
+
+        References
+        ----------
+        Cinelli and Hazlett (2020), "Making sense of sensitivity: extending omitted variable bias".
         """
+        with self._resumed() as study:
+            return robustness.robustness_value(study, self._threshold(threshold), alpha)
+
+    def robustness_by_edits(
+        self, threshold: float = NO_EFFECT, alpha: float | None = None
+    ) -> pd.DataFrame:
+        """Return `robustness_value` within 0, 1, 2, ... edits of the graph as drawn.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are ``edits``, ``robustness_value`` and ``exact``. The value is nan where
+            no graph of the class is that near.
+        """
+        with self._resumed() as study:
+            return robustness.robustness_by_edits(study, self._threshold(threshold), alpha)
+
+    def plot(
+        self,
+        kind: str = "curve",
+        ax: Any = None,
+        *,
+        view: str | None = None,
+        max_sets: int | None = None,
+        max_variables: int | None = None,
+        max_edges: int | None = None,
+        threshold: float | None = None,
+        **unknown: Any,
+    ) -> Axes:
+        """Draw the result.
+
+        Parameters
+        ----------
+        kind : {"curve", "graph", "witnesses", "influence", "edits", "confounding", "trace"}
+            The curve shows the effect of each set, above the variables that it adjusts for.
+        ax : matplotlib.axes.Axes, optional
+            The default is a new figure.
+        view : str, optional
+            This chooses how much of a graph, or of the witnesses, is shown.
+        max_sets, max_variables, max_edges : int, optional
+            These limit the curve's columns and rows, and the rows of the influence plot.
+        threshold : float, optional
+            The plots of edits and of confounding mark where this value is reached.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        named = ("view", "max_sets", "max_variables", "max_edges", "threshold")
+        given = {k: value for k, value in locals().items() if k in named and value is not None}
         from .plots import plot_result
 
-        return plot_result(self, kind, ax, **options)
+        return plot_result(self, kind, ax, **given, **unknown)
 
     __str__ = __repr__ = summary
 

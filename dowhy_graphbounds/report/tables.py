@@ -14,6 +14,7 @@ from ..analysis.breakdown import Step
 from ..analysis.influence import EdgeInfluence
 from ..graphs.names import Names
 from ..search.problem import SIDES
+from ..search.strength import Strength
 
 if TYPE_CHECKING:
     from .result import EffectBounds
@@ -86,6 +87,8 @@ def plain(value: Any) -> Any:
         return value
     if isinstance(value, nx.DiGraph):
         return {"nodes": plain(list(value)), "edges": plain(list(value.edges))}
+    if isinstance(value, Strength):
+        return plain(vars(value))
     if hasattr(value, "_asdict"):
         return plain(value._asdict())
     if isinstance(value, Mapping):

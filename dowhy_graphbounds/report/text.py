@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..graphs.classes.partial import PartialGraph
 from ..phrases import counted, listed, number, number_format, values_text
+from . import confounding
 from .edits import conditions
 
 if TYPE_CHECKING:
@@ -37,6 +38,8 @@ def cautions(result: EffectBounds) -> list[str]:
     """What must be read before the numbers."""
     opening = "These bounds cover only the graphs in which the effect is identified"
     meaning = "no observed adjustment set is valid, and the effect could be anything."
+    if result.confounding is None and result.knowledge.latent:
+        meaning += " To bound it, say how strong the confounding may be with confounding=."
     if result._drawn_unidentified:
         return [f"{opening}, and the graph as drawn is not one of them. There {meaning}"]
     if not result.unidentified:
@@ -59,9 +62,13 @@ def figures(result: EffectBounds) -> list[tuple[str, str, str]]:
     status = (
         f"exact, over every {scope}" if result.exact else f"not exact, sought over every {scope}"
     )
+    if result.confounding is not None:
+        status += ", and hidden confounding as below"
     rows.append(
         (f"{noun} bounds" if len(noun) < 8 else "Bounds", _span(show, result.new_effect), status)
     )
+    if alone := result.unconfounded_bounds:
+        rows.append(("Graphs alone", _span(show, alone), "with no hidden confounding"))
     if not result.exact and result.outer_bounds is not None:
         rows.append(
             ("Outer bounds", _span(show, result.outer_bounds), "proven: no graph lies outside")
@@ -74,7 +81,7 @@ def figures(result: EffectBounds) -> list[tuple[str, str, str]]:
 
 def verdict(result: EffectBounds) -> list[str]:
     """The finding, in sentences that an analyst can paste into a report."""
-    compares, varies = result.control_value is not None, result.lower < result.upper
+    compares, varies = result.control_value is not None, _graphs_differ(result)
     sentences = []
     if result._drawn_unidentified:
         when = f", as when {result._conditions[0]}" * bool(result._conditions[0])
@@ -84,9 +91,11 @@ def verdict(result: EffectBounds) -> list[str]:
         )
     elif compares and result.confidence_interval is not None:
         sentences.append(_interval(result, *result.confidence_interval))
+    if result.confounding is not None:
+        sentences.append(confounding.verdict(result, result.confounding))
     if result.exact and not varies:
         sentences.append(_one_fit(result))
-    elif compares and not result._drawn_unidentified:
+    elif compares and not result._drawn_unidentified and result.confounding is None:
         sentences.append(_sign(result))
     if varies:
         for word, when in zip(("Lowest ", "Highest"), result._conditions, strict=True):
@@ -108,7 +117,6 @@ def verdict(result: EffectBounds) -> list[str]:
 
 def fine_print(result: EffectBounds) -> list[str]:
     """The method, the notes and the assumptions."""
-    beyond = " beyond the latent nodes" if result.knowledge.latent else ""
     chosen = "the parents of the treatment" if result.adjustment == "parent" else "the optimal set"
     weights, cluster = result._run.get("weights"), result._run.get("cluster")
     weighted = "" if weights is None else f" with the weights in {weights}"
@@ -119,9 +127,10 @@ def fine_print(result: EffectBounds) -> list[str]:
         f"{chosen}.",
         f"The bounds were found by {result._method} in {work}.",
         *result.notes,
-        f"This assumes that the true graph is among those considered, that there is no hidden "
-        f"confounding{beyond}, that the {rows} are independent of one another, and that the "
+        f"This assumes that the true graph is among those considered, that "
+        f"{confounding.assumption(result)}, that the {rows} are independent of one another, and that the "
         "estimator's model is right.",
+        *confounding.advice(result),
     ]
 
 
@@ -154,8 +163,16 @@ def _interval(result: EffectBounds, low: float, high: float) -> str:
         return f"The {sign} of the effect is not settled: the {name} {side}, but omits some graphs."
     if not result.exact:
         return f"The {name} {side} for the graphs that the search reached."
-    doubts = "doubt about the graph and " * (result.lower < result.upper) + "sampling error"
+    hidden = ["hidden confounding"] * (result.confounding is not None)
+    doubts = listed(
+        ["doubt about the graph"] * _graphs_differ(result) + hidden + ["sampling error"]
+    )
     return f"The {name}, which allows for {doubts}, {side}."
+
+
+def _graphs_differ(result: EffectBounds) -> bool:
+    lower, upper = result.unconfounded_bounds or (result.lower, result.upper)
+    return lower < upper
 
 
 def _one_fit(result: EffectBounds) -> str:
@@ -197,6 +214,9 @@ def _sign(result: EffectBounds) -> str:
 
 
 def _sources_of_doubt(result: EffectBounds) -> Iterator[str]:
+    if result.exact and result.unconfounded_bounds:
+        yield confounding.split(result, result.unconfounded_bounds)
+        return
     if result.confidence_interval is None:
         return
     if not result.exact:
