@@ -81,10 +81,17 @@ def assemble(
             with_removals_reversed(study.reference, witnesses[side]),
         )
         same = study.graphs.has(turned, study.rule, recipe)
-        words = conditions(edits(side), or_reversed=same)
+        told = edits(side)
+        if isinstance(study.graphs, Kept):
+            # The data call for most of a kept graph's edges, and those tell nothing of the bound.
+            roles, shared = {*query.treatments, query.outcome}, edits(-side)
+            told = tuple(edit for edit in told if edit not in shared and roles & {*edit[1:]})
+        words = conditions(told, or_reversed=same)
         if recipe == NO_PATH:
             cut = f"no path leads from {listed(query.treatments)} to {query.outcome}"
             return f"{words}, and {cut}" if words else cut
+        if not words and edits(side) and is_set(recipe):
+            return f"the graph calls for adjusting for {listed(names.of(recipe)) or 'nothing'}"
         return words
 
     drawn_recipe, drawn_effect = _drawn(request, study)

@@ -128,8 +128,8 @@ def fine_print(result: EffectBounds) -> list[str]:
         f"The bounds were found by {result._method} in {work}.",
         *result.notes,
         f"This assumes that the true graph is among those considered, that "
-        f"{confounding.assumption(result)}, that the {rows} are independent of one another, and that the "
-        "estimator's model is right.",
+        f"{confounding.assumption(result)}, that the {rows} are independent of one another, and "
+        "that the estimator's model is right.",
         *confounding.advice(result),
     ]
 
@@ -149,7 +149,7 @@ def unreached(result: EffectBounds, threshold: float) -> str:
 def describe_class(knowledge: PartialGraph, *, identified: bool = False) -> str:
     """Return words that follow "every", such as "graph with up to 2 wrong edges"."""
     graphs, names = knowledge.graphs, knowledge.names
-    kept = " and ".join(graphs.conditions(names))
+    kept = ", and ".join(graphs.conditions(names))
     return "identified " * identified + graphs.describe(names) + f" in which {kept}" * bool(kept)
 
 

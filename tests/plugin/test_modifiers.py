@@ -151,7 +151,7 @@ def test_the_summary_names_the_main_effect_that_the_estimate_lacks(hidden_mediat
 
 def test_what_a_class_leaves_out_is_in_the_headline_and_in_an_empty_breakdown(hidden_mediator):
     result = hidden_mediator.refute_estimate(method=METHOD, target_units="x > 0")
-    words = "1 wrong edge in which some path leads from t to y and x is not affected by t"
+    words = "1 wrong edge in which some path leads from t to y, and x is not affected by t"
     assert words in " ".join(result.summary().split("95%")[0].split())
     with pytest.warns(UserWarning, match=words):
         assert result.breakdown(-50) is None

@@ -100,7 +100,7 @@ def estimate_by(how, model):
 @pytest.mark.parametrize("how", ["default", "regression", "glm", "dml"])
 def test_a_very_wide_interval_holds_the_true_effect(how, rule):
     rng = np.random.default_rng([len(how), len(rule), ord(how[1])])
-    rounds, rows = naive.ROUNDS * {"default": 20, "regression": 8}.get(how, 1) // 10, 3000
+    rounds, rows = naive.ROUNDS * {"default": 20, "regression": 8}.get(how, 4) // 10, 3000
     for round_ in range(rounds):
         graph, edits = random_graph(rng), round_ % 3
         drawn = misdrawn(rng, graph, edits)
