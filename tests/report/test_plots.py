@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
-from matplotlib.text import Text
+from matplotlib.patches import FancyBboxPatch
+from matplotlib.text import Annotation, Text
 
 import dowhy_graphbounds as gb
-from dowhy_graphbounds.report.plots import ring
 from dowhy_graphbounds.report.plots.wording import labels
 from tests.report import results
 from tests.report.results import ODD_NAMES, SHAPES, result
@@ -45,10 +45,27 @@ def lines(ax, label):
 
 
 def arrows(ax, label):
-    """Return the edges of one kind, by the names written at their ends."""
-    name_at = {text.xy: text.get_text() for text in ax.texts if text.xycoords == "data"}
-    drawn = [patch._posA_posB for patch in ax.patches if patch.get_label() == label]
-    return {(name_at[source], name_at[target]) for source, target in drawn}
+    """Return the edges of one kind, by the names in the boxes nearest to their ends."""
+    named = boxes(ax)
+
+    def nearest(point):
+        gaps = {
+            n: np.maximum(np.maximum(b.min - point, point - b.max), 0) for n, b in named.items()
+        }
+        return min(gaps, key=lambda name: np.hypot(*gaps[name]))
+
+    paths = [patch._path_original for patch in ax.patches if patch.get_label() == label]
+    return {(nearest(path.vertices[0]), nearest(path.vertices[-1])) for path in paths}
+
+
+def boxes(ax):
+    """Return each node's frame, by the name written in it."""
+    frames = [patch.get_bbox() for patch in ax.patches if isinstance(patch, FancyBboxPatch)]
+    names = [text for text in ax.texts if not isinstance(text, Annotation)]
+    return {
+        text.get_text(): next(box for box in frames if box.contains(*text.get_position()))
+        for text in names
+    }
 
 
 def rows(top):
@@ -185,7 +202,7 @@ def test_each_kind_of_edge_differs_in_more_than_colour():
     ax = knowledge.plot(blank(), treatment="t", outcome="Y")
     drawn = {kind: arrows(ax, kind) for kind in ("sure", "uncertain", "undirected")}
     assert drawn == {"sure": {("t", "Y")}, "uncertain": {("u", "t")}, "undirected": {("a", "b")}}
-    keys = ax.get_legend().legend_handles
+    keys = ax.get_legend().get_lines()
     assert len({(k.get_linestyle(), k.get_linewidth(), k.get_marker()) for k in keys}) == len(keys)
     assert "latent" in words(ax)
 
@@ -211,15 +228,6 @@ def test_a_huge_graph_names_some_nodes_and_says_so():
     assert "of 300 nodes are named" in words(ax)
 
 
-def test_the_ring_gives_each_node_a_place_of_its_own():
-    for seed in range(60):
-        graph = nx.gnp_random_graph(1 + seed % 12, 0.3, seed=seed, directed=True)
-        roles = ring.Roles([0], [1]) if seed % 2 and len(graph) > 1 else ring.Roles()
-        places = ring.arrange(list(graph), graph.edges, roles)
-        assert set(places) == set(graph) and len(set(places.values())) == len(graph)
-        assert np.allclose(np.hypot(*np.transpose(list(places.values()))), 1)
-
-
 def test_names_are_not_cut_so_that_two_look_alike():
     names = [f"{'a' * 30}{middle}{'z' * 30}" for middle in "12"] + ["b" * 60]
     short = labels(names)
@@ -232,7 +240,7 @@ def test_each_witness_is_drawn_whole_with_its_edits_marked(shape):
     panels = found.plot("witnesses", blank()).figure.axes
     for panel, side in zip(panels, ("lower", "upper"), strict=True):
         graph, edits = getattr(found, f"{side}_graph"), getattr(found, f"{side}_edits")
-        present = ("unchanged", "added", "oriented", "reversed (new direction)")
+        present = ("unchanged", "causal path", "added", "oriented", "reversed (new direction)")
         assert set().union(*(arrows(panel, kind) for kind in present)) == set(graph.edges)
         for kind in ("added", "removed", "oriented"):
             assert arrows(panel, kind) == {edit[1:] for edit in edits if edit.kind == kind}

@@ -20,16 +20,17 @@ from ...graphs.names import Edge
 from ...phrases import counted
 from ..edge_groups import ADDABLE, DRAWN, SURE, UNCERTAIN, UNDIRECTED, edge_groups
 from ..text import describe_class
-from . import ring, style
+from . import diagram, style
 from .canvas import Layout, room, single, text_width, wrap
-from .ring import Roles, Stroke
+from .diagram import Roles, Stroke
+from .focus import Part, focus
 from .style import BLUE, GREY, LARGE, LITERAL, SMALL, TINY, VERMILLION
 from .wording import labels
 
 if TYPE_CHECKING:
     from ..result import EffectBounds
 
-_FEW_ARROWS, _MOST_ARROWS = 120, 400
+_FEW_DOUBTS, _FEW_ARROWS, _MOST_ARROWS = 30, 120, 400
 _MOST_NODES_WITH_MARKERS = 60
 _CELLS = {SURE: "s", DRAWN: "o", UNCERTAIN: "o", UNDIRECTED: "D", ADDABLE: "+"}
 
@@ -70,18 +71,38 @@ def plot_knowledge(
     )
     as_matrix = bool(nodes) and (view == "matrix" or (view == "auto" and crowded))
 
-    ax = single(ax, _matrix_inches(nodes) if as_matrix else ring.inches(nodes))
-    layout, strokes = Layout(ax), _strokes()
+    strokes = _strokes(bool(groups[DRAWN]))
     if as_matrix:
+        ax = single(ax, _matrix_inches(nodes))
+        layout = Layout(ax)
         keys, cut = _draw_matrix(ax, nodes, groups, strokes, roles)
-        notes += [] if hidden else ["An empty cell is a forbidden edge."]
-    else:
-        places = ring.arrange(nodes, [edge for group in groups.values() for edge in group], roles)
-        keys, cut = ring.draw(ax, places, {strokes[kind]: groups[kind] for kind in groups}, roles)
+        _entitle(ax, knowledge)
+        layout.caption(
+            ax, keys, [*notes, *["An empty cell is a forbidden edge."] * (not hidden), *cut]
+        )
+        return ax
+
+    ordered = [edge for group in groups.values() for edge in group]
+    part = Part(nodes, edges, [])
+    if view == "auto":
+        doubted = [*groups[UNCERTAIN], *groups[UNDIRECTED]]
+        turned = [(b, a) for a, b in groups[UNDIRECTED]]
+        part = focus(nodes, ordered + turned, roles, doubted if len(doubted) <= _FEW_DOUBTS else ())
+    shown = {strokes[kind]: [e for e in group if e in part.edges] for kind, group in groups.items()}
+    ordered = [edge for edge in ordered if edge in part.edges]
+    boxes = diagram.arrange(part.nodes, ordered, roles, getattr(knowledge, "positions", {}))
+    ax = single(ax, boxes.inches)
+    layout = Layout(ax)
+    ax.set_axis_off()
+    _entitle(ax, knowledge)
+    layout.caption(ax, diagram.keys(boxes, shown, roles), [*notes, *part.notes])
+    diagram.draw(ax, boxes, shown, roles)
+    return ax
+
+
+def _entitle(ax: Axes, knowledge: PartialGraph) -> None:
     title = wrap(f"Every {describe_class(knowledge)}", 1.1 * room(ax)[0], LARGE)
     ax.set_title(title, fontsize=LARGE, **LITERAL)
-    layout.caption(ax, keys, [*notes, *cut])
-    return ax
 
 
 def _nodes(knowledge: PartialGraph, given: Any, option: str) -> list[Hashable]:
@@ -89,12 +110,15 @@ def _nodes(knowledge: PartialGraph, given: Any, option: str) -> list[Hashable]:
     return [knowledge.nodes[knowledge.names.index(name, option)] for name in names]
 
 
-def _strokes() -> dict[str, Stroke]:
+def _strokes(drawn: bool) -> dict[str, Stroke]:
+    """Edges in doubt stand out from the sure ones, unless the whole drawing is in doubt."""
     return {
-        SURE: Stroke(SURE, style.ink(), 0.8),
-        DRAWN: Stroke(DRAWN, VERMILLION, 0.9, style.DASHED),
-        UNCERTAIN: Stroke(UNCERTAIN, VERMILLION, 1.0, style.DASHED),
-        UNDIRECTED: Stroke(UNDIRECTED, BLUE, 2.0, head=False),
+        SURE: Stroke(SURE, style.ink(), 1.8)
+        if drawn
+        else Stroke(SURE, style.ink(), 0.7, plain=True),
+        DRAWN: Stroke(DRAWN, VERMILLION, 0.7, plain=True),
+        UNCERTAIN: Stroke(UNCERTAIN, VERMILLION, 1.2, style.DASHED),
+        UNDIRECTED: Stroke(UNDIRECTED, BLUE, 2.0, marks=("tail", "tail")),
         ADDABLE: Stroke(ADDABLE, style.GREEN, 1.2, style.DOTTED),
     }
 

@@ -1,81 +1,118 @@
-"""The two graphs that attain the bounds, side by side, with their edits marked."""
+"""The two graphs that attain the bounds, with their edits marked."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 from matplotlib.axes import Axes
 
+from ...errors import check_choice
 from ...graphs.names import Edge
-from ...phrases import counted, number_format
+from ...phrases import counted, listed, number_format
 from ..edits import Edit
-from . import ring, style
+from . import diagram, style
 from .canvas import Layout, panels
-from .ring import Roles, Stroke
+from .diagram import Boxes, Roles, Stroke
+from .focus import Part, causal_edges, focus
 from .style import LARGE, LITERAL
-from .wording import caveats
+from .wording import caveats, labels
 
 if TYPE_CHECKING:
     from ..result import EffectBounds
 
-_MOST_UNCHANGED = 250
-_UNCHANGED = Stroke("unchanged", "#A8A8A8", 0.6)
+SIDES = "lower", "upper"
+_UNCHANGED = Stroke("unchanged", style.GREY, 0.7, plain=True)
 _EDITS = {
-    "removed": Stroke("removed", style.VERMILLION, 1.4, style.DOTTED),
-    "added": Stroke("added", style.BLUE, 1.6),
+    "removed": Stroke("removed", style.VERMILLION, 1.5, style.DOTTED),
+    "added": Stroke("added", style.BLUE, 2.2),
     "reversed": Stroke("reversed (new direction)", style.PURPLE, 1.8, style.DASH_DOTTED),
     "oriented": Stroke("oriented", style.GREEN, 1.6, style.DASHED),
 }
 
 
-def plot_witnesses(result: EffectBounds, ax: Any) -> Axes:
-    nodes = result.knowledge.nodes
-    width, height = ring.inches(nodes)
-    left, right = panels(ax, (2 * width, height + 0.2), [1, 1], across=True)
-    layout = Layout(left, right)
-    roles = Roles(result.treatments, [result.outcome], result.knowledge.latent)
-    # One arrangement for both, so that the eye can go from one to the other.
-    places = ring.arrange(nodes, [*result.lower_graph.edges, *result.upper_graph.edges], roles)
-    show, captions = number_format(result.lower, result.upper), []
-    start = "the sure edges" if result.drawn_graph is None else "the graph as drawn"
-    for panel, side in ((left, "lower"), (right, "upper")):
-        graph, edits = getattr(result, f"{side}_graph"), getattr(result, f"{side}_edits")
+def plot_witnesses(result: EffectBounds, ax: Any, *, view: str = "auto") -> Axes:
+    check_choice("view", view, ("auto", "arrows"))
+    part, boxes = shared_layout(result, view)
+    width, height = boxes.inches
+    across = width < 1.5 * height or width < 5
+    inches = (2 * width, height + 0.2) if across else (width, 2 * height)
+    both = panels(ax, inches, [1, 1], across=across, gap=0.5)
+    draw_witnesses(result, dict(zip(SIDES, both, strict=True)), part, boxes)
+    return both[0]
+
+
+def shared_layout(result: EffectBounds, view: str = "auto") -> tuple[Part, Boxes]:
+    """Return one arrangement for both witnesses, so that the eye can go from one to the other."""
+    roles, nodes = _roles(result), result.knowledge.nodes
+    edits = *result.lower_edits, *result.upper_edits
+    edges = [*result.lower_graph.edges, *result.upper_graph.edges, *map(_shown, edits)]
+    adjusted = {*(result.lower_adjustment_set or ()), *(result.upper_adjustment_set or ())}
+    part = Part(nodes, set(edges), [])
+    if view == "auto":
+        part = focus(nodes, edges, replace(roles, adjusted=adjusted), [*map(_shown, edits)])
+    # The drawing sets the causal order, so that a reversed edge stands out by pointing back.
+    drawn = [
+        (e.source, e.target) for e in edits if e.kind == "reversed" and _shown(e) in part.edges
+    ]
+    edges = drawn + [edge for edge in edges if edge in part.edges]
+    return part, diagram.arrange(
+        part.nodes, edges, roles, getattr(result.knowledge, "positions", {})
+    )
+
+
+def draw_witnesses(
+    result: EffectBounds, axes: Mapping[str, Axes], part: Part, boxes: Boxes
+) -> None:
+    """Draw the witness of each side that has axes. The axes are of one figure."""
+    layout, show = Layout(*axes.values()), number_format(result.lower, result.upper)
+    pictures = []
+    for side, panel in axes.items():
         adjusted = getattr(result, f"{side}_adjustment_set")
-        edges, cut = _edges(graph, edits, roles)
-        keys, unnamed = ring.draw(panel, places, edges, replace(roles, adjusted=adjusted or ()))
+        roles, edges = replace(_roles(result), adjusted=adjusted or ()), _edges(result, side, part)
         title = f"{side.capitalize()} bound: {show(getattr(result, side))}"
         panel.set_title(title + " (not exact)" * (not result.exact), fontsize=LARGE, **LITERAL)
-        count = sum(edit.kind != "oriented" for edit in edits)
-        if adjusted is not None:
-            how = f"Adjusts for {counted(len(adjusted), 'variable') if adjusted else 'nothing'}."
-        elif any(nx.has_path(graph, name, result.outcome) for name in result.treatments):
-            how = "Estimated by regressions along the DAG."
-        else:
-            how = "No path leads from the treatment to the outcome."
-        distance = [f"{counted(count, 'edit')} from {start}."] * (count > 0 or not edits)
-        notes = [*distance, how, *cut, *unnamed]
-        captions.append((panel, keys, notes + caveats(result) * (panel is left)))
-    for caption in captions:
-        layout.caption(*caption)
-    return left
+        panel.set_axis_off()
+        pictures.append((panel, edges, roles, _notes(result, side, part)))
+    for at, (panel, edges, roles, notes) in enumerate(pictures):
+        notes += [*part.notes, *caveats(result)] * (at == 0)
+        layout.caption(panel, diagram.keys(boxes, edges, roles), notes)
+    for panel, edges, roles, _ in pictures:
+        diagram.draw(panel, boxes, edges, roles)
 
 
-def _edges(
-    graph: nx.DiGraph, edits: Sequence[Edit], roles: Roles
-) -> tuple[dict[Stroke, list[Edge]], list[str]]:
-    marked: dict[Stroke, list[Edge]] = {stroke: [] for stroke in _EDITS.values()}
-    for kind, source, target in edits:
-        marked[_EDITS[kind]].append((target, source) if kind == "reversed" else (source, target))
-    edited = {edge for edges in marked.values() for edge in edges}
-    unchanged, notes = [edge for edge in graph.edges if edge not in edited], []
-    if len(unchanged) > _MOST_UNCHANGED:
-        ends, total = {*roles.treatments, *roles.outcomes}, len(unchanged)
-        unchanged = [edge for edge in unchanged if ends.intersection(edge)][:_MOST_UNCHANGED]
-        notes.append(
-            f"Only {len(unchanged)} of {total:,} unchanged edges are shown, all at the treatment "
-            "or the outcome."
-        )
-    return {_UNCHANGED: unchanged, **marked}, notes
+def _roles(result: EffectBounds) -> Roles:
+    return Roles(result.treatments, [result.outcome], result.knowledge.latent)
+
+
+def _shown(edit: Edit) -> Edge:
+    return (edit.target, edit.source) if edit.kind == "reversed" else (edit.source, edit.target)
+
+
+def _edges(result: EffectBounds, side: str, part: Part) -> dict[Stroke, list[Edge]]:
+    graph, causal = getattr(result, f"{side}_graph"), Stroke("causal path", style.ink(), 1.3)
+    strokes = dict.fromkeys(graph.edges, _UNCHANGED)
+    strokes |= dict.fromkeys(causal_edges(graph, _roles(result)), causal)
+    strokes |= {_shown(edit): _EDITS[edit.kind] for edit in getattr(result, f"{side}_edits")}
+    return {
+        stroke: [edge for edge, its in strokes.items() if its is stroke and edge in part.edges]
+        for stroke in (_UNCHANGED, causal, *_EDITS.values())
+    }
+
+
+def _notes(result: EffectBounds, side: str, part: Part) -> list[str]:
+    graph, edits = getattr(result, f"{side}_graph"), getattr(result, f"{side}_edits")
+    adjusted = getattr(result, f"{side}_adjustment_set")
+    if adjusted is not None:
+        how = f"Adjusts for {counted(len(adjusted), 'variable') if adjusted else 'nothing'}"
+        unseen = labels(sorted(adjusted.difference(part.nodes), key=str)).values()
+        how += f" (not shown: {listed(unseen, most=5)})." if unseen else "."
+    elif any(nx.has_path(graph, name, result.outcome) for name in result.treatments):
+        how = "Estimated by regressions along the DAG."
+    else:
+        how = "No path leads from the treatment to the outcome."
+    count = sum(edit.kind != "oriented" for edit in edits)
+    start = "the sure edges" if result.drawn_graph is None else "the graph as drawn"
+    return [*[f"{counted(count, 'edit')} from {start}."] * (count > 0 or not edits), how]
