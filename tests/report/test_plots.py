@@ -11,6 +11,8 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch
 from matplotlib.text import Annotation, Text
+from scipy.stats import ks_2samp
+from sklearn.linear_model import LinearRegression
 
 import dowhy_graphbounds as gb
 from dowhy_graphbounds.report.plots.wording import labels
@@ -181,6 +183,29 @@ def test_a_thinned_curve_keeps_both_bounds_and_says_what_it_left_out():
 
 def test_a_curve_of_an_unfinished_search_says_that_sets_are_missing():
     assert "Only some sets are shown" in words(result("not exact").plot(ax=blank()))
+
+
+def test_the_curve_of_a_million_sets_follows_their_quantiles_and_not_the_search():
+    names = [f"z{number}" for number in range(20)]
+    data, rng = results.frame(names), np.random.default_rng(1)
+    found = results.bounds(results.confounders(names), data, confidence_level=None)
+    ax = found.plot(ax=blank())
+    shown = lines(ax, "effect under")[0].get_ydata()
+    designs = (
+        data[["t", *data[names].columns[rng.random(20) < 0.5]]].assign(one=1) for _ in range(300)
+    )
+    effects = [np.linalg.lstsq(design, data.y, rcond=None)[0][0] for design in designs]
+    assert ks_2samp(shown, effects).statistic < 0.1
+    assert (len(shown), shown[0], shown[-1]) == (150, found.lower, found.upper)
+    assert "drawn at random from its 1,048,576" in words(ax)
+
+
+def test_a_black_boxs_curve_marks_the_middle_that_its_search_skipped():
+    names = [f"z{number}" for number in range(12)]
+    options = {"estimator": LinearRegression(), "max_evaluations": 12, "confidence_level": None}
+    found = results.bounds(results.confounders(names), results.frame(names), **options)
+    caption = words(found.plot(ax=blank()))
+    assert "no random sample" in caption and "other sets may lie here" in caption
 
 
 def test_regressions_along_the_dag_have_a_row_of_their_own():

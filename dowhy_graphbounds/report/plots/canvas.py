@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.layout_engine import ConstrainedLayoutEngine, TightLayoutEngine
 from matplotlib.textpath import text_to_path
@@ -19,6 +20,9 @@ from matplotlib.transforms import Bbox, BboxTransform, ScaledTranslation
 
 from ...errors import OptionError
 from .style import LITERAL, SMALL
+
+DETACHED = object()
+"""As ``ax``, this asks for a new figure that pyplot neither keeps nor shows."""
 
 _USUAL_MARGINS = np.array([[-42, -32], [10, 22]])
 """The points around axes that matplotlib's default spacing leaves for their labels."""
@@ -41,7 +45,9 @@ def panels(
 
     ``gap`` is the room between stacked panels, as a share of their height.
     """
-    if ax is None:
+    if ax is DETACHED:
+        ax = Figure(inches, layout="constrained").add_subplot()
+    elif ax is None:
         import matplotlib.pyplot as plt
 
         ax = plt.figure(figsize=inches, layout="constrained").add_subplot()

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
 from functools import partial
+from itertools import chain
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -18,11 +19,12 @@ from matplotlib.text import Annotation
 from scipy.optimize import isotonic_regression
 
 from ...errors import check_count
-from ...phrases import counted, listed, number_format
+from ...phrases import listed, number_format
 from ..text import describe_class
 from . import style
 from .axis import effect_axis, off_axis
 from .canvas import Layout, panels, room
+from .curve_sets import choose_sets
 from .style import BLUE, GREY, LITERAL, SMALL, TINY
 from .wording import caveats, headline, labels, quantity
 
@@ -45,8 +47,7 @@ def plot_curve(
 ) -> Axes:
     check_count("max_sets", max_sets, least=2)
     check_count("max_variables", max_variables)
-    evaluated = result.to_frame()
-    frame = _thinned(evaluated, max_sets)
+    frame, coverage, fair = choose_sets(result, max_sets)
     variables, left_out = _variables(result, frame, max_variables)
     rows = [*_membership(frame, variables), *_without_a_set(frame)]
     rows = rows or [("(no variable)", np.zeros(len(frame), dtype=bool))]
@@ -67,19 +68,24 @@ def plot_curve(
     middle, width = (result.lower + result.upper) / 2, result.upper - result.lower
     outer = [end for end in result.outer_bounds or () if abs(end - middle) < 2 * width]
     needed = [level.value for level in levels if level.look is not style.OUTER]
-    off = effect_axis(top, "y", result, [*needed, *outer, *frame.ci_lower, *frame.ci_upper])
+    off = effect_axis(
+        top, "y", result, [*needed, *outer, *frame.effect, *frame.ci_lower, *frame.ci_upper]
+    )
     limits = top.get_ylim()
     top.axhspan(result.lower, result.upper, **style.BETWEEN)
     for level in levels:
         top.axhline(level.value, label=level.label, zorder=2, **level.look)
     levels += [_Level(0.0, "no effect", style.REFERENCE)] * (result.control_value is not None)
     keys = _draw_effects(top, frame)
+    if not fair:
+        _mark_gap(top, frame.effect.to_numpy())
     _draw_rows(bottom, rows)
     levels = sorted((v for v in levels if limits[0] <= v.value <= limits[1]), key=lambda v: v.value)
     tags = [_tag(top, level) for level in levels]
 
     notes = [
-        _coverage(result, len(frame), evaluated),
+        f"The class is every {describe_class(result.knowledge)}.",
+        *filter(None, [coverage]),
         *caveats(result),
         *left_out,
         *off,
@@ -91,15 +97,6 @@ def plot_curve(
     return top
 
 
-def _thinned(frame: pd.DataFrame, most: int) -> pd.DataFrame:
-    """Keep evenly spaced ranks, which include both ends, and the graphs with no path."""
-    ranks = np.linspace(0, len(frame) - 1, min(most, len(frame))).round().astype(int)
-    for rank in np.flatnonzero(~frame.has_path.to_numpy(dtype=bool)):
-        if rank not in ranks and len(ranks) > 2:
-            ranks[1 + np.abs(ranks[1:-1] - rank).argmin()] = rank
-    return frame.iloc[np.sort(ranks)]
-
-
 def _variables(
     result: EffectBounds, frame: pd.DataFrame, most: int
 ) -> tuple[list[Hashable], list[str]]:
@@ -107,7 +104,8 @@ def _variables(
     sets = [chosen for chosen in frame.adjustment_set if chosen is not None]
     ranks = np.arange(len(sets)) - (len(sets) - 1) / 2
     pull, constant = {}, []
-    for node in result.knowledge.nodes:
+    # A fit may also condition on columns that are not nodes.
+    for node in dict.fromkeys(chain(result.knowledge.nodes, *sets)):
         inside = np.array([node in chosen for chosen in sets], dtype=bool)
         if inside.any() and inside.all():
             constant.append(node)
@@ -222,21 +220,20 @@ def _draw_rows(ax: Axes, rows: Sequence[tuple[str, np.ndarray]]) -> None:
     ax.spines[:].set_visible(False)
 
 
-def _coverage(result: EffectBounds, shown: int, evaluated: pd.DataFrame) -> str:
-    scope = f"The class is every {describe_class(result.knowledge)}."
-    # The graphs with no path take a place on the curve, but are no adjustment set.
-    pathless = int((~evaluated.has_path.astype(bool)).sum())
-    shown, count = shown - pathless, len(evaluated) - pathless
-    if not count:
-        return scope
-    noun = "estimate" if evaluated.adjustment_set.isna().sum() > pathless else "set"
-    sets, complete = counted(count, noun), evaluated.attrs["complete"]
-    if shown < count:
-        source = f"its {sets}" if complete else f"the {sets} that the search evaluated"
-        return f"{scope} Only some sets are shown: {shown:,} of {source}, evenly spaced in rank."
-    if not complete:
-        return (
-            f"{scope} Only some sets are shown: the {count:,} that the search evaluated, which "
-            "are not a random sample."
+def _mark_gap(ax: Axes, effects: np.ndarray) -> None:
+    """Say so where a search skipped the middle, lest its two ends be read as two clusters."""
+    steps = np.diff(effects)
+    if len(steps) > 2 and steps.max() > 0.25 * np.ptp(effects):
+        at = int(steps.argmax())
+        ax.plot([at + 1.5] * 2, effects[at : at + 2], color=GREY, ls=style.DOTTED, linewidth=0.9)
+        side = 1 if 2 * at < len(steps) else -1
+        ax.annotate(
+            "not evaluated: other sets may lie here",
+            (at + 1.5, effects[at : at + 2].mean()),
+            (4 * side, 0),
+            textcoords="offset points",
+            ha="left" if side > 0 else "right",
+            va="center",
+            fontsize=SMALL,
+            fontstyle="italic",
         )
-    return f"{scope} It has {sets}{', all shown' * (count > 1)}." if not result.failures else scope

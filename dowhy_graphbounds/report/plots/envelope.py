@@ -6,9 +6,7 @@ move at the end call for a larger budget.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ...errors import OptionError
+from ...errors import check_finite
 from . import style
 from .axis import effect_axis, off_axis, value_axis
 from .canvas import Layout, single
@@ -30,8 +28,7 @@ _UNITS = {"lagrangian": "Gradient steps", "dp_dag": "Gradient steps", "brute_for
 
 
 def plot_edits(result: EffectBounds, ax: Any, *, threshold: float | None = None) -> Axes:
-    if threshold is not None and not (isinstance(threshold, Real) and math.isfinite(threshold)):
-        raise OptionError(f"threshold={threshold!r} must be a finite number.")
+    threshold = None if threshold is None else check_finite("threshold", threshold)
     frame = result.bounds_by_edits()
     ax = single(ax, (6.4, 4.2))
     layout = Layout(ax)

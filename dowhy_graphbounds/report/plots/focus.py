@@ -40,7 +40,7 @@ def focus(
     ends, adjusted, notes = roles.ends, roles.adjusted, []
     if len(nodes) > _SMALL and len(ends) > 1:
         wanted = {node for edge in marked for node in edge}
-        kept = _between(graph, ends) | wanted | set(adjusted)
+        kept = _between(graph, ends) | wanted | set(adjusted).intersection(nodes)
         if len(kept) < len(nodes):
             others = counted(len(nodes) - len(kept), "node")
             notes.append(f"Not shown: {others} on no confounding or causal path of these edges.")
