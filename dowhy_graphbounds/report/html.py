@@ -33,7 +33,12 @@ def result_html(result: EffectBounds) -> str:
 
 
 def outcomes_html(bounds: OutcomeBounds) -> str:
-    rows, details, cautions = [], [], []
+    details = (_folded(f"Outcome: {name}", _result_body(each)) for name, each in bounds.items())
+    return _card(bounds.refutation_type, outcomes_table(bounds) + "".join(details))
+
+
+def outcomes_table(bounds: OutcomeBounds) -> str:
+    rows, cautions = [], []
     for outcome, result in bounds.items():
         show = number_format(result.lower, result.upper)
         low, high = result.confidence_interval or (None, None)
@@ -42,11 +47,7 @@ def outcomes_html(bounds: OutcomeBounds) -> str:
         unidentified = "in some graphs" * result.unidentified
         rows.append([str(outcome), *shown, "yes" if result.exact else "no", unidentified])
         cautions += [f"{outcome}: {caution}" for caution in text.cautions(result)]
-        details.append(_folded(f"Outcome: {outcome}", _result_body(result)))
-    body = (
-        _cautions(cautions) + _grid(["Outcome", *_FIGURES, "Unidentified"], rows) + "".join(details)
-    )
-    return _card(bounds.refutation_type, body)
+    return _cautions(cautions) + grid(["Outcome", *_FIGURES, "Unidentified"], rows)
 
 
 def distribution_html(band: DistributionBounds) -> str:
@@ -60,10 +61,10 @@ def distribution_html(band: DistributionBounds) -> str:
         ]
         for point in band.points
     ]
-    grid = _grid(["y", *_FIGURES], rows)
+    table = grid(["y", *_FIGURES], rows)
     if len(rows) > _MOST_IN_SIGHT:
-        grid = _folded(f"The bounds at {counted(len(rows), 'threshold')}", grid)
-    return _card("Bounds on a distribution", _cautions(cautions) + _lines(sentences) + grid)
+        table = _folded(f"The bounds at {counted(len(rows), 'threshold')}", table)
+    return _card("Bounds on a distribution", _cautions(cautions) + _lines(sentences) + table)
 
 
 def partial_graph_html(knowledge: PartialGraph) -> str:
@@ -86,6 +87,12 @@ def partial_graph_html(knowledge: PartialGraph) -> str:
 
 
 def _result_body(result: EffectBounds) -> str:
+    small = f'<div style="font-size:0.9em;opacity:0.8">{_lines(text.fine_print(result))}</div>'
+    return figures_table(result) + _lines(text.verdict(result)) + small
+
+
+def figures_table(result: EffectBounds) -> str:
+    """Return the cautions, and then the summary's figures with a bar beside each."""
     figures = text.figures(result)
     rows = [
         _cell(escape(label), "white-space:nowrap", tag="th")
@@ -94,12 +101,11 @@ def _result_body(result: EffectBounds) -> str:
         + _cell(escape(remark))
         for (label, value, remark), bar in zip(figures, _bars(result), strict=True)
     ]
-    small = f'<div style="font-size:0.9em;opacity:0.8">{_lines(text.fine_print(result))}</div>'
-    return _cautions(text.cautions(result)) + _table(rows) + _lines(text.verdict(result)) + small
+    return _cautions(text.cautions(result)) + _table(rows)
 
 
 def _bars(result: EffectBounds) -> list[str]:
-    """Return a bar for each of the figures, all on one scale, with a line at zero."""
+    """Return a bar for each of the figures, all on one scale, with a line at no effect."""
     estimate = result.estimated_effect
     spans = [
         (None if estimate is None else (estimate, estimate), 12, _ORANGE),
@@ -107,18 +113,26 @@ def _bars(result: EffectBounds) -> list[str]:
         (None if result.exact else result.outer_bounds, 2, _BLUE),
         (result.confidence_interval, 2, _BLUE),
     ]
-    zero = [] if result.control_value is None else [0.0]
-    values = [*zero, *(end for ends, _, _ in spans for end in ends or ())]
-    low, width = min(values), max(values) - min(values) or 1
+    null = [] if result.control_value is None else [result.null]
+
+    def place(value: float) -> float:
+        return value if result.scale == "difference" else math.log(max(value, 1e-300))
+
+    values = [*null, *(end for ends, _, _ in spans for end in ends or ())]
+    places = [
+        place(value) for value in values if math.isfinite(value) and (value or not result.null)
+    ]
+    low, width = min(places), max(places) - min(places) or 1
 
     def box(start: float, end: float, height: int, colour: str, least: int, title: str) -> str:
+        start, end = (min(max((place(value) - low) / width, 0), 1) for value in (start, end))
         return (
             f'<div title="{title}" style="position:absolute;min-width:{least}px;height:{height}px;'
-            f"left:{(start - low) / width:.1%};width:{(end - start) / width:.1%};"
+            f"left:{start:.1%};width:{end - start:.1%};"
             f'top:{9 - height // 2}px;background:{colour}"></div>'
         )
 
-    line = "".join(box(value, value, 26, "#888", 1, "zero") for value in zero)
+    line = "".join(box(value, value, 26, "#888", 1, "no effect") for value in null)
     return [
         '<div aria-hidden="true" style="position:relative;width:130px;height:18px">'
         f"{line}{box(*ends, height, colour, 3, '')}</div>"
@@ -166,7 +180,7 @@ def _table(rows: Iterable[str]) -> str:
     return f'<div style="overflow-x:auto"><table style="{look};color:inherit">{body}</table></div>'
 
 
-def _grid(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+def grid(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     """Return a table of figures, without the columns that are empty."""
     kept = [at for at in range(len(header)) if any(row[at] for row in rows)]
 

@@ -25,7 +25,7 @@ _RANKING = ["best_narrowing", "effect_if_wrong", "influence"]
 
 def sets_frame(result: EffectBounds) -> pd.DataFrame:
     rows = [
-        (r.adjustment_set, r.effect, r.error, r.effect - r.margin, r.effect + r.margin, r.has_path)
+        (r.adjustment_set, r.effect, r.error, *r.interval, r.has_path)
         for r in sorted(result._rows, key=lambda row: row.effect)
     ]
     columns = ["adjustment_set", "effect", "se", "ci_lower", "ci_upper", "has_path"]

@@ -68,6 +68,7 @@ _RECIPES = {
     "integer names": lambda: _named([0, 1, 2], 3, 4),
     "odd names": lambda: _named(ODD_NAMES, "$t$", "<i>$y^$"),
     "two treatments": _sequential,
+    "ratio": lambda: bounds(data=frame().assign(y=lambda d: 9 + d.y), scale="ratio"),
     "tiny": lambda: bounds(data=frame(scale=1e-9)),
     "huge": lambda: bounds(data=frame(scale=1e12)),
     "not exact": lambda: _wide(12, max_evaluations=8),

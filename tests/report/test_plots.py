@@ -166,6 +166,22 @@ def test_the_curve_leaves_out_what_the_result_lacks():
     assert mean.get_ylabel().startswith("Mean of y")
 
 
+@pytest.mark.parametrize("kind", ["curve", "influence", "edits", "trace"])
+def test_a_ratio_has_a_logarithmic_axis_and_no_effect_at_one(kind):
+    ax = result("ratio").plot(kind, blank())
+    across = kind == "influence"
+    assert (ax.get_xscale() if across else ax.get_yscale()) == "log" and "(ratio)" in words(ax)
+    marks = [line.get_xydata()[0, int(not across)] for line in lines(ax, "no effect")]
+    assert marks == [1] * (kind != "trace") and "Zero" not in words(ax)
+
+
+def test_a_ratios_own_intervals_are_symmetric_in_its_logarithm():
+    found = result("ratio")
+    sets = found.to_frame()
+    assert np.allclose(sets.ci_lower * sets.ci_upper, sets.effect**2)
+    assert (sets.ci_lower.min(), sets.ci_upper.max()) == pytest.approx(found.confidence_interval)
+
+
 def test_a_distant_zero_does_not_flatten_the_curve():
     data = results.frame().assign(y=lambda d: d.y + 1000 * d.t)
     ax = results.bounds(data=data).plot(ax=blank())

@@ -75,7 +75,9 @@ def plot_curve(
     top.axhspan(result.lower, result.upper, **style.BETWEEN)
     for level in levels:
         top.axhline(level.value, label=level.label, zorder=2, **level.look)
-    levels += [_Level(0.0, "no effect", style.REFERENCE)] * (result.control_value is not None)
+    levels += [_Level(result.null, "no effect", style.REFERENCE)] * (
+        result.control_value is not None
+    )
     keys = _draw_effects(top, frame)
     if not fair:
         _mark_gap(top, frame.effect.to_numpy())
@@ -174,7 +176,9 @@ def _tag(ax: Axes, level: _Level) -> Annotation:
 def _spread(tags: Sequence[Annotation], ax: Axes) -> None:
     """Shift ascending tags as little as leaves a line of text between them."""
     low, high = ax.get_ylim()
-    heights = (np.array([tag.xy[1] for tag in tags]) - low) / abs(high - low) * room(ax)[1]
+    to_share = ax.transData - ax.transAxes
+    shares = to_share.transform([(1, tag.xy[1]) for tag in tags])[:, 1]
+    heights = shares * np.sign(high - low) * room(ax)[1]
     stacked = heights - (SMALL + 1.5) * np.arange(len(tags))
     for tag, shift in zip(tags, isotonic_regression(stacked).x - stacked, strict=True):
         tag.xyann = 4, shift * np.sign(high - low)

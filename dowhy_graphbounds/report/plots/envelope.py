@@ -14,11 +14,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ...errors import check_finite
+from ...errors import OptionError, check_finite
 from . import style
 from .axis import effect_axis, off_axis, value_axis
 from .canvas import Layout, single
-from .wording import caveats, headline, quantity
+from .wording import caveats, headline, is_ratio, quantity
 
 if TYPE_CHECKING:
     from ..result import EffectBounds
@@ -29,6 +29,8 @@ _UNITS = {"lagrangian": "Gradient steps", "dp_dag": "Gradient steps", "brute_for
 
 def plot_edits(result: EffectBounds, ax: Any, *, threshold: float | None = None) -> Axes:
     threshold = None if threshold is None else check_finite("threshold", threshold)
+    if threshold is not None and threshold <= 0 and is_ratio(result):
+        raise OptionError(f"threshold={threshold:g} is no ratio. Give a number above 0.")
     frame = result.bounds_by_edits()
     ax = single(ax, (6.4, 4.2))
     layout = Layout(ax)
@@ -75,7 +77,7 @@ def plot_trace(result: EffectBounds, ax: Any) -> Axes:
     keys = _draw_envelope(ax, steps, lower, upper, steps=stepwise)
 
     outer = () if result.exact else result.outer_bounds or ()
-    limits = value_axis(ax, "y", [*lower, *upper], outer, 2)
+    limits = value_axis(ax, "y", [*lower, *upper], outer, 2, log=is_ratio(result))
     keys += [ax.axhline(end, label="proven outer bounds", **style.OUTER) for end in outer][:1]
     layout.caption(
         ax, keys, [*notes, *caveats(result), *off_axis(limits, "An outer bound", *outer)]

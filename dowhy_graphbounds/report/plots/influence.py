@@ -17,7 +17,7 @@ from . import style
 from .axis import effect_axis
 from .canvas import Layout, room, single, text_width
 from .style import BLUE, GREY, LITERAL, SMALL, TINY, VERMILLION
-from .wording import caveats, labels, quantity
+from .wording import caveats, is_ratio, labels, quantity
 
 if TYPE_CHECKING:
     from ..result import EffectBounds
@@ -53,7 +53,7 @@ def plot_influence(result: EffectBounds, ax: Any, *, max_edges: int = 12) -> Axe
     ax.set_ylim(max(len(frame), 1) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
-    keys = [*_draw_rows(ax, frame, size), now] if len(frame) else [now]
+    keys = [*_draw_rows(ax, frame, size, is_ratio(result)), now] if len(frame) else [now]
     if result.drawn_effect is not None and len(frame):
         keys.append(ax.axvline(result.drawn_effect, label="graph as drawn", **style.DRAWN))
         look: dict[str, Any] = {"marker": "x", "ms": 5, "linestyle": "", "color": style.ink()}
@@ -82,7 +82,7 @@ def _notes(whole: pd.DataFrame, mattering: int, shown: int, pairs: int) -> Itera
         yield f"No {'other ' * bool(shown)}edge, taken alone, {does} the bounds or the estimate."
 
 
-def _draw_rows(ax: Axes, frame: pd.DataFrame, size: float) -> list[Line2D]:
+def _draw_rows(ax: Axes, frame: pd.DataFrame, size: float, ratio: bool) -> list[Line2D]:
     beside = {"transform": ax.get_yaxis_transform(), "va": "center", **LITERAL}
     keys = []
     for answer, (shift, look) in _ANSWERS.items():
@@ -103,6 +103,8 @@ def _draw_rows(ax: Axes, frame: pd.DataFrame, size: float) -> list[Line2D]:
     show = number_format(0, max(filter(math.isfinite, frame.influence), default=0))
     for row, influence in enumerate(frame.influence):
         figure = show(influence) if math.isfinite(influence) else "decides\nidentification"
+        if ratio and math.isfinite(influence):
+            figure = f"\N{MULTIPLICATION SIGN}{math.exp(influence):.3f}"
         ax.text(1.015, row, figure, fontsize=size, **beside)
         if row:
             ax.axhline(row - 0.5, color=GREY, alpha=0.3, linewidth=0.4)

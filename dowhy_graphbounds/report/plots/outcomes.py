@@ -16,7 +16,7 @@ from . import style
 from .axis import effect_axis
 from .canvas import Layout, panels, text_width
 from .style import BLUE, LITERAL, NORMAL, SMALL, VERMILLION
-from .wording import caveats, labels
+from .wording import caveats, labels, scale_note
 
 if TYPE_CHECKING:
     from ..result import EffectBounds
@@ -39,7 +39,11 @@ def plot_outcomes(bounds: OutcomeBounds, ax: Any = None) -> Axes:
             affected.setdefault(caveat, []).append(names[outcome])
 
     treatments = listed(labels(first.treatments).values(), most=3)
-    quantity = f"Effect of {treatments}" if first.control_value else f"Mean with {treatments} set"
+    quantity = (
+        f"Effect of {treatments}{scale_note(first)}"
+        if first.control_value
+        else f"Mean with {treatments} set"
+    )
     strips[-1].set_xlabel(f"{quantity}, each outcome on its own axis", fontsize=NORMAL, **LITERAL)
     notes = [
         caveat if len(outcomes) == len(bounds) else f"For {listed(outcomes)}: {caveat}"

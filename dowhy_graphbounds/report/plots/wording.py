@@ -36,7 +36,15 @@ def quantity(result: EffectBounds, between: str = " ") -> str:
     if result.control_value is None:
         values = values_text(result.treatment_value)
         return f"Mean of {outcome}{between}with {treatments} set to {values}"
-    return f"Effect of {treatments}{between}on {outcome}"
+    return f"Effect of {treatments}{between}on {outcome}{scale_note(result)}"
+
+
+def is_ratio(result: EffectBounds) -> bool:
+    return result.scale != "difference"
+
+
+def scale_note(result: EffectBounds) -> str:
+    return f" ({result.scale.replace('_', ' ')})" * is_ratio(result)
 
 
 def headline(result: EffectBounds) -> str:
