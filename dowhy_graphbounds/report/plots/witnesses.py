@@ -14,7 +14,7 @@ from ...graphs.names import Edge
 from ...phrases import counted, listed, number_format
 from ..edits import Edit
 from . import diagram, style
-from .canvas import Layout, panels
+from .canvas import Layout, panels, single
 from .diagram import Boxes, Roles, Stroke
 from .focus import Part, causal_edges, focus
 from .style import LARGE, LITERAL
@@ -40,8 +40,15 @@ def plot_witnesses(result: EffectBounds, ax: Any, *, view: str = "auto") -> Axes
     across = width < 1.5 * height or width < 5
     inches = (2 * width, height + 0.2) if across else (width, 2 * height)
     both = panels(ax, inches, [1, 1], across=across, gap=0.5)
-    draw_witnesses(result, dict(zip(SIDES, both, strict=True)), part, boxes)
+    _draw(result, dict(zip(SIDES, both, strict=True)), part, boxes)
     return both[0]
+
+
+def plot_witness(result: EffectBounds, side: str, layout: tuple[Part, Boxes], ax: Any) -> Axes:
+    """Draw one of the two, for a page that sets them beside each other only if it has room."""
+    ax = single(ax, layout[1].inches)
+    _draw(result, {side: ax}, *layout)
+    return ax
 
 
 def shared_layout(result: EffectBounds, view: str = "auto") -> tuple[Part, Boxes]:
@@ -63,9 +70,7 @@ def shared_layout(result: EffectBounds, view: str = "auto") -> tuple[Part, Boxes
     )
 
 
-def draw_witnesses(
-    result: EffectBounds, axes: Mapping[str, Axes], part: Part, boxes: Boxes
-) -> None:
+def _draw(result: EffectBounds, axes: Mapping[str, Axes], part: Part, boxes: Boxes) -> None:
     """Draw the witness of each side that has axes. The axes are of one figure."""
     layout, show = Layout(*axes.values()), number_format(result.lower, result.upper)
     pictures = []

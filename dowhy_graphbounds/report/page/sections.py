@@ -1,0 +1,91 @@
+"""The sections of the page. One that cannot be had says why, and the rest still stand."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+from ...errors import GraphBoundsError
+from ...phrases import listed
+from .. import text
+from ..html import figures_table
+from ..plots.witnesses import SIDES, plot_witness, shared_layout
+from .markup import bullets, figure, heading, paragraph
+from .methods import methods
+
+if TYPE_CHECKING:
+    from ..result import EffectBounds
+
+
+def findings(result: EffectBounds, new_fits: bool, level: int) -> str:
+    """Return every section on one outcome, under headings of this level."""
+    parts: dict[str, Callable[[EffectBounds], str]] = {
+        "The verdict": _verdict,
+        "What was assumed": _assumptions,
+        "The estimate under each adjustment set": _curve,
+        "The graphs at the bounds": _witnesses,
+        "The edges that matter": _influence,
+        "Methods, to paste into a paper": _methods,
+    }
+    page = ""
+    for title, part in parts.items():
+        try:
+            body = part(result)
+        except GraphBoundsError as error:
+            body = paragraph(f"This is not available, because {error}")
+        page += heading(level, title) + body
+    return page
+
+
+def provenance(result: EffectBounds) -> str:
+    if not result._run:
+        return paragraph("The release that made this result did not record them.")
+    versions = listed((f"{n} {v}" for n, v in result._run["versions"].items()), most=20)
+    seed = f"The random seed was {result._run['random_seed']}."
+    return paragraph(f"The bounds were computed with {versions}.", seed)
+
+
+def _verdict(result: EffectBounds) -> str:
+    return f'<div class="figures">{figures_table(result)}</div>\n' + bullets(text.verdict(result))
+
+
+def _assumptions(result: EffectBounds) -> str:
+    graph = figure(partial(result.plot, "graph"), "What is known of each edge")
+    return bullets(text.fine_print(result)) + graph
+
+
+def _curve(result: EffectBounds) -> str:
+    words = paragraph(
+        "Each column is one choice of what to adjust for. A variable whose marks gather at one end "
+        "is one that moves the estimate. The middle of the curve is no likelier than its ends.",
+        kind="lead-in",
+    )
+    return words + figure(partial(result.plot, "curve"), "The estimates in order, and their sets")
+
+
+def _witnesses(result: EffectBounds) -> str:
+    layout, pictures, sets = shared_layout(result), "", []
+    for side in SIDES:
+        pictures += figure(partial(plot_witness, result, side, layout), f"The {side} bound's graph")
+        if (chosen := getattr(result, f"{side}_adjustment_set")) is not None:
+            names = listed(sorted(chosen, key=str), most=300) or "nothing"
+            sets.append(f"The {side} bound adjusts for {names}.")
+    words = "Each of these graphs attains a bound. Others may attain the same."
+    return (
+        paragraph(words, kind="lead-in") + f'<div class="pair">{pictures}</div>\n' + bullets(sets)
+    )
+
+
+def _influence(result: EffectBounds) -> str:
+    words = paragraph(
+        "Each row shows the bounds that would be left if one edge were known to be present, or "
+        "absent. The edge at the top is the one to settle first.",
+        kind="lead-in",
+    )
+    return words + figure(partial(result.plot, "influence"), "The bounds if one edge were settled")
+
+
+def _methods(result: EffectBounds) -> str:
+    words, references = methods(result)
+    return paragraph(words, kind="methods") + bullets(references, "references")
