@@ -74,7 +74,8 @@ def rows(top):
     """Return the lower panel of a curve: for each row's name, the columns that are marked."""
     panel = top.figure.axes[1]
     names = [tick.get_text() for tick in panel.get_yticklabels()]
-    return {name: set(line.get_xdata()) for name, line in zip(names, panel.lines, strict=True)}
+    marks = np.concatenate([line.get_xydata() for line in panel.lines])
+    return {name: set(marks[marks[:, 1] == row, 0]) for row, name in enumerate(names)}
 
 
 def ihdp_with_long_names():

@@ -23,6 +23,11 @@ _WORKS = {
         "total effect estimation via adjustment in causal linear models. Journal of the Royal "
         "Statistical Society, Series B 84(2), 579-599."
     ),
+    "Madigan and Raftery 1994": (
+        "Madigan, D. and Raftery, A. E. (1994). Model selection and accounting for model "
+        "uncertainty in graphical models using Occam's window. Journal of the American Statistical "
+        "Association 89(428), 1535-1546."
+    ),
     "Padh et al. 2025": (
         "Padh, K., Li, Z., Casolo, C. and Kilbertus, N. (2025). Your assumed DAG is wrong and "
         "here's how to deal with it. Conference on Causal Learning and Reasoning. arXiv:2502.17030."
@@ -69,6 +74,16 @@ def _estimation(result: EffectBounds) -> Iterator[str]:
         f"Since the causal graph may be wrong, we {'found' if result.exact else 'searched for'} "
         f"the lowest and highest estimate over every {scope} (Padh et al. 2025)."
     )
+    if run.get("graphs") == "unrefuted":
+        yield (
+            "A graph was kept if no allowed edge could be added to it, since an absent edge is one "
+            "of strength zero, and if the data did not reject the independences that it implies."
+        )
+    elif run.get("graphs") == "best_fitting":
+        yield (
+            f"A graph was kept if its BIC was within {run['window']:g} of the best (Madigan and "
+            "Raftery 1994), which assumes that dependences neither cancel nor are very weak."
+        )
     rule = "the parents of the treatment (Pearl 2009)"
     if result.adjustment == "optimal":
         rule = "the optimal adjustment set (Henckel et al. 2022)"

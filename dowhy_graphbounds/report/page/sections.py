@@ -6,8 +6,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
+from ...analysis.missing_edges import missing_edges
 from ...errors import GraphBoundsError
-from ...phrases import listed
+from ...phrases import counted, listed
 from .. import text
 from ..html import figures_table
 from ..plots.witnesses import SIDES, plot_witness, shared_layout
@@ -16,6 +17,8 @@ from .methods import methods
 
 if TYPE_CHECKING:
     from ..result import EffectBounds
+
+_ALPHA, _MOST_EDGES = 0.05, 12
 
 
 def findings(result: EffectBounds, new_fits: bool, level: int) -> str:
@@ -26,6 +29,7 @@ def findings(result: EffectBounds, new_fits: bool, level: int) -> str:
         "The estimate under each adjustment set": _curve,
         "The graphs at the bounds": _witnesses,
         "The edges that matter": _influence,
+        "Edges that the data demand": partial(_missing_edges, new_fits=new_fits),
         "Methods, to paste into a paper": _methods,
     }
     page = ""
@@ -33,7 +37,7 @@ def findings(result: EffectBounds, new_fits: bool, level: int) -> str:
         try:
             body = part(result)
         except GraphBoundsError as error:
-            body = paragraph(f"This is not available, because {error}")
+            body = paragraph(f"This is not available: {error}")
         page += heading(level, title) + body
     return page
 
@@ -84,6 +88,44 @@ def _influence(result: EffectBounds) -> str:
         kind="lead-in",
     )
     return words + figure(partial(result.plot, "influence"), "The bounds if one edge were settled")
+
+
+def _missing_edges(result: EffectBounds, new_fits: bool) -> str:
+    with result._resumed() as study:
+        frame = missing_edges(study, result.knowledge.names, _ALPHA, fit=new_fits)
+    graph = "a graph of the class" if result.drawn_graph is None else "the graph as drawn"
+    if not frame.attrs["tested"]:
+        return paragraph(f"There is nothing to test: {graph} implies no independence.")
+    words = [
+        f"Of the {counted(frame.attrs['tested'], 'independence')} that {graph} implies, the data "
+        f"reject {len(frame) or 'none'}, at the level {_ALPHA:g} corrected for their number."
+    ]
+    if frame.empty:
+        return paragraph(*words, "That does not show the graph to be right.")
+    show = number_format(result.lower, result.upper)
+    if math.isfinite(frame.attrs["effect"]):
+        words.append(f"That graph gives {show(frame.attrs['effect'])}.")
+    shown = frame.head(_MOST_EDGES)
+    if len(shown) < len(frame):
+        words.append(
+            f"The first {len(shown)} are listed, in order of their effect on the estimate."
+        )
+    if shown.effect_if_added.isna().any():
+        unfitted = ", or that it would take a new fit" * (
+            not new_fits and not study.scorer.abilities.moments
+        )
+        words.append(f"A dash means that the graph with the edge has no estimate{unfitted}.")
+    rows = [
+        [
+            f"{row.source} → {row.target}",
+            f"{row.partial_r2:.3f}",
+            f"{row.p_adjusted:.1g}" if row.p_adjusted > 1e-9 else "< 1e-09",
+            "\N{EN DASH}" if math.isnan(row.effect_if_added) else show(row.effect_if_added),
+        ]
+        for row in shown.itertuples()
+    ]
+    header = ["Missing edge", "Partial R²", "Corrected p", "Estimate if added"]
+    return paragraph(*words, kind="lead-in") + grid(header, rows)
 
 
 def _methods(result: EffectBounds) -> str:

@@ -31,6 +31,7 @@ from .wording import caveats, headline, labels, quantity
 if TYPE_CHECKING:
     from ..result import EffectBounds
 
+_FADED = GREY, 0.6
 _CURVE_INCHES, _ROW_INCHES = 2.5, 0.14
 
 
@@ -81,7 +82,7 @@ def plot_curve(
     keys = _draw_effects(top, frame)
     if not fair:
         _mark_gap(top, frame.effect.to_numpy())
-    _draw_rows(bottom, rows)
+    _draw_rows(bottom, rows, frame.ruled_out.to_numpy(dtype=bool))
     levels = sorted((v for v in levels if limits[0] <= v.value <= limits[1]), key=lambda v: v.value)
     tags = [_tag(top, level) for level in levels]
 
@@ -187,11 +188,20 @@ def _spread(tags: Sequence[Annotation], ax: Axes) -> None:
 def _draw_effects(ax: Axes, frame: pd.DataFrame) -> list[Line2D]:
     places, has_path = np.arange(1, len(frame) + 1), frame.has_path.to_numpy(dtype=bool)
     size = float(np.clip(room(ax)[0] / len(frame), 2.6, 5))
-    dots = {"marker": "o", "markersize": size, "markeredgewidth": 0, "color": style.ink()}
+    dots: dict[str, Any] = {
+        "marker": "o",
+        "markersize": size,
+        "markeredgewidth": 0,
+        "color": style.ink(),
+    }
     cross = {"marker": "X", "markersize": 8, "markeredgewidth": 0, "color": style.ink()}
-    effects, keys = frame.effect.to_numpy(), []
+    hollow = {**dots, "color": GREY, "markeredgewidth": 0.6, "markerfacecolor": "none"}
+    effects, out, keys = frame.effect.to_numpy(), frame.ruled_out.to_numpy(dtype=bool), []
+    if out.any():
+        dots["markersize"] = max(size, 3.6 if out.mean() < 0.9 else 5.5)
     for label, look, chosen in (
-        ("effect under one set", dots, has_path),
+        ("effect under one set", dots, has_path & ~out),
+        ("ruled out by the data", hollow, out),
         ("no path to the outcome", cross, ~has_path),
     ):
         if chosen.any():
@@ -205,7 +215,7 @@ def _draw_effects(ax: Axes, frame: pd.DataFrame) -> list[Line2D]:
     return keys
 
 
-def _draw_rows(ax: Axes, rows: Sequence[tuple[str, np.ndarray]]) -> None:
+def _draw_rows(ax: Axes, rows: Sequence[tuple[str, np.ndarray]], ruled_out: np.ndarray) -> None:
     width, height = room(ax)
     pitch, step = height / len(rows), 0.8 * width / len(rows[0][1])
     tall = min(0.7 * pitch, 6.5)
@@ -215,8 +225,9 @@ def _draw_rows(ax: Axes, rows: Sequence[tuple[str, np.ndarray]]) -> None:
     for row, (_, marked) in enumerate(rows):
         if row % 2 == 0:
             ax.axhspan(row - 0.5, row + 0.5, color=GREY, alpha=0.1, linewidth=0)
-        places = 1 + np.flatnonzero(marked)
-        ax.plot(places, np.full(len(places), row), ls="", color=BLUE, **look)
+        for color, chosen in ((BLUE, marked & ~ruled_out), (_FADED, marked & ruled_out)):
+            places = 1 + np.flatnonzero(chosen)
+            ax.plot(places, np.full(len(places), row), ls="", color=color, **look)
     size = float(np.clip(0.85 * pitch, TINY, SMALL))
     ax.set_yticks(range(len(rows)), [label for label, _ in rows], fontsize=size, **LITERAL)
     ax.set_ylim(len(rows) - 0.4, -0.6)

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...analysis.sample import Sample, sample_sets
+from ...analysis.ruled_out import dropped_sets, ruled_out
+from ...analysis.sample import sample_sets
 from ...errors import GraphBoundsError
+from ...graphs.adjustment.rule import is_set
 from ...phrases import counted
 from ...search.study import Study
 
 if TYPE_CHECKING:
     from ..result import EffectBounds
+
+_MOST_DROPPED = 1000
 
 
 class Chosen(NamedTuple):
@@ -25,15 +30,46 @@ class Chosen(NamedTuple):
 
 
 def choose_sets(result: EffectBounds, most: int) -> Chosen:
-    """Return all the sets, or evenly spaced ranks of them, or else of a random sample."""
-    evaluated = result.to_frame()
-    complete = evaluated.attrs["complete"]
-    study = resumed(result)
-    if not complete and study is not None and (sample := sample_sets(study)):
-        names, query = result.knowledge.names, study.scorer.query
-        sets = [query.covariates(names.of(mask)) for mask in sample.effects]
-        return _with_sample(evaluated, sets, sample, most)
+    """Return all the sets, or evenly spaced ranks of them, or else of a random sample.
 
+    The frame gains a column ``ruled_out``, and rows for sets that ``graphs=`` dropped.
+    """
+    evaluated, study = result.to_frame(), resumed(result)
+    if study is None:
+        frame, note, fair = _evaluated(result, evaluated, most)
+        return Chosen(frame.assign(ruled_out=False), note, fair)
+
+    def named(masks: Iterable[int]) -> list[tuple[Hashable, ...]]:
+        return [study.scorer.query.covariates(result.knowledge.names.of(mask)) for mask in masks]
+
+    def rows(effects: Mapping[int, float]) -> pd.DataFrame:
+        columns = {"adjustment_set": named(effects), "effect": effects.values(), "has_path": True}
+        return pd.DataFrame(columns).sort_values("effect")
+
+    dropped = dropped_sets(study, _MOST_DROPPED)
+    room = max(most - min(len(dropped), most // 2), 2)
+    masks = list(filter(is_set, study.scorer.values))
+    if not evaluated.attrs["complete"] and (sample := sample_sets(study)):
+        frame, note, fair = _with_sample(evaluated, rows(sample.effects), sample.total, room)
+        masks += sample.effects
+    else:
+        frame, note, fair = _evaluated(result, evaluated, room)
+
+    wanted = set(frame.adjustment_set)
+    shown = {name: mask for name, mask in zip(named(masks), masks, strict=True) if name in wanted}
+    verdicts = dict(zip(shown, ruled_out(study, list(shown.values())) or (), strict=False))
+    frame = frame.assign(ruled_out=[verdicts.get(name, False) for name in frame.adjustment_set])
+    if dropped and len(frame) < most:
+        others = _thinned(rows(dropped), most - len(frame)).assign(ruled_out=True)
+        frame = pd.concat([frame, others]).sort_values("effect", kind="stable", ignore_index=True)
+        note += f" Also shown: {counted(len(others), 'set')} of graphs that the data ruled out."
+    elif frame.ruled_out.any():
+        note += " The bounds include the sets that the data rule out."
+    return Chosen(frame, note.strip(), fair)
+
+
+def _evaluated(result: EffectBounds, evaluated: pd.DataFrame, most: int) -> Chosen:
+    complete = evaluated.attrs["complete"]
     frame = _thinned(evaluated, most)
     # The graphs with no path take a place on the curve, but are no adjustment set.
     pathless = int((~evaluated.has_path.astype(bool)).sum())
@@ -63,23 +99,23 @@ def resumed(result: EffectBounds) -> Study | None:
         return None
 
 
-def _with_sample(evaluated: pd.DataFrame, sets: list[tuple], sample: Sample, most: int) -> Chosen:
-    drawn = pd.DataFrame(
-        {"adjustment_set": sets, "effect": sample.effects.values(), "has_path": True}
-    )
+def _with_sample(
+    evaluated: pd.DataFrame, drawn: pd.DataFrame, total: int | None, most: int
+) -> Chosen:
+    size = len(drawn)
     has_path = evaluated.has_path.to_numpy(dtype=bool)
     ends = evaluated.iloc[sorted({0, len(evaluated) - 1, *np.flatnonzero(~has_path)})]
-    drawn = drawn[~drawn.adjustment_set.isin(set(ends.adjustment_set))].sort_values("effect")
+    drawn = drawn[~drawn.adjustment_set.isin(set(ends.adjustment_set))]
     count = max(min(most - len(ends), len(drawn)), 0)
     ranks = ((np.arange(count) + 0.5) * len(drawn) / max(count, 1)).astype(int)
     frame = pd.concat([ends, drawn.iloc[ranks]]).sort_values("effect", ignore_index=True)
-    if sample.total is None:
-        source = f"{len(sets):,} that a random walk over its sets met"
-    elif sample.total == len(sets):
-        source = f"all its {sample.total:,}"
+    if total is None:
+        source = f"{size:,} that a random walk over its sets met"
+    elif total == size:
+        source = f"all its {total:,}"
     else:
-        total = f"{sample.total:,}" if sample.total < 1e12 else f"2^{sample.total.bit_length() - 1}"
-        source = f"{len(sets):,} drawn at random from its {total}"
+        many = f"{total:,}" if total < 1e12 else f"2^{total.bit_length() - 1}"
+        source = f"{size:,} drawn at random from its {many}"
     spaced = " evenly spaced in rank among" if count < len(drawn) else " of"
     note = f"Only some sets are shown: those at the bounds, and {count:,}{spaced} {source}."
     return Chosen(frame, note, fair=True)
