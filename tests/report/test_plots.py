@@ -225,6 +225,17 @@ def test_a_black_boxs_curve_marks_the_middle_that_its_search_skipped():
     assert "no random sample" in caption and "other sets may lie here" in caption
 
 
+@pytest.mark.parametrize("graphs", ["all", "best_fitting"])
+def test_the_curve_marks_the_sets_that_omit_a_strong_cause_of_the_treatment(graphs):
+    data = results.frame().assign(
+        t=lambda d: 2 * d.a + np.random.default_rng(1).normal(size=len(d))
+    )
+    ax = results.bounds(data=data, graphs=graphs).plot(ax=blank())
+    out, kept = (set(lines(ax, label)[0].get_xdata()) for label in ("ruled out", "effect under"))
+    assert out | kept == set(range(1, 9)) and kept <= rows(ax)["a"]
+    assert graphs != "all" or kept == rows(ax)["a"]
+
+
 def test_regressions_along_the_dag_have_a_row_of_their_own():
     found = result("two treatments")
     marked = rows(found.plot(ax=blank()))["(regressions along the DAG)"]

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
 from ...analysis.missing_edges import missing_edges
 from ...errors import GraphBoundsError
-from ...phrases import counted, listed
+from ...phrases import counted, listed, number_format
 from .. import text
-from ..html import figures_table
+from ..html import figures_table, grid
 from ..plots.witnesses import SIDES, plot_witness, shared_layout
 from .markup import bullets, figure, heading, paragraph
 from .methods import methods
@@ -104,12 +105,15 @@ def _missing_edges(result: EffectBounds, new_fits: bool) -> str:
         return paragraph(*words, "That does not show the graph to be right.")
     show = number_format(result.lower, result.upper)
     if math.isfinite(frame.attrs["effect"]):
-        words.append(f"That graph gives {show(frame.attrs['effect'])}.")
+        moving = int((frame.change != 0).sum())
+        verb = "may change" if frame.change.isna().any() else "would change"
+        words.append(
+            f"That graph gives {show(frame.attrs['effect'])}, and {moving or 'none'} of the "
+            f"missing edges, added alone, {verb} it."
+        )
     shown = frame.head(_MOST_EDGES)
     if len(shown) < len(frame):
-        words.append(
-            f"The first {len(shown)} are listed, in order of their effect on the estimate."
-        )
+        words.append(f"Only {len(shown)} are listed, those that matter most first.")
     if shown.effect_if_added.isna().any():
         unfitted = ", or that it would take a new fit" * (
             not new_fits and not study.scorer.abilities.moments

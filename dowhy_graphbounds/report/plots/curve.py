@@ -79,7 +79,7 @@ def plot_curve(
     levels += [_Level(result.null, "no effect", style.REFERENCE)] * (
         result.control_value is not None
     )
-    keys = _draw_effects(top, frame)
+    keys = _draw_effects(top, frame, result._run.get("graphs", "all"))
     if not fair:
         _mark_gap(top, frame.effect.to_numpy())
     _draw_rows(bottom, rows, frame.ruled_out.to_numpy(dtype=bool))
@@ -185,7 +185,7 @@ def _spread(tags: Sequence[Annotation], ax: Axes) -> None:
         tag.xyann = 4, shift * np.sign(high - low)
 
 
-def _draw_effects(ax: Axes, frame: pd.DataFrame) -> list[Line2D]:
+def _draw_effects(ax: Axes, frame: pd.DataFrame, graphs: str) -> list[Line2D]:
     places, has_path = np.arange(1, len(frame) + 1), frame.has_path.to_numpy(dtype=bool)
     size = float(np.clip(room(ax)[0] / len(frame), 2.6, 5))
     dots: dict[str, Any] = {
@@ -199,9 +199,11 @@ def _draw_effects(ax: Axes, frame: pd.DataFrame) -> list[Line2D]:
     effects, out, keys = frame.effect.to_numpy(), frame.ruled_out.to_numpy(dtype=bool), []
     if out.any():
         dots["markersize"] = max(size, 3.6 if out.mean() < 0.9 else 5.5)
+    # "unrefuted" also leaves out sets that are merely not needed, which takes no test.
+    dropped = "ruled out by the data" + ", or not needed" * (graphs == "unrefuted")
     for label, look, chosen in (
         ("effect under one set", dots, has_path & ~out),
-        ("ruled out by the data", hollow, out),
+        (dropped, hollow, out),
         ("no path to the outcome", cross, ~has_path),
     ):
         if chosen.any():

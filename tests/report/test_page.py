@@ -1,0 +1,187 @@
+"""The page that `to_html` writes."""
+
+import base64
+import pickle
+import re
+from dataclasses import replace
+from functools import cache
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+import networkx as nx
+import pytest
+from sklearn.linear_model import LinearRegression
+
+import dowhy_graphbounds as gb
+from dowhy_graphbounds.report import text
+from dowhy_graphbounds.report.page import sections
+from dowhy_graphbounds.report.page.methods import methods
+from tests.report import results
+from tests.report.results import ODD_NAMES, SHAPES, result
+
+_TAGS = {
+    "html",
+    "head",
+    "meta",
+    "title",
+    "style",
+    "body",
+    "main",
+    "h1",
+    "h2",
+    "h3",
+    "p",
+    "ul",
+    "li",
+}
+_TAGS |= {"div", "table", "tr", "th", "td", "figure", "img"}
+
+
+class Page(HTMLParser):
+    """The words under each heading, and the pictures. Refuses foreign or unbalanced tags."""
+
+    def __init__(self, source):
+        super().__init__()
+        self.sections, self.pictures, self._open, self._title = {}, [], [], ""
+        self.feed(source)
+        assert not self._open
+
+    def handle_starttag(self, tag, attributes):
+        assert tag in _TAGS and not any(name.startswith("on") for name, _ in attributes)
+        if tag == "img":
+            kind, data = dict(attributes)["src"].split(",")
+            assert kind == "data:image/svg+xml;base64" and dict(attributes)["alt"]
+            self.pictures.append(ElementTree.fromstring(base64.b64decode(data)))
+        elif tag != "meta":
+            self._open.append(tag)
+
+    def handle_endtag(self, tag):
+        assert self._open.pop() == tag
+
+    def handle_data(self, data):
+        if self._open and self._open[-1] in ("h1", "h2", "h3"):
+            self._title = data
+        self.sections[self._title] = self.sections.get(self._title, "") + data
+
+
+class Counted(LinearRegression):
+    fits = 0
+
+    def fit(self, X, y):
+        Counted.fits += 1
+        return super().fit(X, y)
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    monkeypatch.setattr(sections, "figure", lambda *_: "")
+
+
+@cache
+def odd_page():
+    return result("odd names").to_html(title="</title><b>")
+
+
+def lacking_a_confounder(**options):
+    """The drawing omits ``b -> t``, and the class does not doubt that."""
+    sure = [("t", "y"), ("a", "t"), ("a", "y"), ("b", "y"), ("c", "y")]
+    return results.bounds(gb.PartialGraph.around(nx.DiGraph(sure), 0), **options)
+
+
+def test_the_page_holds_the_verdict_the_assumptions_the_pictures_and_the_versions():
+    found, page = result("odd names"), Page(odd_page())
+    assert all(sentence in page.sections["The verdict"] for sentence in text.verdict(found))
+    assert all(sentence in page.sections["What was assumed"] for sentence in text.fine_print(found))
+    assert len(page.pictures) >= 5
+    assert f"dowhy-graphbounds {gb.__version__}" in page.sections["Versions and seed"]
+    assert not any("not available" in words for words in page.sections.values())
+
+
+def test_names_stay_text_and_nothing_is_loaded():
+    page = Page(odd_page())
+    assert "</title><b>" in page.sections
+    assert all(name in "".join(page.sections.values()) for name in ODD_NAMES)
+    assert not re.search(r"https?://|url\(|@import", odd_page())
+
+
+def test_writing_leaves_pyplot_as_it_was_and_the_page_does_not_follow_its_style(tmp_path):
+    with plt.style.context("dark_background"):
+        before = dict(mpl.rcParams), plt.get_fignums()
+        copy = pickle.loads(pickle.dumps(result("odd names")))
+        assert copy.to_html(tmp_path / "r.html", title="</title><b>") is None
+        assert (dict(mpl.rcParams), plt.get_fignums()) == before
+    assert (tmp_path / "r.html").read_text(encoding="utf-8") == odd_page()
+
+
+def test_a_black_box_is_not_fitted_again_and_no_row_is_written():
+    data = results.frame().assign(a=lambda d: d.a + 73_512)
+    options = {"estimator": Counted(), "max_evaluations": 3, "confidence_level": None}
+    found = results.bounds(data=data, **options)
+    fits, source = Counted.fits, found.to_html()
+    assert fits > 0 and Counted.fits == fits
+    pictures = [ElementTree.tostring(picture).decode() for picture in Page(source).pictures]
+    assert not re.search(r"735[01]\d\.\d", re.sub(r"base64,[^\"]*", "", source) + "".join(pictures))
+
+
+@pytest.mark.usefixtures("no_pictures")
+def test_a_missing_edge_gets_a_black_boxs_estimate_only_when_asked():
+    found = lacking_a_confounder(estimator=Counted(), confidence_level=None)
+    fits, title = Counted.fits, "Edges that the data demand"
+    assert "new fit" in Page(found.to_html()).sections[title] and Counted.fits == fits
+    words = Page(found.to_html(new_fits=True)).sections[title]
+    data = results.frame()
+    effect = LinearRegression().fit(data[["t", "a", "b"]], data.y).coef_[0]
+    (shown,) = re.findall(r"b → t\n.*\n.*\n(.*)\n", words)
+    assert float(shown) == pytest.approx(effect, abs=0.01) and "new fit" not in words
+
+
+@pytest.mark.usefixtures("no_pictures")
+def test_several_outcomes_get_a_table_and_then_their_sections():
+    bounds = results.two_outcomes()
+    page = Page(bounds.to_html())
+    assert {f"Outcome: {name}" for name in bounds} <= set(page.sections)
+    assert all(s in page.sections["The verdict"] for r in bounds.values() for s in text.verdict(r))
+
+
+def test_a_result_stored_without_its_search_still_gives_a_page():
+    page = Page(replace(result("plain"), _study=None, _answers={}, _run={}).to_html())
+    assert "not available" in page.sections["The edges that matter"] and len(page.pictures) == 4
+    assert "did not record" in page.sections["Versions and seed"]
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_methods_claim_no_more_than_the_result_and_list_what_they_cite(shape):
+    found = result(shape)
+    words, references = methods(found)
+    assert text.describe_class(found.knowledge) in words
+    assert ("not proven" in words) != found.exact
+    assert ("could be anything" in words) == found.unidentified
+    assert ("% interval" in words) == (found.confidence_interval is not None)
+    cited = re.findall(r"\((\w+)[^()]* (\d{4})\)", words)
+    assert sorted(set(cited)) == [re.match(r"(\w+),.*?\((\d{4})\)", r).groups() for r in references]
+
+
+def test_the_methods_name_the_design():
+    data = results.frame().assign(
+        y=lambda d: d.y + 9, w=lambda d: 1 + d.a**2, g=lambda d: d.index // 5
+    )
+    options = {"weights": "w", "cluster": "g", "scale": "ratio", "graphs": gb.BestFitting(window=8)}
+    words, _ = methods(results.bounds(data=data, **options))
+    for part in ("weighted by w", "60 clusters of g", "marginal ratio", "within 8 of", "log scale"):
+        assert part in words
+
+
+@pytest.mark.parametrize(
+    ("path", "options", "message"),
+    [
+        (".", {}, "is a folder"),
+        ("no/such/folder/r.html", {}, "does not exist"),
+        (3, {}, "a file's path"),
+        (None, {"new_fits": "yes"}, "True or False"),
+    ],
+)
+def test_bad_arguments_are_refused(path, options, message):
+    with pytest.raises(gb.OptionError, match=message):
+        result("plain").to_html(path, **options)
