@@ -63,7 +63,7 @@ class Page(HTMLParser):
     def handle_data(self, data):
         if self._open and self._open[-1] in ("h1", "h2", "h3"):
             self._title = data
-        self.sections[self._title] = self.sections.get(self._title, "") + data
+        self.sections[self._title] = self.sections.get(self._title, "") + data.replace("→", "->")
 
 
 class Counted(LinearRegression):
@@ -121,7 +121,7 @@ def test_a_black_box_is_not_fitted_again_and_no_row_is_written():
     found = results.bounds(data=data, **options)
     fits, source = Counted.fits, found.to_html()
     assert fits > 0 and Counted.fits == fits
-    pictures = [ElementTree.tostring(picture).decode() for picture in Page(source).pictures]
+    pictures = [base64.b64decode(data).decode() for data in re.findall(r'base64,([^"]*)', source)]
     assert not re.search(r"735[01]\d\.\d", re.sub(r"base64,[^\"]*", "", source) + "".join(pictures))
 
 
@@ -133,7 +133,7 @@ def test_a_missing_edge_gets_a_black_boxs_estimate_only_when_asked():
     words = Page(found.to_html(new_fits=True)).sections[title]
     data = results.frame()
     effect = LinearRegression().fit(data[["t", "a", "b"]], data.y).coef_[0]
-    (shown,) = re.findall(r"b → t\n.*\n.*\n(.*)\n", words)
+    (shown,) = re.findall(r"b -> t\n.*\n.*\n(.*)\n", words)
     assert float(shown) == pytest.approx(effect, abs=0.01) and "new fit" not in words
 
 

@@ -46,6 +46,14 @@ def lines(ax, label):
     return [line for line in ax.lines if line.get_label().startswith(label)]
 
 
+def dots(ax):
+    """Return the curve's points from left to right, whether or not the data rule them out."""
+    points = np.concatenate(
+        [line.get_xydata() for line in lines(ax, ("effect under", "ruled out"))]
+    )
+    return points[np.argsort(points[:, 0])]
+
+
 def arrows(ax, label):
     """Return the edges of one kind, by the names in the boxes nearest to their ends."""
     named = boxes(ax)
@@ -134,14 +142,13 @@ def test_long_names_at_27_nodes_are_legible_and_do_not_collide(kind):
 def test_the_curve_shows_each_effect_above_its_own_set():
     found = result("edit limit")
     ax, frame = found.plot(ax=blank()), found.to_frame()
-    (dots,) = lines(ax, "effect under")
-    marks, effects = rows(ax), dict(zip(dots.get_xdata(), dots.get_ydata(), strict=True))
+    marks, effects = rows(ax), dict(dots(ax))
     shown = {frozenset(n for n in marks if at in marks[n]): e for at, e in effects.items()}
     with_path = frame[frame.has_path]
     assert shown == dict(
         zip(map(frozenset, with_path.adjustment_set), with_path.effect, strict=True)
     )
-    assert list(dots.get_ydata()) == sorted(dots.get_ydata())
+    assert list(effects.values()) == sorted(effects.values())
     assert marks["(no path)"] == set(lines(ax, "no path")[0].get_xdata())
     assert "all shown" in words(ax) and "Only" not in words(ax)
 
@@ -192,7 +199,7 @@ def test_a_distant_zero_does_not_flatten_the_curve():
 def test_a_thinned_curve_keeps_both_bounds_and_says_what_it_left_out():
     found = result("many sets")
     ax = found.plot(ax=blank(), max_sets=20, max_variables=4)
-    effects = lines(ax, "effect under")[0].get_ydata()
+    effects = dots(ax)[:, 1]
     assert (len(effects), effects[0], effects[-1]) == (20, found.lower, found.upper)
     assert "Only some sets are shown: 20 of its 512 sets" in words(ax)
     assert len(rows(ax)) == 4 and "Only the 4 of 9" in words(ax)
@@ -207,7 +214,7 @@ def test_the_curve_of_a_million_sets_follows_their_quantiles_and_not_the_search(
     data, rng = results.frame(names), np.random.default_rng(1)
     found = results.bounds(results.confounders(names), data, confidence_level=None)
     ax = found.plot(ax=blank())
-    shown = lines(ax, "effect under")[0].get_ydata()
+    shown = dots(ax)[:, 1]
     designs = (
         data[["t", *data[names].columns[rng.random(20) < 0.5]]].assign(one=1) for _ in range(300)
     )
@@ -421,8 +428,8 @@ def test_a_sequence_of_axes_is_used_as_it_is():
 
 def test_marks_follow_a_dark_style():
     with plt.style.context("dark_background"):
-        (dots,) = lines(result("plain").plot(), "effect under")
-    assert to_hex(dots.get_color()) == "#ffffff"
+        (marks,) = lines(result("plain").plot(), "effect under")
+    assert to_hex(marks.get_color()) == "#ffffff"
 
 
 def test_a_pickled_result_plots_the_same():

@@ -28,6 +28,8 @@ def paragraph(*sentences: str, kind: str = "") -> str:
 
 
 def bullets(items: Iterable[str], kind: str = "") -> str:
+    # A browser would break a line between the two characters of "->".
+    items = (item.replace(" -> ", " → ") for item in items)
     inside = "".join(f"<li>{escape(item)}</li>\n" for item in items)
     look = f' class="{kind}"' * bool(kind)
     return f"<ul{look}>\n{inside}</ul>\n"

@@ -146,6 +146,8 @@ def _limits(result: EffectBounds) -> Iterator[str]:
     if result.unidentified or result._drawn_unidentified:
         which = "the graph as drawn" if result._drawn_unidentified else "some of the graphs"
         yield f"In {which} the effect is not identified by adjustment, and could be anything."
+    if result.knowledge.discovered:
+        yield "The graphs were learnt from data, and the bounds do not allow for errors in that."
     beyond = " beyond the latent variables drawn" * bool(result.knowledge.latent)
     units = "observations" if result._run.get("cluster") is None else "clusters"
     yield (

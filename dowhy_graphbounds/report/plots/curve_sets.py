@@ -62,7 +62,7 @@ def choose_sets(result: EffectBounds, most: int) -> Chosen:
     if dropped and len(frame) < most:
         others = _thinned(rows(dropped), most - len(frame)).assign(ruled_out=True)
         frame = pd.concat([frame, others]).sort_values("effect", kind="stable", ignore_index=True)
-        note += f" Also shown: {counted(len(others), 'set')} that were left out when the class was narrowed."
+        note += f" Also shown: {counted(len(others), 'set')} that narrowing left out."
     elif frame.ruled_out.any():
         note += " The bounds include the sets that the data rule out."
     return Chosen(frame, note.strip(), fair)

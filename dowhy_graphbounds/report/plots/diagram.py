@@ -204,10 +204,11 @@ def _draw_nodes(
         shape = f"round,pad=0,rounding_size={0 if kind == 'adjusted for' else 6 * scale}"
         # The blank box hides an edge that found no way round, so that it is not seen to end here.
         for layer in ({"fc": paper, "ec": "none"}, {**look, "label": kind}):
-            box = FancyBboxPatch(centre - half, *2 * half, shape, zorder=3, **layer)
+            box = FancyBboxPatch(centre - half, 2 * half[0], 2 * half[1], shape, zorder=3, **layer)
             ax.add_artist(box).set(clip_on=False, in_layout=False)
         ax.text(
-            *centre,
+            centre[0],
+            centre[1],
             text,
             ha="center",
             va="center_baseline" if "\n" not in text else "center",
@@ -225,14 +226,18 @@ def _draw_edge(ax: Axes, path: Path, stroke: Stroke, scale: float, alpha: float)
     look = {"color": stroke.color, "alpha": alpha, "clip_on": False, "in_layout": False}
     line = {"linewidth": stroke.width, "linestyle": stroke.dashes, "label": stroke.label}
     ax.add_artist(FancyArrowPatch(path=path, arrowstyle="-", **line, **look))
-    for mark, (near, tip) in zip(
-        stroke.marks, (path.vertices[1::-1], path.vertices[1:]), strict=True
-    ):
-        step = (tip - near) / (np.linalg.norm(tip - near) or 1)
+    start, control, stop = np.asarray(path.vertices)
+    for mark, tip in zip(stroke.marks, (start, stop), strict=True):
+        step = (tip - control) / (np.linalg.norm(tip - control) or 1)
         if mark == "arrow":
             # The head is a patch of its own, or the dashes would break up its outline.
             length = (5 + stroke.width) * scale
-            head = {"shrinkA": 0, "shrinkB": 0, "mutation_scale": length, "linewidth": stroke.width}
+            head: dict[str, Any] = {
+                "shrinkA": 0,
+                "shrinkB": 0,
+                "mutation_scale": length,
+                "linewidth": stroke.width,
+            }
             shape = "-|>,head_length=1,head_width=0.33"
             ax.add_artist(
                 FancyArrowPatch(tip - length * step, tip + step, arrowstyle=shape, **head, **look)

@@ -28,7 +28,7 @@ def plot_outcomes(bounds: OutcomeBounds, ax: Any = None) -> Axes:
     names, first = labels(bounds), next(iter(bounds.values()))
     inches = 6 + text_width(names.values(), SMALL) / 72, 1.3 + 0.65 * len(bounds)
     strips = panels(ax, inches, [1] * len(bounds), gap=0.9)
-    layout, keys = Layout(*strips), {}
+    layout, keys = Layout(*strips), dict[str, Line2D]()
     affected: dict[str, list[str]] = {}
     for strip, (outcome, result) in zip(strips, bounds.items(), strict=True):
         style.dress(strip, "Bounds for each outcome" * (strip is strips[0]))
