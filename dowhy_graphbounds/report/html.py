@@ -110,6 +110,7 @@ def _bars(result: EffectBounds) -> list[str]:
     spans = [
         (None if estimate is None else (estimate, estimate), 12, _ORANGE),
         ((result.lower, result.upper), 8, _BLUE),
+        (result.unconfounded_bounds, 8, _BLUE),
         (None if result.exact else result.outer_bounds, 2, _BLUE),
         (result.confidence_interval, 2, _BLUE),
     ]

@@ -69,6 +69,8 @@ _RECIPES = {
     "odd names": lambda: _named(ODD_NAMES, "$t$", "<i>$y^$"),
     "two treatments": _sequential,
     "ratio": lambda: bounds(data=frame().assign(y=lambda d: 9 + d.y), scale="ratio"),
+    "confounded": lambda: bounds(confounding=gb.Confounding(0.05, 0.1)),
+    "unrefuted": lambda: bounds(graphs="unrefuted"),
     "tiny": lambda: bounds(data=frame(scale=1e-9)),
     "huge": lambda: bounds(data=frame(scale=1e12)),
     "not exact": lambda: _wide(12, max_evaluations=8),

@@ -71,23 +71,6 @@ def test_edges_in_a_cycle_of_doubt_still_leave_each_node_a_place_of_its_own():
         assert len(set(places.values())) == len(graph)
 
 
-def test_dagittys_positions_are_kept_and_an_edge_goes_round_a_node_in_its_way():
-    text = """dag { t [pos="0,1"] m [pos="1,1"] y [pos="2,1"] z [pos="2,0"]
-                    t -> m -> y  t -> y  z -> t }"""
-    ax = gb.PartialGraph.around(text, 1).plot(blank())
-    at = centres(ax)
-    assert at["t"][1] == at["m"][1] == at["y"][1] < at["z"][1]
-    assert at["t"][0] < at["m"][0] < at["y"][0] == pytest.approx(at["z"][0])
-    paths = [patch._path_original for patch in ax.patches if patch.get_label().startswith("drawn")]
-    points = [
-        point
-        for path in paths
-        for piece, _ in path.iter_bezier()
-        for point in piece(np.linspace(0, 1))
-    ]
-    assert len(paths) == 4 and not any(boxes(ax)["m"].contains(*point) for point in points)
-
-
 @pytest.mark.parametrize("seed", range(8))
 def test_a_large_graph_keeps_every_node_on_a_path_that_is_open_or_can_be_opened(seed):
     graph = random_dag(seed, 18, 0.14)

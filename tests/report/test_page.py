@@ -16,7 +16,7 @@ from sklearn.linear_model import LinearRegression
 
 import dowhy_graphbounds as gb
 from dowhy_graphbounds.report import text
-from dowhy_graphbounds.report.page import sections
+from dowhy_graphbounds.report.page import robustness, sections
 from dowhy_graphbounds.report.page.methods import methods
 from tests.report import results
 from tests.report.results import ODD_NAMES, SHAPES, result
@@ -76,7 +76,8 @@ class Counted(LinearRegression):
 
 @pytest.fixture
 def no_pictures(monkeypatch):
-    monkeypatch.setattr(sections, "figure", lambda *_: "")
+    for module in (sections, robustness):
+        monkeypatch.setattr(module, "figure", lambda *_: "")
 
 
 @cache
@@ -94,7 +95,7 @@ def test_the_page_holds_the_verdict_the_assumptions_the_pictures_and_the_version
     found, page = result("odd names"), Page(odd_page())
     assert all(sentence in page.sections["The verdict"] for sentence in text.verdict(found))
     assert all(sentence in page.sections["What was assumed"] for sentence in text.fine_print(found))
-    assert len(page.pictures) >= 5
+    assert len(page.pictures) == 6
     assert f"dowhy-graphbounds {gb.__version__}" in page.sections["Versions and seed"]
     assert not any("not available" in words for words in page.sections.values())
 
@@ -135,6 +136,29 @@ def test_a_missing_edge_gets_a_black_boxs_estimate_only_when_asked():
     effect = LinearRegression().fit(data[["t", "a", "b"]], data.y).coef_[0]
     (shown,) = re.findall(r"b -> t\n.*\n.*\n(.*)\n", words)
     assert float(shown) == pytest.approx(effect, abs=0.01) and "new fit" not in words
+
+
+@pytest.mark.usefixtures("no_pictures")
+def test_the_robustness_value_is_given_in_its_section_and_in_the_methods():
+    found = results.bounds(gb.PartialGraph.around(results.drawn(), 1).constrain(sure=[("t", "y")]))
+    page = Page(found.to_html())
+    shares = [float(s) / 100 for s in re.findall(r"([\d.]+)%", page.sections["Hidden confounding"])]
+    values = found.robustness_value(), 0.95, found.robustness_value(alpha=0.05)
+    assert shares == pytest.approx(
+        [*values, *found.robustness_by_edits().robustness_value], abs=1e-3
+    )
+    assert f"was {100 * values[0]:.3g}%" in page.sections["Methods, to paste into a paper"]
+
+
+@pytest.mark.parametrize("budget", [None, 2])
+def test_hidden_confounding_takes_no_new_doubly_robust_fit(budget):
+    options = {"estimator": gb.DoublyRobust(Counted(), Counted()), "max_evaluations": budget}
+    strength = gb.Confounding(like="b", times=0.1)
+    knowledge = gb.PartialGraph.around(results.drawn(), 1).constrain(sure=[("t", "y")])
+    found = pickle.loads(pickle.dumps(results.bounds(knowledge, confounding=strength, **options)))
+    fits = Counted.fits
+    section, _ = robustness.robustness(found, new_fits=False)
+    assert Counted.fits == fits and ("new_fits=True" in section) == (budget is not None)
 
 
 @pytest.mark.usefixtures("no_pictures")

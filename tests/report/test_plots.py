@@ -243,6 +243,18 @@ def test_the_curve_marks_the_sets_that_omit_a_strong_cause_of_the_treatment(grap
     assert graphs != "all" or kept == rows(ax)["a"]
 
 
+def test_the_curve_tells_what_hidden_confounding_adds_from_what_the_graphs_span():
+    found = result("confounded")
+    ax = found.plot(ax=blank())
+    assert tuple(dots(ax)[[0, -1], 1]) == pytest.approx(result("plain").new_effect)
+    added = [patch for patch in ax.patches if "hidden" in patch.get_label()]
+    edges = [
+        patch.get_patch_transform().transform(patch.get_path().vertices)[:, 1] for patch in added
+    ]
+    ends = [found.lower, *found.unconfounded_bounds, found.upper]
+    assert [end for each in edges for end in (each.min(), each.max())] == pytest.approx(ends)
+
+
 def test_regressions_along_the_dag_have_a_row_of_their_own():
     found = result("two treatments")
     marked = rows(found.plot(ax=blank()))["(regressions along the DAG)"]

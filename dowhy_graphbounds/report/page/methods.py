@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from ...phrases import counted, listed, number_format, values_text
+from ..confounding import assumption, percent
 from ..text import describe_class
 
 if TYPE_CHECKING:
@@ -17,6 +18,14 @@ _WORKS = {
         "Chernozhukov, V., Chetverikov, D., Demirer, M., Duflo, E., Hansen, C., Newey, W. and "
         "Robins, J. (2018). Double/debiased machine learning for treatment and structural "
         "parameters. The Econometrics Journal 21(1), C1-C68."
+    ),
+    "Chernozhukov et al. 2022": (
+        "Chernozhukov, V., Cinelli, C., Newey, W., Sharma, A. and Syrgkanis, V. (2022). Long story "
+        "short: omitted variable bias in causal machine learning. NBER Working Paper 30302."
+    ),
+    "Cinelli and Hazlett 2020": (
+        "Cinelli, C. and Hazlett, C. (2020). Making sense of sensitivity: extending omitted "
+        "variable bias. Journal of the Royal Statistical Society, Series B 82(1), 39-67."
     ),
     "Henckel et al. 2022": (
         "Henckel, L., Perković, E. and Maathuis, M. H. (2022). Graphical criteria for efficient "
@@ -48,9 +57,10 @@ _WORKS = {
 }
 
 
-def methods(result: EffectBounds) -> tuple[str, list[str]]:
+def methods(result: EffectBounds, robustness_value: float | None = None) -> tuple[str, list[str]]:
     """Return the paragraph, and its references in alphabetical order."""
-    words = " ".join([*_estimation(result), *_findings(result), *_limits(result)])
+    parts = _estimation(result), _findings(result, robustness_value), _limits(result)
+    words = " ".join(sentence for part in parts for sentence in part)
     return words, [work for citation, work in sorted(_WORKS.items()) if citation in words]
 
 
@@ -64,7 +74,7 @@ def _estimation(result: EffectBounds) -> Iterator[str]:
     if result.scale != "difference":
         target += f", as a marginal {result.scale.replace('_', ' ')},"
     target += f" for {result.target_units}" * (result.target_units != "all units")
-    source = " (Chernozhukov et al. 2018)" * ("doubly robust" in result.estimator)
+    source = " (Chernozhukov et al. 2018)" * _is_doubly_robust(result)
     rows = f", from {counted(run['rows'], 'observation')}" if "rows" in run else ""
     rows += "" if run.get("weights") is None else f" weighted by {run['weights']}"
     yield f"We estimated {target} by {result.estimator}{source}{rows}."
@@ -76,8 +86,10 @@ def _estimation(result: EffectBounds) -> Iterator[str]:
     )
     if run.get("graphs") == "unrefuted":
         yield (
-            "A graph was kept if no allowed edge could be added to it, since an absent edge is one "
-            "of strength zero, and if the data did not reject the independences that it implies."
+            "Since an absent edge is one of strength zero, we left out each graph for which a "
+            "fuller one could stand in"
+            + ", and each that failed a test of its independences" * run.get("tested", False)
+            + "."
         )
     elif run.get("graphs") == "best_fitting":
         yield (
@@ -105,22 +117,46 @@ def _always(result: EffectBounds) -> list[object]:
     return sorted(chosen.difference(result.knowledge.nodes), key=str)
 
 
-def _findings(result: EffectBounds) -> Iterator[str]:
+def _findings(result: EffectBounds, robustness_value: float | None) -> Iterator[str]:
     show = number_format(result.lower, result.upper)
     if result.drawn_effect is not None:
         yield f"The graph as drawn gave {show(result.drawn_effect)}."
     graphs = "identified graphs" if result.unidentified else "graphs"
     graphs += "" if result.exact else " that the search reached"
-    if result.lower < result.upper:
-        span = f"from {show(result.lower)} to {show(result.upper)}"
-        yield f"Over the {graphs}, the estimate ranged {span}."
+    lower, upper = result.unconfounded_bounds or (result.lower, result.upper)
+    if lower < upper:
+        yield f"Over the {graphs}, the estimate ranged from {show(lower)} to {show(upper)}."
     else:
         yield (
-            f"All {graphs} gave {show(result.lower)}, so the analysis does not show how far a "
+            f"All {graphs} gave {show(lower)}, so the analysis does not show how far a "
             "wrong graph would move the estimate."
+        )
+    source = "Chernozhukov et al. 2022" if _is_doubly_robust(result) else "Cinelli and Hazlett 2020"
+    if (strength := result.confounding) is not None:
+        cause = "weights" if strength.of_weights else "treatment"
+        like = (
+            ""
+            if strength.like is None
+            else f", or {strength.times:g} times the strength of {strength.like}"
+        )
+        yield (
+            f"We then allowed for hidden confounders with a partial R² of up to "
+            f"{percent(strength.r2_treatment)} with the {cause} "
+            f"and {percent(strength.r2_outcome)} with the outcome{like} ({source}). That widened "
+            f"the range to {show(result.lower)} to {show(result.upper)}."
         )
     if result.confidence_interval is not None and result.confidence_level is not None:
         yield from _interval(result, *map(show, result.confidence_interval))
+    if robustness_value is not None and 0 < robustness_value < 1:
+        yield (
+            f"The least robustness value over the graphs ({source}) was "
+            f"{percent(robustness_value)}: confounders with a lower partial R² with both treatment "
+            "and outcome would not bring the estimate to zero."
+        )
+
+
+def _is_doubly_robust(result: EffectBounds) -> bool:
+    return "doubly robust" in result.estimator
 
 
 def _interval(result: EffectBounds, low: str, high: str) -> Iterator[str]:
@@ -148,11 +184,11 @@ def _limits(result: EffectBounds) -> Iterator[str]:
         yield f"In {which} the effect is not identified by adjustment, and could be anything."
     if result.knowledge.discovered:
         yield "The graphs were learnt from data, and the bounds do not allow for errors in that."
-    beyond = " beyond the latent variables drawn" * bool(result.knowledge.latent)
     units = "observations" if result._run.get("cluster") is None else "clusters"
     yield (
-        "The analysis assumes that the true graph is among those considered, no hidden "
-        f"confounding{beyond}, independent {units}, and a correctly specified estimator."
+        "The analysis assumes that the true graph is among those considered, that "
+        f"{assumption(result)}, that the {units} are independent, and that the estimator's model "
+        "is right."
     )
     version = result._run.get("versions", {}).get("dowhy-graphbounds", "")
     package = f"dowhy-graphbounds {version}".strip()

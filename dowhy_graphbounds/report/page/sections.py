@@ -15,6 +15,7 @@ from ..html import figures_table, grid
 from ..plots.witnesses import SIDES, plot_witness, shared_layout
 from .markup import bullets, figure, heading, paragraph
 from .methods import methods
+from .robustness import robustness
 
 if TYPE_CHECKING:
     from ..result import EffectBounds
@@ -24,6 +25,10 @@ _ALPHA, _MOST_EDGES = 0.05, 12
 
 def findings(result: EffectBounds, new_fits: bool, level: int) -> str:
     """Return every section on one outcome, under headings of this level."""
+    try:
+        hidden, value = robustness(result, new_fits)
+    except GraphBoundsError as error:
+        hidden, value = _unavailable(error), None
     parts: dict[str, Callable[[EffectBounds], str]] = {
         "The verdict": _verdict,
         "What was assumed": _assumptions,
@@ -31,16 +36,21 @@ def findings(result: EffectBounds, new_fits: bool, level: int) -> str:
         "The graphs at the bounds": _witnesses,
         "The edges that matter": _influence,
         "Edges that the data demand": partial(_missing_edges, new_fits=new_fits),
-        "Methods, to paste into a paper": _methods,
+        "Hidden confounding": lambda _: hidden,
+        "Methods, to paste into a paper": partial(_methods, robustness_value=value),
     }
     page = ""
     for title, part in parts.items():
         try:
             body = part(result)
         except GraphBoundsError as error:
-            body = paragraph(f"This is not available: {error}")
+            body = _unavailable(error)
         page += heading(level, title) + body
     return page
+
+
+def _unavailable(error: GraphBoundsError) -> str:
+    return paragraph(f"This is not available: {error}")
 
 
 def provenance(result: EffectBounds) -> str:
@@ -132,6 +142,6 @@ def _missing_edges(result: EffectBounds, new_fits: bool) -> str:
     return paragraph(*words, kind="lead-in") + grid(header, rows)
 
 
-def _methods(result: EffectBounds) -> str:
-    words, references = methods(result)
+def _methods(result: EffectBounds, robustness_value: float | None) -> str:
+    words, references = methods(result, robustness_value)
     return paragraph(words, kind="methods") + bullets(references, "references")

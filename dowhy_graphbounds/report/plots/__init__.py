@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...errors import check_choice, refuse_unknown
 from .band import plot_distribution
+from .confounding import plot_confounding
 from .curve import plot_curve
 from .envelope import plot_edits, plot_trace
 from .graph import plot_graph, plot_knowledge
@@ -32,6 +33,7 @@ _KINDS: dict[str, Callable[..., Axes]] = {
     "witnesses": plot_witnesses,
     "influence": plot_influence,
     "edits": plot_edits,
+    "confounding": plot_confounding,
     "trace": plot_trace,
 }
 

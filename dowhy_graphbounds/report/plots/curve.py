@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 from matplotlib.text import Annotation
 from scipy.optimize import isotonic_regression
 
@@ -73,13 +73,17 @@ def plot_curve(
         top, "y", result, [*needed, *outer, *frame.effect, *frame.ci_lower, *frame.ci_upper]
     )
     limits = top.get_ylim()
-    top.axhspan(result.lower, result.upper, **style.BETWEEN)
+    top.axhspan(*result.unconfounded_bounds or result.new_effect, **style.BETWEEN)
     for level in levels:
         top.axhline(level.value, label=level.label, zorder=2, **level.look)
     levels += [_Level(result.null, "no effect", style.REFERENCE)] * (
         result.control_value is not None
     )
     keys = _draw_effects(top, frame, result._run.get("graphs", "all"))
+    if result.unconfounded_bounds is not None:
+        for ends in zip(result.new_effect, result.unconfounded_bounds, strict=True):
+            hidden = top.axhspan(*ends, label="added by hidden confounding", **style.HIDDEN)
+        keys.append(hidden)
     if not fair:
         _mark_gap(top, frame.effect.to_numpy())
     _draw_rows(bottom, rows, frame.ruled_out.to_numpy(dtype=bool))
@@ -185,7 +189,7 @@ def _spread(tags: Sequence[Annotation], ax: Axes) -> None:
         tag.xyann = 4, shift * np.sign(high - low)
 
 
-def _draw_effects(ax: Axes, frame: pd.DataFrame, graphs: str) -> list[Line2D]:
+def _draw_effects(ax: Axes, frame: pd.DataFrame, graphs: str) -> list[Artist]:
     places, has_path = np.arange(1, len(frame) + 1), frame.has_path.to_numpy(dtype=bool)
     size = float(np.clip(room(ax)[0] / len(frame), 2.6, 5))
     dots: dict[str, Any] = {
@@ -196,7 +200,11 @@ def _draw_effects(ax: Axes, frame: pd.DataFrame, graphs: str) -> list[Line2D]:
     }
     cross = {"marker": "X", "markersize": 8, "markeredgewidth": 0, "color": style.ink()}
     hollow = {**dots, "color": GREY, "markeredgewidth": 0.6, "markerfacecolor": "none"}
-    effects, out, keys = frame.effect.to_numpy(), frame.ruled_out.to_numpy(dtype=bool), []
+    effects, out, keys = (
+        frame.effect.to_numpy(),
+        frame.ruled_out.to_numpy(dtype=bool),
+        list[Artist](),
+    )
     if out.any():
         dots["markersize"] = max(size, 3.6 if out.mean() < 0.9 else 5.5)
     # "unrefuted" also leaves out sets that are merely not needed, which takes no test.

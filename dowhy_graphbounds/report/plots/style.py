@@ -25,6 +25,7 @@ ESTIMATE: dict[str, Any] = {"color": VERMILLION, "linewidth": 1.2, "linestyle": 
 OUTER: dict[str, Any] = {"color": GREEN, "linewidth": 1.0, "linestyle": DASH_DOTTED}
 REFERENCE: dict[str, Any] = {"color": GREY, "linewidth": 0.9, "zorder": 1}
 DRAWN: dict[str, Any] = {**REFERENCE, "linestyle": DASHED}
+HIDDEN: dict[str, Any] = {"fc": "none", "ec": (PURPLE, 0.5), "hatch": "////", "linewidth": 0}
 BETWEEN: dict[str, Any] = {"color": BLUE, "alpha": 0.1, "linewidth": 0}
 
 

@@ -56,6 +56,8 @@ def headline(result: EffectBounds) -> str:
 def caveats(result: EffectBounds) -> list[str]:
     """Return what must go with any picture of these bounds."""
     notes = [UNIDENTIFIED] * result.unidentified
+    if result.confounding is not None:
+        notes.append("The bounds allow for hidden confounding of the stated strength.")
     if not result.exact:
         notes.append("The bounds are not exact: the true range may be wider.")
     notes += failed(result.failures)
