@@ -91,7 +91,7 @@ def assemble(
             cut = f"no path leads from {listed(query.treatments)} to {query.outcome}"
             return f"{words}, and {cut}" if words else cut
         if not words and edits(side) and is_set(recipe):
-            return f"the graph calls for adjusting for {listed(names.of(recipe)) or 'nothing'}"
+            return f"the fit adjusts for {listed(names.of(recipe)) or 'nothing'}"
         return words
 
     drawn_recipe, drawn_effect = _drawn(request, study)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
@@ -27,6 +27,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 REFUTATION_TYPE = "Refute: Graph misspecification"
+_PLOT_OPTIONS = (
+    "view",
+    "max_sets",
+    "max_variables",
+    "max_edges",
+    "threshold",
+    "like",
+    "times",
+    "limit",
+)
 
 
 class _NoEffect(float):
@@ -300,6 +310,9 @@ class EffectBounds(CausalRefutation):
         max_variables: int | None = None,
         max_edges: int | None = None,
         threshold: float | None = None,
+        like: Hashable | list[Hashable] | None = None,
+        times: float | Sequence[float] | None = None,
+        limit: float | None = None,
         **unknown: Any,
     ) -> Axes:
         """Draw the result.
@@ -316,13 +329,16 @@ class EffectBounds(CausalRefutation):
             These limit the curve's columns and rows, and the rows of the influence plot.
         threshold : float, optional
             The plots of edits and of confounding mark where this value is reached.
+        like, times, limit : optional
+            The plot of confounding marks these multiples of these covariates, and runs to this
+            partial R² on both axes. By default it marks the three strongest.
 
         Returns
         -------
         matplotlib.axes.Axes
         """
-        named = ("view", "max_sets", "max_variables", "max_edges", "threshold")
-        given = {k: value for k, value in locals().items() if k in named and value is not None}
+        options = dict(locals())
+        given = {k: v for k, v in options.items() if v is not None and k in _PLOT_OPTIONS}
         from .plots import plot_result
 
         return plot_result(self, kind, ax, **given, **unknown)
