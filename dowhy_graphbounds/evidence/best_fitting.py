@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 from ..errors import DataError, OptionError
 from ..graphs.bits import Dag
@@ -25,6 +26,10 @@ from .sieves import Found, Sieve, Window
 from .task import MORE_TIERS, SEARCHED, Task
 
 _KIND = "best-fitting"
+_MISFIT = (
+    "The data contradict even the graph that fits best, so the true graph may not be among those "
+    "kept, and the bounds may be far too narrow. See missing_edges(), or use graphs='unrefuted'."
+)
 
 
 def best_fitting(task: Task, window: float) -> GraphClass:
@@ -49,11 +54,7 @@ def best_fitting(task: Task, window: float) -> GraphClass:
         dags, sieve = _among_orders(task, dags, models, window)
     kept = Kept(graphs, dags, sieve, _KIND)
     if (best := kept.member()) and not task.tests.passed_by(best, 0):
-        task.notes.append(
-            "The data contradict even the graph that fits best, so the true graph may be outside "
-            "the class or the window, and the bounds too narrow. See missing_edges(), and compare "
-            "with graphs='unrefuted'."
-        )
+        return replace(kept, caution=_MISFIT)
     return kept
 
 

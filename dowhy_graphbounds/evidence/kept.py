@@ -22,12 +22,14 @@ class Kept(GraphClass):
     """The graphs of ``marks`` that the ``sieve`` keeps, or all of them if there is no sieve.
 
     ``whole`` is the class that was narrowed, and ``kind`` is the adjective for what is left.
+    ``caution`` is a sentence on why the data put the whole class in doubt, if they do.
     """
 
     whole: GraphClass
     marks: DagClass
     sieve: Sieve | None
     kind: str
+    caution: str = ""
     _listings: dict[Rule, Listing] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property

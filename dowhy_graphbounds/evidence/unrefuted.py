@@ -24,8 +24,8 @@ from .tested import Tests
 
 _KIND = "unrefuted"
 _FULL = (
-    "Only full graphs count: one is left out if an edge can be {}, since the fuller graph gives the "
-    "right effect whenever it is true."
+    "Only full graphs count: one is left out if an edge can be {}, since the fuller graph gives "
+    "the right effect whenever it is true."
 )
 _TESTED = " A graph is also left out if it fails a test of the independences that it implies."
 _ALL_REFUTED = (
@@ -58,8 +58,7 @@ def unrefuted(task: Task) -> tuple[GraphClass, bool]:
     if kept is None:
         kept = route(task, replace(tests, nodes=0))
         assert kept is not None
-        kept = replace(kept[0], kind="full"), False
-        task.notes.append(_ALL_REFUTED.format(words))
+        kept = replace(kept[0], kind="full", caution=_ALL_REFUTED.format(words)), False
         if collinear := task.moments.determined(tests.nodes):
             task.notes.append(
                 f"{listed(task.names.of(collinear))} all but determine one another, which the "

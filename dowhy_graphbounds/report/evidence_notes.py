@@ -37,7 +37,9 @@ def evidence_notes(
         return []
     low, high = (study.solution.bounds[side].value for side in (LOWER, UPPER))
     show, notes = number_format(low, high), list[str]()
-    if low < high and not isinstance(study.graphs, Kept):
+    if isinstance(study.graphs, Kept):
+        notes += filter(None, [study.graphs.caution])
+    elif low < high:
         notes += _valid_set(study, names, interval, show)
         notes += _contradicted(study, names, witnesses)
     return [*notes, *_missing_edge(study, names, interval, show)]
