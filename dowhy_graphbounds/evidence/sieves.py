@@ -113,7 +113,8 @@ class Window(_Programmed):
         return any(scores.total(dag) <= limit for scores, limit in self._limits)
 
     def _build(self, budget: Budget) -> list[Programme]:
-        dags, parts = self.dags, parts_of(self.dags)
+        # The last parts have the most candidate parents, so a programme too large fails at once.
+        dags, parts = self.dags, parts_of(self.dags)[::-1]
         return [
             Programme.of(
                 [scored_choices(scores, dags, part, self.window, EFFORT, budget) for part in parts],
