@@ -165,6 +165,7 @@ def peak_bytes(call):
 
 
 def scale(_):
+    from dowhy_graphbounds.api import run
 
     for n_rows in (5_000, 50_000, 1_000_000):
         data, in_search, solve = linear_model(48, 0.3, 0, n_rows), [], run.solve

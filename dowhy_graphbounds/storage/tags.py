@@ -6,6 +6,7 @@ and meaning, and a new field needs a default.
 
 from __future__ import annotations
 
+from ..analysis.confounding import Confounding
 from ..data.query import Query
 from ..data.table import Table
 from ..datasets.ihdp import Ihdp
@@ -19,6 +20,11 @@ from ..estimators.mlp.estimator import MlpEstimator
 from ..estimators.own import OwnEstimator
 from ..estimators.protocol import Abilities, Estimate, Fit
 from ..estimators.regressor import RegressorEstimator
+from ..evidence import moments, sieves
+from ..evidence.kept import Kept
+from ..evidence.options import BestFitting
+from ..evidence.record import Evidence
+from ..evidence.tested import Tests
 from ..execution.budget import Budget
 from ..execution.fits import Fits, Outcome
 from ..graphs.adjustment.rule import Rule
@@ -37,13 +43,16 @@ from ..search.gradient import DpDag, Lagrangian
 from ..search.problem import Bound
 from ..search.scorer import Scorer
 from ..search.solve import Solution
+from ..search.strength import Strength
 from ..search.study import Study
 from .migration.refits import FirstRefit, FirstRegressor
 from .migration.study import FirstStudy
 
 PUBLIC: dict[str, type] = {
     "abilities": Abilities,
+    "best fitting": BestFitting,
     "breakdown": Breakdown,
+    "confounding": Confounding,
     "distribution bounds": DistributionBounds,
     "doubly robust": DoublyRobust,
     "dp-dag": DpDag,
@@ -61,6 +70,7 @@ PUBLIC: dict[str, type] = {
     "point": Point,
     "query": Query,
     "simulation": Simulation,
+    "strength": Strength,
     "structural model": StructuralModel,
 }
 """What a user can get hold of, and so may pickle alone."""
@@ -73,16 +83,22 @@ TAGS: dict[str, type] = PUBLIC | {
     "dowhy estimator": DoWhyEstimator,
     "edit limit": EditLimit,
     "estimate": Estimate,
+    "evidence": Evidence,
     "fits": Fits,
     "fitted": Outcome,
     "format 1 refit": FirstRefit,
     "format 1 regressor": FirstRegressor,
     "format 1 study": FirstStudy,
+    "full edits": sieves.FullEdits,
+    "full orders": sieves.FullOrders,
+    "kept": Kept,
+    "kept graphs": sieves.Found,
     "linear estimator": LinearEstimator,
     "logistic estimator": LogisticEstimator,
     "mlp estimator": MlpEstimator,
     "moments": Moments,
     "names": Names,
+    "node moments": moments.Moments,
     "own estimator": OwnEstimator,
     "part": Part,
     "regressor estimator": RegressorEstimator,
@@ -92,4 +108,6 @@ TAGS: dict[str, type] = PUBLIC | {
     "solution": Solution,
     "study": Study,
     "table": Table,
+    "tests": Tests,
+    "window": sieves.Window,
 }

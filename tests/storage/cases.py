@@ -35,6 +35,9 @@ def robust():
 
 def cases():
     arms = gb.PartialGraph("gyab", sure=[("g", "y")], tiers=[["a", "b"], ["g"], ["y"]])
+    free = gb.PartialGraph("tyabm", tiers=[["a"], ["t", "m", "b"], ["y"]])
+    hidden = "dag { u [latent]; u -> t; u -> y; t -> y; a -> y; a -> t [uncertain] }"
+    weak = gb.Confounding(r2_treatment=0.02, r2_outcome=0.03)
     holes = DATA.assign(a=DATA.a.where(DATA.index > 4))
     trees = HistGradientBoostingRegressor(max_iter=3)
     return make.cases() | {
@@ -50,15 +53,32 @@ def cases():
             data=holes, estimator=trees, missing="keep", confidence_level=None, **FEW
         ),
         "own_estimator": lambda: bounds(estimator=Slope(), confidence_level=None, **FEW),
+        "linear_unrefuted": lambda: bounds(free, graphs="unrefuted"),
+        "linear_unrefuted_edits": lambda: bounds(make.DRAWN, max_edits=2, graphs="unrefuted"),
+        "linear_best_fitting": lambda: bounds(free, graphs=gb.BestFitting(window=6)),
+        "linear_best_optimal": lambda: bounds(free, graphs="best_fitting", adjustment="optimal"),
+        "linear_best_edits": lambda: bounds(make.DRAWN, max_edits=1, graphs="best_fitting"),
+        "linear_confounded": lambda: bounds(confounding=gb.Confounding(like="g", times=0.2)),
+        "linear_confounded_latent": lambda: bounds(hidden, confounding=weak),
+        "linear_discovered": lambda: bounds(gb.PartialGraph.discover(DATA[list("tyab")])),
+        "doubly_robust_confounded": lambda: bounds(estimator=robust(), confounding=weak, **FEW),
+        "regressor_unrefuted": lambda: bounds(
+            free, estimator=LinearRegression(), graphs="unrefuted", confidence_level=None
+        ),
+        "graph_kept": lambda: bounds(free, graphs="best_fitting").knowledge,
+        "settings_confounding": lambda: gb.Confounding(like="a", times=2),
+        "settings_best_fitting": lambda: gb.BestFitting(window=6),
         "settings_doubly_robust": lambda: gb.DoublyRobust(n_folds=3, clip=0.02),
     }
 
 
 def answers(value):
     """What `make.answers` gives, and what that version could not be asked."""
-    if isinstance(value, gb.DoublyRobust):
+    if isinstance(value, gb.DoublyRobust | gb.Confounding | gb.BestFitting):
         return vars(value)
     said = make.answers(value)
     if isinstance(value, gb.EffectBounds):
-        said["scale"] = value.scale
+        said |= make.attributes(value, "scale unconfounded_bounds")
+        said["missing_edges"] = make.attempt(value.missing_edges)
+        said["robustness"] = make.attempt(lambda: value.robustness_value(alpha=0.05))
     return said

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import zipfile
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -60,13 +61,17 @@ def test_it_can_be_saved_again_before_or_after_a_question(name):
 
 
 @pytest.mark.parametrize("name", ["linear_default_line", "linear_latent", "linear_treatments"])
-def test_it_has_a_summary_a_page_and_plots(name):
+def test_it_has_a_summary_a_page_and_plots(name, tmp_path):
     result = opened(name)
     assert f"{result.upper:.2f}" in result.summary()
     assert f"{result.upper:.2f}" in result._repr_html_()
+    result.to_html(tmp_path / "report.html")
+    assert f"{result.upper:.2f}" in (tmp_path / "report.html").read_text("utf-8")
     assert json.loads(json.dumps(result.to_dict()))["upper"] == result.upper
     for kind in ("curve", "witnesses", "influence"):
-        assert result.plot(kind) is not None
+        axes = result.plot(kind)
+        assert np.ravel(axes)[0].has_data() or np.ravel(axes)[0].texts
+    plt.close("all")
 
 
 def test_the_result_that_its_own_tests_pinned_equals_a_fresh_one():
@@ -79,6 +84,16 @@ def test_the_result_that_its_own_tests_pinned_equals_a_fresh_one():
     assert stored.new_effect == pytest.approx(fresh.new_effect) and stored.exact
     assert stored.to_dict().keys() == fresh.to_dict().keys()
     pd.testing.assert_frame_equal(stored.edge_influence(), fresh.edge_influence())
+
+
+@pytest.mark.parametrize("name", ["linear", "linear_edit_limit", "linear_subgroup"])
+def test_it_answers_a_question_that_came_later(name):
+    stored, fresh = opened(name), make.cases()[name]()
+    for alpha in (None, 0.05):
+        expected = fresh.robustness_value(-3, alpha)
+        assert 0 < stored.robustness_value(-3, alpha) == pytest.approx(expected)
+    with pytest.raises(gb.GraphBoundsError, match="again"):
+        stored.missing_edges()
 
 
 def test_the_summary_claims_no_more_than_that_version_checked():

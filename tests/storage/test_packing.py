@@ -48,10 +48,22 @@ def test_every_public_class_has_a_tag():
     assert [each for each in classes if not issubclass(each, Exception)] == []
 
 
-def test_a_linear_result_holds_none_of_the_rows():
-    small, large = (pickle.dumps(bounds(data=pd.concat([DATA] * n))) for n in (1, 50))
-    assert len(large) < len(small) + 200
-    assert not any(DATA[name][:3].to_numpy().tobytes() in large for name in "aby")
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"weights": "w", "cluster": "id"},
+        {"estimator": "additive", "target_units": "a > 0"},
+        {"graphs": "unrefuted", "target_units": "att"},
+        {"confounding": gb.Confounding(r2_treatment=0.01, r2_outcome=0.01)},
+    ],
+)
+def test_a_linear_result_holds_none_of_the_rows(options):
+    data = pd.concat([DATA] * 400, ignore_index=True)
+    data = data.assign(w=1 + data.index % 3, id=data.index // 2)
+    stored = pickle.dumps(bounds(data=data, **options))
+    assert len(stored) < len(data)  # Not a byte for each row.
+    assert not any(data[name][:3].to_numpy().tobytes() in stored for name in "aby")
 
 
 def test_a_result_pickles_even_if_its_estimator_does_not():
