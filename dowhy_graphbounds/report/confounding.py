@@ -39,7 +39,8 @@ def _sign(result: EffectBounds) -> str:
     graphs = "graph considered" if low > 0 or high < 0 else "graph that the search reached"
     if result.lower > 0 or result.upper < 0:
         word = "positive" if result.lower > 0 else "negative"
-        return f"Even so, the estimate is {word} in every {'identified ' * result.unidentified}{graphs}."
+        identified = "identified " * result.unidentified
+        return f"Even so, the estimate is {word} in every {identified}{graphs}."
     lower, upper = result.unconfounded_bounds or (0, 0)
     if lower <= 0 <= upper:
         return "Doubt about the graph can take the estimate to zero even without them."
