@@ -27,8 +27,21 @@ from .protocol import Abilities, Fit
 from .standardise import arms, encode_all, encode_arm, fit_of, shares
 
 _ZERO, _CERTAIN = 1e-9, 1e-6
-_MOST_UNDETERMINED = 0.25
+_MOST_UNDETERMINED, _RELUCTANCE = 0.25, 0.01
 _DISCRETE = (families.Binomial, families.Poisson, families.NegativeBinomial)
+# The error if that leaves the effect open in many rows, and the warning if in few.
+_NO_OVERLAP = (
+    "the adjustment set determines the treatment, or the groups do not overlap in it, so the data "
+    "cannot tell the effect",
+    "some rows have no counterpart in the other arm, so their effect is taken from the rest. Merge "
+    "rare levels.",
+)
+_SEPARATION = (
+    "perfect separation: the treatment and this set predict the outcome without error, so the "
+    "treatment has no finite coefficient. Merge rare levels, or use estimator='linear'",
+    "at some values of an effect modifier, an arm has only one outcome (separation), so the "
+    "standard error is too small. Merge rare levels.",
+)
 
 
 @dataclass(frozen=True)
@@ -87,34 +100,33 @@ class Regression:
     ) -> None:
         self._table, self._query, self._family = table, query, family
         self._covariates = encode_all(table, covariates)
-        self._factors = np.column_stack([np.ones(table.n_rows), encode_all(table, modifiers)])
+        factors = encode_all(table, modifiers)
+        self._factors = np.column_stack([np.ones(table.n_rows), factors - factors.mean(axis=0)])
         treatments = encode_all(table, query.treatments)
         terms = self._terms(treatments)
         self._centre, spread = terms.mean(axis=0), terms.std(axis=0)
         varies = spread > 1e-14 * np.abs(self._centre)
         self._unit = 1 / np.where(varies, spread, np.where(self._centre, np.abs(self._centre), 1))
-        # As in DoWhy, a product that is zero in every row has no weight. A treatment always has.
-        never = ~terms.any(axis=0)
-        never[: treatments.shape[1]] = False
-        self._unit[never] = 0
+        # Of the coefficients that fit alike, the least are taken. Small columns make the products
+        # the last resort, so a level that lacks an arm gets about the effect of the other levels.
+        count = treatments.shape[1]
+        self._unit[count : count * self._factors.shape[1]] *= _RELUCTANCE
 
         observed = self._scaled(terms)
         treated, *control = (self._at(values) for values in reversed(arms(query)))
-        rows = target_rows(table, query)
-        contrast = (treated - (control[0] if control else observed))[rows]
+        contrast = (treated - (control[0] if control else observed))[target_rows(table, query)]
         self._basis = _row_space(observed)
-        if _outside(contrast.mean(axis=0, keepdims=True), self._basis).any():
-            raise DataError(
-                "the adjustment set determines the treatment, or the groups do not overlap in it, "
-                "so the data cannot tell the effect"
-            )
+        unseen = _outside(contrast, self._basis)
+        _check_determined(unseen, *_NO_OVERLAP)
         self._x, y = observed @ self._basis, table.encode(query.outcome)[:, 0]
         model = GLM(y, self._x, family=family, var_weights=table.weights, hasconst=True)
         result = model.fit()
         self._slopes, mean = result.params, result.mu
         certain = (np.abs(y - mean) < _CERTAIN) & (family.variance(mean) < _CERTAIN)
         if isinstance(family, _DISCRETE) and certain.any():
-            _check_separation(_outside(contrast, _row_space(observed[~certain])).mean())
+            # A rare category with no events is harmless. Infinite terms in the treatment are not.
+            infinite = _outside(contrast, _row_space(observed[~certain])) & ~unseen
+            _check_determined(infinite, *_SEPARATION)
         elif not result.converged:
             warnings.warn("the regression did not converge.", stacklevel=2)
         weights = table.n_rows * shares(table)
@@ -175,16 +187,8 @@ def _inflation(leverage: np.ndarray) -> np.ndarray:
     return 1 / np.where(leverage < 1 - 1e-8, 1 - leverage, np.inf)
 
 
-def _check_separation(undetermined: float) -> None:
-    """A rare category with no events is harmless. Infinite terms in the treatment are not."""
-    if undetermined > _MOST_UNDETERMINED:
-        raise DataError(
-            "perfect separation: the treatment and this set predict the outcome without error, so "
-            "the treatment has no finite coefficient. Merge rare levels, or use estimator='linear'"
-        )
-    if undetermined:
-        warnings.warn(
-            "at some values of an effect modifier, an arm has only one outcome (separation), so "
-            "the standard error is too small. Merge rare levels.",
-            stacklevel=2,
-        )
+def _check_determined(undetermined: np.ndarray, error: str, warning: str) -> None:
+    if undetermined.mean() > _MOST_UNDETERMINED:
+        raise DataError(error)
+    if undetermined.any():
+        warnings.warn(warning, stacklevel=2)

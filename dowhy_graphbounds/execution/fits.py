@@ -9,14 +9,11 @@ from __future__ import annotations
 
 import math
 import os
-import pickle
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import InitVar, dataclass, field
 from functools import cached_property
-from typing import Any
 
-import cloudpickle
 import numpy as np
 
 from ..data.query import Name
@@ -127,14 +124,6 @@ class Fits:
     def close(self) -> None:
         """End the progress bar and free the workers' copies of the data. Fitting can go on."""
         self._workers.close()
-
-    def __getstate__(self) -> dict[str, Any]:
-        # An estimator may hold a lambda. A pickle may travel to where the cache folder is not.
-        state = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        return {**state, "estimator": cloudpickle.dumps(self.estimator)}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, estimator=pickle.loads(state["estimator"]))
 
     @cached_property
     def _workers(self) -> Workers:

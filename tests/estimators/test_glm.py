@@ -103,6 +103,16 @@ def test_a_rare_level_with_no_events_is_harmless():
     assert found.value == pytest.approx(by_statsmodels(data, "t + g")) and 0.05 < found.error < 0.08
 
 
+@pytest.mark.parametrize("level", ["a first level", "the last level"])
+@pytest.mark.parametrize("arm", [0, 1])
+def test_a_modifiers_rare_level_with_one_arm_gets_a_warning_and_the_usual_effect(level, arm):
+    data = DATA.assign(g=DATA.g.mask((DATA.t == arm) & (DATA.index < 12), level))
+    fits = fits_of("logistic", table_of(data), modifiers=("g",))
+    expected = by_statsmodels(data[data.g != level], "t * g")
+    assert fits.evaluate([("g",)]) == pytest.approx([expected], abs=0.005)
+    assert any("no counterpart" in message for message in fits.warnings)
+
+
 def test_the_outcome_must_lie_between_0_and_1():
     with pytest.raises(DataError, match="between 0 and 1, and 'y' runs from"):
         fits_of("logistic", table_of(survey()))

@@ -1,5 +1,4 @@
 import math
-import pickle
 import random
 import time
 import warnings
@@ -7,13 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-from sklearn.linear_model import LinearRegression
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from dowhy_graphbounds.estimators.protocol import Fit
-from dowhy_graphbounds.estimators.regressor import RegressorEstimator
 from dowhy_graphbounds.execution.budget import Budget
 from dowhy_graphbounds.execution.fits import Fits
 from tests.estimators.studies import EFFECT, global_random_state, study, table_of
@@ -112,15 +107,6 @@ def test_one_bar_counts_the_fits_of_every_batch(capsys):
     assert shown.count("\n") == 1 and "3/3" in shown
     assert fits.evaluate([("m",)]) == [1]
     fits.close()
-
-
-def test_it_pickles_with_a_lambda_inside():
-    regressor = make_pipeline(FunctionTransformer(lambda x: x**3), LinearRegression())
-    fits = Fits(RegressorEstimator(regressor, EFFECT), TABLE)
-    fits.evaluate([("a",)])
-    restored = pickle.loads(pickle.dumps(fits))
-    assert restored.done == fits.done
-    assert restored.evaluate([("b",)]) == fits.evaluate([("b",)])
 
 
 def test_the_bootstrap_draws_clusters_whole_and_takes_a_ratio_on_the_log_scale():
