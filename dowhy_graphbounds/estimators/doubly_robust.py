@@ -71,7 +71,7 @@ class DoublyRobust:
     --------
     >>> from sklearn.linear_model import LinearRegression, LogisticRegression
     >>> DoublyRobust(LinearRegression(), LogisticRegression()).label
-    'doubly robust estimation (LinearRegression, LogisticRegression)'
+    'doubly robust cross-fitting (LinearRegression, LogisticRegression)'
 
     References
     ----------
@@ -98,7 +98,7 @@ class DoublyRobust:
         """The estimator's name in a summary."""
         models = (self.outcome_model, self.treatment_model)
         names = ", ".join("default" if model is None else name_of(model) for model in models)
-        return "doubly robust estimation" + f" ({names})" * any(m is not None for m in models)
+        return "doubly robust cross-fitting" + f" ({names})" * any(m is not None for m in models)
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +145,12 @@ class DoublyRobustEstimator:
                 f"estimate target_units={query.units!r}. If the values of "
                 f"{query.treatments[0]!r} are levels, say so with .astype('category')."
             )
+        if not self._has_arms(table) and hasattr(self.settings.treatment_model, "predict_proba"):
+            raise EstimatorError(
+                f"treatment_model is a classifier, but {query.treatments[0]!r} is taken as "
+                "continuous, since it has other values than the two compared. Pass a regressor, "
+                "or make its values levels with .astype('category')."
+            )
         units = np.arange(table.n_rows) if table.clusters is None else table.clusters
         for rows in self._arms(table) if self._has_arms(table) else [slice(None)]:
             if (count := len(np.unique(units[rows]))) < n_folds:
@@ -170,7 +176,7 @@ class DoublyRobustEstimator:
     def _has_arms(self, table: Table) -> bool:
         (name,) = self.query.treatments
         values = np.unique(table.columns[name])
-        return name in table.levels or (
+        return name in table.levels or bool(
             len(values) == 2 and np.isin(arms(self.query), values).all()
         )
 

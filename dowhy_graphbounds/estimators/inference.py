@@ -35,7 +35,7 @@ def estimate_of(fit: Fit | float, table: Table, query: Query | None = None) -> E
     slopes = np.array([-1.0, 1.0])
     if query is not None and is_ratio:
         value, slopes = _ratio(fit, query)
-    if np.ndim(influence) == 2:
+    if influence is not None and np.ndim(influence) == 2:
         influence = np.asarray(influence) @ slopes
     elif is_ratio:
         influence = None

@@ -132,7 +132,9 @@ class CrossFitter:
             held, seen = self._folds == fold, rows & (self._folds != fold)
             if seen.sum() < 2:
                 raise DataError("an arm has too few rows, or clusters, to be split into folds")
-            fit = fitted(model, x[seen], target[seen], None if weights is None else weights[seen])
+            # A classifier refuses rows with no event, as those of a small arm may be.
+            learner = model if np.ptp(target[seen]) else DummyRegressor()
+            fit = fitted(learner, x[seen], target[seen], None if weights is None else weights[seen])
             found[:, held] = [predicted(fit, each[held]) for each in at or [x]]
         return found
 

@@ -24,6 +24,7 @@ from dataclasses import asdict, fields
 from functools import cache
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 from ..data.query import Name
 from ..data.table import Table
@@ -64,7 +65,7 @@ class Cache:
         for line in lines:
             # A line that an interrupt has torn is skipped, and that fit is done again.
             with suppress(ValueError, KeyError, TypeError, AttributeError):
-                record = {
+                record: dict[str, Any] = {
                     k: tuple(v) if type(v) is list else v for k, v in json.loads(line).items()
                 }
                 estimate = Estimate(*(record[field.name] for field in fields(Estimate)))

@@ -134,6 +134,17 @@ def test_econml_compares_levels_as_dowhy_does(spec, levels):
     assert result.confidence_interval[0] < result.lower
 
 
+@pytest.mark.parametrize("name", ["logistic", "own learners", "weighting", "doubly_robust"])
+def test_a_subgroups_interval_holds_its_own_effect(name):
+    rng, a, _ = draw(5)
+    t, gain = rng.binomial(1, expit(0.5 * a)), expit(2 * a) - expit(a / 2)
+    data = pd.DataFrame({"t": t, "a": a, "y": rng.binomial(1, expit(a / 2) + t * gain)})
+    low, high = refute(
+        name, data, target_units="a > 0.3", confidence_level=0.99
+    ).confidence_interval
+    assert gain.mean() + 0.1 < low < gain[a > 0.3].mean() < high
+
+
 def gappy():
     """Whether ``a`` was measured is a confounder too."""
     rng, a, e = draw(4)

@@ -94,6 +94,15 @@ def test_the_default_learners_remove_curved_confounding(continuous):
     assert found.value == pytest.approx(1, abs=3 * found.error) and found.error < 0.07
 
 
+def test_a_classifier_of_the_outcome_can_meet_an_arm_with_no_event():
+    data = DATA.assign(y=DATA.t * DATA.event)
+    found, treated = (
+        estimated(DoublyRobust(LOGIT, LOGIT), table_of(data), ("a",), **query).value
+        for query in ({}, {"control": None})
+    )
+    assert found == pytest.approx(treated)
+
+
 def test_poor_overlap_is_noted_and_none_is_a_failure():
     fits = fits_of(PLAIN, table_of(DATA.assign(b=DATA.m + 3 * DATA.t, m=DATA.m + 9 * DATA.t)))
     fits.evaluate([("a",), ("b",), ("m",)])
@@ -106,6 +115,7 @@ def test_poor_overlap_is_noted_and_none_is_a_failure():
     [
         (lambda: DoublyRobust(LinearRegression), EstimatorError, "outcome_model is the class"),
         (lambda: DoublyRobust(LINE, "logit"), EstimatorError, "treatment_model, of type str"),
+        (lambda: fits_of(PLAIN, table_of(DATA.assign(t=DATA.c))), EstimatorError, "a classifier"),
         (lambda: DoublyRobust(n_folds=1), OptionError, "n_folds=1"),
         (lambda: DoublyRobust(clip=0.7), OptionError, "clip=0.7"),
         (
