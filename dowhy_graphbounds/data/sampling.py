@@ -6,9 +6,12 @@ number. If a treatment is assigned by cluster, what counts is the number in its 
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Iterator
 
-from .query import Query
+import numpy as np
+import pandas as pd
+
+from .query import Query, target_rows
 from .table import Table
 
 FEW_CLUSTERS, FEW_IN_AN_ARM = 30, 10
@@ -16,7 +19,7 @@ _UNEVEN_SHARE = 0.2
 
 
 def sampling_notes(table: Table, query: Query) -> list[str]:
-    """Return the summary's warnings on few clusters, uneven weights and rows of no weight."""
+    """Return the summary's warnings on few clusters, uneven or zero weights, and empty cells."""
     notes = []
     if table.n_weightless:
         rows = f"{table.n_weightless:,} row{'s have' if table.n_weightless > 1 else ' has'}"
@@ -30,7 +33,7 @@ def sampling_notes(table: Table, query: Query) -> list[str]:
             )
     if scarce := _scarce_clusters(table, query):
         notes.append(f"{scarce}. With so few, the interval may be unreliable.")
-    return notes
+    return [*notes, *_empty_cells(table, query)]
 
 
 def _scarce_clusters(table: Table, query: Query) -> str:
@@ -42,13 +45,43 @@ def _scarce_clusters(table: Table, query: Query) -> str:
     if count < FEW_CLUSTERS:
         where = "The data" if table.subgroup is None else "The subgroup"
         return f"{where} has only {count} cluster{'s' * (count > 1)}"
-    for position, name in enumerate(query.treatments):
-        column = table.columns[name][rows]
-        if name in table.levels or len(np.unique(column)) == 2:
-            for values in filter(None, (query.treated, query.control)):
-                count = len(np.unique(clusters[column == values[position]]))
-                if 0 < count < FEW_IN_AN_ARM:
-                    [level] = table.named_values([name], [values[position]])
-                    shown = repr(level) if name in table.levels else f"{level:g}"
-                    return f"Only {count} of the clusters have rows with {name} = {shown}"
+    for arm, inside in _arms(table, query):
+        if 0 < (count := len(np.unique(clusters[inside[rows]]))) < FEW_IN_AN_ARM:
+            return f"The rows with {arm} are in only {count} of the clusters"
     return ""
+
+
+def _empty_cells(table: Table, query: Query) -> Iterator[str]:
+    """Name a modifier's level in which an arm is absent. A regression answers there regardless."""
+    if query.units != "ate" or not query.modifiers:
+        return
+    rows = target_rows(table, query)
+    arms = list(_arms(table, query))
+    for name in (name for node in query.modifiers for name in table.columns_of(node)):
+        column = table.columns.get(name)
+        if column is None or not (isinstance(column, pd.Categorical) or _is_binary(column)):
+            continue
+        values = pd.Series(column)
+        for arm, inside in arms:
+            absent = values[rows & ~values.isin(values[rows & inside].unique())].dropna()
+            if len(absent) and (rows & inside).any():
+                yield (
+                    f"No row in which the effect modifier {name} is {absent.iloc[0]} has {arm}, "
+                    "so the effect in that group is borrowed from the others."
+                )
+                break
+
+
+def _arms(table: Table, query: Query) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield the words for each compared level of a treatment that is no dose, and its rows."""
+    for position, name in enumerate(query.treatments):
+        column = np.asarray(table.columns[name])
+        if name in table.levels or _is_binary(column):
+            for values in filter(None, (query.treated, query.control)):
+                [level] = table.named_values([name], [values[position]])
+                shown = repr(level) if name in table.levels else f"{level:g}"
+                yield f"{name} = {shown}", column == values[position]
+
+
+def _is_binary(column: np.ndarray) -> bool:
+    return bool(((column == column.min()) | (column == column.max())).all())

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 Basis = Callable[[np.ndarray], np.ndarray]
+MOST_DF = 12
 
 
 def spline_knots(values: np.ndarray, df: int | None = None) -> np.ndarray:
@@ -23,7 +24,7 @@ def spline_knots(values: np.ndarray, df: int | None = None) -> np.ndarray:
     best estimated: it is 4 at 250 rows, 5 at 750 and 8 at 10,000, and never over 12.
     """
     ordered = np.sort(values[np.isfinite(values)]).astype(np.float64)
-    df = df or int(np.clip(round(1.3 * len(ordered) ** 0.2), 2, 12))
+    df = df or int(np.clip(round(1.3 * len(ordered) ** 0.2), 2, MOST_DF))
     distinct = ordered[np.diff(ordered, prepend=-np.inf) > 0]
     if len(distinct) <= df + 1:
         return distinct

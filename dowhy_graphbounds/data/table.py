@@ -17,6 +17,7 @@ from ..errors import DataError, OptionError, check_choice
 from .coding import code_values
 from .columns import Column, Name, check_names, read_column, read_labels, read_weights, take_rows
 from .rows import complete_rows
+from .splines import MOST_DF, spline_knots
 from .variables import check_variables
 
 
@@ -234,12 +235,20 @@ class Table:
             for name, value in zip(treatments, values, strict=True)
         )
 
-    def check_enough_rows(self, names: Iterable[Name], extra: int = 0) -> None:
+    def check_enough_rows(
+        self, names: Iterable[Name], extra: int = 0, curved: Iterable[Name] = ()
+    ) -> None:
         """Raise `DataError` if a regression on ``names`` would have more terms than rows.
 
-        The terms are the encoded columns, an intercept, and ``extra`` others.
+        The terms are the encoded columns, an intercept, and ``extra`` others. The numeric
+        columns of those nodes that are also ``curved`` count as spline bases.
         """
         n_terms = 1 + extra + sum(self.width(name) for name in dict.fromkeys(names))
+        for name in (name for node in curved for name in self.columns_of(node)):
+            column = self.columns[name]
+            # Finding knots takes a sort, which is not worth it where the rows are plenty.
+            if isinstance(column, np.ndarray) and self.n_rows < MOST_DF * n_terms:
+                n_terms += max(len(spline_knots(column)) - 2, 0)
         if self.n_rows < n_terms:
             dropped = f" after dropping {self.n_dropped:,}" if self.n_dropped else ""
             raise DataError(

@@ -95,7 +95,7 @@ def test_bad_designs_are_refused(changes, options, message):
         ({}, {"weights": "w", "cluster": "school"}, None),
         ({"school": ROW // 6}, {"cluster": "school"}, "data has only 20 clusters"),
         ({}, {"cluster": "school", "subgroup": ROW < 30}, "subgroup has only 10 clusters"),
-        ({"t": ROW < 12}, {"cluster": "school"}, "Only 4 of the clusters have rows with t = 1"),
+        ({"t": ROW < 12}, {"cluster": "school"}, "t = 1 are in only 4 of the clusters"),
         ({"w": np.where(ROW < 5, 1e4, 1)}, {"weights": "w"}, "count for about 5 of equal weight"),
     ],
 )
@@ -104,11 +104,25 @@ def test_scarce_information_is_noted(changes, options, words):
     assert [words in note for note in notes] == [True] * bool(words)
 
 
+@pytest.mark.parametrize(("modifier", "level"), [(DATA.g, "w"), (DATA.g == "w", 1)])
+def test_a_modifiers_level_without_treated_rows_is_noted(modifier, level):
+    query = Query(("t",), "y", (0.0,), (1.0,), modifiers=("a", "g"))
+    assert sampling_notes(prepare(DATA.assign(g=modifier)), query) == []
+    [note] = sampling_notes(prepare(DATA.assign(g=modifier, t=DATA.t * (DATA.g != "w"))), query)
+    assert f"modifier g is {level} has t = 1" in note
+
+
 def test_a_variable_covers_its_columns():
     table = prepare(columns=["all"], variables={"all": ["a", "square", "g"]})
     assert (table.columns_of("all"), table.columns_of("t")) == (("a", "square", "g"), ("t",))
     expected = pd.get_dummies(DATA[["a", "square", "g"]], drop_first=True).to_numpy(dtype=float)
     assert table.width("all") == 4 and np.array_equal(table.encode("all"), expected)
+
+
+def test_splines_count_towards_the_columns_of_a_fit():
+    prepare().check_enough_rows(["t", "a", "g"], extra=113, curved=["a", "g"])
+    with pytest.raises(DataError, match="120 rows, fewer than the 121 columns"):
+        prepare().check_enough_rows(["t", "a", "g"], extra=114, curved=["a", "g"])
 
 
 def test_kept_gaps_stay_gaps():

@@ -104,7 +104,7 @@ class LinearDesign:
         """Return the centred and scaled columns, one to a row of the result."""
         block = self.terms(rows)
         block -= self._mean[:, None]
-        block /= self._scale[:, None]
+        block *= 1 / self._scale[:, None]
         return block
 
     def unit_contrasts(self, scaled: Floats) -> Floats:
@@ -137,25 +137,22 @@ class LinearDesign:
     def _measure(self) -> Floats:
         size = len(self.terms.owner) + 1
         shift, total, products = np.zeros(size), np.zeros(size), np.zeros((size, size))
-        varies = np.zeros(size, dtype=bool)
         for number, rows in enumerate(self.chunks(self.fitted)):
             block = self.terms(rows)
             weights = None if self.table.weights is None else self.table.weights[rows]
             # Sums about a point near the mean lose no digits, however large the mean is.
-            if not number:
-                first, shift = block[:, :1].copy(), np.average(block, axis=1, weights=weights)
-            varies |= (block != first).any(axis=1)
+            shift = shift if number else np.average(block, axis=1, weights=weights)
             block -= shift[:, None]
             weighted = block if weights is None else block * weights
             total += weighted.sum(axis=1)
             products += weighted @ block.T
         drift = total / self._totals[0]
-        self._mean = np.where(varies, shift + drift, first[:, 0])
+        self._mean = shift + drift
         covariance = (products + products.T) / (2 * self._totals[0]) - np.outer(drift, drift)
         if not np.isfinite(covariance).all():
             raise DataError("the data holds numbers too large to square. Rescale those columns.")
         deviation = np.sqrt(np.maximum(covariance.diagonal(), 0))
-        self._varies = varies & (deviation > _ROUNDING * np.abs(self._mean))
+        self._varies = deviation > _ROUNDING * np.abs(self._mean)
         self._scale = np.where(self._varies, deviation, np.where(self._mean, np.abs(self._mean), 1))
         kept = self._varies / self._scale
         return covariance * np.outer(kept, kept)

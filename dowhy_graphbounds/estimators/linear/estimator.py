@@ -76,10 +76,6 @@ class LinearEstimator:
         """Return each set's estimate on the query's scale, or nan for a `failure`."""
         return on_scale(self.design.scale, self._aims(sets))
 
-    def differences(self, sets: Flags) -> Floats:
-        """Return each set's difference of the two means, whatever the query's scale."""
-        return self._aims(sets)[0]
-
     def failure(self, chosen: Flags) -> str:
         """Say why this one set has no estimate."""
         aims = self._aims(chosen[None])[:, 0]

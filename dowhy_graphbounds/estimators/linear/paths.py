@@ -42,9 +42,6 @@ class PathRegressions:
         """
         return self._whole.effect(parents)
 
-    def standard_error(self, parents: Parents, n_resamples: int) -> float:
-        return self.error(parents, n_resamples)[0]
-
     def error(self, parents: Parents, n_resamples: int) -> tuple[float, float]:
         """Return the standard error, of the logarithm for a ratio, and its degrees of freedom.
 
