@@ -51,7 +51,13 @@ def notes_on(
             yield "Regressions along the DAG leave out the effect modifiers."
     if not solution.settled and problem.space.searches:
         yield "Time ran out before it was known if some graph has no effect, or is unidentified."
-    if problem.abilities.moments and not solution.exact and not scorer.guide.is_resolved:
+    unproven = problem.abilities.moments and not solution.exact
+    if unproven and not scorer.guide.is_monotone:
+        yield (
+            "Branch and bound cannot prove this ratio, because it does not rise with the "
+            "difference alone. It can prove scale='difference'."
+        )
+    elif unproven and not scorer.guide.is_resolved:
         yield (
             "Some columns are nearly, but not exactly, collinear, which rules out a proof by "
             "branch and bound. Drop a column that the others all but determine."

@@ -188,7 +188,9 @@ def _check_design(options: Options, nodes: Iterable[Name]) -> None:
 
 def _is_linear(options: Options, settings: EstimateSettings | None) -> bool:
     """Whether regressions along the DAG, whose equations are linear, agree with the estimator."""
-    return by_moments(options.estimator, settings) and options.estimator != "additive"
+    return by_moments(options.estimator, settings) and (
+        settings is not None or options.estimator == "linear"
+    )
 
 
 def _values_and_units(

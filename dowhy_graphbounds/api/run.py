@@ -118,11 +118,15 @@ def _search(request: Request, problem: Problem) -> Solution:
 
 def _check_enough_rows(request: Request, space: ListedSpace) -> None:
     table, query = request.table, request.query
+    curved = isinstance(request.options.estimator, str) and request.options.estimator == "additive"
 
     def check(mask: int) -> None:
         chosen = query.covariates(request.knowledge.names.of(mask))
-        products = len(query.treatments) * sum(map(table.width, query.modifiers_in(chosen)))
-        table.check_enough_rows((*query.treatments, *chosen), extra=products)
+        arms = sum(map(table.width, query.treatments))
+        products = arms * sum(map(table.width, query.modifiers_in(chosen)))
+        table.check_enough_rows(
+            (*query.treatments, *chosen), extra=products, curved=chosen * curved
+        )
 
     try:
         check(space.box.widest)

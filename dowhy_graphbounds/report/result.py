@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, fields
@@ -342,6 +343,34 @@ class EffectBounds(CausalRefutation):
         from .plots import plot_result
 
         return plot_result(self, kind, ax, **given, **unknown)
+
+    def to_html(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        title: str | None = None,
+        new_fits: bool = False,
+    ) -> str | None:
+        """Write a report: one self-contained page, which holds no row of the data.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            The page goes to this file, and replaces one that exists.
+        title : str, optional
+            The default names the treatment and the outcome.
+        new_fits : bool
+            With this, a black-box estimator may be fitted again, for the estimates with missing
+            edges added and for the robustness value.
+
+        Returns
+        -------
+        str or None
+            Without a ``path``, the page is returned as text.
+        """
+        from .page import write_page
+
+        return write_page(self, path, title, new_fits)
 
     __str__ = __repr__ = summary
 

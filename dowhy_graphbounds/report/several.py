@@ -39,7 +39,7 @@ class OutcomeBounds(CausalRefutation, Mapping[Hashable, EffectBounds]):
     def summary(self) -> str:
         return "\n\n".join(f"Outcome: {name}\n{result.summary()}" for name, result in self.items())
 
-    interpret = EffectBounds.interpret
+    interpret, to_html = EffectBounds.interpret, EffectBounds.to_html
     __str__ = __repr__ = summary
 
     def to_dict(self) -> dict[str, Any]:
