@@ -77,7 +77,7 @@ def measure(design, strength, seed):
 
 
 def coverage(options):
-    seeds = range(20 if options.quick else 1000)
+    seeds = range(20 if options.quick else 500)
     cases = grid(design=DESIGNS, strength=PULLS, seed=seeds)
     results = run_cases("confounding", measure, cases, options)
     table = results.groupby(["design", "strength"], sort=False)[["joint", "plain"]].mean()

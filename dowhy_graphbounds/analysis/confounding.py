@@ -107,7 +107,14 @@ def strength_of(confounding: Confounding, problem: Problem, drawn: Dag | None) -
     check_boundable(scorer, "confounding=")
     if confounding.r2_treatment is None or confounding.r2_outcome is None:
         benchmarks = Benchmarks.of(scorer, problem.rule, drawn)
-        return benchmarks.strength(confounding.like, confounding.times)
+        implied = benchmarks.strength(confounding.like, confounding.times)
+        if implied.r2_outcome >= 1:
+            whole = "outcome" if implied.r2_treatment < 1 else "treatment"
+            raise OptionError(
+                f"a confounder {implied.times:g} times as strong as {implied.like!r} would explain "
+                f"all that is left of the {whole}. Lower times, or take a weaker covariate."
+            )
+        return implied
     shares = float(confounding.r2_treatment), float(confounding.r2_outcome)
     return Strength(*shares, of_weights=scorer.fits is not None)
 
@@ -166,6 +173,7 @@ class Benchmarks:
         return {name: node for name, node in named.items() if name not in self.scorer.query.given}
 
     def strength(self, like: Hashable, times: float) -> Strength:
+        """Return what the multiple implies. If it is impossible, ``r2_outcome`` is 1 or more."""
         of_treatment, of_outcome = self._partial_r2(like)
         r2_treatment, r2_outcome = times * of_treatment / (1 - of_treatment), math.inf
         if r2_treatment < 1:
@@ -173,12 +181,6 @@ class Benchmarks:
             linked = r2_treatment * of_treatment / (1 - times * of_treatment)
             scale = (math.sqrt(times) + math.sqrt(linked)) ** 2 / (1 - linked)
             r2_outcome = scale * of_outcome / (1 - of_outcome)
-        if r2_outcome >= 1:
-            raise OptionError(
-                f"a confounder {times:g} times as strong as {like!r} would explain all that is "
-                f"left of the {'outcome' if r2_treatment < 1 else 'treatment'}, or more. Lower "
-                "times, or take a weaker benchmark."
-            )
         return Strength(r2_treatment, r2_outcome, like, float(times), self.scorer.fits is not None)
 
     def _partial_r2(self, like: Hashable) -> tuple[float, float]:

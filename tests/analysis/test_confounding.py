@@ -292,6 +292,8 @@ def test_the_summary_splits_the_width_and_the_plot_draws_the_robustness_value():
     assert "0.5 times as strong as x0" in words and "no hidden confounding," not in words
     assert result.to_dict()["confounding"]["like"] == "x0"
 
+    caption = " ".join(result.plot("confounding", times=[1, 999]).texts[-1].get_text().split())
+    assert "explain everything: 999 times as strong as x0" in caption
     lines = {line.get_label(): line.get_data() for line in result.plot("confounding").lines}
     values = result.robustness_by_edits().robustness_value
     drawn_label = next(label for label in lines if "as drawn" in label)

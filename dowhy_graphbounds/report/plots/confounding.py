@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from ...analysis.confounding import Benchmarks, Confounding
 from ...analysis.robustness import Confounders
@@ -50,7 +50,8 @@ def plot_confounding(
         confounders = Confounders(study, None, "plot('confounding')")
         worst = confounders.least(study.graphs, threshold)
         nearer = [] if result.drawn_graph is None else _nearer(confounders, threshold)
-        marks = _benchmarks(result, confounders, like, times)
+        implied = _benchmarks(result, confounders, like, times)
+        marks = [mark for mark in implied if mark.r2_outcome < 1]
         shown = [*marks, *filter(None, [result.confounding])]
         shown += [Strength(r2, r2) for r2 in (0.02, worst.value, *nearer[:1]) if r2 < 1]
         corner = Strength(
@@ -72,7 +73,7 @@ def plot_confounding(
     ax.set(xlim=(0, corner.r2_treatment), ylim=(0, corner.r2_outcome))
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-        axis.set_major_formatter(PercentFormatter(1))
+        axis.set_major_formatter(lambda share, _: percent(share))
     for level, r2 in levels.items():
         _contour(ax, r2, number(level), color=style.GREY, linewidth=0.7)
 
@@ -103,6 +104,8 @@ def plot_confounding(
         if m.r2_treatment > corner.r2_treatment or m.r2_outcome > corner.r2_outcome
     ]:
         notes.append(f"A benchmark lies off the axes for {listed(dict.fromkeys(outside))}.")
+    if beyond := [_named(m.like, [m.times]) for m in implied if m.r2_outcome >= 1]:
+        notes.append(f"Off the scale, as they would explain everything: {'; '.join(beyond)}.")
     if not worst.exact:
         notes.append("Some graphs were left out, so a weaker confounder may be enough.")
     notes.append("Sampling error is not shown.")
@@ -150,9 +153,10 @@ def _benchmarks(
     if like is None and study.scorer.abilities.moments:
         factors = {}
         for name in benchmarks.covariates:
-            # Nobody asked for these, so one that implies no valid strength is just not shown.
+            # Nobody asked for these, so one that has no strength is just not shown.
             with suppress(GraphBoundsError):
-                factors[name] = benchmarks.strength(name, 1).bias_factor
+                own = benchmarks.strength(name, 1)
+                factors[name] = own.r2_treatment * own.r2_outcome
         names = sorted(factors, key=factors.__getitem__, reverse=True)[:_BENCHMARKS]
     checked = (Confounding(like=name, times=k) for name in names for k in multiples)
     return [benchmarks.strength(each.like, each.times) for each in checked]
@@ -179,11 +183,15 @@ def _root(ratio: float) -> float:
 
 def _draw_benchmarks(ax: Axes, marks: list[Strength]) -> list[Line2D]:
     """Name the benchmarks in the legend, since weak ones crowd the corner."""
-    short, keys = labels(mark.like for mark in marks), []
-    for (name, label), marker in zip(short.items(), cycle("Ds^v<>"), strict=False):
+    keys = []
+    for name, marker in zip(dict.fromkeys(m.like for m in marks), cycle("Ds^v<>"), strict=False):
         own = [mark for mark in marks if mark.like == name]
-        multiples = listed(f"{mark.times:g}" for mark in own)
-        label = f"{f'{multiples} times ' * (multiples != '1')}as strong as {label}"
+        label = _named(name, [mark.times for mark in own])
         points = [m.r2_treatment for m in own], [m.r2_outcome for m in own]
         keys += ax.plot(*points, marker, color=style.PURPLE, markersize=5, label=label, zorder=4)
     return keys
+
+
+def _named(like: Hashable, multiples: list[float]) -> str:
+    times = "" if multiples == [1] else listed(f"{k:g}" for k in multiples) + " times "
+    return f"{times}as strong as {labels([like])[like]}"
