@@ -14,7 +14,7 @@ b
 assumptions
     Ten nodes of degree 4, as in ``a`` but with one assumption broken, with tiers or half known.
 large
-    25 and 50 nodes of degree 3 and 1,000 rows, with five tiers, half known, or nothing.
+    25 and 50 nodes of degree 3 and 1,000 rows, with five tiers or half known.
 scale
     The time and the memory of one call with nothing known, each in a process of its own.
 
@@ -35,6 +35,8 @@ from benchmarks.runner import grid, parser, run_cases
 from dowhy_graphbounds.datasets import StructuralModel, random_knowledge, simulate
 
 OPTIONS = ("all", "unrefuted", "best_fitting")
+# The time limit is out of reach, so that no figure depends on how busy the machine is.
+QUIET = {"show_progress_bar": False, "time_limit": 900}
 FAULTS = ("none", "sigmoid", "skewed", "heteroscedastic", "weak", "forbidden", "hidden")
 
 
@@ -74,13 +76,13 @@ def equivalence_class(graph, knowledge):
     return gb.PartialGraph.from_cpdag(pattern)
 
 
-def compare(data, treatment, outcome, knowledge, truth, graph=None, options=OPTIONS, **more):
-    calls = {option: (knowledge, option) for option in options}
+def compare(data, treatment, outcome, knowledge, truth, graph=None):
+    calls = {option: (knowledge, option) for option in OPTIONS}
     if graph is not None:
         calls["equivalence"] = equivalence_class(graph, knowledge), "all"
     row = {}
     for name, (known, option) in calls.items():
-        result = gb.effect_bounds(data, treatment, outcome, known, graphs=option, **more)
+        result = gb.effect_bounds(data, treatment, outcome, known, graphs=option, **QUIET)
         low, high = result.confidence_interval
         row[f"{name} coverage"] = low - 1e-9 <= truth <= high + 1e-9
         row[f"{name} width"], row[f"{name} exact"] = high - low, result.exact
@@ -107,7 +109,7 @@ def assumptions(fault, known, seed):
     weights = linear_model(rng, 10, 4, weak=fault == "weak")
     while not weights[:, 5].any() or not total_effect(weights, 5, 9):
         weights = linear_model(rng, 10, 4, weak=fault == "weak")
-    graph, more = nx.DiGraph(weights != 0), {}
+    graph = nx.DiGraph(weights != 0)
     data, truth = rows_of(rng, weights, 500, fault, (5, 9)), total_effect(weights, 5, 9)
     if fault == "sigmoid":
         model = StructuralModel.random(graph, "sigmoid_add", noise=0.5, seed=seed)
@@ -118,7 +120,7 @@ def assumptions(fault, known, seed):
         edge = int(rng.choice(np.flatnonzero(weights[:, 5]))), 5
         sure, uncertain = (set(edges) - {edge} for edges in (knowledge.sure, knowledge.uncertain))
         knowledge = gb.PartialGraph(range(10), sure=sure, uncertain=uncertain)
-    return compare(data, 5, 9, knowledge, truth, **more)
+    return compare(data, 5, 9, knowledge, truth)
 
 
 def large_model(size, degree, seed):
@@ -143,13 +145,13 @@ def large(size, known, seed):
     return compare(data, treatment, outcome, knowledge, truth)
 
 
-def one_call(size, degree, graphs, adjustment):
+def one_call(size, degree, graphs):
     _, data, treatment, outcome = large_model(size, degree, 0)
     for warm_up in OPTIONS:
         gb.effect_bounds(data, 0, 1, gb.PartialGraph(range(12)), graphs=warm_up)
     start = time.process_time()
     result = gb.effect_bounds(
-        data, treatment, outcome, gb.PartialGraph(range(size)), graphs=graphs, adjustment=adjustment
+        data, treatment, outcome, gb.PartialGraph(range(size)), graphs=graphs, **QUIET
     )
     seconds = time.process_time() - start
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
@@ -174,7 +176,7 @@ def main():
 
     sizes = [(12, 2)] if options.quick else [(20, 2), (20, 4), (20, 8), (24, 2), (30, 2), (100, 2)]
     calls = [
-        {"size": size, "degree": degree, "graphs": graphs, "adjustment": "parent"}
+        {"size": size, "degree": degree, "graphs": graphs}
         for size, degree in sizes
         for graphs in OPTIONS[1:]
     ]
@@ -182,7 +184,7 @@ def main():
         "a": (design_a, grid(degree=[7, 4], seed=seeds(1000))),
         "b": (design_b, grid(known=["half", "nothing"], seed=seeds(120))),
         "assumptions": (assumptions, grid(known=["tiers", "half"], fault=FAULTS, seed=seeds(200))),
-        "large": (large, grid(size=[25, 50], known=["tiers", "half"], seed=seeds(20))),
+        "large": (large, grid(size=[25, 50], known=["tiers", "half"], seed=seeds(10))),
         "scale": (scale, calls),
     }
     for name in options.parts:

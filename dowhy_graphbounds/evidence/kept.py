@@ -16,6 +16,9 @@ from ..graphs.names import Names
 from ..graphs.witnesses.listed import ListedSpace, Listing
 from .sieves import Sieve
 
+_MOST_SIMPLIFIED = 25
+"""A larger kept graph has so many edges that undoing them one by one outlasts the search."""
+
 
 @dataclass(frozen=True, eq=False)
 class Kept(GraphClass):
@@ -60,6 +63,11 @@ class Kept(GraphClass):
 
     def narrowed(self, change: Callable[[DagClass], DagClass]) -> Kept:
         return replace(self, marks=change(self.marks))
+
+    def simplified(self, rule: Rule, dag: Dag, reference: Dag) -> Dag:
+        if self.marks.size > _MOST_SIMPLIFIED and not self.marks.limits:
+            return dag
+        return super().simplified(rule, dag, reference)
 
     def has(self, dag: Dag, rule: Rule, recipe: Recipe) -> bool:
         return rule.recipe(dag) == recipe and dag in self  # the quicker test first
