@@ -91,7 +91,11 @@ def enclosing_box(dags: DagClass, rule: Rule) -> Box:
         undirected = centre & neighbours(transpose(base), heads)
         counted = optional & ~undirected & ~unsure
         return Box(required, optional, radius=Radius(centre, counted, edits))
-    entangled = unsure or dags.exclusive or dags.path or neighbours(dags.undirected, heads)
+    # An undirected neighbour that is left out follows a head, and so does all that it precedes.
+    paired = neighbours(dags.undirected, heads)
+    if not rule.optimal:
+        paired &= reach(dags.order, neighbours(dags.order, required | optional | treatments))
+    entangled = unsure or dags.exclusive or dags.path or paired
     return Box(required, optional, has_path and not entangled)
 
 
