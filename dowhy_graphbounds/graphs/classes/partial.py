@@ -7,10 +7,11 @@ how to deal with it", section 2).
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from numbers import Integral
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
@@ -20,6 +21,8 @@ from ..bits import Dag, transpose, union
 from ..names import Edge, Names, arrow, edge_list, name_list
 from .constraints import constrained, refuse, without_new_colliders
 from .dag_class import DagClass
+from .graph_list import GraphList
+from .mags import MagClass, ancestral_class
 from .protocol import GraphClass
 
 if TYPE_CHECKING:
@@ -69,6 +72,9 @@ class PartialGraph:
     discovered = False
     """Whether the class was learnt from data, so that bounds over it need a warning."""
 
+    positions: Mapping[Hashable, tuple[float, float]] = MappingProxyType({})
+    """Where the source draws each node, with y pointing up. Only the plots use this."""
+
     __hash__ = None  # type: ignore[assignment]
 
     def __init__(
@@ -111,61 +117,108 @@ class PartialGraph:
     def around(cls, graph: Any, max_edits: int = 1) -> PartialGraph:
         """Return every DAG within ``max_edits`` additions, removals or reversals of ``graph``.
 
-        ``graph`` is anything that `read` takes. Orienting one of its undirected pairs is no edit.
+        Parameters
+        ----------
+        graph
+            One DAG, in any form that `read` takes. Orienting an undirected pair is no edit.
+        max_edits : int
+            So many edges may be wrong.
+
+        Returns
+        -------
+        PartialGraph
+
+        Raises
+        ------
+        KnowledgeError
+            The graph has an uncertain edge, or is a PAG or a list.
+
+        Examples
+        --------
+        >>> len(list(PartialGraph.around("dag { a -> b }").dags()))
+        3
         """
         max_edits, drawn = check_max_edits(max_edits), cls.read(graph)
-        if drawn.uncertain:
-            raise KnowledgeError(
-                f"edits are counted from one graph, but {arrow(drawn.uncertain[0])} is uncertain "
-                "in this one. Draw each edge as present or absent, or use the graph as it is."
-            )
+        drawn._require_one_graph("edits are counted from one graph")
         near = cls(drawn.nodes, latent=drawn.latent)
-        return near.with_graphs(near.graphs.within(drawn.graphs.envelope.allowed, max_edits))
+        return drawn.with_graphs(near.graphs.within(drawn.graphs.envelope.allowed, max_edits))
 
     @classmethod
     def read(
         cls, source: Any, *, direction: str | None = None, nodes: Iterable[Hashable] | None = None
     ) -> PartialGraph:
-        """Read a path, a graph's text, a networkx or causal-learn graph, or an adjacency frame.
+        """Read a graph as you have it, or a list of graphs.
 
         Parameters
         ----------
         source
-            DOT, GML, dagitty and Tetrad text are told apart by their content.
-        direction
-            For an adjacency frame: ``"row_to_column"`` or ``"column_to_row"``.
-        nodes
-            For causal-learn's ``BackgroundKnowledge``, which does not list them: the variables.
+            It may be a path or the text of DOT, GML, dagitty, Tetrad or CSV; a graph of networkx,
+            pgmpy, causal-learn, pydot or graphviz; or a data frame that is an edge list or an
+            adjacency matrix. A PAG stands for its MAGs. A list of DAGs or CPDAGs stands for exactly
+            those graphs.
+        direction : {"row_to_column", "column_to_row"}, optional
+            An adjacency matrix needs this, to say which way its edges run.
+        nodes : list, optional
+            These are the variables, for causal-learn's ``BackgroundKnowledge``, which has no list.
+
+        Returns
+        -------
+        PartialGraph
+            A plain edge is sure in it, and an edge that is not drawn is forbidden.
 
         Raises
         ------
         GraphFormatError
-            If the source cannot be read soundly. For text, the message gives the line.
+            The source cannot be read soundly. For text, the message gives the line.
+
+        Examples
+        --------
+        >>> PartialGraph.read("dag { z -> t -> y; z -> y [uncertain] }").uncertain
+        (('z', 'y'),)
+        >>> len(list(PartialGraph.read(["dag { a -> b -> c }", "dag { c -> b -> a }"]).dags()))
+        2
         """
         if isinstance(source, PartialGraph):
             return source
-        from ..formats import read_drawing
+        from ..formats import is_list_of_graphs, read_drawing
+        from .reading import read_list
 
-        return cls.from_drawing(read_drawing(source, direction=direction, nodes=nodes))
+        if is_list_of_graphs(source):
+            return read_list(source, direction, None if nodes is None else list(nodes))
+        return cls.from_drawing(
+            read_drawing(source, direction=direction, nodes=nodes, ancestral=True)
+        )
 
     @classmethod
     def from_drawing(cls, drawing: Drawing) -> PartialGraph:
-        return cls(
-            drawing.nodes,
-            sure=drawing.sure,
-            forbidden=drawing.forbidden,
-            uncertain=drawing.uncertain,
-            undirected=drawing.undirected,
-            tiers=drawing.tiers,
-            latent=drawing.latent,
-        )
+        if drawing.marks:
+            graph = cls(drawing.nodes, uncertain=[], latent=drawing.latent)
+            graph.graphs = ancestral_class(drawing, graph.names)
+        else:
+            stated = ("sure", "forbidden", "uncertain", "undirected", "tiers", "latent")
+            graph = cls(drawing.nodes, **{name: getattr(drawing, name) for name in stated})
+        graph.positions = drawing.positions
+        return graph
 
     @classmethod
     def from_cpdag(cls, source: Any, *, direction: str | None = None) -> PartialGraph:
         """Return the Markov equivalence class that a CPDAG stands for.
 
-        Its DAGs keep the directed edges, and orient the others with no cycle and no new
-        collider. ``source`` and ``direction`` are as in `read`.
+        Parameters
+        ----------
+        source, direction
+            These give one graph, as in `read`.
+
+        Returns
+        -------
+        PartialGraph
+            Its DAGs keep the directed edges, and orient the others with no cycle and no new
+            collider.
+
+        Raises
+        ------
+        KnowledgeError
+            The graph is no CPDAG, or no DAG has its pattern.
 
         Examples
         --------
@@ -173,12 +226,57 @@ class PartialGraph:
         3
         """
         pattern = cls.read(source, direction=direction)
-        if pattern.uncertain:
-            raise KnowledgeError(
-                f"a CPDAG has only directed and undirected edges, but "
-                f"{arrow(pattern.uncertain[0])} is uncertain. Use PartialGraph.read for this graph."
-            )
+        pattern._require_one_graph("a CPDAG has only directed and undirected edges")
         return pattern.with_graphs(without_new_colliders(pattern.graphs.envelope))
+
+    @classmethod
+    def from_frequencies(
+        cls,
+        source: Any,
+        sure_above: float = 0.95,
+        forbid_below: float = 0.05,
+        *,
+        direction: str | None = None,
+    ) -> PartialGraph:
+        """Take the edges that are nearly always found as sure, and the rare ones as forbidden.
+
+        Parameters
+        ----------
+        source
+            It may be a list of DAGs or CPDAGs, Tetrad's bootstrap output, or a data frame or CSV
+            file that is a labelled matrix of frequencies or an edge list with a ``frequency``.
+        sure_above : float
+            An edge is sure if its share of the graphs is above this, or is 1. A pair that is so
+            often joined, but in either direction, is undirected.
+        forbid_below : float
+            An edge is forbidden if its share is below this, or is 0.
+        direction : {"row_to_column", "column_to_row"}, optional
+            A matrix needs this, to say which way its edges run.
+
+        Returns
+        -------
+        PartialGraph
+            All other edges are uncertain in it, each on its own. To keep to exactly the graphs of a
+            list, use `read`.
+
+        Raises
+        ------
+        KnowledgeError
+            The list is empty, its graphs differ in their nodes, or a frequency is not a share.
+
+        Examples
+        --------
+        >>> found = PartialGraph.from_frequencies(["dag { a -> b -> c }", "dag { a -> b; c }"])
+        >>> found.sure, found.uncertain
+        ((('a', 'b'),), (('b', 'c'),))
+        """
+        from ..formats import is_list_of_graphs
+        from ..formats.frequencies import check_thresholds, read_shares
+        from .reading import count_edges
+
+        check_thresholds(sure_above, forbid_below)
+        shares = (count_edges if is_list_of_graphs(source) else read_shares)(source, direction)
+        return cls.from_drawing(shares.drawing(sure_above, forbid_below))
 
     @classmethod
     def discover(
@@ -279,6 +377,12 @@ class PartialGraph:
         """The edit limit of a class made by `around`, else ``None``."""
         return self.graphs.envelope.limits[0].edits if self.graphs.envelope.limits else None
 
+    @property
+    def marks(self) -> tuple[tuple[Hashable, Hashable, str, str], ...]:
+        """A PAG's or MAG's edges, each with ``"tail"``, ``"arrow"`` or ``"circle"`` at its ends."""
+        ends = self.graphs.ends() if isinstance(self.graphs, MagClass) else ()
+        return tuple((self.nodes[a], self.nodes[b], left, right) for a, b, left, right in ends)
+
     def constrain(
         self,
         *,
@@ -286,16 +390,43 @@ class PartialGraph:
         forbidden: Iterable[Edge] = (),
         tiers: Iterable[Iterable[Hashable]] | None = None,
     ) -> PartialGraph:
-        """Return the part of the class that also agrees with these, as when an edge is settled."""
+        """Return the part of the class that also agrees with these, as when an edge is settled.
+
+        Parameters
+        ----------
+        sure, forbidden, tiers
+            These are as in `PartialGraph`. For a PAG they speak of the edges of its MAGs.
+
+        Returns
+        -------
+        PartialGraph
+
+        Raises
+        ------
+        KnowledgeError
+            No graph of the class agrees.
+
+        Examples
+        --------
+        >>> PartialGraph.read("pdag { a -- b }").constrain(forbidden=[("b", "a")]).sure
+        (('a', 'b'),)
+        """
         names = self.names
         stated = names.graph(sure, "sure"), names.graph(forbidden, "forbidden")
         late = names.against_tiers(tiers)
-        return self.with_graphs(
-            self.graphs.narrowed(lambda d: constrained(d, names, *stated, late))
-        )
+        part = self.graphs.narrowed(lambda dags: constrained(dags, names, *stated, late))
+        if not isinstance(part, DagClass) and part.member() is None:
+            raise KnowledgeError(
+                f"no {self.graphs.describe(names)} agrees with the sure edges, forbidden edges and "
+                "tiers. Loosen them."
+            )
+        return self.with_graphs(part)
 
     def dags(self) -> Iterator[nx.DiGraph]:
-        """Yield each DAG of the class once. Their number grows faster than exponentially."""
+        """Yield each DAG of the class once. Their number grows faster than exponentially.
+
+        A PAG yields its MAGs, each with a latent node ``U(a, b)`` for ``a <-> b``.
+        """
         return (self.digraph(dag) for dag in self.graphs)
 
     def __contains__(self, dag: object) -> bool:
@@ -333,7 +464,7 @@ class PartialGraph:
         return partial_graph_html(self)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, PartialGraph) and self._marks() == other._marks()
+        return isinstance(other, PartialGraph) and self._definition() == other._definition()
 
     def __repr__(self) -> str:
         counts = {
@@ -343,28 +474,60 @@ class PartialGraph:
             "undirected": len(self.undirected),
             "latent": len(self.latent),
         }
+        if marks := self.marks:
+            circles = sum(edge[2:].count("circle") for edge in marks)
+            counts = {
+                "nodes": len(self.nodes) - len(self.latent),
+                "edges": len(marks),
+                "circles": circles,
+            }
         parts = [f"{count} {kind}" for kind, count in counts.items() if count]
         if self.max_edits is not None:
             parts.append(f"max_edits={self.max_edits}")
-        if self.graphs.envelope.exclusive:
+        if not isinstance(self.graphs, DagClass):
+            parts.append(f"every {self.graphs.describe(self.names)}")
+        elif self.graphs.exclusive:
             parts.append("no new colliders")
         return f"<PartialGraph: {', '.join(parts)}>"
 
-    def _marks(self) -> tuple[object, ...]:
+    def _definition(self) -> tuple[object, ...]:
         """Return all that defines the class, free of the order of the nodes."""
-        nodes, edges, dags = self.nodes, self.names.edges, self.graphs.envelope
-        return (
-            set(nodes),
-            set(self.latent),
-            [set(edges(graph)) for graph in (dags.sure, dags.allowed, dags.undirected)],
-            set(edges(dags.before)),
-            dags.path and (set(self.names.of(dags.path[0])), nodes[dags.path[1]]),
-            {(nodes[b], frozenset((nodes[a], nodes[c]))) for a, b, c in dags.exclusive},
-            {(frozenset(edges(limit.base)), limit.edits) for limit in dags.limits},
-        )
+        nodes, graphs = self.nodes, self.graphs
+
+        def edges(graph: Dag) -> frozenset[Edge]:
+            return frozenset(self.names.edges(graph))
+
+        parts = {
+            (
+                *map(edges, (dags.sure, dags.allowed, dags.undirected, dags.before)),
+                dags.path and (frozenset(self.names.of(dags.path[0])), nodes[dags.path[1]]),
+                frozenset(
+                    (nodes[b], frozenset((nodes[a], nodes[c]))) for a, b, c in dags.exclusive
+                ),
+                frozenset((edges(limit.base), limit.edits) for limit in dags.limits),
+            )
+            for dags in (graphs.parts if isinstance(graphs, GraphList) else [graphs.envelope])
+        }
+        kind = DagClass if isinstance(graphs, GraphList) else type(graphs)
+        return set(nodes), set(self.latent), kind, parts
+
+    def _require_one_graph(self, why: str) -> None:
+        if not isinstance(self.graphs, DagClass):
+            raise KnowledgeError(
+                f"{why}, but this is every {self.graphs.describe(self.names)}. Use it as it is."
+            )
+        if self.uncertain:
+            raise KnowledgeError(
+                f"{why}, but {arrow(self.uncertain[0])} is uncertain in this one. Draw each edge "
+                "as present or absent, or use the graph as it is."
+            )
 
     def digraph(self, dag: Dag) -> nx.DiGraph:
-        return self.names.digraph(dag, self.latent_mask)
+        graph = self.names.digraph(dag, self.latent_mask)
+        if isinstance(self.graphs, MagClass | GraphList):
+            # These are the latent nodes of other graphs of the class.
+            graph.remove_nodes_from([node for node in self.latent if not graph.degree(node)])
+        return graph
 
     def with_graphs(self, graphs: GraphClass) -> PartialGraph:
         """Return another class over the same nodes."""
@@ -376,6 +539,8 @@ class PartialGraph:
         """Return the class with new names for its nodes, of which ``latent`` are latent too."""
         other = copy(self)
         other.names = Names(nodes)
+        new = dict(zip(self.nodes, nodes, strict=True))
+        other.positions = {new[name]: place for name, place in self.positions.items()}
         other.latent_mask |= other.names.mask(latent, "the unobserved nodes")
         return other
 

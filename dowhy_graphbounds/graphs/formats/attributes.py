@@ -135,7 +135,8 @@ def edge_meaning(
         tail = _end(attributes.get("arrowtail", ""), "<") if ends[0] else "-"
         head = _end(attributes.get("arrowhead", ""), ">") if ends[1] else "-"
         mark = f"{tail}-{head}"
-    if mark == "<->" and direction == "both" and not ("dashed" in style or "dotted" in style):
+    confirmed = "dashed" in style or "dotted" in style or "arrowtail" in attributes
+    if mark == "<->" and direction == "both" and not confirmed:
         warnings.warn(
             "an edge with dir=both is read as <->, a hidden common cause. Add style=dashed to "
             "confirm that, or write dir=none for an edge whose direction is unknown.",

@@ -32,12 +32,16 @@ def causal_learn_kind(source: object) -> str | None:
     return None
 
 
-def read_general_graph(graph: Any, nodes: Sequence[Hashable] | None) -> Builder:
-    names = [node.get_name() for node in graph.get_nodes()]
+def refuse_default_names(names: list[str], nodes: Sequence[Hashable] | None) -> None:
     if nodes is not None and names == [f"X{number + 1}" for number in range(len(names))]:
         for name in names:
             if name not in nodes:
                 raise _default_name(name)
+
+
+def read_general_graph(graph: Any, nodes: Sequence[Hashable] | None) -> Builder:
+    names = [node.get_name() for node in graph.get_nodes()]
+    refuse_default_names(names, nodes)
     if len(set(names)) < len(names):
         raise GraphFormatError(f"the graph's nodes repeat a name: {names}. Give each its own.")
     builder = Builder()

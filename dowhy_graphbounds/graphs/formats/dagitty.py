@@ -44,7 +44,8 @@ class _Parser:
         tokens, builder = self.tokens, self.builder
         if tokens.value.lower() == "strict":
             tokens.advance()
-        builder.ancestral = tokens.name().lower() in ("mag", "pag")
+        kind = tokens.name().lower()
+        builder.ancestral = kind in ("mag", "pag")
         if tokens.kind != "{":
             tokens.name("'{'")
         nodes = self.group()
@@ -65,6 +66,12 @@ class _Parser:
         for link, attributes, _ in self.statements.links:
             builder.position = link.position
             mark, uncertain = edge_meaning(builder, *next(link.edges()), attributes, link.mark)
+            if "o" in mark and kind not in ("mag", "pag"):
+                a, b = next(link.edges())
+                raise builder.error(
+                    f"{a} {mark} {b} has a PAG's circle mark, which a {kind} cannot have. Start "
+                    "the text with `pag` if it is one."
+                )
             for a, b in link.edges():
                 builder.add_edge(a, mark, b, uncertain)
         return builder
@@ -138,6 +145,7 @@ class _Parser:
         flags = {SHORT_FLAGS.get(key, key): value for key, value in self.attributes().items()}
         marks = meaningful(flags)
         for name in nodes:
+            self.builder.place(name, flags.get("pos"), up=-1)
             if marks:
                 add_node(self.builder, name, marks)
 

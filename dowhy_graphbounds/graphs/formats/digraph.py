@@ -27,6 +27,7 @@ def read_networkx(graph: nx.Graph) -> Builder:
             SHORT_FLAGS[k]: True for k, v in attributes.items() if v is None and k in SHORT_FLAGS
         }
         add_node(builder, name, meaningful({**attributes, **flags}))
+        builder.place(name, attributes.get("pos"))
     for name in getattr(graph, "latents", ()):  # Where pgmpy kept them before it had roles.
         builder.add_node(name, latent=True)
     directed = graph.is_directed()

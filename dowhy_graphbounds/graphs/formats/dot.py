@@ -8,11 +8,13 @@ of an edge stands for all its nodes; and in a strict graph, naming an edge again
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from .attributes import Attributes, add_node, edge_meaning, meaningful
-from .drawing import Builder, error_at
+from .causal_learn import refuse_default_names
+from .drawing import Builder, error_at, shown
 from .statements import Statements
 from .tokens import Tokens, token_pattern
 
@@ -46,8 +48,22 @@ class _Scope:
     named: dict[str, None] = field(default_factory=dict)
 
 
-def read_dot(text: str) -> Builder:
-    return _Parser(text).read()
+def dot_text(source: Any) -> str | None:
+    """Return the text of a pydot, pygraphviz or graphviz object, without importing any of them."""
+    packages = {base.__module__.partition(".")[0] for base in type(source).__mro__}
+    if packages & {"pydot", "pydotplus", "pygraphviz"} and hasattr(source, "to_string"):
+        return str(source.to_string())
+    return getattr(source, "source", None) if "graphviz" in packages else None
+
+
+def read_dot(
+    text: str, variables: Sequence[Hashable] | None = None, by_label: bool = False
+) -> Builder:
+    """Read DOT. With ``by_label``, nodes that are only numbered go by their labels.
+
+    So do those of a text that causal-learn wrote, unless the numbers are among the ``variables``.
+    """
+    return _Parser(text).read(variables, by_label)
 
 
 class _Parser:
@@ -56,10 +72,11 @@ class _Parser:
         self.builder = Builder(text)
         self.statements = Statements(text)
         self.nodes: dict[str, tuple[Attributes, int]] = {}
+        self.looks: dict[str, dict[str, str]] = {}
         self.strict = self.keyword("strict")
         self.directed = self.keyword("digraph")
 
-    def read(self) -> Builder:
+    def read(self, variables: Sequence[Hashable] | None, by_label: bool) -> Builder:
         tokens = self.tokens
         if not (self.directed or self.keyword("graph")):
             raise tokens.unexpected("'digraph' or 'graph'")
@@ -67,11 +84,36 @@ class _Parser:
             self.name("'{'")
         self.body(_Subgraph(), {"node": {}, "edge": {}})
         tokens.expect_end()
-        for name, (attributes, position) in self.nodes.items():
-            self.builder.position = position
-            add_node(self.builder, name, attributes)
-        self.draw_edges()
-        return self.builder
+        # causal-learn numbers the nodes, and spells out both ends of every edge.
+        links = self.statements.links
+        spelt = bool(links) and all({"arrowhead", "arrowtail"} <= own.keys() for _, own, _ in links)
+        labels = self.labels(variables) if by_label or spelt else {}
+        builder = Builder(tokens.text) if labels else self.builder
+        for name, (attributes, builder.position) in self.nodes.items():
+            look = self.looks.get(name, {})
+            if labels and spelt and look.get("shape") == "square":
+                attributes = {**attributes, "latent": True}
+            add_node(builder, labels.get(name, name), attributes)
+            builder.place(labels.get(name, name), look.get("pos"))
+        self.draw_edges(builder, labels)
+        return builder
+
+    def labels(self, variables: Sequence[Hashable] | None) -> dict[str, str]:
+        """Return each node's label, if all have one and their own names are mere numbers."""
+        labels = {name: self.looks.get(name, {}).get("label", "") for name in self.nodes}
+        if not all(name.isdigit() and label not in ("", "\\N") for name, label in labels.items()):
+            return {}
+        known = set(map(str, variables or ()))
+        if labels.keys() <= known and not known >= set(labels.values()):
+            return {}
+        seen = set()
+        for name, label in labels.items():
+            if label in seen:
+                complaint = f"two nodes have the label {shown(label)}. Give each its own."
+                raise error_at(self.tokens.text, self.nodes[name][1], complaint)
+            seen.add(label)
+        refuse_default_names(list(labels.values()), variables)
+        return labels
 
     def body(self, subgraph: _Subgraph, inherited: Defaults) -> dict[str, None]:
         """Read the statements between braces, and return the nodes that they name."""
@@ -115,8 +157,10 @@ class _Parser:
             self.statements.add(chain, marks, scope.defaults["edge"])
         elif first is None:
             self.graph_attributes(marks, start)
-        elif marks:
+        elif written:
+            look = {key: written[key] for key in ("label", "shape", "pos") if key in written}
             for name in tails:
+                self.looks[name] = {**self.looks.get(name, {}), **look}
                 self.nodes[name] = {**self.nodes[name][0], **marks}, start
 
     def default_statement(self, scope: _Scope, kind: str) -> None:
@@ -184,7 +228,7 @@ class _Parser:
     def keyword(self, keyword: str) -> bool:
         return self.at(keyword) and self.tokens.accept("word")
 
-    def draw_edges(self) -> None:
+    def draw_edges(self, builder: Builder, labels: dict[str, str]) -> None:
         # An edge can be named again only in a strict graph or by its key. Others get a number.
         edges: dict[Hashable, tuple[str, str, Attributes, int]] = {}
         for link, marks, defaults in self.statements.links:
@@ -199,9 +243,10 @@ class _Parser:
                     edges[identity] = a, b, {**earlier, **marks}, link.position
                 else:
                     edges[identity] = a, b, fresh, link.position
-        builder, written = self.builder, "-->" if self.directed else "---"
+        written = "-->" if self.directed else "---"
         meant, meaning = None, (written, False)
         for a, b, attributes, builder.position in edges.values():
+            a, b = labels.get(a, a), labels.get(b, b)
             if attributes != meant:
                 meant, meaning = attributes, edge_meaning(builder, a, b, attributes, written)
             builder.add_edge(a, meaning[0], b, meaning[1])

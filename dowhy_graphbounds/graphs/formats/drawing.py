@@ -7,19 +7,25 @@ marks in their own ways, and the readers translate them to Tetrad's three charac
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ...errors import GraphFormatError
 from ..names import MAX_NODES, Edge
-from .ancestral import invisible_edge
 from .limits import MAX_NAME
 
 
 @dataclass(frozen=True)
 class Drawing:
-    """The arguments of a `PartialGraph`, as one source states them."""
+    """The arguments of a `PartialGraph`, as one source states them.
+
+    For a PAG or MAG, ``marks`` holds each edge with the latent node that stands for it where it is
+    ``<->``, or None if it cannot be. The other fields then hold what its MAGs may have.
+    """
 
     nodes: list[Hashable]
     sure: list[Edge] = field(default_factory=list)
@@ -28,6 +34,8 @@ class Drawing:
     undirected: list[Edge] = field(default_factory=list)
     tiers: list[list[Hashable]] | None = None
     latent: list[Hashable] = field(default_factory=list)
+    marks: list[tuple[Hashable, str, Hashable, Hashable]] = field(default_factory=list)
+    positions: dict[Hashable, tuple[float, float]] = field(default_factory=dict)
 
 
 def error_at(text: str, position: int, complaint: str) -> GraphFormatError:
@@ -42,7 +50,8 @@ def shown(text: object) -> str:
     return quoted if len(quoted) <= 60 else f"{quoted[:56]}...{quoted[-1]}"
 
 
-_PAG_MEND = "Draw what you believe with directed edges, latent nodes and uncertain edges."
+_DECIMAL = r"[-+]?[0-9]{0,20}\.?[0-9]{1,20}(?:e[-+]?[0-9]{1,2})?"
+_POSITION = re.compile(rf"[\"(\[ ]*({_DECIMAL}) ?, ?({_DECIMAL})[\")\]! ]*")
 
 
 class Builder:
@@ -59,7 +68,7 @@ class Builder:
     Attributes
     ----------
     ancestral
-        Set where the source says that it is a MAG or a PAG.
+        Set where the source says that it is a MAG or a PAG, or has a circle.
     """
 
     def __init__(self, text: str | None = None, *, two_way_is_undirected: bool = True) -> None:
@@ -73,7 +82,10 @@ class Builder:
         self._directed: dict[Edge, bool] = {}
         self._undirected: dict[Edge, bool] = {}
         self._confounded: dict[Edge, bool] = {}
-        self._positions: dict[Edge, int] = {}
+        self._circled: dict[Edge, str] = {}
+        self._arrow_at: dict[Edge, int] = {}
+        self._marked_at: dict[Edge, int] = {}
+        self._places: dict[Hashable, tuple[float, float]] = {}
 
     def error(self, complaint: str) -> GraphFormatError:
         if self._text is None:
@@ -87,12 +99,21 @@ class Builder:
                 self._check_spelling(str(name))
         self._latent[name] = latent or self._latent.get(name, False)
 
+    def place(self, name: Hashable, pos: object, up: int = 1) -> None:
+        """Keep where a node is drawn, if ``pos`` says so; ``up`` is -1 if y grows downwards."""
+        if isinstance(pos, tuple | list | np.ndarray):
+            pos = ",".join(map(str, pos))
+        if found := _POSITION.fullmatch(str(pos)[:100]):
+            self._places[name] = float(found[1]), up * float(found[2])
+
     def add_edge(self, a: Hashable, mark: str, b: Hashable, uncertain: bool = False) -> None:
         """Draw an edge between two nodes that are already there."""
         if a == b:
             raise self.error(f"{a} {mark} {b} joins a node to itself. Remove it.")
-        if mark == "<--":
-            a, mark, b = b, "-->", a
+        if mark in ("<--", "<-o"):
+            a, mark, b = b, f"{mark[2]}->", a
+        if mark != "-->":
+            self._marked_at[a, b] = self.position
         if mark == "-->":
             self._add_directed(a, b, uncertain)
         elif mark == "---":
@@ -103,16 +124,22 @@ class Builder:
                 self._make_room()
             if self._confounded.setdefault(pair, uncertain) != uncertain:
                 raise self._drawn_twice(a, b)
+        elif mark in ("o--", "--o"):
+            raise self._selection_bias(a, mark, b)
         else:
-            raise self.error(
-                f"{a} {mark} {b} has a PAG's circle mark. It leaves open whether there is a "
-                f"direct cause, an indirect one or a hidden confounder. {_PAG_MEND}"
-            )
+            self.ancestral = True
+            pair = (b, a) if mark == self._circled.get((b, a)) == "o-o" else (a, b)
+            if pair not in self._circled:
+                self._make_room()
+            if self._circled.setdefault(pair, mark) != mark:
+                raise self._drawn_twice(a, b)
+            if uncertain:
+                raise self._doubt_in_a_pag(a, b)
 
     def finish(self, taken: Iterable[Hashable] = ()) -> Drawing:
         """Return the drawing. The node that stands for a ``<->`` gets no name in ``taken``."""
         if self.ancestral:
-            self._require_plain_meaning()
+            self._check_ancestral()
         nodes = list(self._latent)
         latent = [name for name in nodes if self._latent[name]]
         sure: list[Edge] = []
@@ -126,16 +153,28 @@ class Builder:
             else:
                 pairs.append((a, b))
         used = {*nodes, *taken}
-        for (a, b), uncertain in self._confounded.items():
+        marks: list[tuple[Hashable, str, Hashable, Hashable]] = [
+            (a, "-->", b, None) for a, b in self._directed
+        ]
+        for (a, b), mark in self._circled.items():
+            doubtful += [(a, b), (b, a)] if mark == "o-o" else [(a, b)]
+        for (a, b), uncertain in (self._confounded | dict.fromkeys(self._circled, True)).items():
             cause = "U({}, {})".format(*sorted((str(a), str(b))))
             while cause in used:
                 cause += "'"
             used.add(cause)
             nodes.append(cause)
             latent.append(cause)
+            marks.append((a, self._circled.get((a, b), "<->"), b, cause))
             (doubtful if uncertain else sure).extend([(cause, a), (cause, b)])
         return Drawing(
-            nodes, sure, uncertain=list(dict.fromkeys(doubtful)), undirected=pairs, latent=latent
+            nodes,
+            sure,
+            uncertain=list(dict.fromkeys(doubtful)),
+            undirected=pairs,
+            latent=latent,
+            marks=marks if self.ancestral else [],
+            positions=self._places,
         )
 
     def _add_directed(self, a: Hashable, b: Hashable, uncertain: bool) -> None:
@@ -143,12 +182,12 @@ class Builder:
         back = self._directed.get((b, a))
         if pair is not None:
             # Repeating one half of a pair that was drawn both ways says nothing new.
-            if pair != uncertain or not (uncertain or (a, b) in self._positions):
+            if pair != uncertain or not (uncertain or (a, b) in self._arrow_at):
                 raise self._drawn_twice(a, b)
             return
         if self._directed.get((a, b), uncertain) != uncertain:
             raise self._drawn_twice(a, b)
-        self._positions[a, b] = self.position
+        self._arrow_at[a, b] = self.position
         if back is None or (back and uncertain):
             self._directed[a, b] = uncertain
         elif back or uncertain:
@@ -172,17 +211,16 @@ class Builder:
             arrows and not (uncertain and all(arrows))
         ):
             raise self._drawn_twice(a, b)
-        if self.ancestral:
-            self._positions[pair] = self.position
 
     def _drawn_twice(self, a: Hashable, b: Hashable) -> GraphFormatError:
         return self.error(f"{a} and {b} are joined twice, by edges that disagree. Keep one.")
 
     def _make_room(self) -> None:
-        if len(self._latent) + len(self._confounded) >= MAX_NODES:
+        if len(self._latent) + len(self._confounded) + len(self._circled) >= MAX_NODES:
             raise self.error(
-                f"the graph passes the limit of {MAX_NODES} nodes, counting one for each <-> "
-                "edge. Leave out the variables that bear on neither treatment nor outcome."
+                f"the graph passes the limit of {MAX_NODES} nodes, counting one for each edge "
+                "that may be <->. Leave out the variables that bear on neither treatment nor "
+                "outcome."
             )
 
     def _check_spelling(self, name: str) -> None:
@@ -200,17 +238,31 @@ class Builder:
                 "would be two nodes. Spell the name one way."
             )
 
-    def _require_plain_meaning(self) -> None:
-        """Refuse a MAG or PAG unless reading it as a DAG gives the right adjustment sets."""
-        for a, b in self._undirected:
-            self.position = self._positions.get((a, b), self.position)
-            raise self.error(
-                f"{a} --- {b} in a MAG or PAG stands for selection bias, which adjustment cannot "
-                "remove. If only the direction is unknown, give the graph as a PDAG."
-            )
-        if edge := invisible_edge(list(self._latent), self._directed, self._confounded):
-            self.position = self._positions[edge]
-            raise self.error(
-                f"{edge[0]} --> {edge[1]} in a MAG or PAG says only that {edge[0]} is an ancestor "
-                f"of {edge[1]}, and this one may hide a confounder as well. {_PAG_MEND}"
-            )
+    def _check_ancestral(self) -> None:
+        """Refuse what no PAG or MAG without selection bias has. Its class checks the rest."""
+        joined = set()
+        for edges in (self._undirected, self._directed, self._confounded, self._circled):
+            for (a, b), uncertain in edges.items():
+                self.position = self._marked_at.get((a, b), self._arrow_at.get((a, b), 0))
+                if edges is self._undirected:
+                    raise self._selection_bias(a, "---", b)
+                if uncertain is True:
+                    raise self._doubt_in_a_pag(a, b)
+                if (b, a) in joined or (a, b) in joined:
+                    raise self.error(
+                        f"{a} and {b} are joined twice, which no PAG or MAG allows. Keep one edge, "
+                        "or give the graph as a DAG."
+                    )
+                joined.add((a, b))
+
+    def _selection_bias(self, a: Hashable, mark: str, b: Hashable) -> GraphFormatError:
+        return self.error(
+            f"{a} {mark} {b} in a MAG or PAG stands for selection bias, which adjustment cannot "
+            "remove. If only the direction is unknown, write o-o, or give the graph as a PDAG."
+        )
+
+    def _doubt_in_a_pag(self, a: Hashable, b: Hashable) -> GraphFormatError:
+        return self.error(
+            f"the edge between {a} and {b} is uncertain, but in a PAG or MAG every edge is there. "
+            "Remove the mark, or give the graph as a DAG."
+        )

@@ -11,3 +11,9 @@ MAX_NAME = 1000
 
 MAX_EDGES = 1_000_000
 """Edges written, repeats included, once ``{a b} -> {c d}`` is multiplied out."""
+
+MAX_CELLS = 5_000_000
+"""Cells of a CSV file, empty ones included."""
+
+MAX_GRAPHS = 100_000
+"""Graphs in a list."""

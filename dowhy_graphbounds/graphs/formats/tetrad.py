@@ -26,7 +26,8 @@ _HEADING = re.compile(
     re.IGNORECASE,
 )
 _NUMBER = re.compile(r"[0-9]+\. ")
-_MARK = re.compile(r" ([-<o]-[->o]) ")
+# After resampling, three dots stand for a pair that was mostly not joined.
+_MARK = re.compile(r" ([-<o]-[->o]|\.\.\.) ")
 # Tetrad qualifies an edge of a PAG as definitely or possibly direct, and as having no or possibly
 # a latent confounder. The notes stand before or after any bootstrap frequencies.
 _NOTES = ("dd", "pd", "nl", "pl")
@@ -35,7 +36,8 @@ _FREQUENCY = re.compile(r"\[([^\[\]]*)\]: ?([0-9]+(?:[.,][0-9]+)?);?")
 _OF_A_PAG = re.compile(r"(?:^| )(?:o-[->o]|[-<]-o)(?: |$)| (?:dd|pd|nl|pl)$")
 
 
-def read_tetrad(text: str) -> Builder:
+def read_tetrad(text: str, lines: list[tuple[int, str, str, str]] | None = None) -> Builder:
+    """Read the text. Given ``lines``, draw no edge but add its position, ends and rest to them."""
     builder = Builder(text, two_way_is_undirected=False)
     names: dict[str, str] = {}
     section, seen = "", set()
@@ -51,7 +53,7 @@ def read_tetrad(text: str) -> Builder:
         if section == "nodes":
             _add_nodes(builder, line, names)
         elif section == "edges":
-            _add_edge(builder, _evened(line), names)
+            _add_edge(builder, _evened(line), names, lines)
         elif section == "ambiguous":
             raise builder.error(
                 "the graph has ambiguous triples, so it is no CPDAG. Remove this section and use "
@@ -100,14 +102,19 @@ def _add_nodes(builder: Builder, line: str, names: dict[str, str]) -> None:
         names[even] = name
 
 
-def _add_edge(builder: Builder, line: str, names: dict[str, str]) -> None:
+def _add_edge(
+    builder: Builder,
+    line: str,
+    names: dict[str, str],
+    lines: list[tuple[int, str, str, str]] | None,
+) -> None:
     found = _MARK.search(line)
     if not found:
         raise builder.error(f"{shown(line)} is not an edge such as '1. a --> b'.")
     first, mark, second = line[: found.start()], found[1], line[found.end() :]
     if number := _NUMBER.match(first):
         first = first[number.end() :]
-    notes: list[str] = []
+    rest, notes = second, list[str]()
     if second not in names:
         builder.ancestral |= any(_OF_A_PAG.search(kind) for kind, _ in _FREQUENCY.findall(second))
         second, notes = _split_notes(second, names)
@@ -120,13 +127,28 @@ def _add_edge(builder: Builder, line: str, names: dict[str, str]) -> None:
         if name not in names:
             hint = did_you_mean(name[:100], names) or " Add it there."
             raise builder.error(f"{shown(name)} is not listed under 'Graph Nodes:'.{hint}")
-    if "pl" in notes and mark in ("-->", "<--"):
-        raise builder.error(
-            f"{first} {mark} {second} has a PAG's mark 'pl': it may hide a confounder. "
-            "Draw what you believe with directed edges, latent nodes and uncertain edges."
-        )
     builder.ancestral |= bool(notes)
-    builder.add_edge(names[first], mark, names[second])
+    if lines is not None:
+        lines.append((builder.position, names[first], names[second], rest))
+    elif mark != "...":
+        builder.add_edge(names[first], mark, names[second])
+
+
+def shares_of(builder: Builder, a: str, b: str, rest: str) -> list[tuple[str, str]]:
+    """Return each mark from ``a`` to ``b`` among an edge's frequencies, with its share."""
+    first, second = _evened(a), _evened(b)
+    marks = {}
+    for mark, back in (("-->", "<--"), ("<--", "-->"), ("---", "---"), ("<->", "<->")):
+        marks |= dict.fromkeys((mark, f"{first} {mark} {second}", f"{second} {back} {first}"), mark)
+    shares = []
+    for kind, share in _FREQUENCY.findall(rest):
+        if kind in marks:
+            shares.append((marks[kind], share))
+        elif kind == "no edge":
+            shares.append(("-->", "0"))
+        elif kind != "edge":
+            raise builder.error(f"{shown(kind)} is not an edge between {a} and {b}. Remove it.")
+    return shares
 
 
 def _split_notes(rest: str, names: dict[str, str]) -> tuple[str, list[str]]:

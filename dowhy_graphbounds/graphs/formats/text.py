@@ -8,10 +8,16 @@ change names without a word.
 from __future__ import annotations
 
 import codecs
+import io
 import os
 import re
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import pandas as pd
 
 from ...errors import GraphFormatError
+from .csv_text import TABLES, read_table
 from .dagitty import read_dagitty
 from .dot import read_dot
 from .drawing import Builder, error_at, shown
@@ -19,6 +25,8 @@ from .gml import read_gml
 from .limits import MAX_TEXT
 from .tetrad import read_tetrad
 from .tokens import COMMENT
+
+T = TypeVar("T")
 
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = (
@@ -38,40 +46,77 @@ _OPENINGS = (
 )
 _FORMATS = (
     "DOT starts with `digraph {`, dagitty with `dag {` or `pdag {`, GML with `graph [` and "
-    "Tetrad's text with `Graph Nodes:`."
+    f"Tetrad's text with `Graph Nodes:`. {TABLES}"
 )
 
 
-def read_path_or_text(source: str) -> Builder:
-    """Read the file that ``source`` names, or else ``source`` itself."""
-    could_be_path = len(source) < 4096 and not re.search(r"[\n\r\0\ud800-\udfff]", source)
-    if could_be_path and os.path.isfile(os.path.expanduser(source)):
-        return read_file(source)
-    if could_be_path and source.strip() and not re.search(r"[{\[]|->|<-| -- ", source):
+def is_text(source: object) -> bool:
+    return isinstance(source, str | bytes | os.PathLike | io.TextIOBase | io.BufferedIOBase)
+
+
+def from_text(source: Any, parse: Callable[[str], T]) -> T:
+    """Parse a file, bytes or text. A string is taken for a path if there is such a file."""
+    if isinstance(source, io.IOBase):
+        source = cast(Any, source).read(MAX_TEXT + 1)
+    elif isinstance(source, os.PathLike) or (isinstance(source, str) and _is_path(source)):
+        return _from_file(os.path.expanduser(os.fsdecode(source)), parse)
+    text = _decoded(source) if isinstance(source, bytes) else source
+    _check_size(len(text), "characters")
+    text = _with_plain_line_ends(text.lstrip("\ufeff"))
+    if "\0" in text:
+        raise error_at(text, text.index("\0"), "this is not plain text. Save the graph as UTF-8.")
+    return parse(text)
+
+
+def reader_or_table(text: str) -> Callable[[str], Builder] | pd.DataFrame:
+    """Return the reader that the text needs or, if it is CSV, its table."""
+    start = 0
+    while filler := _FILLER.match(text, start):
+        start = filler.end()
+    found = next((r for o, r in _OPENINGS if re.compile(o, re.IGNORECASE).match(text, start)), None)
+    # A table's title may well start with "Graph" or "DAG".
+    if found is read_tetrad or (found and re.search(r"[{\[]", text)):
+        return found
+    if (table := read_table(text)) is not None:
+        return table
+    if found:
+        return found
+    line = text[start : start + 100].partition("\n")[0]
+    what = f"{shown(line)} does not start a graph" if line else "there is no graph in the text"
+    raise error_at(text, start, f"{what}. {_FORMATS}")
+
+
+def _is_path(source: str) -> bool:
+    if len(source) >= 4096 or re.search(r"[\n\r\0\ud800-\udfff]", source):
+        return False
+    if os.path.isfile(os.path.expanduser(source)):
+        return True
+    if source.strip() and not re.search(r"[{\[]|->|<-| -- ", source):
         raise GraphFormatError(
             f"{source!r} is neither a file nor a graph's text. Check the path. {_FORMATS}"
         )
-    return read_text(source)
+    return False
 
 
-def read_file(path: str | os.PathLike[str]) -> Builder:
-    name = os.path.expanduser(os.fsdecode(path))
+def _from_file(name: str, parse: Callable[[str], T]) -> T:
     if not os.path.isfile(name):
         raise GraphFormatError(f"{name!r} is not a file. Check the path.")
     try:
         with open(name, "rb") as file:
-            return read_bytes(file.read(MAX_TEXT + 1))
+            return from_text(file, parse)
     except OSError as error:
         raise GraphFormatError(f"cannot read {name!r}: {error.strerror}.") from error
     except GraphFormatError as error:
         raise GraphFormatError(f"{name}, {error}") from None
 
 
-def read_bytes(content: bytes) -> Builder:
+def _decoded(content: bytes) -> str:
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise GraphFormatError("this is a workbook or an archive. Save the sheet as CSV UTF-8.")
     _check_size(len(content), "bytes")
     encoding = _encoding(content)
     try:
-        return read_text(content.decode(encoding))
+        return content.decode(encoding)
     except UnicodeDecodeError as error:
         before = _with_plain_line_ends(content[: error.start].decode(encoding))
         raise error_at(
@@ -80,22 +125,6 @@ def read_bytes(content: bytes) -> Builder:
             f"the byte {content[error.start]:#04x} is not {encoding.upper()}, and the file does "
             "not say which encoding it has. Save it as UTF-8, or decode it and pass the text.",
         ) from None
-
-
-def read_text(text: str) -> Builder:
-    _check_size(len(text), "characters")
-    text = _with_plain_line_ends(text.lstrip("\ufeff"))
-    if "\0" in text:
-        raise error_at(text, text.index("\0"), "this is not plain text. Save the graph as UTF-8.")
-    start = 0
-    while filler := _FILLER.match(text, start):
-        start = filler.end()
-    for opening, reader in _OPENINGS:
-        if re.compile(opening, re.IGNORECASE).match(text, start):
-            return reader(text)
-    line = text[start : start + 100].partition("\n")[0]
-    found = f"{shown(line)} does not start a graph" if line else "there is no graph in the text"
-    raise error_at(text, start, f"{found}. {_FORMATS}")
 
 
 def _encoding(content: bytes) -> str:

@@ -33,6 +33,8 @@ def _require_drawable(partial: PartialGraph, form: str) -> None:
     """Refuse a class that is more than a mark on each edge, as ``form`` would widen it."""
     dags = partial.graphs.envelope
     for condition, present in (
+        ("a PAG's or MAG's marks", partial.marks),
+        ("which edges go together in a list of graphs", partial.graphs is not dags),
         ("an edit limit", dags.limits),
         ("an equivalence class's ban on new colliders", dags.exclusive),
         ("an order among nodes without an edge", any(dags.before)),

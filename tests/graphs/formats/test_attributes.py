@@ -8,6 +8,7 @@ from dowhy import CausalModel
 from dowhy.timeseries.temporal_shift import add_lagged_edges
 
 from dowhy_graphbounds.errors import GraphFormatError
+from dowhy_graphbounds.graphs.classes.partial import PartialGraph
 from tests.graphs.formats.marks import confounded, marks
 
 
@@ -115,3 +116,11 @@ def test_a_models_graph_is_refused_where_it_has_lost_its_meaning():
         bounds(nx.DiGraph([("t", "y", {"time_lag": (1,)})]))
     with pytest.raises(GraphFormatError, match="selection bias"):
         bounds("dag {\nu [selected]\nt -> y\nt -> u\ny -> u\n}")
+
+
+def test_pgmpys_ancestral_graphs():
+    def read(left, right):
+        return PartialGraph.read(nx.Graph([("a", "b", {"marks": {"b": right, "a": left}})])).marks
+
+    assert read(">", "-") == (("b", "a", "tail", "arrow"),)
+    assert read("o", ">") == (("a", "b", "circle", "arrow"),)

@@ -10,6 +10,7 @@ from causallearn.graph.GraphNode import GraphNode
 from causallearn.graph.NodeType import NodeType
 from causallearn.search.ConstraintBased.FCI import fci
 from causallearn.search.ConstraintBased.PC import pc
+from causallearn.utils.GraphUtils import GraphUtils
 from causallearn.utils.PCUtils.BackgroundKnowledge import BackgroundKnowledge
 
 from dowhy_graphbounds.errors import GraphFormatError, KnowledgeError
@@ -37,10 +38,13 @@ def test_default_names_are_never_matched_by_position(collider):
             read_drawing(result, nodes=columns)
 
 
-def test_a_pag_from_fci_is_refused_by_its_mark(collider):
+def test_a_pag_from_fci_keeps_its_marks_as_an_object_and_as_dot(collider):
     result = fci(collider, show_progress=False)
-    with pytest.raises(GraphFormatError, match="X1 o-> X2"):
-        read_drawing(result[0])
+    pag, drawn = PartialGraph.read(result[0]), GraphUtils.to_pydot(*result)
+    assert set(pag.marks) == {("X1", "X2", "circle", "arrow"), ("X3", "X2", "circle", "arrow")}
+    assert PartialGraph.read(drawn) == PartialGraph.read(drawn.to_string()) == pag
+    with pytest.raises(KnowledgeError, match="node_names="):
+        PartialGraph.read(drawn, nodes="abc")
     with pytest.raises(GraphFormatError, match="first item"):
         read_drawing(result)
 
@@ -53,6 +57,8 @@ def test_confounding_beside_an_edge_and_latent_nodes():
     graph.add_edge(Edge(a, b, Endpoint.ARROW, Endpoint.ARROW))
     graph.add_edge(Edge(b, c, Endpoint.TAIL, Endpoint.TAIL))
     assert marks(graph) == {"b>a", "b-c", "(u)", *confounded("a", "b")}
+    drawn = GraphUtils.to_pydot(graph, [graph.get_edge(b, c)], labels=["a", "b b", 'c"', "u"])
+    assert marks(drawn) == {'b b-c"', "(u)"}
     graph.set_pag(True)
     with pytest.raises(GraphFormatError, match="b --- c"):
         read_drawing(graph)

@@ -1,12 +1,8 @@
-import itertools
-import random
-
-import networkx as nx
 import pytest
 
 from dowhy_graphbounds.errors import GraphFormatError
+from dowhy_graphbounds.graphs.classes.partial import PartialGraph
 from dowhy_graphbounds.graphs.formats import read_drawing
-from dowhy_graphbounds.graphs.formats.ancestral import invisible_edge
 from tests.graphs.formats.marks import confounded, marks
 
 EXPORT = """dag {
@@ -68,10 +64,9 @@ def test_the_latent_cause_takes_no_name_that_is_in_use():
         ("dag", "u -> y [latent]", "on a node"),
         ("dag", "a => b", "cannot read '>'"),
         ("dag", "a o-> b", "a o-> b.*circle"),
-        ("pag", "a @-> b", "a o-> b.*circle"),
-        ("pag", "a @-@ b", "a o-o b.*circle"),
+        ("pdag", "a @-@ b", "a o-o b.*circle"),
+        ("pag", "a @-- b", "a o-- b.*selection"),
         ("mag", "a -- b", "a --- b.*selection"),
-        ("mag", "a -> b", "a --> b.*ancestor"),
     ],
 )
 def test_errors_give_the_line_and_the_mark(kind, statement, complaint):
@@ -79,38 +74,18 @@ def test_errors_give_the_line_and_the_mark(kind, statement, complaint):
         read_drawing(f"{kind} {{\n{statement}\n}}")
 
 
-def test_a_mag_is_read_when_no_edge_can_hide_a_confounder():
-    assert marks("mag { z <-> t -> y }") == {"t>y", *confounded("t", "z")}
+def test_a_mag_is_a_plain_dag_when_no_edge_can_hide_a_confounder():
+    body = "{ z <-> t -> y }"
+    assert PartialGraph.read(f"mag {body}") == PartialGraph.read(f"dag {body}")
+    with pytest.raises(GraphFormatError, match="a drawn DAG is needed"):
+        read_drawing(f"mag {body}")
 
 
-def is_visible(a, b, nodes, directed, bidirected):
-    """Zhang's definition, by trying every path."""
-    both = nx.Graph(bidirected)
-    adjacent = nx.Graph([*directed, *bidirected])
-    parents = [node for node in nodes if (node, b) in directed and node != a]
-    for length in range(len(parents) + 1):
-        for colliders in itertools.permutations(parents, length):
-            path = [a, *colliders]
-            if all(both.has_edge(*step) for step in itertools.pairwise(path)) and any(
-                (c, path[-1]) in directed or both.has_edge(c, path[-1])
-                for c in nodes
-                if c != b and not adjacent.has_edge(c, b)
-            ):
-                return True
-    return False
-
-
-def test_visibility_follows_its_definition():
-    rng, outcomes = random.Random(0), set()
-    for _ in range(600):
-        nodes, directed, bidirected = list(range(6)), [], []
-        for pair in itertools.combinations(nodes, 2):
-            rng.choices([directed, bidirected, []], [1, 2, 2])[0].append(pair)
-        hidden = [e for e in directed if not is_visible(*e, nodes, directed, bidirected)]
-        found = invisible_edge(nodes, directed, bidirected)
-        assert found in hidden if hidden else found is None
-        outcomes.add(found is None)
-    assert outcomes == {True, False}
+def test_positions_follow_the_nodes():
+    knowledge = PartialGraph.read(EXPORT)
+    assert knowledge.positions["birth weight"] == (0.1, 0.2) and "alone" not in knowledge.positions
+    assert PartialGraph.around(EXPORT).constrain().positions == knowledge.positions
+    assert PartialGraph.read('digraph { a [pos="1,2!"] }').renamed("b").positions == {"b": (1, 2)}
 
 
 @pytest.mark.parametrize(

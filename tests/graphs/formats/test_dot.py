@@ -1,5 +1,6 @@
 import random
 
+import graphviz
 import networkx as nx
 import pydot
 import pytest
@@ -97,7 +98,7 @@ def test_a_misspelt_mark_draws_a_warning():
         ("a [uncertain=true]", "on its edges"),
         ("a -> b [dir=up]", "'up'"),
         ("a -> b [style=invis]", "invisible"),
-        ("a -> b [dir=both, arrowtail=odot]", "a o-> b"),
+        ("a -> b [arrowhead=odot]", "a --o b"),
         ("a -> node", "keyword"),
         ("edge -> a", "keyword"),
         ("low-income -> a", "double quotes"),
@@ -142,3 +143,15 @@ def test_names_stay_text_when_graphviz_draws_them():
     text = PartialGraph(["<b>x</b>", "\\N&lt;"], uncertain=[]).to_dot()
     assert '"<b>x</b>";' in text
     assert r'label="\\N&amp;lt;"' in text
+
+
+def test_objects_go_by_their_labels_only_where_the_nodes_are_mere_numbers():
+    numbered = 'digraph { 0 [label="age"]; 1 [label=pay]; 0 -> 1 }'
+    assert marks(graphviz.Source(numbered)) == {"age>pay"}
+    assert marks(numbered) == marks(graphviz.Source(numbered), nodes=[0, 1]) == {"0>1"}
+    named = graphviz.Digraph()
+    named.node("age", "Age in years")
+    named.edge("age", "pay", uncertain="true")
+    assert marks(named) == {"age?pay"}
+    with pytest.raises(GraphFormatError, match="two nodes have the label"):
+        marks(graphviz.Source(numbered.replace("pay", "age")))

@@ -36,10 +36,7 @@ def test_scores_and_bootstrap_frequencies_are_passed_over():
 @pytest.mark.parametrize(
     ("edge", "complaint"),
     [
-        ("age o-> pay", "age o-> pay.*circle"),
-        ("age o-o pay", "age o-o pay.*circle"),
-        ("age --> pay pd pl", "'pl'"),
-        ("age --> pay dd nl", "age --> pay.*ancestor"),
+        ("age --o pay", "age --o pay.*selection"),
         ("Age --> pay", "Did you mean 'age'"),
         ("age -> pay", "not an edge"),
         ("age --> pay --> age", "not listed"),
@@ -79,12 +76,13 @@ def test_the_sachs_graph():
         "[a --> b]:0.7000;[no edge]:0.3000;[edge]:0.7000 pd pl",
         "pd pl [a --> b]:0,7000;[no edge]:0,3000;",
         "[a --> b pd pl]:1.0000;",
+        "dd nl",
         "[-->]:0.6000;[o->]:0.4000;",
     ],
 )
 def test_a_pag_is_recognised_among_frequencies(rest):
-    with pytest.raises(GraphFormatError, match="may hide a confounder"):
-        read_drawing(tetrad("a;b", f"a --> b {rest}"))
+    drawing = read_drawing(tetrad("a;b", f"a --> b {rest}"), ancestral=True)
+    assert drawing.marks == [("a", "-->", "b", None)]
 
 
 def test_nothing_after_the_frequencies_is_dropped():
