@@ -272,3 +272,13 @@ def test_what_takes_one_dag_refuses_a_pag(study):
     ):
         with pytest.raises(gb.KnowledgeError, match=r"PAG|no graph"):
             call()
+
+
+def test_confounding_of_a_stated_strength_bounds_an_invisible_edge():
+    rng = np.random.default_rng(6)
+    edges = [(*"ht", 0.5), (*"hy", 0.5), (*"ty", 1), (*"bt", 1), (*"by", 1)]
+    data = naive.population(nx.DiGraph((a, b, {"weight": w}) for a, b, w in edges), "bty", rng)
+    # Given b, h explains 0.25 / 1.25 of t. Given t as well, it keeps 0.8 of its variance.
+    strength = gb.Confounding(r2_treatment=0.2, r2_outcome=0.2 / 1.2)
+    result = gb.effect_bounds(data, "t", "y", "mag { b -> t -> y <- b }", confounding=strength)
+    assert not result.unidentified and result.new_effect == pytest.approx((1, 1.4))
