@@ -13,6 +13,7 @@ b
     known, or nothing.
 assumptions
     Ten nodes of degree 4, as in ``a`` but with one assumption broken, with tiers or half known.
+    "binary" thresholds the treatment, and "clustered" shares noise within 50 clusters.
 large
     25 and 50 nodes of degree 3 and 1,000 rows, with five tiers or half known.
 scale
@@ -38,6 +39,7 @@ OPTIONS = ("all", "unrefuted", "best_fitting")
 # The time limit is out of reach, so that no figure depends on how busy the machine is.
 QUIET = {"show_progress_bar": False, "time_limit": 900}
 FAULTS = ("none", "sigmoid", "skewed", "heteroscedastic", "weak", "forbidden", "hidden")
+FAULTS += ("binary", "clustered")
 
 
 def linear_model(rng, size, degree, weak=False):
@@ -55,7 +57,9 @@ def rows_of(rng, weights, count, fault="none", ends=()):
         noise = rng.exponential(size=count) - 1 if fault == "skewed" else rng.normal(size=count)
         if fault == "heteroscedastic" and weights[:, node].any():
             noise *= (0.3 + np.abs(mean) / mean.std()) / 1.25
-        values[:, node] = mean + noise
+        if fault == "clustered":
+            noise = 0.8 * noise + 0.6 * np.repeat(rng.normal(size=count // 10), 10)
+        values[:, node] = mean + noise > 0.5 if fault == "binary" and node == 5 else mean + noise
     return pd.DataFrame(values)
 
 
@@ -76,13 +80,13 @@ def equivalence_class(graph, knowledge):
     return gb.PartialGraph.from_cpdag(pattern)
 
 
-def compare(data, treatment, outcome, knowledge, truth, graph=None):
+def compare(data, treatment, outcome, knowledge, truth, graph=None, **more):
     calls = {option: (knowledge, option) for option in OPTIONS}
     if graph is not None:
         calls["equivalence"] = equivalence_class(graph, knowledge), "all"
     row = {}
     for name, (known, option) in calls.items():
-        result = gb.effect_bounds(data, treatment, outcome, known, graphs=option, **QUIET)
+        result = gb.effect_bounds(data, treatment, outcome, known, graphs=option, **QUIET, **more)
         low, high = result.confidence_interval
         row[f"{name} coverage"] = low - 1e-9 <= truth <= high + 1e-9
         row[f"{name} width"], row[f"{name} exact"] = high - low, result.exact
@@ -120,6 +124,8 @@ def assumptions(fault, known, seed):
         edge = int(rng.choice(np.flatnonzero(weights[:, 5]))), 5
         sure, uncertain = (set(edges) - {edge} for edges in (knowledge.sure, knowledge.uncertain))
         knowledge = gb.PartialGraph(range(10), sure=sure, uncertain=uncertain)
+    if fault == "clustered":
+        return compare(data.assign(site=data.index // 10), 5, 9, knowledge, truth, cluster="site")
     return compare(data, 5, 9, knowledge, truth)
 
 

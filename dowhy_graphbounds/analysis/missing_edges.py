@@ -8,9 +8,9 @@ pairs are ranked by the estimate with the edge added and not by their p-values.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from functools import cache
 from numbers import Real
 
 import networkx as nx
@@ -23,8 +23,19 @@ from ..evidence.measure import MOST_COLUMNS
 from ..evidence.moments import Moments
 from ..evidence.parts import filled
 from ..evidence.task import refuse_ancestral
-from ..graphs.adjustment.rule import UNIDENTIFIED, Recipe, causal_nodes, is_set
-from ..graphs.bits import Dag, edges_of, find_cycle, members, reach, to_rows, transpose, with_pair
+from ..graphs.adjustment.rule import UNIDENTIFIED, Recipe, Rule, causal_nodes, is_set
+from ..graphs.bits import (
+    Dag,
+    edges_of,
+    find_cycle,
+    mask_of,
+    members,
+    neighbours,
+    reach,
+    to_rows,
+    transpose,
+    with_pair,
+)
 from ..graphs.classes.dag_class import DagClass
 from ..graphs.names import Names
 from ..search.problem import LOWER
@@ -90,32 +101,35 @@ def missing_edges(
 
 
 def find_missing(study: Study, alpha: float, *, fit: bool, all_pairs: bool = True) -> Findings:
-    """Test the pairs, with Bonferroni's correction; or only those that may change the recipe."""
+    """Test the pairs, with Bonferroni's correction; or only those that change the recipe."""
     assert study.evidence is not None
     moments, rule, dag = study.evidence.moments, study.rule, _graph_to_test(study)
-    children = transpose(dag)
-    below = [reach(children, 1 << node) for node in range(len(dag))]
-    pairs = list(_separated_pairs(moments, dag, rule.latent))
-    after = reach(children, rule.treatments)
-    heads = rule.treatments | causal_nodes(dag, children, rule.treatments, rule.outcome)
-    own, rejected = rule.recipe(dag), []
-    for a, b, given in pairs:
-        ways = [(s, t) for s, t in ((a, b), (b, a)) if not below[t] >> s & 1]
-        # A direction that goes against what is known to come first is shown only if it must be.
-        ways = [
-            (s, t) for s, t in ways if not study.graphs.envelope.descendants[t] >> s & 1
-        ] or ways
-        bears = [bool(rule.latent or heads >> t & 1 or after >> s & 1) for s, t in ways]
-        if not (all_pairs or any(bears)):
+    own, children, bearing = rule.recipe(dag), transpose(dag), _bearing_edges(rule, dag)
+    observed = mask_of(node for node, width in enumerate(moments.widths) if width)
+    apart = [
+        observed & ~(dag[v] | children[v] | 1 << v) if observed >> v & 1 else 0
+        for v in range(len(dag))
+    ]
+    tested = sum(mask.bit_count() for mask in apart) // 2
+    candidates = edges_of(
+        apart if all_pairs else [a & b for a, b in zip(apart, bearing, strict=True)]
+    )
+    above, separator = cache(lambda node: reach(dag, 1 << node)), _separator(dag, rule.latent)
+    later, rejected = study.graphs.envelope.descendants, []
+    for a, b in sorted({(min(edge), max(edge)) for edge in candidates}):
+        ways = [(s, t) for s, t in ((a, b), (b, a)) if not above(s) >> t & 1]
+        if (given := separator(a, b)) is None:
             continue
-        recipes = [
-            rule.recipe(with_pair(dag, s, t, True, False)) if may else own
-            for (s, t), may in zip(ways, bears, strict=True)
-        ]
-        if all_pairs or any(recipe != own for recipe in recipes):
-            p_value, share = _test(moments, ways, given)
-            if p_value * len(pairs) < alpha:
-                rejected.append((ways, recipes, (p_value, p_value * len(pairs), share, given)))
+        p_value, share = _test(moments, ways, given)
+        if p_value * tested < alpha:
+            # A direction that goes against what is known to come first is shown only if it must be.
+            ways = [(s, t) for s, t in ways if not later[t] >> s & 1] or ways
+            recipes = [
+                rule.recipe(with_pair(dag, s, t, True, False)) if bearing[t] >> s & 1 else own
+                for s, t in ways
+            ]
+            if all_pairs or any(recipe != own for recipe in recipes):
+                rejected.append((ways, recipes, (p_value, p_value * tested, share, given)))
     wanted = list(dict.fromkeys([own, *(r for _, recipes, _ in rejected for r in recipes)]))
     values = dict(zip(wanted, effects(study, wanted, fit=fit), strict=True))
 
@@ -131,7 +145,7 @@ def find_missing(study: Study, alpha: float, *, fit: bool, all_pairs: bool = Tru
         for ways, recipes, test in rejected
     ]
     edges.sort(key=lambda edge: (-size(edge), -edge.share))
-    return Findings(dag, values[own], len(pairs), edges)
+    return Findings(dag, values[own], tested, edges)
 
 
 def effects(study: Study, recipes: Sequence[Recipe], *, fit: bool) -> list[float]:
@@ -162,20 +176,31 @@ def _graph_to_test(study: Study) -> Dag:
     return dag if whole.exclusive else filled(whole, dag)
 
 
-def _separated_pairs(moments: Moments, dag: Dag, latent: int) -> Iterator[tuple[int, int, int]]:
-    """Yield each pair of observed nodes that some observed set separates, with such a set."""
+def _bearing_edges(rule: Rule, dag: Dag) -> list[int]:
+    """Return for each node a mask that holds all whose edge into it would change the recipe."""
+    children, outcome = transpose(dag), 1 << rule.outcome
+    causal = causal_nodes(dag, children, rule.treatments, rule.outcome)
+    heads = causal if rule.optimal else rule.treatments
+    if neighbours(dag, heads) & rule.latent or rule.treatments.bit_count() > 1:
+        heads = reach(dag, rule.treatments | outcome | rule.given | rule.modifiers)
+    exposed = reach(dag, rule.modifiers | outcome * (rule.optimal or not causal))
+    after = reach(children, rule.treatments)
+    return [-1 if heads >> node & 1 else after * (exposed >> node & 1) for node in range(len(dag))]
+
+
+def _separator(dag: Dag, latent: int) -> Callable[[int, int], int | None]:
+    """Return a function that gives an observed set which separates two nodes, if there is one."""
     graph = nx.DiGraph(edges_of(dag) if latent else ())
-    graph.add_nodes_from(range(len(dag)))
-    for a, b in combinations((node for node, width in enumerate(moments.widths) if width), 2):
-        if dag[a] >> b & 1 or dag[b] >> a & 1:
-            continue
-        given = dag[a] | dag[b]
-        if given & latent:
-            # If any observed set separates two nodes, their observed ancestors do.
-            given = reach(dag, given) & ~(latent | 1 << a | 1 << b)
-            if not nx.is_d_separator(graph, a, b, set(members(given))):
-                continue
-        yield a, b, given
+    graph.add_nodes_from(range(len(dag)) if latent else ())
+
+    def separator(a: int, b: int) -> int | None:
+        if not (given := dag[a] | dag[b]) & latent:
+            return given
+        # If any observed set separates two nodes, their observed ancestors do.
+        given = reach(dag, given) & ~(latent | 1 << a | 1 << b)
+        return given if nx.is_d_separator(graph, a, b, set(members(given))) else None
+
+    return separator
 
 
 def _test(moments: Moments, ways: list[tuple[int, int]], given: int) -> tuple[float, float]:

@@ -17,7 +17,7 @@ import numpy as np
 from ..execution.budget import Budget
 from ..graphs.bits import Dag, mask_of
 from ..graphs.classes.dag_class import DagClass
-from .parts import Part, filled, held
+from .parts import Part, filled
 from .scores import TIE, Scores
 from .tested import Tests
 
@@ -93,8 +93,8 @@ class OrderSearch:
 
     def filled(self, ordering: Ordering) -> Ordering:
         """Return a like order whose graph has, besides this one's edges, all that can be added."""
-        others = held(self.dags, ~self.part.mask, self.dags.sure)
-        return self._along(filled(others, ordering.written_on(self.dags.sure)), ordering.nodes)
+        dag = filled(self.dags, ordering.written_on(self.dags.sure), self.part.mask)
+        return self._along(dag, ordering.nodes)
 
     def _along(self, dag: Dag, wanted: Sequence[int]) -> Ordering:
         placed, earlier = [], self.part.outside

@@ -7,6 +7,7 @@ small, and only those between the treatment and the outcome bear on the effect.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,7 +15,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..graphs.adjustment.rule import Rule
-from ..graphs.bits import Dag, Masks, members, reach, transpose, union
+from ..graphs.bits import Dag, Masks, members, neighbours, reach, transpose, union
 from ..graphs.classes.dag_class import DagClass
 from .moments import Ints
 
@@ -72,15 +73,24 @@ def bearing(dags: DagClass, rule: Rule) -> int:
     return above if rule.latent else ends | above & reach(transpose(dags.possible), rule.treatments)
 
 
-def held(dags: DagClass, nodes: int, dag: Masks) -> DagClass:
-    """Return the part of the class in which ``nodes`` have their parents in ``dag``."""
-
-    def pinned(graph: Masks, to: Masks) -> Dag:
-        return tuple(to[v] if nodes >> v & 1 else graph[v] for v in range(dags.size))
-
-    sure, allowed = pinned(dags.sure, dag), pinned(dags.allowed, dag)
-    undirected = pinned(dags.undirected, [0] * dags.size)
-    return replace(dags, sure=sure, allowed=allowed, undirected=undirected)
+def held(dags: DagClass, parts: Iterable[Part], dag: Masks) -> DagClass:
+    """Return the class in which the nodes of these ``parts`` have their parents in ``dag``."""
+    sure, allowed, undirected, before = map(
+        list, (dags.sure, dags.allowed, dags.undirected, dags.before)
+    )
+    for part in parts:
+        # What might affect a part might affect all of it, and the other parts' tests rely on that.
+        causes = neighbours(union(dags.possible, dags.before), part.mask) & ~part.mask
+        for node in part.nodes:
+            sure[node] = allowed[node] = dag[node]
+            undirected[node], before[node] = 0, before[node] | causes
+    return replace(
+        dags,
+        sure=tuple(sure),
+        allowed=tuple(allowed),
+        undirected=tuple(undirected),
+        before=tuple(before),
+    )
 
 
 def addable(dags: DagClass, dag: Masks) -> list[tuple[int, int]]:
@@ -97,11 +107,14 @@ def addable(dags: DagClass, dag: Masks) -> list[tuple[int, int]]:
     ]
 
 
-def filled(dags: DagClass, dag: Masks) -> Dag:
-    """Add allowed edges to ``dag`` until no more can be added."""
+def filled(dags: DagClass, dag: Masks, nodes: int = -1) -> Dag:
+    """Add allowed edges into ``nodes`` until no more can be added."""
     parents = list(dag)
     for source, target in addable(dags, dag):
-        if not reach(union(parents, dags.before), 1 << source) >> target & 1:
+        if (
+            nodes >> target & 1
+            and not reach(union(parents, dags.before), 1 << source) >> target & 1
+        ):
             parents[target] |= 1 << source
     return tuple(parents)
 

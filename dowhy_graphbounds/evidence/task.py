@@ -87,7 +87,7 @@ class Task:
         Return the class that is left and the nodes so fixed; None if one failed its tests.
         """
         matter, rng = bearing(dags, self.rule), np.random.default_rng(self.seed)
-        dag, nodes = dags.sure, 0
+        dag, idle = dags.sure, []
         for part in parts:
             edges = max((dags.possible[v] & ~dags.sure[v]).bit_count() for v in part.nodes)
             large = max(len(part.nodes), 0 if tested else edges // 2) > _MOST_IDLE_NODES
@@ -95,8 +95,9 @@ class Task:
                 best = OrderSearch(place, dags, part, rng).best(self.half(), tested=tested)
                 if tested and best.cost > 0:
                     return None
-                dag, nodes = best.written_on(dag), nodes | part.mask
-        return held(dags, nodes, dag), nodes
+                dag = best.written_on(dag)
+                idle.append(part)
+        return held(dags, idle, dag), sum(part.mask for part in idle)
 
     def solved(self, sieve: Window | FullOrders) -> bool:
         """Run the sieve's programme, and say whether it fitted the memory and the time."""

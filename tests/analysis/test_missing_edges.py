@@ -1,0 +1,132 @@
+"""The edges that the data demand, and the summary's sentences on what the data say."""
+
+import pickle
+from itertools import combinations
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from dowhy import CausalModel
+from sklearn.linear_model import LinearRegression
+
+import dowhy_graphbounds as gb
+from dowhy_graphbounds.analysis.missing_edges import missing_edges
+from dowhy_graphbounds.analysis.ruled_out import dropped_sets, ruled_out
+from tests import naive
+from tests.evidence.naive_evidence import linear_data
+
+
+def confounded(count=1000):
+    """The effect is 1. z confounds it, and a and b are close but have no part in that."""
+    z, a, *noise = np.random.default_rng(0).normal(size=(5, count))
+    t = 0.5 * z + noise[0]
+    return pd.DataFrame(
+        {"z": z, "a": a, "b": a + 0.2 * noise[1], "t": t, "y": t + z + a + noise[2]}
+    )
+
+
+LACKING = nx.DiGraph(["zy", "ay", "by", "ty"])
+
+
+def words(result):
+    return " ".join(result.summary().split())
+
+
+@pytest.mark.parametrize("rule", ["parent", "optimal"])
+def test_each_row_equals_a_regression_and_a_fit_of_the_graph_with_the_edge(rule):
+    n_rows = 0
+    for seed in range(8):
+        rng, nodes = np.random.default_rng(seed), list("tyabcd")
+        data = linear_data(rng, naive.random_dag(rng, nodes, 0.6), 300)
+        drawn = naive.random_dag(rng, nodes, 0.4)
+        frame = gb.effect_bounds(data, "t", "y", drawn, adjustment=rule).missing_edges()
+        apart = [(a, b) for a, b in combinations(nodes, 2) if b not in nx.all_neighbors(drawn, a)]
+        [own], expected = naive.effects([drawn], data, rule), {}
+        for a, b in apart:
+            given = [*{*drawn.predecessors(a), *drawn.predecessors(b)}]
+            p_value = sm.OLS(data[b], sm.add_constant(data[[a, *given]])).fit().pvalues[a]
+            fuller = [nx.DiGraph([*drawn.edges, edge]) for edge in ((a, b), (b, a))]
+            fuller = [nx.compose(drawn, g) for g in fuller if nx.is_directed_acyclic_graph(g)]
+            if p_value * len(apart) < 0.05:
+                moved = max(naive.effects(fuller, data, rule), key=lambda value: abs(value - own))
+                expected[frozenset((a, b))] = pytest.approx(
+                    (np.log(p_value), moved - own), abs=1e-5
+                )
+        found = {
+            frozenset((row.source, row.target)): (np.log(row.p_value), row.change)
+            for row in frame.itertuples()
+        }
+        assert found == expected and frame.attrs["tested"] == len(apart)
+        assert frame.change.abs().is_monotonic_decreasing
+        n_rows += len(frame)
+    assert n_rows > 15
+
+
+def test_the_edge_that_matters_ranks_above_the_strongest_and_mends_the_estimate():
+    model = CausalModel(confounded(), "t", "y", graph=LACKING)
+    estimate = model.estimate_effect(
+        model.identify_effect(), "backdoor.linear_regression", effect_modifiers=[]
+    )
+    result = model.refute_estimate(
+        estimate=estimate, method="graph_uncertainty_bounds", max_edits=0
+    )
+    first, second = pickle.loads(pickle.dumps(result)).missing_edges().itertuples()
+    assert (first.source, first.target) == ("z", "t") and {second.source, second.target} == {
+        "a",
+        "b",
+    }
+    assert second.partial_r2 > first.partial_r2 and second.change == 0
+    assert first.effect_if_added == pytest.approx(1, abs=0.1) and result.lower > 1.3
+    assert "Adding z -> t moves the estimate" in words(result)
+
+
+def test_a_right_graph_draws_no_remark():
+    result = gb.effect_bounds(
+        confounded(), "t", "y", nx.DiGraph([*LACKING.edges, "zt", "ab"]), max_edits=1
+    )
+    assert result.missing_edges().empty and "The data" not in words(result)
+
+
+def test_a_black_box_is_fitted_only_when_asked():
+    result = gb.effect_bounds(
+        confounded(), "t", "y", LACKING, max_edits=0, estimator=LinearRegression()
+    )
+    assert "Adding z -> t changes what is adjusted for" in words(result)
+    unfitted = missing_edges(result._resumed(), result.knowledge.names, fit=False)
+    assert np.isnan(unfitted.effect_if_added[0])
+    assert result.missing_edges().effect_if_added[0] == pytest.approx(1, abs=0.1)
+
+
+def test_a_dependence_that_a_latent_node_explains_is_not_missing():
+    drawn = gb.PartialGraph(
+        "zabtyu", sure=[*LACKING.edges, ("u", "a"), ("u", "b")], uncertain=[], latent=["u"]
+    )
+    frame = gb.effect_bounds(confounded(), "t", "y", drawn).missing_edges()
+    assert list(zip(frame.source, frame.target, strict=True)) == [("z", "t")]
+
+
+def test_the_summary_names_the_set_that_is_always_valid_and_the_witness_that_is_not():
+    data = confounded()
+    knowledge = gb.PartialGraph(data.columns, sure=LACKING.edges, uncertain=[("z", "t")])
+    result = gb.effect_bounds(data, "t", "y", knowledge)
+    low, high = gb.effect_bounds(data, "t", "y", result.lower_graph).confidence_interval
+    assert "Adjusting for z is valid in every graph" in words(result)
+    assert f"[{low:.2f}, {high:.2f}]" in words(result)
+    assert "contradict the graph with the highest estimate" in words(result)
+    assert ruled_out(result._resumed(), [0, 1]) == [True, False]
+    narrowed = gb.effect_bounds(data, "t", "y", knowledge, graphs="unrefuted")
+    assert dropped_sets(narrowed._resumed(), 10) == {0: pytest.approx(result.upper)}
+
+
+def test_a_set_is_not_ruled_out_if_a_reversal_explains_it():
+    drawn = nx.DiGraph([*LACKING.edges, "zt", "ab"])
+    result = gb.effect_bounds(confounded(), "t", "y", drawn, max_edits=1)
+    assert ruled_out(result._resumed(), [0]) == [False]
+
+
+@pytest.mark.parametrize("alpha", [0, 1, "0.05", True])
+def test_a_bad_level_is_refused(alpha):
+    with pytest.raises(gb.OptionError, match="alpha="):
+        gb.effect_bounds(confounded(50), "t", "y", LACKING).missing_edges(alpha)

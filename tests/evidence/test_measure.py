@@ -1,0 +1,120 @@
+"""The moments give the tests and scores that regressions on the rows give."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from statsmodels.multivariate.manova import MANOVA
+
+from dowhy_graphbounds.data.table import Table
+from dowhy_graphbounds.datasets import simulate
+from dowhy_graphbounds.evidence import measure as measuring
+from dowhy_graphbounds.evidence.curvature import is_straight
+from dowhy_graphbounds.evidence.independence import critical_fall, independence_test
+from dowhy_graphbounds.evidence.scores import Scores
+
+
+def moments_of(data, **design):
+    nodes = [name for name in data if name not in design.values()]
+    table = Table.prepare(data, nodes, treatments=nodes[:1], outcomes=nodes[1:2], **design)
+    return measuring.measure(table, nodes)
+
+
+@pytest.fixture
+def mixed():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(200, 3)) @ rng.normal(size=(3, 3)), columns=list("tyx"))
+    data["g"] = pd.cut(data.x + 4 * rng.normal(size=200), 4).cat.codes.astype("category")
+    data["h"] = pd.Categorical(rng.choice(list("abc"), 200))
+    return data.assign(x=1e9 + 1e4 * data.x)
+
+
+def test_a_category_is_tested_as_one_group(mixed):
+    small, large = (smf.ols(f"y ~ t + I(x - 1e9){more}", mixed).fit() for more in ("", " + g"))
+    p_value, share = independence_test(moments_of(mixed), 1, 0b01000, 0b00101)
+    assert (p_value, share) == pytest.approx(
+        (large.compare_f_test(small)[1], 1 - large.ssr / small.ssr)
+    )
+
+
+def test_a_category_as_response_gets_wilks_test(mixed):
+    dummies = pd.get_dummies(mixed.g, prefix="g", dtype=float)
+    model = MANOVA.from_formula("g_1 + g_2 + g_3 ~ t + h", mixed.join(dummies))
+    expected = model.mv_test()["h"]["stat"].loc["Wilks' lambda", "Pr > F"]
+    moments = moments_of(mixed)
+    assert independence_test(moments, 3, 0b10000, 0b00001)[0] == pytest.approx(expected)
+    fall = moments.misfit(3, 0b00001) - moments.misfit(3, 0b10001)
+    assert critical_fall(moments, 3, 2, 1, expected) == pytest.approx(fall)
+
+
+def test_equivalent_graphs_with_categories_score_alike(mixed):
+    scores = Scores(moments_of(mixed))
+    assert scores.total((0, 0, 0, 0b100, 0b1000)) == pytest.approx(
+        scores.total((0, 0, 0b1000, 0b10000, 0))
+    )
+
+
+def test_each_change_of_one_parent_equals_two_scores(mixed):
+    scores = Scores(moments_of(mixed.assign(y=mixed.t**2 + mixed.y / 9)))
+    assert scores.moments.curves[0]
+    for node, parents in [(1, 0b01001), (3, 0b10001), (0, 0)]:
+        flips = [scores.family(node, parents ^ (1 << v) * (v != node)) for v in range(5)]
+        changes = np.array(flips) - scores.family(node, parents)
+        assert scores.changes(node, parents) == pytest.approx(changes, abs=1e-6)
+
+
+def test_chunks_and_a_sample_for_curvature_leave_the_moments_as_they_are(mixed, monkeypatch):
+    whole = moments_of(mixed)
+    monkeypatch.setattr(measuring, "_CHUNK_CELLS", 100)
+    monkeypatch.setattr(measuring, "_SAMPLE", 150)
+    assert moments_of(mixed).matrix == pytest.approx(whole.matrix, abs=1e-9)
+
+
+def test_whole_weights_give_the_correlations_of_repeated_rows(mixed):
+    weights = np.random.default_rng(1).integers(1, 5, len(mixed))
+    weighted = moments_of(mixed.assign(w=weights), weights="w").with_curves(0)
+    repeated = moments_of(mixed.loc[mixed.index.repeat(weights)]).with_curves(0)
+    assert weighted.matrix == pytest.approx(repeated.matrix, abs=1e-9)
+    assert weighted.inflation >= np.mean(weights**2) / weights.mean() ** 2
+
+
+@pytest.mark.parametrize("design", [{"cluster": "c"}, {"weights": "w"}])
+def test_a_design_does_not_make_the_test_reject_too_often(design):
+    rng, aware, naive = np.random.default_rng(2), [], []
+    for _ in range(120):
+        values = rng.normal(size=(400, 2))
+        if "cluster" in design:
+            values += np.repeat(rng.normal(size=(40, 2)), 10, axis=0)
+        data = pd.DataFrame(values).assign(c=np.arange(400) // 10, w=rng.lognormal(size=400))
+        moments = moments_of(data[[0, 1, *design.values()]], **design).with_curves(0)
+        aware.append(independence_test(moments, 1, 1, 0)[0])
+        naive.append(400 * moments.matrix[0, 1] ** 2 > 2.71)
+    assert 0.02 < np.mean(np.array(aware) < 0.1) < 0.16 < np.mean(naive)
+
+
+def test_spline_terms_keep_a_curved_common_cause_from_looking_like_an_edge():
+    rng = np.random.default_rng(3)
+    x = rng.uniform(-2, 2, 1000)
+    data = pd.DataFrame({"t": x**2, "y": np.cos(x)}) + 0.5 * rng.normal(size=(1000, 2))
+    moments = moments_of(data.assign(x=x))
+    assert independence_test(moments, 1, 0b001, 0b100)[0] > 0.01
+    assert independence_test(moments.with_curves(0), 1, 0b001, 0b100)[0] < 1e-9
+
+
+def test_only_curved_mechanisms_call_for_scores_with_splines():
+    def straight(mechanism, seed):
+        moments = moments_of(simulate(6, mechanism=mechanism, n_rows=2000, seed=seed).data)
+        return any(moments.curves), is_straight(moments)
+
+    # The uniform roots of the linear models curve the regressions against the arrows.
+    assert [straight("linear", seed) for seed in range(2)] == [(True, True)] * 2
+    assert [straight("sigmoid_add", seed) for seed in range(4)] == [(True, False)] * 4
+    x, noise = np.random.default_rng(0).normal(size=(2, 500))
+    assert not is_straight(moments_of(pd.DataFrame({"x": x, "y": x**2 + noise})))
+
+
+def test_constant_and_determined_columns_are_told_apart(mixed):
+    moments = moments_of(mixed.assign(one=0.1, total=mixed.t + mixed.y))
+    assert moments.widths == (1, 1, 1, 3, 2, 0, 1)
+    assert moments.determined(0b1111111) == 0b1000011
+    assert independence_test(moments, 6, 0b100, 0b11)[0] > 0.5
