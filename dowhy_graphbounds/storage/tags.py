@@ -29,6 +29,8 @@ from ..execution.budget import Budget
 from ..execution.fits import Fits, Outcome
 from ..graphs.adjustment.rule import Rule
 from ..graphs.classes.dag_class import DagClass, EditLimit
+from ..graphs.classes.graph_list import GraphList
+from ..graphs.classes.mags import MagClass
 from ..graphs.classes.partial import PartialGraph
 from ..graphs.classes.protocol import Part
 from ..graphs.names import Names
@@ -91,10 +93,12 @@ TAGS: dict[str, type] = PUBLIC | {
     "format 1 study": FirstStudy,
     "full edits": sieves.FullEdits,
     "full orders": sieves.FullOrders,
+    "graph list": GraphList,
     "kept": Kept,
     "kept graphs": sieves.Found,
     "linear estimator": LinearEstimator,
     "logistic estimator": LogisticEstimator,
+    "mag class": MagClass,
     "mlp estimator": MlpEstimator,
     "moments": Moments,
     "names": Names,

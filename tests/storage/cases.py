@@ -1,5 +1,6 @@
 """One of each kind of thing that a user can pickle, made through the public names."""
 
+import networkx as nx
 import numpy as np
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression
@@ -11,6 +12,14 @@ from tests.storage.first_release.make import bounds
 DATA = make.DATA.assign(w=1 + np.arange(90) % 4, school=np.arange(90) // 3, a2=make.DATA.a**2)
 BINARY = DATA.assign(y=(DATA.y + 4 * np.sin(np.arange(90)) > 2).astype(int))
 FEW = {"max_evaluations": 4}
+OLDER = """
+    linear_asked_before linear_att linear_collinear linear_cpdag linear_default_line linear_failures
+    linear_latent linear_mean linear_modifier linear_numbered linear_subgroup_function
+    linear_treatments outcomes regressor regressor_pipeline regressor_code mlp dowhy_glm_modifier
+    dowhy_weighting econml_dml distribution graph_narrowed graph_discovered identifier estimand
+    settings_lagrangian record_breakdown record_edits record_failures record_points error_option
+    dataset_simulation dataset_ihdp
+"""
 
 
 class Slope:
@@ -40,7 +49,17 @@ def cases():
     weak = gb.Confounding(r2_treatment=0.02, r2_outcome=0.03)
     holes = DATA.assign(a=DATA.a.where(DATA.index > 4))
     trees = HistGradientBoostingRegressor(max_iter=3)
-    return make.cases() | {
+    pag = "pag { a @-> t; b @-> t; t -> y; m @-@ a }"
+    several = [make.DRAWN, make.DRAWN.reverse(), nx.DiGraph(make.SURE)]
+    older = {name: case for name, case in make.cases().items() if name in OLDER.split()}
+    return older | {
+        "linear_list": lambda: bounds(several),
+        "linear_list_narrowed": lambda: bounds(several, graphs="best_fitting"),
+        "linear_pag": lambda: bounds(pag),
+        "linear_pag_unidentified": lambda: bounds("pag { a @-@ t; t @-@ y; a @-@ b }"),
+        "graph_list": lambda: gb.PartialGraph.read(several),
+        "graph_pag": lambda: gb.PartialGraph.read(pag),
+        "graph_frequencies": lambda: gb.PartialGraph.from_frequencies(several),
         "linear_weights_clusters": lambda: bounds(data=DATA, weights="w", cluster="school"),
         "linear_ratio": lambda: bounds(data=BINARY, scale="ratio"),
         "linear_variables": lambda: bounds(data=DATA, variables={"a": ["a", "a2"]}),
@@ -74,7 +93,7 @@ def cases():
 
 def answers(value):
     """What `make.answers` gives, and what that version could not be asked."""
-    if isinstance(value, gb.DoublyRobust | gb.Confounding | gb.BestFitting):
+    if isinstance(value, gb.DoublyRobust | gb.Confounding | gb.BestFitting | gb.Lagrangian):
         return vars(value)
     said = make.answers(value)
     if isinstance(value, gb.EffectBounds):

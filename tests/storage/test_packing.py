@@ -13,15 +13,14 @@ from sklearn.linear_model import Ridge
 
 import dowhy_graphbounds as gb
 from dowhy_graphbounds import storage
+from dowhy_graphbounds.graphs.classes.protocol import GraphClass
 from dowhy_graphbounds.storage.packing import pack, unpack
-from dowhy_graphbounds.storage.tags import PUBLIC
+from dowhy_graphbounds.storage.tags import PUBLIC, TAGS
 from tests.storage.answers import assert_same, named_classes
 from tests.storage.cases import answers, cases
 from tests.storage.first_release.make import DATA, bounds, unpicklable
 
-# These add nothing to the cases beside them but time.
-SLOW = ("linear_lagrangian", "linear_dp_dag", "settings_dp_dag", "dowhy_doubly", "dowhy_strat")
-CASES = {name: make for name, make in cases().items() if not name.startswith(SLOW)}
+CASES = cases()
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 
@@ -29,7 +28,7 @@ def again(value):
     return pickle.loads(pickle.dumps(value))
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if name != "regressor_unpicklable"])
+@pytest.mark.parametrize("name", CASES)
 def test_it_pickles_whole_and_names_no_class(name):
     value = CASES[name]()
     stored = pickle.dumps(value)
@@ -40,6 +39,11 @@ def test_it_pickles_whole_and_names_no_class(name):
     if hasattr(value, "summary"):
         assert loaded.summary() == value.summary() and loaded.to_dict() == value.to_dict()
     assert_same(answers(loaded), answers(value))
+
+
+def test_every_class_of_graphs_has_a_tag():
+    ours = {kind for kind in GraphClass.__subclasses__() if kind.__module__.startswith("dowhy_")}
+    assert len(ours) > 3 and ours <= {*TAGS.values()}
 
 
 def test_every_public_class_has_a_tag():
