@@ -86,7 +86,8 @@ def assemble(
             # The data call for most of a kept graph's edges, and those tell nothing of the bound.
             roles, shared = {*query.treatments, query.outcome}, edits(-side)
             told = tuple(edit for edit in told if edit not in shared and roles & {*edit[1:]})
-        words = conditions(told, or_reversed=same)
+        words = study.graphs.when(study.rule, witnesses[side], names)
+        words = words or conditions(told, or_reversed=same)
         if recipe == NO_PATH:
             cut = f"no path leads from {listed(query.treatments)} to {query.outcome}"
             return f"{words}, and {cut}" if words else cut
@@ -147,6 +148,9 @@ def assemble(
         _unidentified_edits=tuple(edits_between(study.reference, unidentified, names))
         if unidentified
         else (),
+        _unidentified_when=study.graphs.when(study.rule, unidentified, names)
+        if unidentified
+        else "",
         _rows=tuple(
             Row(
                 conditioned(recipe),

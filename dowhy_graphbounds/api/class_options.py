@@ -108,7 +108,8 @@ def doubt_from(source: Any, columns: Sequence[Hashable], options: ClassOptions) 
         return _around(_drawing(source, columns, options.owners), columns, options)
     knowledge = merged(read_knowledge(source, columns, columns), options.owners)
     dags = knowledge.graphs.envelope
-    if options.constraints and dags.allowed == dags.sure and not isinstance(source, PartialGraph):
+    is_drawing = knowledge.graphs is dags and dags.allowed == dags.sure
+    if options.constraints and is_drawing and not isinstance(source, PartialGraph):
         return _around(_drawing(knowledge, columns, options.owners), columns, options)
     return _doubt(knowledge, columns, options, drawn=dags.limits[0].base if dags.limits else None)
 

@@ -102,7 +102,10 @@ def _search(request: Request, problem: Problem) -> Solution:
         return solution
     if not solution.complete:
         raise BudgetError("time ran out before any graph was found. Raise time_limit.")
-    if latent := request.knowledge.latent:
+    if request.knowledge.marks:
+        cause = "in each MAG, hidden confounding may bias every observed set"
+        mend = "Bound that with confounding=Confounding(...), or draw a DAG that rules it out."
+    elif latent := request.knowledge.latent:
         cause = f"in each, no observed set blocks confounding by the latent {listed(latent)}"
         mend = (
             "State how strong that confounding may be with confounding=Confounding(...), make an "

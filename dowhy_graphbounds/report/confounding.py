@@ -64,6 +64,9 @@ def split(result: EffectBounds, alone: tuple[float, float]) -> str:
 
 def assumption(result: EffectBounds) -> str:
     """Return a clause that follows "This assumes that"."""
+    if result.knowledge.marks:
+        strength = " and no hidden confounding stronger than stated" * bool(result.confounding)
+        return f"there is no selection bias{strength}"
     latent = listed(result.knowledge.latent)
     if result.confounding is None:
         return "there is no hidden confounding" + " beyond the latent nodes" * bool(latent)

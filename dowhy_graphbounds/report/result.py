@@ -127,6 +127,7 @@ class EffectBounds(CausalRefutation):
     _findings: tuple[str, ...] = ()
     confounding: Strength | None = None
     unconfounded_bounds: tuple[float, float] | None = None
+    _unidentified_when: str = ""
     _drawn_unidentified: bool = False
     _run: dict[str, Any] = field(default_factory=dict)
     _answers: dict[str, pd.DataFrame] = field(default_factory=dict)

@@ -44,7 +44,7 @@ def cautions(result: EffectBounds) -> list[str]:
         return [f"{opening}, and the graph as drawn is not one of them. There {meaning}"]
     if not result.unidentified:
         return []
-    example = conditions(result._unidentified_edits)
+    example = result._unidentified_when or conditions(result._unidentified_edits)
     where = f"when {example}" if example else _unedited(result)
     return [f"{opening}. In the others, such as {where}, it is unidentified: {meaning}"]
 
@@ -118,6 +118,8 @@ def verdict(result: EffectBounds) -> list[str]:
 def fine_print(result: EffectBounds) -> list[str]:
     """The method, the notes and the assumptions."""
     chosen = "the parents of the treatment" if result.adjustment == "parent" else "the optimal set"
+    if result.knowledge.marks:
+        chosen = "a set that meets the generalised adjustment criterion, one for all if possible"
     weights, cluster = result._run.get("weights"), result._run.get("cluster")
     weighted = "" if weights is None else f" with the weights in {weights}"
     rows = "rows" if cluster is None else f"{result._run['clusters']:,} clusters in {cluster}"
@@ -185,6 +187,8 @@ def _one_fit(result: EffectBounds) -> str:
         )
     if result._run.get("graphs", "all") != "all":
         return f"Every {graphs} that is kept gives the same fit."
+    if result.knowledge.marks and not result.unidentified and result.confounding is None:
+        return "One adjustment set is valid in every MAG, so no open mark moves the estimate."
     return (
         f"Every {graphs} considered gives the same fit, so nothing was learnt about how a wrong "
         "graph would move the estimate. To test that, doubt edges that change what is adjusted for."

@@ -69,10 +69,11 @@ def _as_partial_graph(knowledge: Any, columns: list[Hashable]) -> PartialGraph:
     if knowledge is None:
         return PartialGraph([])
     if not isinstance(knowledge, PartialGraph):
-        return PartialGraph.read(knowledge, nodes=columns)
-    if knowledge.graphs.envelope.limits or knowledge.graphs.envelope.exclusive:
+        knowledge = PartialGraph.read(knowledge, nodes=columns)
+    dags = knowledge.graphs.envelope
+    if knowledge.graphs is not dags or dags.limits or dags.exclusive:
         raise KnowledgeError(
-            "discovery cannot keep to an edit limit or an equivalence class. "
+            "discovery cannot keep to an edit limit, an equivalence class, a PAG or a list. "
             "Give the knowledge as sure, forbidden and undirected edges, and tiers."
         )
     return knowledge

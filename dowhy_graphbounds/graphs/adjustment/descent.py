@@ -6,7 +6,7 @@ the variables that define a subgroup must come before the treatment.
 
 from __future__ import annotations
 
-from ...execution.budget import Budget
+from ...execution.budget import Budget, OutOfTime
 from ..bits import edges_of, members, reach, transpose
 from ..classes.dag_class import DagClass
 from ..classes.protocol import GraphClass
@@ -17,8 +17,7 @@ def may_descend(graphs: GraphClass, treatments: int, node: int) -> bool:
     """Say whether some graph of the class has a path from a treatment to ``node``."""
     dags = graphs.envelope
     return any(
-        not dags.descendants[node] >> treatment & 1
-        and graphs.space(Rule(1 << treatment, node), Budget()).first() is not None
+        not dags.descendants[node] >> treatment & 1 and graphs.may_affect(treatment, node)
         for treatment in members(reach(dags.possible, 1 << node) & treatments)
     )
 
@@ -27,7 +26,10 @@ def may_all_descend(graphs: GraphClass, treatments: int, outcome: int, nodes: in
     """Say whether the treatments affect the outcome and every one of ``nodes`` in some graph."""
     rule = Rule(treatments, outcome, treatments.bit_count() > 1, modifiers=nodes)
     space = graphs.space(rule, Budget())
-    return not space.box.required & nodes and space.find(0, nodes) is not None
+    try:
+        return not space.box.required & nodes and space.find(0, nodes) is not None
+    except OutOfTime:  # a PAG with too many MAGs to tell
+        return True
 
 
 def edges_to_forbid(dags: DagClass, treatments: int, node: int) -> list[tuple[int, int]]:

@@ -14,7 +14,7 @@ from itertools import chain, islice
 from ..bits import Dag, Masks, neighbours, reach, transpose
 from ..classes.protocol import GraphClass
 from .box import Box
-from .rule import Rule, causal_nodes
+from .rule import UNIDENTIFIED, Rule, causal_nodes
 
 _MOST_CELLS = 250_000
 """The DAGs to try one by one, times the square of their number of nodes."""
@@ -51,6 +51,9 @@ def always_valid_set(
 
     ``likely`` sets are tried first, and ``witnesses`` are DAGs likely to refute them.
     """
+    # A MAG can be unidentified through an edge that looks harmless in a DAG.
+    if any(graphs.recipe(rule, dag) == UNIDENTIFIED for dag in witnesses):
+        return None, True
     dags = graphs.envelope
     everything = (1 << dags.size) - 1
     usable = everything & ~(rule.latent | rule.treatments | 1 << rule.outcome)

@@ -53,6 +53,10 @@ class GraphClass(ABC):
                 return ListedSpace(self, rule, budget, witnesses, complete=False)
         return ListedSpace(self, rule, budget, witnesses)
 
+    def may_affect(self, treatment: int, node: int) -> bool:
+        """Say whether some graph of the class has a path from ``treatment`` to ``node``."""
+        return self.space(Rule(1 << treatment, node), Budget()).first() is not None
+
     def narrowed(self, change: Callable[[DagClass], DagClass]) -> GraphClass:
         """Return the part of the class that is left when ``change`` narrows its envelope."""
         return Part(self, change(self.envelope))
@@ -72,6 +76,10 @@ class GraphClass(ABC):
     def describe(self, names: Names) -> str:
         """Return the words that follow "every" in a headline. They begin with "graph"."""
         return "graph of the class"
+
+    def when(self, rule: Rule, dag: Dag, names: Names) -> str:
+        """Return words after "when" that pick out a witness, or nothing if its edits do."""
+        return ""
 
     def conditions(self, names: Names) -> list[str]:
         """Return what else holds in every graph, as clauses that follow "in which"."""

@@ -99,7 +99,9 @@ def _estimation(result: EffectBounds) -> Iterator[str]:
     rule = "the parents of the treatment (Pearl 2009)"
     if result.adjustment == "optimal":
         rule = "the optimal adjustment set (Henckel et al. 2022)"
-    if result.knowledge.latent:
+    if result.knowledge.marks:
+        rule = "a set that meets the generalised adjustment criterion (Perković et al. 2018)"
+    elif result.knowledge.latent:
         rule += (
             " or, where a hidden variable was among them, for the observed ancestors of treatment "
             "and outcome that are not mediators (Perković et al. 2018)"
