@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 from ..graphs.classes.partial import PartialGraph
 from ..phrases import counted, listed, number_format
 from . import text
-from .edge_groups import UNDIRECTED, edge_groups
+from .edge_groups import UNDIRECTED, edge_groups, marked_edges, stand_ins
 
 if TYPE_CHECKING:
     from .band import DistributionBounds
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _MOST_LISTED, _MOST_IN_SIGHT = 300, 12
 _FIGURES = "CI lower", "Lower", "Estimate", "Upper", "CI upper", "Exact"
+_ENDS = {"tail": "--", "circle": "oo", "arrow": "<>"}
 _BLUE, _ORANGE, _RULE = "#3d94cf", "#e07020", "rgba(128,128,128,0.35)"
 _CELL = f"padding:3px 14px 3px 0;border:0;border-bottom:1px solid {_RULE};background:none;"
 
@@ -68,9 +69,13 @@ def distribution_html(band: DistributionBounds) -> str:
 
 
 def partial_graph_html(knowledge: PartialGraph) -> str:
-    groups = {"nodes": [str(node) for node in knowledge.nodes]}
-    groups["latent"] = [str(node) for node in knowledge.latent]
-    for kind, edges in edge_groups(knowledge).items():
+    hidden = stand_ins(knowledge)
+    groups = {"nodes": [str(node) for node in knowledge.nodes if node not in hidden]}
+    groups["latent"] = [str(node) for node in knowledge.latent if node not in hidden]
+    for (first, second), pairs in marked_edges(knowledge).items():
+        link = f"{_ENDS[first][0]}-{_ENDS[second][1]}"
+        groups.setdefault("edges", []).extend(f"{a} {link} {b}" for a, b in pairs)
+    for kind, edges in () if knowledge.marks else edge_groups(knowledge).items():
         link = "—" if kind == UNDIRECTED else "→"
         groups[kind] = [f"{source} {link} {target}" for source, target in edges]
     rows = [
@@ -80,7 +85,7 @@ def partial_graph_html(knowledge: PartialGraph) -> str:
         for kind, items in groups.items()
         if items
     ]
-    sentences = [f"It stands for every acyclic {text.describe_class(knowledge)}."]
+    sentences = [f"It stands for every {text.describe_class(knowledge)}."]
     if knowledge.forbidden:
         sentences.append("An edge that is not listed is forbidden.")
     return _card("Partial graph", _lines([" ".join(sentences)]) + _table(rows))

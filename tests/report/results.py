@@ -71,6 +71,8 @@ _RECIPES = {
     "ratio": lambda: bounds(data=frame().assign(y=lambda d: 9 + d.y), scale="ratio"),
     "confounded": lambda: bounds(confounding=gb.Confounding(0.05, 0.1)),
     "unrefuted": lambda: bounds(graphs="unrefuted"),
+    "pag": lambda: bounds(gb.PartialGraph.read("pag { a @-@ b  b @-@ t  t @-> y  c @-> y }")),
+    "list": lambda: bounds([drawn(), nx.DiGraph([*drawn("ab").edges, ("t", "c"), ("c", "y")])]),
     "tiny": lambda: bounds(data=frame(scale=1e-9)),
     "huge": lambda: bounds(data=frame(scale=1e12)),
     "not exact": lambda: _wide(12, max_evaluations=8),

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import dowhy_graphbounds as gb
-from dowhy_graphbounds.report.plots.diagram import Roles
+from dowhy_graphbounds.report.plots.boxes import Roles
 from dowhy_graphbounds.report.plots.focus import focus
 from dowhy_graphbounds.report.plots.layers import layered
 from tests.report import results
@@ -71,6 +71,23 @@ def test_edges_in_a_cycle_of_doubt_still_leave_each_node_a_place_of_its_own():
         assert len(set(places.values())) == len(graph)
 
 
+def test_dagittys_positions_are_kept_and_an_edge_goes_round_a_node_in_its_way():
+    text = """dag { t [pos="0,1"] m [pos="1,1"] y [pos="2,1"] z [pos="2,0"]
+                    t -> m -> y  t -> y  z -> t }"""
+    ax = gb.PartialGraph.around(text, 1).plot(blank())
+    at = centres(ax)
+    assert at["t"][1] == at["m"][1] == at["y"][1] < at["z"][1]
+    assert at["t"][0] < at["m"][0] < at["y"][0] == pytest.approx(at["z"][0])
+    paths = [patch._path_original for patch in ax.patches if patch.get_label().startswith("drawn")]
+    points = [
+        point
+        for path in paths
+        for piece, _ in path.iter_bezier()
+        for point in piece(np.linspace(0, 1))
+    ]
+    assert len(paths) == 4 and not any(boxes(ax)["m"].contains(*point) for point in points)
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_a_large_graph_keeps_every_node_on_a_path_that_is_open_or_can_be_opened(seed):
     graph = random_dag(seed, 18, 0.14)
@@ -99,3 +116,37 @@ def test_the_whole_graph_can_be_asked_for():
     graph = random_dag(0, 18, 0.14)
     ax = known(graph).plot(blank(), view="arrows", treatment="x12", outcome="x15")
     assert set(boxes(ax)) == set(graph) and "Not shown" not in words(ax)
+
+
+def test_a_bidirected_edge_does_not_cost_a_drawing_its_positions():
+    text = 'dag { t [pos="2,0"] y [pos="0,0"] t -> y  t <-> y }'
+    at = centres(gb.PartialGraph.read(text).plot(blank()))
+    assert at["y"][0] < at["U(t, y)"][0] < at["t"][0] and at["U(t, y)"][1] > at["t"][1]
+
+
+def test_a_pag_is_drawn_and_listed_with_its_marks_and_without_stand_in_nodes():
+    pag = gb.PartialGraph.read(
+        "pag { a @-> t  t <-@ b  t -> y  c @-@ d  c @-> e  e <-> t  d @-> y }"
+    )
+    ax = pag.plot(blank())
+    assert set(boxes(ax)) == set("abcdety") and arrows(ax, "sure") == {("t", "y")}
+    assert [set(edge) for edge in arrows(ax, "hidden common cause")] == [{"e", "t"}]
+    assert {("a", "t"), ("b", "t"), ("c", "e")} < arrows(ax, "a circle is a tail or a head")
+    assert sum(line.get_marker() == "o" for line in ax.lines) == 6
+    assert "b o-&gt; t" in pag._repr_html_() and "U(" not in pag._repr_html_()
+
+
+def test_a_witness_that_is_a_mag_has_two_headed_edges_for_its_latent_nodes():
+    found, hidden = results.result("pag"), []
+    for panel, mag in zip(
+        found.plot("witnesses", blank()).figure.axes,
+        (found.lower_graph, found.upper_graph),
+        strict=True,
+    ):
+        assert arrows(panel, "circles filled in") == set(mag.subgraph("abcty").edges)
+        hidden += [set(mag[node]) for node in mag if node not in set("abcty") and mag[node]]
+        drawn = [set(edge) for edge in arrows(panel, "circles filled in: hidden common cause")]
+        assert all(pair in hidden for pair in drawn)
+        assert len(drawn) + len(arrows(panel, "circles filled in")) == 4
+    ranking = words(found.plot("influence", blank()))
+    assert hidden and "t ↔ y" in ranking and "U(" not in ranking

@@ -14,7 +14,7 @@ import networkx as nx
 
 from ...graphs.names import Edge
 from ...phrases import counted
-from .diagram import Roles
+from .boxes import Roles
 
 _SMALL, _MOST_NODES, _MOST_EDGES = 15, 32, 70
 

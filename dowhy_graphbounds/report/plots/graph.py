@@ -20,9 +20,10 @@ from ...graphs.names import Edge
 from ...phrases import counted
 from ..edge_groups import ADDABLE, DRAWN, SURE, UNCERTAIN, UNDIRECTED, edge_groups
 from ..text import describe_class
-from . import diagram, style
+from . import ancestral, diagram, style
+from .boxes import Roles, arrange
 from .canvas import Layout, room, single, text_width, wrap
-from .diagram import Roles, Stroke
+from .diagram import Stroke
 from .focus import Part, focus
 from .style import BLUE, GREY, LARGE, LITERAL, SMALL, TINY, VERMILLION
 from .wording import labels
@@ -55,6 +56,12 @@ def plot_knowledge(
         _nodes(knowledge, outcome, "outcome"),
         knowledge.latent,
     )
+    if knowledge.marks and view != "matrix":
+        arrows = list(ancestral.possible_arrows(knowledge))
+        part = Part(ancestral.visible_nodes(knowledge), arrows, [])
+        part = focus(part.nodes, arrows, roles) if view == "auto" else part
+        return _plot_diagram(knowledge, ax, ancestral.pag_strokes(knowledge), roles, part)
+
     nodes, groups, notes = knowledge.nodes, edge_groups(knowledge), []
     hidden = len(groups[ADDABLE]) if len(groups[ADDABLE]) > len(nodes) else 0
     if hidden:
@@ -88,14 +95,25 @@ def plot_knowledge(
         doubted = [*groups[UNCERTAIN], *groups[UNDIRECTED]]
         turned = [(b, a) for a, b in groups[UNDIRECTED]]
         part = focus(nodes, ordered + turned, roles, doubted if len(doubted) <= _FEW_DOUBTS else ())
-    shown = {strokes[kind]: [e for e in group if e in part.edges] for kind, group in groups.items()}
-    ordered = [edge for edge in ordered if edge in part.edges]
-    boxes = diagram.arrange(part.nodes, ordered, roles, getattr(knowledge, "positions", {}))
+    shown = {strokes[kind]: group for kind, group in groups.items()}
+    return _plot_diagram(knowledge, ax, shown, roles, part._replace(notes=[*notes, *part.notes]))
+
+
+def _plot_diagram(
+    knowledge: PartialGraph,
+    ax: Any,
+    edges: Mapping[Stroke, Sequence[Edge]],
+    roles: Roles,
+    part: Part,
+) -> Axes:
+    shown = {stroke: [e for e in group if e in part.edges] for stroke, group in edges.items()}
+    ordered = [edge for group in shown.values() for edge in group]
+    boxes = arrange(part.nodes, ordered, roles, knowledge.positions)
     ax = single(ax, boxes.inches)
     layout = Layout(ax)
     ax.set_axis_off()
     _entitle(ax, knowledge)
-    layout.caption(ax, diagram.keys(boxes, shown, roles), [*notes, *part.notes])
+    layout.caption(ax, diagram.keys(boxes, shown, roles), part.notes)
     diagram.draw(ax, boxes, shown, roles)
     return ax
 

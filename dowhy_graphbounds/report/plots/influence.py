@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 
 from ...errors import check_count
 from ...phrases import number_format
+from ..edge_groups import stand_ins
 from . import style
 from .axis import effect_axis
 from .canvas import Layout, room, single, text_width
@@ -35,8 +36,12 @@ def plot_influence(result: EffectBounds, ax: Any, *, max_edges: int = 12) -> Axe
     mattering = whole[(whole.influence > 0) & ~pairs.duplicated()]
     frame = mattering.head(max_edges)
     short = labels(result.knowledge.nodes, longest=24)
+    joined = stand_ins(result.knowledge)
     names = [
-        f"{short[source]} → {short[target]}{'' if exact else ' *'}"
+        (" ↔ " if source in joined else " → ").join(
+            short[n] for n in joined.get(source, (source, target))
+        )
+        + " *" * (not exact)
         for source, target, exact in zip(frame.source, frame.target, frame.exact, strict=True)
     ]
     ax = single(ax, (5.8 + text_width(names, SMALL) / 72, 1.9 + 0.3 * max(len(frame), 2)))

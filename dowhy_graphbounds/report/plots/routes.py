@@ -19,15 +19,18 @@ def route(
     ends: tuple[int, int],
     clear: tuple[float, float],
     frame: np.ndarray,
+    *,
     bent: bool,
+    marked: bool,
 ) -> Path:
     """Return a path between two of the boxes, which stops ``clear`` of each. All is in points.
 
     ``frame`` is the half size of the picture. A ``bent`` edge bows to its own left, and so leaves
-    room for another between the same nodes.
+    room for another between the same nodes. Edges leave a box from one point, unless they are
+    ``marked`` there: marks need places of their own.
     """
     source, target = ends
-    start = _port(centres[source], halves[source], centres[target], 1.0)
+    start = _port(centres[source], halves[source], centres[target], 0.2 if marked else 1.0)
     stop = _port(centres[target], halves[target], start, 0.6)
     bows = _BOWS[_BOWS > 0.15] if bent else _BOWS
     left = (stop - start)[::-1] * (-1, 1)

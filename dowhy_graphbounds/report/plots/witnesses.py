@@ -13,9 +13,10 @@ from ...errors import check_choice
 from ...graphs.names import Edge
 from ...phrases import counted, listed, number_format
 from ..edits import Edit
-from . import diagram, style
+from . import ancestral, diagram, style
+from .boxes import Boxes, Roles, arrange
 from .canvas import Layout, panels, single
-from .diagram import Boxes, Roles, Stroke
+from .diagram import Stroke
 from .focus import Part, causal_edges, focus
 from .style import LARGE, LITERAL
 from .wording import caveats, labels
@@ -53,9 +54,15 @@ def plot_witness(result: EffectBounds, side: str, layout: tuple[Part, Boxes], ax
 
 def shared_layout(result: EffectBounds, view: str = "auto") -> tuple[Part, Boxes]:
     """Return one arrangement for both witnesses, so that the eye can go from one to the other."""
-    roles, nodes = _roles(result), result.knowledge.nodes
-    edits = *result.lower_edits, *result.upper_edits
+    roles, knowledge = _roles(result), result.knowledge
+    nodes, edits = ancestral.visible_nodes(knowledge), (*result.lower_edits, *result.upper_edits)
     edges = [*result.lower_graph.edges, *result.upper_graph.edges, *map(_shown, edits)]
+    if knowledge.marks:
+        mags = (
+            ancestral.mag_strokes(knowledge, getattr(result, f"{s}_graph"), _UNCHANGED)
+            for s in SIDES
+        )
+        edges, edits = [edge for mag in mags for group in mag.values() for edge in group], ()
     adjusted = {*(result.lower_adjustment_set or ()), *(result.upper_adjustment_set or ())}
     part = Part(nodes, set(edges), [])
     if view == "auto":
@@ -65,9 +72,7 @@ def shared_layout(result: EffectBounds, view: str = "auto") -> tuple[Part, Boxes
         (e.source, e.target) for e in edits if e.kind == "reversed" and _shown(e) in part.edges
     ]
     edges = drawn + [edge for edge in edges if edge in part.edges]
-    return part, diagram.arrange(
-        part.nodes, edges, roles, getattr(result.knowledge, "positions", {})
-    )
+    return part, arrange(part.nodes, edges, roles, knowledge.positions)
 
 
 def _draw(result: EffectBounds, axes: Mapping[str, Axes], part: Part, boxes: Boxes) -> None:
@@ -98,6 +103,9 @@ def _shown(edit: Edit) -> Edge:
 
 def _edges(result: EffectBounds, side: str, part: Part) -> dict[Stroke, list[Edge]]:
     graph, causal = getattr(result, f"{side}_graph"), Stroke("causal path", style.ink(), 1.3)
+    if result.knowledge.marks:
+        mag = ancestral.mag_strokes(result.knowledge, graph, _UNCHANGED)
+        return {stroke: [e for e in group if e in part.edges] for stroke, group in mag.items()}
     strokes = dict.fromkeys(graph.edges, _UNCHANGED)
     strokes |= dict.fromkeys(causal_edges(graph, _roles(result)), causal)
     strokes |= {_shown(edit): _EDITS[edit.kind] for edit in getattr(result, f"{side}_edits")}
@@ -118,6 +126,8 @@ def _notes(result: EffectBounds, side: str, part: Part) -> list[str]:
         how = "Estimated by regressions along the DAG."
     else:
         how = "No path leads from the treatment to the outcome."
+    if result.knowledge.marks:
+        return [how]
     count = sum(edit.kind != "oriented" for edit in edits)
     start = "the sure edges" if result.drawn_graph is None else "the graph as drawn"
     return [*[f"{counted(count, 'edit')} from {start}."] * (count > 0 or not edits), how]
