@@ -27,6 +27,7 @@ from .protocol import GraphClass
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
     from ..formats import Drawing
 
@@ -452,11 +453,35 @@ class PartialGraph:
 
         return to_dot(self)
 
-    def plot(self, ax: Any = None, **options: Any) -> Any:
-        """Draw the partial graph on matplotlib axes, and return them."""
-        from ...report.plots import plot_partial_graph
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        view: str = "auto",
+        treatment: Any = None,
+        outcome: Any = None,
+        **unknown: Any,
+    ) -> Axes:
+        """Draw what is known of each edge.
 
-        return plot_partial_graph(self, ax, **options)
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The default is a new figure.
+        view : {"auto", "arrows", "matrix"}
+            The default is a diagram, or a matrix if the class is crowded. ``"arrows"`` draws every
+            node and edge.
+        treatment, outcome : a node or a list of nodes, optional
+            These are marked. With both, a large graph is cut down to what bears on the effect.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from ...report.plots import plot_knowledge
+
+        refuse_unknown(unknown, ("ax", "view", "treatment", "outcome"))
+        return plot_knowledge(self, ax, view=view, treatment=treatment, outcome=outcome)
 
     def _repr_html_(self) -> str:
         from ...report.html import partial_graph_html

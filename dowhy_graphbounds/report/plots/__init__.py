@@ -6,7 +6,7 @@ says in a caption what it leaves out or has not proven.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from ...errors import check_choice, refuse_unknown
@@ -22,10 +22,9 @@ from .witnesses import plot_witnesses
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ...graphs.classes.partial import PartialGraph
     from ..result import EffectBounds
 
-__all__ = ["plot_distribution", "plot_outcomes", "plot_partial_graph", "plot_result"]
+__all__ = ["plot_distribution", "plot_knowledge", "plot_outcomes", "plot_result"]
 
 _KINDS: dict[str, Callable[..., Axes]] = {
     "curve": plot_curve,
@@ -41,16 +40,6 @@ _KINDS: dict[str, Callable[..., Axes]] = {
 def plot_result(result: EffectBounds, kind: str = "curve", ax: Any = None, **options: Any) -> Axes:
     """Draw one kind of plot of a result."""
     check_choice("kind", kind, _KINDS)
-    _check_options(_KINDS[kind], options)
-    return _KINDS[kind](result, ax, **options)
-
-
-def plot_partial_graph(knowledge: PartialGraph, ax: Any = None, **options: Any) -> Axes:
-    """Draw what is known of each edge."""
-    _check_options(plot_knowledge, options)
-    return plot_knowledge(knowledge, ax, **options)
-
-
-def _check_options(plot: Callable[..., Axes], options: Mapping[str, Any]) -> None:
-    known = ["ax", *(plot.__kwdefaults__ or ())]
+    known = ["ax", *(_KINDS[kind].__kwdefaults__ or ())]
     refuse_unknown(set(options) - set(known), known)
+    return _KINDS[kind](result, ax, **options)
