@@ -24,7 +24,7 @@ from ...phrases import listed
 from ..adjustment.mag import Mag, MagEffect, Pair, flaw, skeleton
 from ..adjustment.rule import Recipe, Rule
 from ..bits import Dag, Masks, edges_of, find_cycle, members, union
-from ..names import Names
+from ..names import Names, arrow
 from .dag_class import DagClass
 from .protocol import GraphClass
 
@@ -181,6 +181,13 @@ def ancestral_class(drawing: Drawing, names: Names) -> GraphClass:
     plain = DagClass(sure, allowed, nothing, nothing)
     mags = MagClass(replace(plain, exclusive=_new_colliders(plain, pairs)), pairs)
     _refuse_fixed_marks(sure, drawing, names)
+    for edge in drawing.invisible:
+        # Over all the allowed edges, an arrowhead is one that every MAG has.
+        if Mag(allowed, mags.adjacent).is_visible(*(names.index(name, "") for name in edge)):
+            raise GraphFormatError(
+                f"{arrow(edge)} is marked 'pl', for possibly confounded, but the other marks make "
+                "it visible, which rules that out. Remove the note, or correct the marks."
+            )
     if sure == allowed:
         mag = Mag(sure, mags.adjacent)
         directed = [(a, b) for a, b in edges_of(sure) if mags.adjacent[b] >> a & 1]

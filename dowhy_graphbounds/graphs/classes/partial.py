@@ -442,13 +442,46 @@ class PartialGraph:
         return self.names.graph(dag.edges(), "the graph") in self.graphs
 
     def to_networkx(self) -> nx.DiGraph:
-        """Return a networkx graph that `read` turns back into this class."""
+        """Return a networkx graph that `read` turns back into this class.
+
+        Returns
+        -------
+        networkx.DiGraph
+            An uncertain edge has ``uncertain=True``, an undirected pair runs both ways, and a
+            latent node has ``observed="no"``.
+
+        Raises
+        ------
+        GraphFormatError
+            The class is more than a mark on each edge, as an edit limit, a list or a PAG is.
+
+        Examples
+        --------
+        >>> PartialGraph.read("dag { a -> b [uncertain] }").to_networkx().edges["a", "b"]
+        {'uncertain': True}
+        """
         from ..formats import to_networkx
 
         return to_networkx(self)
 
     def to_dot(self) -> str:
-        """Return DOT text that `read` turns back into this class."""
+        """Return DOT text that `read` turns back into this class.
+
+        Returns
+        -------
+        str
+
+        Raises
+        ------
+        GraphFormatError
+            The class is more than a mark on each edge, or DOT cannot spell one of its names.
+
+        Examples
+        --------
+        >>> knowledge = PartialGraph.read("pdag { a -- b }")
+        >>> PartialGraph.read(knowledge.to_dot()) == knowledge
+        True
+        """
         from ..formats import to_dot
 
         return to_dot(self)

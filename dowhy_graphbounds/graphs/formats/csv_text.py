@@ -19,7 +19,7 @@ import pandas as pd
 from ...errors import GraphFormatError, did_you_mean
 from .drawing import error_at, shown
 from .edge_list import END_HEADINGS, end_columns
-from .limits import MAX_CELLS, MAX_EDGES, MAX_NAME
+from .limits import MAX_CELLS, MAX_COLUMNS, MAX_EDGES, MAX_NAME
 
 _SEPARATORS = ",;\t|"
 _MOST_TITLE_ROWS = 20
@@ -81,6 +81,10 @@ def _rows(text: str, separator: str, strict: bool = True) -> Iterator[Row]:
                     start,
                     f"the table passes the limit of {MAX_EDGES:,} rows or {MAX_CELLS:,} cells. "
                     "Remove repeats, and the rows and columns that are no part of the graph.",
+                )
+            if len(cells) > MAX_COLUMNS:
+                raise error_at(
+                    text, start, f"this row passes the limit of {MAX_COLUMNS:,} cells. Is it CSV?"
                 )
             if strict and text.count('"', start, stream.tell()) % 2:
                 raise csv.Error("a quote is never closed")

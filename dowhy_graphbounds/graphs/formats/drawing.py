@@ -24,7 +24,8 @@ class Drawing:
     """The arguments of a `PartialGraph`, as one source states them.
 
     For a PAG or MAG, ``marks`` holds each edge with the latent node that stands for it where it is
-    ``<->``, or None if it cannot be. The other fields then hold what its MAGs may have.
+    ``<->``, or None if it cannot be. The other fields then hold what its MAGs may have, and
+    ``invisible`` the directed edges that the source says may hide a confounder.
     """
 
     nodes: list[Hashable]
@@ -35,6 +36,7 @@ class Drawing:
     tiers: list[list[Hashable]] | None = None
     latent: list[Hashable] = field(default_factory=list)
     marks: list[tuple[Hashable, str, Hashable, Hashable]] = field(default_factory=list)
+    invisible: list[Edge] = field(default_factory=list)
     positions: dict[Hashable, tuple[float, float]] = field(default_factory=dict)
 
 
@@ -74,6 +76,7 @@ class Builder:
     def __init__(self, text: str | None = None, *, two_way_is_undirected: bool = True) -> None:
         self.position = 0
         self.ancestral = False
+        self.invisible: list[Edge] = []
         self._text = text
         self._two_way_is_undirected = two_way_is_undirected
         self._latent: dict[Hashable, bool] = {}
@@ -174,6 +177,7 @@ class Builder:
             undirected=pairs,
             latent=latent,
             marks=marks if self.ancestral else [],
+            invisible=self.invisible,
             positions=self._places,
         )
 

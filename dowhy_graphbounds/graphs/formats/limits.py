@@ -15,5 +15,8 @@ MAX_EDGES = 1_000_000
 MAX_CELLS = 5_000_000
 """Cells of a CSV file, empty ones included."""
 
+MAX_COLUMNS = 16_384
+"""Cells in a row of a CSV file: as many as a spreadsheet has."""
+
 MAX_GRAPHS = 100_000
 """Graphs in a list."""

@@ -128,6 +128,9 @@ def _add_edge(
             hint = did_you_mean(name[:100], names) or " Add it there."
             raise builder.error(f"{shown(name)} is not listed under 'Graph Nodes:'.{hint}")
     builder.ancestral |= bool(notes)
+    if "pl" in notes and mark in ("-->", "<--"):
+        ends = names[first], names[second]
+        builder.invisible.append(ends if mark == "-->" else ends[::-1])
     if lines is not None:
         lines.append((builder.position, names[first], names[second], rest))
     elif mark != "...":

@@ -109,6 +109,7 @@ def test_limits():
         "from,to\n" + "".join(f"a,n{number}\n" for number in range(1000)),
         "from,to\na," + "b" * (limits.MAX_NAME + 1),
         "from,to\n" + "\n" * limits.MAX_EDGES + "a,b\n",
+        "from,to\n" + "a," * limits.MAX_COLUMNS + "b\n",
         "from,to" + "," * 10_000 + "\n" + "a,b\n" * 1000,
     ):
         with pytest.raises(GraphFormatError, match="limit of"):

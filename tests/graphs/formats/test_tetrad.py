@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 from dowhy_graphbounds.errors import GraphFormatError
+from dowhy_graphbounds.graphs.classes.partial import PartialGraph
 from dowhy_graphbounds.graphs.formats import read_drawing
 from tests.graphs.formats.marks import confounded, marks
 
@@ -96,3 +97,10 @@ def test_selection_and_feedback_are_refused():
         read_drawing(tetrad("a;[s]", "a --> s"))
     with pytest.raises(GraphFormatError, match="feedback"):
         read_drawing(tetrad("a;b;c") + "Dotted underline triples:\n<a, b, c>")
+
+
+def test_a_note_of_confounding_is_never_overruled_in_silence():
+    assert PartialGraph.read(tetrad("z;a;b", "z o-o a", "a --> b pd pl")).marks
+    assert PartialGraph.read(tetrad("z;a;b", "z o-> a", "a --> b dd nl")).marks
+    with pytest.raises(GraphFormatError, match="a -> b is marked 'pl'"):
+        PartialGraph.read(tetrad("z;a;b", "z o-> a", "b <-- a pd pl"))
