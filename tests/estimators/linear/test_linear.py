@@ -1,4 +1,5 @@
 import itertools
+from contextlib import nullcontext
 
 import dowhy
 import networkx as nx
@@ -110,9 +111,9 @@ def test_its_moments_alone_rebuild_the_estimator(data):
 @pytest.mark.parametrize("given", [(), ("m",), ("a", "b")])
 def test_branch_and_bound_moves_a_modifier_with_its_products(data, sign, given):
     estimator = linear(data, ("a", "c", "m"), given=given)
-    search, found = LeamerSearch(estimator, [], range(4), sign), []
+    search, found = LeamerSearch(estimator, [], range(4), sign, lambda freedom: 0.0), []
     while not search.finished:
-        event, inside, _ = search.run()
+        event, inside, _ = search.run(None, nullcontext)
         if event == BETTER:
             found = inside
             search.accept()
