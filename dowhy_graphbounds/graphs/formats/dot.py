@@ -158,7 +158,9 @@ class _Parser:
         elif first is None:
             self.graph_attributes(marks, start)
         elif written:
-            look = {key: written[key] for key in ("label", "shape", "pos") if key in written}
+            look: dict[str, str] = {
+                key: written[key] for key in ("label", "shape", "pos") if key in written
+            }
             for name in tails:
                 self.looks[name] = {**self.looks.get(name, {}), **look}
                 self.nodes[name] = {**self.nodes[name][0], **marks}, start

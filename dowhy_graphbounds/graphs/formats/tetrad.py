@@ -140,7 +140,7 @@ def _add_edge(
 def shares_of(builder: Builder, a: str, b: str, rest: str) -> list[tuple[str, str]]:
     """Return each mark from ``a`` to ``b`` among an edge's frequencies, with its share."""
     first, second = _evened(a), _evened(b)
-    marks = {}
+    marks: dict[str, str] = {}
     for mark, back in (("-->", "<--"), ("<--", "-->"), ("---", "---"), ("<->", "<->")):
         marks |= dict.fromkeys((mark, f"{first} {mark} {second}", f"{second} {back} {first}"), mark)
     shares = []
@@ -156,7 +156,7 @@ def shares_of(builder: Builder, a: str, b: str, rest: str) -> list[tuple[str, st
 
 def _split_notes(rest: str, names: dict[str, str]) -> tuple[str, list[str]]:
     """Split what follows an edge's mark into a name and Tetrad's notes on the edge."""
-    rest, notes = " ".join(_FREQUENCY.sub(" ", rest).split()), []
+    rest, notes = " ".join(_FREQUENCY.sub(" ", rest).split()), list[str]()
     while rest not in names and rest[-3:-2] == " " and rest[-2:] in _NOTES and len(notes) < 4:
         rest, notes = rest[:-3], [*notes, rest[-2:]]
     return rest, notes

@@ -216,9 +216,8 @@ class EffectFormula(MagFormula):
         rule, moves = self.rule, []
         for a, near in enumerate(self.adjacent):
             starts = rule.treatments >> a & 1
-            for b, entered, back, ahead in product(
-                members(near & ~rule.treatments), *[(False, True)] * 3
-            ):
+            heads = product((False, True), repeat=3)
+            for b, (entered, back, ahead) in product(members(near & ~rule.treatments), heads):
                 if a == rule.outcome or (starts and entered) or not (back or ahead):
                     continue
                 if starts:
