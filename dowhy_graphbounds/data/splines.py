@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import PPoly
 
 Basis = Callable[[np.ndarray], np.ndarray]
 MOST_DF = 12
@@ -35,7 +35,16 @@ def spline_knots(values: np.ndarray, df: int | None = None) -> np.ndarray:
 
 def spline_at(knots: np.ndarray) -> Basis:
     """Return the function from values to their basis, of shape (rows, knots - 1)."""
-    return CubicSpline(knots, np.eye(len(knots))[:, 1:], bc_type="natural")
+    # This is scipy's CubicSpline, which takes three times as long with its checks. Every call
+    # builds one for each column.
+    knots = np.ascontiguousarray(knots, dtype=np.float64)
+    gaps, heights = np.diff(knots)[:, None], np.eye(len(knots))[:, 1:]
+    slopes, between = np.diff(heights, axis=0) / gaps, gaps[1:-1, 0]
+    system = np.diag(2 * (gaps[:-1] + gaps[1:])[:, 0]) + np.diag(between, 1) + np.diag(between, -1)
+    bends = np.zeros(heights.shape)
+    bends[1:-1] = np.linalg.solve(system, 3 * np.diff(slopes, axis=0))
+    cubic, linear = np.diff(bends, axis=0) / (3 * gaps), gaps * (2 * bends[:-1] + bends[1:]) / 3
+    return PPoly.construct_fast(np.array([cubic, bends[:-1], slopes - linear, heights[:-1]]), knots)
 
 
 def spline_basis(values: np.ndarray, df: int | None = None) -> np.ndarray:

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline
 
-from dowhy_graphbounds.data.splines import spline_basis
+from dowhy_graphbounds.data.splines import spline_at, spline_basis
 
 X = np.random.default_rng(0).normal(size=2000)
 
@@ -27,3 +28,9 @@ def test_a_basis_follows_a_curve(curve):
 def test_few_values_get_a_column_each_but_one():
     assert np.array_equal(spline_basis(X > 0), (X > 0)[:, None])
     assert unexplained(np.arange(99) % 3, np.arange(99) % 3 == 1) < 1e-20
+
+
+@pytest.mark.parametrize("knots", [[-3, 0, 4], [-2, -1.99, 0, 0.5, 1, 900]])
+def test_the_basis_equals_scipys_natural_spline(knots):
+    expected = CubicSpline(knots, np.eye(len(knots))[:, 1:], bc_type="natural")(X)
+    assert spline_at(np.array(knots))(X) == pytest.approx(expected, rel=1e-9, abs=1e-9)
