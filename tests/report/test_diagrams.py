@@ -108,8 +108,15 @@ def test_a_witness_on_a_large_graph_keeps_its_edits_and_its_set_and_says_what_it
     ax = found.plot("witnesses")
     plt.close(ax.figure)
     edited = {node for edit in found.lower_edits for node in edit[1:]}
-    assert edited | found.lower_adjustment_set <= set(boxes(ax)) and len(boxes(ax)) == 32
-    assert "nodes that bear on the effect are shown" in words(ax)
+    assert edited | found.lower_adjustment_set <= set(boxes(ax)) and len(boxes(ax)) <= 32
+    assert "edges among the covariates, and" in words(ax)
+    assert set(graph.predecessors("x40")) <= set(boxes(found.plot("graph", blank())))
+
+
+def test_of_very_many_confounders_the_edited_ones_are_kept():
+    graph = results.drawn([f"z{number}" for number in range(50)])
+    part = focus(list(graph), list(graph.edges), Roles(["t"], ["y"]), [("z49", "t")])
+    assert {"t", "y", "z49"} < set(part.nodes) and part.notes[0].startswith("Only 32 of 52 nodes")
 
 
 def test_the_whole_graph_can_be_asked_for():

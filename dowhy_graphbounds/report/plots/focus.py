@@ -2,7 +2,7 @@
 
 A node can confound or mediate only if it is an ancestor of the treatment or the outcome, and lies
 on a path between the two. The other nodes go first. If the rest is still too much to read, the
-nodes furthest from the treatment and the outcome follow, and then the edges among covariates.
+edges among covariates follow, and then the nodes furthest from the treatment and the outcome.
 """
 
 from __future__ import annotations
@@ -37,38 +37,36 @@ def focus(
     graph = nx.DiGraph()
     graph.add_nodes_from(nodes)
     graph.add_edges_from(edges)
-    ends, adjusted, notes = roles.ends, roles.adjusted, []
-    if len(nodes) > _SMALL and len(ends) > 1:
-        wanted = {node for edge in marked for node in edge}
-        kept = _between(graph, ends) | wanted | set(adjusted).intersection(nodes)
-        if len(kept) < len(nodes):
-            others = counted(len(nodes) - len(kept), "node")
-            notes.append(f"Not shown: {others} on no confounding or causal path of these edges.")
-        if len(kept) > _MOST_NODES:
-            far = nx.multi_source_dijkstra_path_length(graph.to_undirected(), set(ends))
-            order = sorted(
-                (node for node in nodes if node in kept),
-                key=lambda n: (
-                    n not in ends,
-                    n not in wanted,
-                    n not in adjusted,
-                    far.get(n, len(far)),
-                ),
-            )
-            notes.append(
-                f"Only {_MOST_NODES} of the {len(kept):,} nodes that bear on the effect are shown."
-            )
-            kept = set(order[:_MOST_NODES])
-        nodes = [node for node in nodes if node in kept]
-        graph = graph.subgraph(nodes)
-    shown = set(graph.edges)
-    if len(shown) > _MOST_EDGES and len(ends) > 1:
-        near = {edge for edge in shown if {*edge} & {*ends}} | causal_edges(graph, roles)
-        near |= shown.intersection(marked)
-        if near != shown:
-            notes.append(f"Not shown: {counted(len(shown - near), 'edge')} among the covariates.")
-        shown = near
-    return Part(nodes, shown, notes)
+    ends, notes = set(roles.ends), list[str]()
+    wanted = {node for edge in marked for node in edge}
+    needed = ends | wanted | set(roles.adjusted).intersection(nodes)
+    if len(ends) < 2:
+        return Part(nodes, set(edges), notes)
+
+    if len(graph) > _SMALL and (idle := set(graph) - _between(graph, ends) - needed):
+        graph.remove_nodes_from(idle)
+        notes.append(
+            f"Not shown: {counted(len(idle), 'node')} on no confounding or causal path of these "
+            "edges."
+        )
+    if len(graph.edges) > _MOST_EDGES:
+        kept = causal_edges(graph, roles).union(marked)
+        if among := [edge for edge in graph.edges if not (ends.intersection(edge) or edge in kept)]:
+            graph.remove_edges_from(among)
+            graph.remove_nodes_from(alone := set(nx.isolates(graph)) - needed)
+            also = f", and {counted(len(alone), 'node')} with no other edge" * bool(alone)
+            notes.append(f"Not shown: {counted(len(among), 'edge')} among the covariates{also}.")
+    if len(graph) > _MOST_NODES:
+        far = nx.multi_source_dijkstra_path_length(graph.to_undirected(), ends)
+        order = sorted(
+            graph,
+            key=lambda n: (n not in ends, n not in wanted, n not in needed, far.get(n, len(far))),
+        )
+        graph.remove_nodes_from(order[_MOST_NODES:])
+        notes.append(
+            f"Only {_MOST_NODES} of {len(order):,} nodes that bear on the effect are shown."
+        )
+    return Part(list(graph), set(graph.edges), notes)
 
 
 def causal_edges(graph: nx.DiGraph, roles: Roles) -> set[Edge]:
@@ -78,8 +76,8 @@ def causal_edges(graph: nx.DiGraph, roles: Roles) -> set[Edge]:
     return {(a, b) for a, b in graph.edges if a in after and b in before}
 
 
-def _between(graph: nx.DiGraph, ends: Sequence[Hashable]) -> set[Hashable]:
-    ancestors = set(ends).union(*(nx.ancestors(graph, end) for end in ends))
+def _between(graph: nx.DiGraph, ends: set[Hashable]) -> set[Hashable]:
+    ancestors = ends.union(*(nx.ancestors(graph, end) for end in ends))
     skeleton, hub = nx.Graph(graph.subgraph(ancestors)), object()
     # A node is on a path between two ends if it is on a cycle through a node that joins them.
     skeleton.add_edges_from((hub, end) for end in ends)

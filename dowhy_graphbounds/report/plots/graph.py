@@ -73,9 +73,11 @@ def plot_knowledge(
         notes.append("Undirected pairs are oriented so as to make no new collider.")
     edges = {edge for group in groups.values() for edge in group}
     both_ways = sum((b, a) in edges for a, b in edges) // 2
-    crowded = len(edges) > np.clip(2.5 * len(nodes), _FEW_ARROWS, _MOST_ARROWS) or both_ways > len(
-        nodes
-    )
+    doubted = [*groups[UNCERTAIN], *groups[UNDIRECTED]]
+    # A large drawing can be cut down to what bears on the effect, but not a mass of doubts.
+    can_focus = len(roles.ends) > 1 and len(doubted) <= _FEW_DOUBTS
+    many = len(edges) > np.clip(2.5 * len(nodes), _FEW_ARROWS, _MOST_ARROWS)
+    crowded = both_ways > len(nodes) or (many and not can_focus)
     as_matrix = bool(nodes) and (view == "matrix" or (view == "auto" and crowded))
 
     strokes = _strokes(bool(groups[DRAWN]))
@@ -92,9 +94,8 @@ def plot_knowledge(
     ordered = [edge for group in groups.values() for edge in group]
     part = Part(nodes, edges, [])
     if view == "auto":
-        doubted = [*groups[UNCERTAIN], *groups[UNDIRECTED]]
         turned = [(b, a) for a, b in groups[UNDIRECTED]]
-        part = focus(nodes, ordered + turned, roles, doubted if len(doubted) <= _FEW_DOUBTS else ())
+        part = focus(nodes, ordered + turned, roles, doubted if can_focus else ())
     shown = {strokes[kind]: group for kind, group in groups.items()}
     return _plot_diagram(knowledge, ax, shown, roles, part._replace(notes=[*notes, *part.notes]))
 
