@@ -45,7 +45,7 @@ def number_format(lower: float, upper: float) -> Callable[[float], str]:
     def show(value: float) -> str:
         if value == 0:
             return "0"
-        if not -4 <= magnitude < 15:
+        if not -4 <= magnitude < 15 or abs(value) >= 1e15:
             return f"{value:.{digits - 1}e}"
         # A value that would round to zero keeps its sign and size: the verdict may rest on it.
         return f"{value:.{decimals}f}" if round(value, decimals) else f"{value:.2g}"

@@ -81,7 +81,12 @@ def doubt_around(graph: nx.DiGraph, columns: Sequence[Hashable], options: ClassO
     """Return the class that the options ask for, around the graph of a DoWhy model."""
     columns = [*columns, *options.owners]
     if options.knowledge is None:
-        return _around(_drawing(graph, columns, options.owners), columns, options)
+        drawing = _drawing(graph, columns, options.owners)
+        if any(isinstance(place, str) for _, place in graph.nodes(data="pos")):
+            # DoWhy keeps dagitty's positions as text, and there y grows downwards.
+            upright = {node: (x, -y) for node, (x, y) in drawing.positions.items()}
+            drawing = replace(drawing, positions=upright)
+        return _around(drawing, columns, options)
     knowledge = merged(read_knowledge(options.knowledge, columns, list(graph)), options.owners)
     unseen = [node for node in knowledge.nodes if node in graph and node not in columns]
     knowledge = knowledge.renamed(knowledge.nodes, latent=unseen)
@@ -139,6 +144,7 @@ def _around(drawing: Drawing, columns: Sequence[Hashable], options: ClassOptions
     if edits is not None:
         near = knowledge.graphs.envelope.within(drawn, edits)
         knowledge = knowledge.with_graphs(replace(near, stated=not implied))
+    knowledge.positions = drawing.positions
     return _doubt(knowledge, columns, options, drawn=drawn, implied=implied, notes=notes)
 
 

@@ -43,7 +43,8 @@ def merged_drawing(drawing: Drawing, owners: Owners) -> Drawing:
     )
     nodes, latent = nodes_of(drawing.nodes, owners), nodes_of(drawing.latent, owners)
     edges = {"sure": sure, "uncertain": uncertain, "undirected": undirected}
-    return replace(drawing, nodes=nodes, latent=latent, **edges)  # type: ignore[arg-type]
+    places = {owners.get(name, name): place for name, place in drawing.positions.items()}
+    return replace(drawing, nodes=nodes, latent=latent, positions=places, **edges)  # type: ignore[arg-type]
 
 
 def merged(knowledge: PartialGraph, owners: Owners) -> PartialGraph:

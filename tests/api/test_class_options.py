@@ -105,3 +105,8 @@ def test_money_prints_in_full(data):
     tipping = result.breakdown((result.drawn_effect + result.upper) / 2)
     assert "e+" not in result.summary() + str(tipping)
     assert f"{result.upper:.0f}" in result.summary()
+
+
+def test_a_models_dagitty_positions_reach_the_plots(data):
+    text = 'dag {\nt [exposure,pos="0,1"]\ny [outcome,pos="2,1"]\na [pos="1,0"]\na -> t\nt -> y\n}'
+    assert refute(data, text).knowledge.positions == {"t": (0, -1), "y": (2, -1), "a": (1, 0)}

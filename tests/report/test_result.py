@@ -77,10 +77,15 @@ def test_witnesses_of_an_undirected_pair_are_told_apart_by_its_direction(data):
         ((-1e-5, 40.0), "-1e-05 40.0"),
         ((1e-9, 3e-9), "1.00e-09 3.00e-09"),
         ((0.0, 12345.6), "0 12346"),
+        ((1.5e9, 2.5e12), "1500000000 2500000000000"),
     ],
 )
 def test_numbers_keep_the_digits_that_tell_the_bounds_apart(ends, shown):
     assert " ".join(map(number_format(*ends), ends)) == shown
+
+
+def test_an_end_far_beyond_the_bounds_is_not_spelt_out():
+    assert number_format(1.0, 2.0)(3e265) == "3.00e+265"
 
 
 def test_to_dict_is_strict_json_whatever_the_names(data):
