@@ -6,9 +6,8 @@ its residuals in that arm, weighted by the inverse of the propensity p_a(Z):
     g_a(Z) + 1{T = a} (Y - g_a(Z)) / p_a(Z)
 
 Its bias is a product of the two models' errors, so both may be slow, flexible learners, and each
-row's term is its influence. A continuous treatment gets the partially linear form: the slope of
-what Z leaves of Y on what Z leaves of T. Every set uses the same folds, so that two estimates
-differ by their covariates and not by chance.
+row's term is its influence. A continuous treatment gets the partially linear form. Every set uses
+the same folds, so that two estimates differ by their covariates and not by chance.
 
 EconML's ``LinearDRLearner`` computes the same contrast, but gives neither the two means nor the
 rows' terms, and ratios, clusters and hidden confounding all need those.
@@ -34,10 +33,9 @@ from ..execution.isolation import settle, unfitted
 from .learners import check_model, name_of, takes_missing, weight_argument
 from .nuisance import CrossFitter, assign_folds
 from .overlap import check_separation, overlap_notes
+from .partially_linear import partially_linear
 from .protocol import Abilities, Fit
 from .standardise import arms, fit_of, shares
-
-_LEAST_LEFT, _LITTLE_LEFT = 1e-4, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,7 +166,10 @@ class DoublyRobustEstimator:
     def effect(self, table: Table, adjustment: tuple[Name, ...]) -> Fit:
         check_support(table, self.query)
         fitter = CrossFitter(table, self.query.covariates(adjustment), self.folds(table), self.seed)
-        return (self._by_arms if self._has_arms(table) else self._by_slope)(table, fitter)
+        if self._has_arms(table):
+            return self._by_arms(table, fitter)
+        models = self.settings.outcome_model, self.settings.treatment_model
+        return partially_linear(table, self.query, fitter, *models)
 
     def _arms(self, table: Table) -> list[np.ndarray]:
         return [table.columns[self.query.treatments[0]] == value for (value,) in arms(self.query)]
@@ -218,32 +219,3 @@ class DoublyRobustEstimator:
         needed = np.delete(raw < least, [] if own is None else own, axis=1).any(axis=1)
         notes = overlap_notes(shares(table, rows) @ needed, list((inside * inverse).T))
         return replace(fit, sensitivity=moments, notes=notes)
-
-    def _by_slope(self, table: Table, fitter: CrossFitter) -> Fit:
-        query, everyone = self.query, [np.ones(table.n_rows, dtype=bool)]
-        t, y = (table.encode(name)[:, 0] for name in (*query.treatments, query.outcome))
-        v = t - fitter.means(self.settings.treatment_model, t, everyone)[0]
-        u = y - fitter.means(self.settings.outcome_model, y, everyone)[0]
-        rows = target_rows(table, query)
-        weight = shares(table, rows)
-        t, spread = t - (centre := weight @ t), weight @ v**2
-        left = spread / (weight @ t**2 or np.inf)
-        if left < _LEAST_LEFT:
-            raise DataError("this set determines the treatment, so the data cannot tell the effect")
-        slope = weight @ (u * v) / spread
-        residual = u - slope * v
-        steps = np.ravel(arms(query)) - centre
-        level = weight * (y - weight @ y - slope * t)
-        influence = level[:, None] + np.outer(weight * v * residual / spread, steps)
-        fit = fit_of(weight @ y + slope * steps, influence)
-
-        # A mean's representer is 1 + step * v / spread, and a contrast's lacks the 1.
-        step, one = (steps[0], 1) if len(steps) == 1 else (steps[1] - steps[0], 0)
-        moments = np.column_stack([residual**2, one + step**2 * (2 - v**2 / spread) / spread])
-        # Within a subgroup, the rows outside it count as its average.
-        average, scale = weight @ moments, rows / (shares(table) @ rows)
-        moments = average + scale[:, None] * (moments - average)
-        note = (
-            f"Overlap is poor: the covariates explain {1 - left:.0%} of the treatment's variance."
-        )
-        return replace(fit, sensitivity=moments, notes=(note,) if left < _LITTLE_LEFT else ())
