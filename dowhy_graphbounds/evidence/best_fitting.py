@@ -53,7 +53,8 @@ def best_fitting(task: Task, window: float) -> GraphClass:
     else:
         dags, sieve = _among_orders(task, dags, models, window)
     kept = Kept(graphs, dags, sieve, _KIND)
-    if (best := kept.member()) and not task.tests.passed_by(best, 0):
+    tests = replace(task.tests, moments=models[-1])
+    if (best := kept.member()) and not tests.passed_by(best, 0):
         return replace(kept, caution=_MISFIT)
     return kept
 

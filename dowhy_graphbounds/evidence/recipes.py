@@ -32,17 +32,17 @@ def list_recipes(programme: Programme, goal: Goal, rule: Rule, found: dict[Recip
         left = programme.holding(idle, member)
     assert left is not None
     ends, treatment = (rule.treatments, rule.outcome), lowest(rule.treatments)
-    # The best graph for each set of the treatment's parents settles most recipes at little cost.
-    starts = left.best_for_each_family(treatment)
     by_parents = not rule.optimal and rule.treatments == 1 << treatment
-    unsettled = []
-    for dag in starts:
+    # The best graph for each set of the treatment's parents settles most recipes at little cost,
+    # and with a direct edge to the outcome it is sure to have a path.
+    starts = left.best_for_each_family(treatment)
+    direct = left.settle(treatment, rule.outcome, True)
+    for dag in [*(direct.best_for_each_family(treatment) if direct else ()), *starts]:
         goal.budget.check()
-        recipe = rule.recipe(dag) if goal.met(dag) else None
-        if recipe is not None:
-            found.setdefault(recipe, dag)
-        if recipe in (None, NO_PATH) or rule.modifiers or dag[treatment] & rule.latent:
-            unsettled.append(dag)
+        if by_parents and _settled(dag[treatment], rule, found):
+            continue
+        if (recipe := rule.recipe(dag)) not in found and goal.met(dag):
+            found[recipe] = dag
     if NO_PATH not in found and (dag_without := replace(goal, cut=ends).find(left)):
         found[NO_PATH] = dag_without
     linked = replace(goal, dags=replace(goal.dags, path=ends))
@@ -58,10 +58,18 @@ def list_recipes(programme: Programme, goal: Goal, rule: Rule, found: dict[Recip
             found.setdefault(rule.recipe(witness), witness)
         return edge
 
+    unsettled = (dag for dag in starts if not _settled(dag[treatment], rule, found))
     pieces = (left.holding(rule.treatments, dag) for dag in unsettled) if by_parents else [left]
     for piece in pieces:
         for _ in linked.leaves(piece, split):
             pass
+
+
+def _settled(parents: int, rule: Rule, found: dict[Recipe, Dag]) -> bool:
+    """Say whether graphs with these parents of the treatment, and a path, can add no recipe."""
+    if parents >> rule.outcome & 1:
+        return True
+    return parents in found and not (rule.modifiers & ~parents or parents & rule.latent)
 
 
 def _outlook(left: Programme, rule: Rule) -> tuple[Iterable[Recipe] | None, Split | None]:

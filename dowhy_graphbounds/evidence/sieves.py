@@ -32,6 +32,7 @@ class Found:
 
     kept: tuple[Dag, ...]
     complete: bool
+    _recipes: dict[Rule, list[Recipe]] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def _lookup(self) -> frozenset[Dag]:
@@ -46,15 +47,11 @@ class Found:
     def add_recipes(
         self, part: DagClass, rule: Rule, budget: Budget, found: dict[Recipe, Dag]
     ) -> None:
-        for dag, recipe in zip(self.kept, self._recipes(rule), strict=True):
+        if rule not in self._recipes:
+            self._recipes[rule] = [rule.recipe(dag) for dag in self.kept]
+        for dag, recipe in zip(self.kept, self._recipes[rule], strict=True):
             if recipe not in found and dag in part:
                 found[recipe] = dag
-
-    def _recipes(self, rule: Rule) -> list[Recipe]:
-        known = vars(self).setdefault("_known", {})
-        if rule not in known:
-            known[rule] = [rule.recipe(dag) for dag in self.kept]
-        return known[rule]
 
 
 @dataclass(frozen=True, eq=False)
