@@ -8,7 +8,7 @@ direction. Such a model is known by having some causal order in which no regress
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import fdtrc
+from scipy.special import chdtri, fdtrc
 
 from ..graphs.bits import members
 from .moments import Floats, Moments
@@ -27,6 +27,26 @@ def curved_nodes(moments: Moments) -> int:
     return sum(
         1 << node for node in np.flatnonzero((p_values < ALPHA / tests).any(axis=1)).tolist()
     )
+
+
+def seem_curved(values: Floats) -> np.ndarray:
+    """Mark each row of ``values`` whose square or cube helps to predict another row, roughly."""
+    size, count = values.shape
+    values = values - values.mean(axis=1, keepdims=True)
+    values /= np.sqrt((values**2).mean(axis=1, keepdims=True)).clip(min=1e-300)
+    if count <= 2 * size or not np.isfinite(values).all():
+        return np.zeros(size, bool)
+    tame = values.clip(-3, 3)
+    powers = np.vstack([tame * tame, tame * tame * tame])
+    cross = powers @ values.T / count
+    inverse = np.linalg.inv(values @ values.T / count + 1e-9 * np.eye(size))
+    slopes = cross @ inverse
+    left = powers.var(axis=1) - (slopes * cross).sum(axis=1) + 1e-6
+    squares = ((count - size) * slopes**2 / inverse.diagonal() / left[:, None]).reshape(
+        2, size, size
+    )
+    squares *= 1 - np.eye(size)
+    return squares.max(axis=(0, 2)) > chdtri(1, 5 * ALPHA / size**2)
 
 
 def is_straight(moments: Moments) -> bool:

@@ -14,10 +14,10 @@ from dowhy_graphbounds.evidence.independence import critical_fall, independence_
 from dowhy_graphbounds.evidence.scores import Scores
 
 
-def moments_of(data, **design):
+def moments_of(data, thorough=True, **design):
     nodes = [name for name in data if name not in design.values()]
     table = Table.prepare(data, nodes, treatments=nodes[:1], outcomes=nodes[1:2], **design)
-    return measuring.measure(table, nodes)
+    return measuring.measure(table, nodes, thorough)
 
 
 @pytest.fixture
@@ -92,11 +92,12 @@ def test_a_design_does_not_make_the_test_reject_too_often(design):
     assert 0.02 < np.mean(np.array(aware) < 0.1) < 0.16 < np.mean(naive)
 
 
-def test_spline_terms_keep_a_curved_common_cause_from_looking_like_an_edge():
+@pytest.mark.parametrize("thorough", [True, False])
+def test_spline_terms_keep_a_curved_common_cause_from_looking_like_an_edge(thorough):
     rng = np.random.default_rng(3)
     x = rng.uniform(-2, 2, 1000)
     data = pd.DataFrame({"t": x**2, "y": np.cos(x)}) + 0.5 * rng.normal(size=(1000, 2))
-    moments = moments_of(data.assign(x=x))
+    moments = moments_of(data.assign(x=x), thorough)
     assert independence_test(moments, 1, 0b001, 0b100)[0] > 0.01
     assert independence_test(moments.with_curves(0), 1, 0b001, 0b100)[0] < 1e-9
 
