@@ -30,7 +30,7 @@ from .report.several import OutcomeBounds
 from .search.gradient import DpDag, Lagrangian
 from .storage import register as _register_pickles
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Abilities",

@@ -40,7 +40,7 @@ def prepare(request: Request) -> tuple[Request, Problem]:
     estimator, table = request.estimator(), request.table
     budget = options.budget(instant=abilities_of(estimator).moments)
     variables = tuple(None if rule.latent >> v & 1 else n for v, n in enumerate(knowledge.nodes))
-    moments = measure(table, variables)
+    moments = measure(table, variables, thorough=options.graphs != "all")
     settings = options.confidence_level, options.random_seed, options.progress is not False
     kept = narrow(
         knowledge.graphs, options.graphs, moments, rule, knowledge.names, budget, *settings
