@@ -204,7 +204,7 @@ def _run(request: Request, scorer: Scorer) -> dict[str, Any]:
         "cluster": options.cluster,
         "clusters": table.n_clusters if clustered else None,
         "graphs": "best_fitting" if isinstance(graphs, BestFitting) else graphs,
-        "tested": getattr(request.knowledge.graphs, "kind", None) == "unrefuted",
+        "tested": request.tested,
         "window": graphs.window if isinstance(graphs, BestFitting) else None,
         "errors": None if options.confidence_level is None else errors,
         "versions": {

@@ -46,6 +46,7 @@ class Request:
     level: float | None = None
     """The level of each set's interval, where tests of graphs have used some of the error rate."""
     evidence: Evidence | None = None
+    tested: bool = False
 
     def estimator(self) -> Any:
         """Return the estimator of this query, with its ``label`` and ``abilities``."""

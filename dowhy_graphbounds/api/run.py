@@ -64,6 +64,7 @@ def prepare(request: Request) -> tuple[Request, Problem]:
         knowledge=knowledge.with_graphs(kept.graphs),
         notes=(*request.notes, *kept.notes),
         level=kept.level,
+        tested=kept.tested,
         evidence=moments and Evidence(moments, request.drawn, spare),
     )
     return request, Problem(space, scorer, seed=options.random_seed)

@@ -27,6 +27,7 @@ class Narrowed:
     graphs: GraphClass
     level: float | None
     notes: tuple[str, ...] = ()
+    tested: bool = False
 
 
 def narrow(
@@ -60,6 +61,7 @@ def narrow(
         )
     alpha = _TESTS_SHARE * (1 - (0.95 if level is None else level))
     task = Task(graphs, moments, rule, names, budget, alpha, seed, progress)
+    tested = False
     if option == "unrefuted":
         kept, tested = unrefuted(task)
         level = level + alpha if tested and level is not None else level
@@ -67,4 +69,4 @@ def narrow(
         kept = best_fitting(
             task, (option if isinstance(option, BestFitting) else BestFitting()).window
         )
-    return Narrowed(kept, level, tuple(task.notes))
+    return Narrowed(kept, level, tuple(task.notes), tested)

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from ...evidence.kept import Kept
 from ...phrases import counted, listed, number_format, values_text
 from ..confounding import assumption, percent
 from ..text import describe_class
@@ -124,10 +125,14 @@ def _findings(result: EffectBounds, robustness_value: float | None) -> Iterator[
     if result.drawn_effect is not None:
         yield f"The graph as drawn gave {show(result.drawn_effect)}."
     graphs = "identified graphs" if result.unidentified else "graphs"
+    narrowed = isinstance(result.knowledge.graphs, Kept)
+    graphs = "kept " * narrowed + graphs
     graphs += "" if result.exact else " that the search reached"
     lower, upper = result.unconfounded_bounds or (result.lower, result.upper)
     if lower < upper:
         yield f"Over the {graphs}, the estimate ranged from {show(lower)} to {show(upper)}."
+    elif narrowed:
+        yield f"All {graphs} gave {show(lower)}."
     else:
         yield (
             f"All {graphs} gave {show(lower)}, so the analysis does not show how far a "
@@ -179,6 +184,15 @@ def _interval(result: EffectBounds, low: str, high: str) -> Iterator[str]:
 def _limits(result: EffectBounds) -> Iterator[str]:
     if not result.exact:
         yield "It is not proven that no graph lies outside these bounds."
+    if isinstance(graphs := result.knowledge.graphs, Kept):
+        if graphs.caution:
+            which = "the best-fitting graph" if graphs.kind == "best-fitting" else "any graph"
+            yield (
+                f"We did not find that {which} passed the tests of its independences, so the true "
+                "graph may not be among those kept."
+            )
+        if result.confounding is not None:
+            yield "Graphs were ruled out as if no confounder were hidden."
     if result.failures:
         yield f"{counted(len(result.failures), 'fit')} failed, and those graphs were left out."
     if result.unidentified or result._drawn_unidentified:
