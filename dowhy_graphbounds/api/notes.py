@@ -16,6 +16,7 @@ from ..phrases import counted, listed, number
 from ..search.problem import SIDES, Problem
 from ..search.study import Study
 from .request import Request
+from .variables import nodes_of
 
 _MOST_WARNINGS = 3
 
@@ -126,8 +127,15 @@ def _difference(study: Study, request: Request, settings: EstimateSettings, reci
             return "That graph has no path from the treatment to the outcome."
         return "No adjustment set is valid there, so the rule regresses along the DAG."
     ours = study.scorer.query.covariates(study.scorer.names(recipe))
-    theirs = tuple(dict.fromkeys((*settings.adjustment_set, *settings.modifiers)))
+    table, used = request.table, (*settings.adjustment_set, *settings.modifiers)
+    owners = {name: node for node in table.variables for name in table.columns_of(node)}
+    theirs = nodes_of(used, owners)
     if set(ours) == set(theirs):
+        columns = (
+            name for node in ours for name in table.columns_of(node) if node in table.columns
+        )
+        if added := [name for name in columns if name not in used]:
+            return f"The fits here also hold {listed(added)}, as variables= asks."
         same = "Both condition on the same variables, and the cause of the difference is not known."
         return "" if settings.omits_main_effects else same
     names = request.knowledge.names

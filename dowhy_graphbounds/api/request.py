@@ -15,7 +15,7 @@ from ..data.sampling import sampling_notes
 from ..data.table import Table, check_names
 from ..data.units import Units, resolve_units
 from ..data.variables import check_variables
-from ..errors import EstimatorError, OptionError
+from ..errors import EstimatorError, OptionError, did_you_mean
 from ..estimators.choose import by_moments, choose
 from ..estimators.dowhy.settings import EstimateSettings, describe
 from ..evidence.record import Evidence
@@ -81,10 +81,12 @@ def requests_for(
     doubt: Doubt,
     options: Options,
     estimate: CausalEstimate | None = None,
+    declared: Iterable[Name] = (),
 ) -> list[Request]:
     """Check all that can be checked quickly, and return a request for each outcome.
 
     ``estimate`` gives the treatment values and target units if another estimator takes its place.
+    ``declared`` holds effect modifiers that the analyst has named, for such an estimator.
     """
     check_names(data, (*treatments, *outcomes))
     variables = check_variables(data, options.variables)
@@ -95,7 +97,7 @@ def requests_for(
     if settings is not None and owners:
         by_node: dict[str, Any] = {
             name: tuple(nodes_of(getattr(settings, name), owners))
-            for name in ("modifiers", "adjustment_set", "omits_main_effects")
+            for name in ("modifiers", "omits_main_effects")
         }
         settings = replace(settings, **by_node)
     notes = [*doubt.notes, *(settings.notes if settings else ())]
@@ -105,7 +107,8 @@ def requests_for(
     roles = (*treatments, *outcomes)
     conditioning = Conditioning(doubt.with_pretreatment(roles), treatments, outcomes, notes)
     matched_on = settings.conditioned if settings else ()
-    modifiers = tuple(n for n in (settings.modifiers if settings else ()) if n not in roles)
+    named = settings.modifiers if settings else nodes_of(declared, owners)
+    modifiers = tuple(name for name in named if name not in roles)
     defining = tuple(nodes_of(units.columns, owners))
     given = _once(defining, nodes_of(matched_on, owners))
     conditioning.check_observed(_once(modifiers, given))
@@ -124,6 +127,11 @@ def requests_for(
 
     extra = (*given, *modifiers)
     used = _once(observed, (n for n in extra if units.frame is None or n in data or n in variables))
+    for node in (node for node in variables if node not in used):
+        raise OptionError(
+            f"{node!r} in variables is not an observed node of the graph, so no fit would hold its "
+            f"columns.{did_you_mean(node, used) or ' Add it to the graph, or leave it out.'}"
+        )
     as_levels = settings.categorical(data) if settings else ()
     if coded := [
         name for name in as_levels if owners.get(name, name) in used and name not in outcomes
@@ -144,7 +152,9 @@ def requests_for(
         cluster=options.cluster,
         variables=variables,
     )
-    control, treated, coding = table.code_values(treatments, control, treated)
+    values = "control_value", "treatment_value"
+    passed = [o for o in values if not is_default(getattr(options, o))]
+    control, treated, coding = table.code_values(treatments, control, treated, passed)
     notes += coding
     if table.n_dropped:
         notes.append(

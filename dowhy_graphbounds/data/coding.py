@@ -8,7 +8,7 @@ order may decide, and then a note says so, because the wrong order flips the sig
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -23,8 +23,12 @@ def code_values(
     levels: Mapping[Hashable, tuple[Any, ...]],
     control_value: Any,
     treatment_value: Any,
+    passed: Collection[str] = (),
 ) -> tuple[tuple[float, ...] | None, tuple[float, ...], list[str]]:
-    """Return the control values (or None), the treated values, and notes for the summary."""
+    """Return the control values (or None), the treated values, and notes for the summary.
+
+    ``passed`` names the options that the user gave. Among numbered levels, those are never places.
+    """
     given = {"treatment_value": _spread("treatment_value", treatment_value, treatments)}
     if control_value is not None:
         given["control_value"] = _spread("control_value", control_value, treatments)
@@ -34,7 +38,7 @@ def code_values(
         if name not in levels:
             coded.append({option: _number(option, value, name) for option, value in values.items()})
             continue
-        codes = _level_codes(name, levels[name], values)
+        codes = _level_codes(name, levels[name], values, passed)
         coded.append({option: float(code) for option, code in codes.items()})
         if not all(value in levels[name] for value in values.values()):
             note = f"For {name!r}, {levels[name][codes['treatment_value']]!r} counts as treated"
@@ -79,15 +83,18 @@ def _number(option: str, value: Any, name: Hashable) -> float:
     return float(value)
 
 
-def _level_codes(name: Hashable, levels: tuple[Any, ...], values: dict[str, Any]) -> dict[str, int]:
+def _level_codes(
+    name: Hashable, levels: tuple[Any, ...], values: dict[str, Any], passed: Collection[str]
+) -> dict[str, int]:
     if all(value in levels for value in values.values()):
         return {option: levels.index(value) for option, value in values.items()}
-    if len(levels) == 2 and all(value in (0, 1) for value in values.values()):
+    literal = values.keys() & passed if isinstance(levels[0], Real) else set()
+    if len(levels) == 2 and not literal and all(value in (0, 1) for value in values.values()):
         return {option: int(value) for option, value in values.items()}
     shown = ", ".join(map(repr, levels[:8])) + ", ..." * (len(levels) > 8)
     defaults = {"control_value": 0, "treatment_value": 1}
     for option, value in values.items():
-        if value not in levels and value != defaults[option]:
+        if value not in levels and (value != defaults[option] or option in literal):
             raise OptionError(
                 f"{option}={value!r} is not a level of {name!r} that occurs in the rows used. "
                 f"Those are {shown}.{did_you_mean(value, levels)}"

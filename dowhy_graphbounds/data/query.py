@@ -11,7 +11,7 @@ which all valid sets agree.
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -136,6 +136,30 @@ def check_scale(table: Table, query: Query) -> None:
             f"scale={query.scale!r} needs means that are {RANGES[query.scale]}, and that of "
             f"{query.outcome!r} is {mean:g} in the target units. Use scale='difference'."
         )
+    # A regression would give such an arm a mean in range, by extrapolation or by rounding.
+    for arm, inside in compared_arms(table, query):
+        found = outcomes[inside & rows_at(table, query, None)]
+        for end in (0, 1) if query.scale == "odds_ratio" else (0,):
+            if len(found) and (found == end).all():
+                raise DataError(
+                    f"scale={query.scale!r} needs means that are {RANGES[query.scale]}, and "
+                    f"{query.outcome!r} is {end} in every row with {arm}. Use scale='difference'."
+                )
+
+
+def compared_arms(table: Table, query: Query) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield the words for each compared level of a treatment that is no dose, and its rows."""
+    for position, name in enumerate(query.treatments):
+        column = np.asarray(table.columns[name])
+        if name in table.levels or is_binary(column):
+            for values in filter(None, (query.treated, query.control)):
+                [level] = table.named_values([name], [values[position]])
+                shown = repr(level) if name in table.levels else f"{level:g}"
+                yield f"{name} = {shown}", column == values[position]
+
+
+def is_binary(column: np.ndarray) -> bool:
+    return bool(((column == column.min()) | (column == column.max())).all())
 
 
 def check_support(table: Table, query: Query) -> None:

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from .query import Query, target_rows
+from .query import Query, compared_arms, is_binary, target_rows
 from .table import Table
 
 FEW_CLUSTERS, FEW_IN_AN_ARM = 30, 10
@@ -45,7 +45,7 @@ def _scarce_clusters(table: Table, query: Query) -> str:
     if count < FEW_CLUSTERS:
         where = "The data" if table.subgroup is None else "The subgroup"
         return f"{where} has only {count} cluster{'s' * (count > 1)}"
-    for arm, inside in _arms(table, query):
+    for arm, inside in compared_arms(table, query):
         if 0 < (count := len(np.unique(clusters[inside[rows]]))) < FEW_IN_AN_ARM:
             return f"The rows with {arm} are in only {count} of the clusters"
     return ""
@@ -56,10 +56,10 @@ def _empty_cells(table: Table, query: Query) -> Iterator[str]:
     if query.units != "ate" or not query.modifiers:
         return
     rows = target_rows(table, query)
-    arms = list(_arms(table, query))
+    arms = list(compared_arms(table, query))
     for name in (name for node in query.modifiers for name in table.columns_of(node)):
         column = table.columns.get(name)
-        if column is None or not (isinstance(column, pd.Categorical) or _is_binary(column)):
+        if column is None or not (isinstance(column, pd.Categorical) or is_binary(column)):
             continue
         values = pd.Series(column)
         for arm, inside in arms:
@@ -70,18 +70,3 @@ def _empty_cells(table: Table, query: Query) -> Iterator[str]:
                     "so the effect in that group is borrowed from the others."
                 )
                 break
-
-
-def _arms(table: Table, query: Query) -> Iterator[tuple[str, np.ndarray]]:
-    """Yield the words for each compared level of a treatment that is no dose, and its rows."""
-    for position, name in enumerate(query.treatments):
-        column = np.asarray(table.columns[name])
-        if name in table.levels or _is_binary(column):
-            for values in filter(None, (query.treated, query.control)):
-                [level] = table.named_values([name], [values[position]])
-                shown = repr(level) if name in table.levels else f"{level:g}"
-                yield f"{name} = {shown}", column == values[position]
-
-
-def _is_binary(column: np.ndarray) -> bool:
-    return bool(((column == column.min()) | (column == column.max())).all())

@@ -6,7 +6,7 @@ column in its own way, the differences between them would not be due to the grap
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -211,22 +211,27 @@ class Table:
             clusters=None if self.clusters is None else _renumbered(self.clusters[rows]),
         )
 
-    def resample(self, rng: np.random.Generator) -> Table:
-        """A bootstrap resample of whole clusters, or else of rows.
+    def resample(self, rng: np.random.Generator, groups: np.ndarray | None = None) -> Table:
+        """A bootstrap resample of whole clusters, or else of whole ``groups``, or else of rows.
 
         The copies of a cluster share its label, so that no split into folds parts them.
         """
-        drawn = rng.integers(self.n_clusters, size=self.n_clusters)
-        if self.clusters is None:
-            return self.take(drawn)
-        copies = np.bincount(drawn, minlength=self.n_clusters)[self.clusters]
-        return self.take(np.repeat(np.arange(self.n_rows), copies))
+        groups = groups if self.clusters is None else self.clusters
+        if groups is None:
+            return self.take(rng.integers(self.n_rows, size=self.n_rows))
+        labels, group_of_row = np.unique(groups, return_inverse=True)
+        copies = np.bincount(rng.integers(len(labels), size=len(labels)), minlength=len(labels))
+        return self.take(np.repeat(np.arange(self.n_rows), copies[group_of_row.ravel()]))
 
     def code_values(
-        self, treatments: Sequence[Name], control_value: Any, treatment_value: Any
+        self,
+        treatments: Sequence[Name],
+        control_value: Any,
+        treatment_value: Any,
+        passed: Collection[str] = (),
     ) -> tuple[tuple[float, ...] | None, tuple[float, ...], list[str]]:
         """Return the control values (or None) and treated values in this coding, and notes."""
-        return code_values(treatments, self.levels, control_value, treatment_value)
+        return code_values(treatments, self.levels, control_value, treatment_value, passed)
 
     def named_values(self, treatments: Sequence[Name], values: Sequence[float]) -> tuple[Any, ...]:
         """Undo `code_values`: give a treatment with named levels its level's name."""

@@ -12,11 +12,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..data.query import RANGES, Query
+from ..data.query import RANGES, Query, compared_arms
 from ..data.table import Table
 from ..errors import DataError, EstimatorError
 from .protocol import Estimate, Fit
-from .standardise import arms, shares
+from .standardise import shares
 
 
 def estimate_of(fit: Fit | float, table: Table, query: Query | None = None) -> Estimate:
@@ -100,14 +100,8 @@ def _has_lone_arm(table: Table, query: Query) -> bool:
     """Whether an arm is one row or one cluster, which shows nothing of that arm's noise."""
     units = np.arange(table.n_rows) if table.clusters is None else table.clusters
     rows = True if table.subgroup is None else table.subgroup
-    for position, name in enumerate(query.treatments):
-        column = np.asarray(table.columns[name])
-        if name in table.levels or np.isin(column, (column.min(), column.max())).all():
-            for values in arms(query):
-                found = units[(column == values[position]) & rows]
-                if len(found) and (found == found[0]).all():
-                    return True
-    return False
+    arms = (units[inside & rows] for _, inside in compared_arms(table, query))
+    return any(len(found) and (found == found[0]).all() for found in arms)
 
 
 def _sensitivity(

@@ -80,7 +80,7 @@ class RegressorEstimator:
                     "Use one that lets the effect vary.",
                     stacklevel=2,
                 )
-        return fit_of(outcomes @ shares(table, rows))
+        return fit_of(outcomes[-len(arms(query)) :] @ shares(table, rows))
 
     def _outcomes(
         self, table: Table, covariates: tuple[Name, ...], varying: tuple[Name, ...]
@@ -88,6 +88,8 @@ class RegressorEstimator:
         """Each row's outcome in each arm. The model also gets the treatments times ``varying``."""
         query = self.query
         others, factors = features(self.regressor, table, covariates), encode_all(table, varying)
+        # An imputer would give a missing product one value in both arms, and so no effect.
+        factors = np.where(np.isnan(factors), np.nanmean(factors, axis=0), factors)
         labels = [
             f"{name}_{level}" if table.width(name) > 1 else str(name)
             for name in query.treatments
@@ -106,9 +108,15 @@ class RegressorEstimator:
         if type(self.regressor).__module__.startswith("sklearn.linear_model"):
             _check_scales(x)
         model = fitted(self.regressor, x, table.encode(query.outcome)[:, 0], table.weights)
-        return np.array(
-            [predicted(model, inputs(encode_arm(table, query, v))) for v in arms(query)]
-        )
+        # A single mean gets a second arm, which shows whether the model lets the effect vary.
+        compared = query.control or _other_values(table, query), query.treated
+        return np.array([predicted(model, inputs(encode_arm(table, query, v))) for v in compared])
+
+
+def _other_values(table: Table, query: Query) -> tuple[float, ...]:
+    """The treatments' observed values that are farthest from the treated ones."""
+    values = np.column_stack([table.columns[name] for name in query.treatments])
+    return tuple(values[np.abs(values - query.treated).sum(axis=1).argmax()])
 
 
 def _same_for_all(outcomes: np.ndarray) -> bool:

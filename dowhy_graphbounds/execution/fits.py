@@ -190,26 +190,10 @@ def _fit(shared: tuple[Estimator, Table, int], task: Task) -> Outcome:
     with isolated(seed) as warnings:
         try:
             if resample is not None:
-                groups = _groups(estimator, table)
-                table = table.take(_resample_rows(table.n_rows, groups, seed, resample))
+                groups = estimator.groups(table) if hasattr(estimator, "groups") else None
+                table = table.resample(np.random.default_rng([seed % 2**32, resample]), groups)
             query = getattr(estimator, "query", None)
             estimate = estimate_of(estimator.effect(table, names), table, query)
         except Exception as error:
             failure = str(error) if isinstance(error, GraphBoundsError) else one_line(error)
     return Outcome(estimate, tuple(warnings), failure)
-
-
-def _groups(estimator: Estimator, table: Table) -> np.ndarray | None:
-    if table.clusters is None and hasattr(estimator, "groups"):
-        return estimator.groups(table)
-    return table.clusters
-
-
-def _resample_rows(n_rows: int, groups: np.ndarray | None, seed: int, resample: int) -> np.ndarray:
-    """Draw rows with replacement, or whole groups where the rows of a group are dependent."""
-    rng = np.random.default_rng([seed % 2**32, resample])
-    if groups is None:
-        return rng.integers(n_rows, size=n_rows)
-    labels, group_of_row = np.unique(groups, return_inverse=True)
-    draws = np.bincount(rng.integers(len(labels), size=len(labels)), minlength=len(labels))
-    return np.repeat(np.arange(n_rows), draws[group_of_row.ravel()])

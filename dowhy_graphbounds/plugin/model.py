@@ -21,12 +21,22 @@ def doubt_of(model: Any, options: ClassOptions) -> Doubt:
 
 def effect_modifiers(model: Any) -> tuple[Hashable, ...]:
     """Return those that DoWhy would infer. Its own method lists every path, which can hang."""
+    found = {*_other_causes(model), *declared_modifiers(model)}
+    return tuple(node for node in model_graph(model) if node in found and node in model._data)
+
+
+def declared_modifiers(model: Any, estimate: Any = None) -> tuple[Hashable, ...]:
+    """Return those that the analyst named, to the model or for the estimate."""
+    nodes = model_graph(model).nodes(data=True)
+    marked = [node for node, attributes in nodes if "effectmodifier" in attributes]
+    used = (estimate and estimate.params.get("effect_modifiers")) or ()
+    named = [name for name in used if name not in _other_causes(model)]
+    return tuple(name for name in dict.fromkeys([*marked, *named]) if name in model._data)
+
+
+def _other_causes(model: Any) -> set[Hashable]:
     graph = model_graph(model)
     found = set().union(*(nx.ancestors(graph, outcome) for outcome in model._outcome))
     for treatment in model._treatment:
         found -= {treatment, *nx.ancestors(graph, treatment), *nx.descendants(graph, treatment)}
-    return tuple(
-        node
-        for node, attributes in graph.nodes(data=True)
-        if (node in found or "effectmodifier" in attributes) and node in model._data.columns
-    )
+    return found

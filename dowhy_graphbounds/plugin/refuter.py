@@ -16,7 +16,9 @@ from ..estimators.dowhy.kinds import refuse_other_estimands
 from ..estimators.dowhy.settings import EstimateSettings, describe_fitted, is_fitted
 from ..report.result import EffectBounds
 from ..report.several import OutcomeBounds
-from .model import doubt_of, effect_modifiers
+from .model import declared_modifiers, doubt_of, effect_modifiers
+
+_REGRESSIONS = ("linear", "additive", "logistic")
 
 
 def refute(
@@ -42,7 +44,10 @@ def refute(
     roles = tuple(model._treatment), tuple(model._outcome)
     variables = check_variables(model._data, checked.variables, sum(roles, ()))
     doubt = doubt_of(model, class_options.by_node(variables))
-    return answer(requests_for(model._data, *roles, doubt, checked, estimate))
+    # A flexible learner finds for itself how the effect varies. These regressions must be told.
+    told = isinstance(checked.estimator, str) and checked.estimator in _REGRESSIONS
+    declared = declared_modifiers(model, estimate) if told else ()
+    return answer(requests_for(model._data, *roles, doubt, checked, estimate, declared))
 
 
 def _fitted_settings(model: Any) -> EstimateSettings:

@@ -75,3 +75,11 @@ def test_columns_that_are_drawn_against_each_other_are_refused(data):
 def test_a_design_column_is_no_node(data, option):
     with pytest.raises(gb.OptionError, match=f"{option}='id' is also a node"):
         gb.effect_bounds(data, "t", "y", confounded("id"), **{option: "id"})
+
+
+def test_the_summary_names_the_columns_that_a_variable_adds_to_the_estimate(data):
+    model = CausalModel(data, "t", "y", graph=confounded("age", "w"))
+    estimand = model.identify_effect()
+    estimate = model.estimate_effect(estimand, "backdoor.linear_regression")
+    result = model.refute_estimate(estimand, estimate, METHOD, variables=AGE)
+    assert "The fits here also hold age2" in " ".join(result.notes)

@@ -172,3 +172,21 @@ def test_a_forest_keeps_one_column_and_says_which():
         frozenset("x"),
         frozenset("xw"),
     }
+
+
+@pytest.mark.parametrize("estimator", ["linear", "additive"])
+@pytest.mark.parametrize("where", ["model", "estimate"])
+def test_a_named_modifier_is_kept_when_the_estimator_is_swapped(estimator, where):
+    rng = np.random.default_rng(5)
+    m = rng.integers(2, size=4000)
+    t = (rng.random(4000) < 0.03 + 0.5 * m) * 1
+    data = pd.DataFrame({"m": m, "t": t, "y": t * (1 + 6 * m) + m + rng.normal(size=4000)})
+    graph = marked(nx.DiGraph(["mt", "my", "ty"]), ["m"] * (where == "model"))
+    model, given = CausalModel(data, "t", "y", graph=graph), [None, None]
+    if where == "estimate":
+        given[0] = model.identify_effect()
+        given[1] = model.estimate_effect(
+            given[0], "backdoor.linear_regression", effect_modifiers=["m"]
+        )
+    result = model.refute_estimate(*given, METHOD, estimator=estimator)
+    assert result.drawn_effect == pytest.approx(4, abs=0.25)
