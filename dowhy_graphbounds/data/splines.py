@@ -45,9 +45,3 @@ def spline_at(knots: np.ndarray) -> Basis:
     bends[1:-1] = np.linalg.solve(system, 3 * np.diff(slopes, axis=0))
     cubic, linear = np.diff(bends, axis=0) / (3 * gaps), gaps * (2 * bends[:-1] + bends[1:]) / 3
     return PPoly.construct_fast(np.array([cubic, bends[:-1], slopes - linear, heights[:-1]]), knots)
-
-
-def spline_basis(values: np.ndarray, df: int | None = None) -> np.ndarray:
-    """Return the basis of a column at its own rows. A binary or constant column stays itself."""
-    knots = spline_knots(values, df)
-    return spline_at(knots)(values) if len(knots) > 2 else values.astype(np.float64)[:, None]

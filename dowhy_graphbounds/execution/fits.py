@@ -190,10 +190,16 @@ def _fit(shared: tuple[Estimator, Table, int], task: Task) -> Outcome:
     with isolated(seed) as warnings:
         try:
             if resample is not None:
-                groups = estimator.groups(table) if hasattr(estimator, "groups") else None
+                groups = _groups(estimator, table)
                 table = table.resample(np.random.default_rng([seed % 2**32, resample]), groups)
             query = getattr(estimator, "query", None)
             estimate = estimate_of(estimator.effect(table, names), table, query)
         except Exception as error:
             failure = str(error) if isinstance(error, GraphBoundsError) else one_line(error)
     return Outcome(estimate, tuple(warnings), failure)
+
+
+def _groups(estimator: Estimator, table: Table) -> np.ndarray | None:
+    if table.clusters is None and hasattr(estimator, "groups"):
+        return estimator.groups(table)
+    return table.clusters

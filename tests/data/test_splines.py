@@ -2,7 +2,12 @@ import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline
 
-from dowhy_graphbounds.data.splines import spline_at, spline_basis
+from dowhy_graphbounds.data.splines import spline_at, spline_knots
+
+
+def spline_basis(values):
+    return spline_at(spline_knots(values))(values)
+
 
 X = np.random.default_rng(0).normal(size=2000)
 
@@ -26,7 +31,7 @@ def test_a_basis_follows_a_curve(curve):
 
 
 def test_few_values_get_a_column_each_but_one():
-    assert np.array_equal(spline_basis(X > 0), (X > 0)[:, None])
+    assert spline_knots((X > 0) * 1.0).tolist() == [0, 1]
     assert unexplained(np.arange(99) % 3, np.arange(99) % 3 == 1) < 1e-20
 
 
