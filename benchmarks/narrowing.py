@@ -126,7 +126,8 @@ def assumptions(fault, known, seed):
         knowledge = gb.PartialGraph(range(10), sure=sure, uncertain=uncertain)
     if fault == "clustered":
         return compare(data.assign(site=data.index // 10), 5, 9, knowledge, truth, cluster="site")
-    return compare(data, 5, 9, knowledge, truth)
+    # On curved data the linear estimator is biased in the true graph too, so show that beside it.
+    return compare(data, 5, 9, knowledge, truth, graph if fault == "sigmoid" else None)
 
 
 def large_model(size, degree, seed):
@@ -190,7 +191,14 @@ def main():
         "a": (design_a, grid(degree=[7, 4], seed=seeds(1000))),
         "b": (design_b, grid(known=["half", "nothing"], seed=seeds(120))),
         "assumptions": (assumptions, grid(known=["tiers", "half"], fault=FAULTS, seed=seeds(200))),
-        "large": (large, grid(size=[25, 50], known=["tiers", "half"], seed=seeds(10))),
+        "large": (
+            large,
+            [
+                case
+                for size, count in ((25, 20), (50, 10))
+                for case in grid(size=[size], known=["tiers", "half"], seed=seeds(count))
+            ],
+        ),
         "scale": (scale, calls),
     }
     for name in options.parts:

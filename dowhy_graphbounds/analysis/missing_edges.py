@@ -8,12 +8,11 @@ pairs are ranked by the estimate with the edge added and not by their p-values.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from numbers import Real
 
-import networkx as nx
 import pandas as pd
 
 from ..errors import DataError, OptionError
@@ -104,22 +103,19 @@ def find_missing(study: Study, alpha: float, *, fit: bool, all_pairs: bool = Tru
     """Test the pairs, with Bonferroni's correction; or only those that change the recipe."""
     assert study.evidence is not None
     moments, rule, dag = study.evidence.moments, study.rule, _graph_to_test(study)
-    own, children, bearing = rule.recipe(dag), transpose(dag), _bearing_edges(rule, dag)
+    own, bearing = rule.recipe(dag), _bearing_edges(rule, dag)
     observed = mask_of(node for node, width in enumerate(moments.widths) if width)
-    apart = [
-        observed & ~(dag[v] | children[v] | 1 << v) if observed >> v & 1 else 0
-        for v in range(len(dag))
-    ]
+    apart = _separable(dag, observed, rule.latent)
     tested = sum(mask.bit_count() for mask in apart) // 2
     candidates = edges_of(
         apart if all_pairs else [a & b for a, b in zip(apart, bearing, strict=True)]
     )
-    above, separator = cache(lambda node: reach(dag, 1 << node)), _separator(dag, rule.latent)
+    above = cache(lambda node: reach(dag, 1 << node))
     later, rejected = study.graphs.envelope.descendants, []
     for a, b in sorted({(min(edge), max(edge)) for edge in candidates}):
         ways = [(s, t) for s, t in ((a, b), (b, a)) if not above(s) >> t & 1]
-        if (given := separator(a, b)) is None:
-            continue
+        if (given := dag[a] | dag[b]) & rule.latent:
+            given = (above(a) | above(b)) & ~(rule.latent | 1 << a | 1 << b)
         p_value, share = _test(moments, ways, given)
         if p_value * tested < alpha:
             # A direction that goes against what is known to come first is shown only if it must be.
@@ -188,19 +184,29 @@ def _bearing_edges(rule: Rule, dag: Dag) -> list[int]:
     return [-1 if heads >> node & 1 else after * (exposed >> node & 1) for node in range(len(dag))]
 
 
-def _separator(dag: Dag, latent: int) -> Callable[[int, int], int | None]:
-    """Return a function that gives an observed set which separates two nodes, if there is one."""
-    graph = nx.DiGraph(edges_of(dag) if latent else ())
-    graph.add_nodes_from(range(len(dag)) if latent else ())
+def _separable(dag: Dag, observed: int, latent: int) -> list[int]:
+    """Return for each node the others that some observed set separates it from.
 
-    def separator(a: int, b: int) -> int | None:
-        if not (given := dag[a] | dag[b]) & latent:
-            return given
-        # If any observed set separates two nodes, their observed ancestors do.
-        given = reach(dag, given) & ~(latent | 1 << a | 1 << b)
-        return given if nx.is_d_separator(graph, a, b, set(members(given))) else None
-
-    return separator
+    If any does, their observed ancestors do. That fails just when latent nodes alone join the two
+    in the moral graph of the ancestors.
+    """
+    children = transpose(dag)
+    apart = [
+        observed & ~(dag[v] | children[v] | 1 << v) if observed >> v & 1 else 0
+        for v in range(len(dag))
+    ]
+    touched = mask_of(v for v, parents in enumerate(dag) if parents & latent)
+    for a in members(touched):
+        for b in members(apart[a]):
+            ancestors, seen, frontier = reach(dag, 1 << a | 1 << b), 0, 1 << a
+            while frontier:
+                families = frontier | neighbours(children, frontier) & ancestors
+                near = (families | neighbours(dag, families)) & ~seen
+                seen, frontier = seen | near, near & latent
+            if seen >> b & 1:
+                apart[a] ^= 1 << b
+                apart[b] ^= 1 << a
+    return apart
 
 
 def _test(moments: Moments, ways: list[tuple[int, int]], given: int) -> tuple[float, float]:

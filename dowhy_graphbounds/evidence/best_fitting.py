@@ -28,7 +28,7 @@ from .task import MORE_TIERS, SEARCHED, Task
 _KIND = "best-fitting"
 _MISFIT = (
     "The data contradict even the graph that fits best, so the true graph may not be among those "
-    "kept, and the bounds may be far too narrow. See missing_edges(), or use graphs='unrefuted'."
+    "kept, and the bounds may be far too narrow. Use graphs='unrefuted', which assumes less."
 )
 
 

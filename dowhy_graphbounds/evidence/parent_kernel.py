@@ -65,7 +65,7 @@ def search(
     forced: int,
     inside: int,
     n: float,
-    price: float,
+    prices: Floats,
     margin: float,
     effort: int,
     masks: Ints,
@@ -115,7 +115,7 @@ def search(
         if child >= count:
             child = count - 1 - tried[depth]
         tried[depth] += 1
-        paid = penalty[depth] + price * (edges[child + 1] - edges[child])
+        paid = penalty[depth] + prices[child]
         beat = np.inf if child < forced else rival[anchor[depth]]
         reach, mask = n * bounds[depth, child] + paid - margin, chosen[depth] | 1 << child
         for k in range(known[child] if reach <= beat else 0):

@@ -63,7 +63,15 @@ def parent_sets(
     found, values = np.empty(room, np.int64), np.empty(room)
     runs = forced.bit_count(), inside.bit_count()
     count = parent_kernel.search(
-        stack, edges, *runs, scores.n, scores.price(node), window, effort, found, values
+        stack,
+        edges,
+        *runs,
+        scores.n,
+        scores.prices(node)[candidates],
+        window,
+        effort,
+        found,
+        values,
     )
     if count < 0:
         raise TooLarge
@@ -74,7 +82,7 @@ def parent_sets(
     masks = np.full(len(kept), sure, kind)
     for at, candidate in enumerate(candidates):
         masks[found[kept] >> at & 1 == 1] |= 1 << candidate
-    paid = scores.price(node) * len(moments.columns(sure))
+    paid = scores.penalty(node, sure)
     return ParentSets(masks, values[kept] + paid, behind[kept] == 0)
 
 

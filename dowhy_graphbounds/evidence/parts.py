@@ -133,3 +133,23 @@ def without_optional_edges(dags: DagClass, among: Masks | None = None) -> DagCla
             sure[node] |= pairs & (~part.mask | reach(dags.order, 1 << node))
             both[node] &= pairs
     return replace(dags, sure=tuple(sure), allowed=dags.possible, undirected=tuple(both))
+
+
+def affected_modifiers(rule: Rule, dag: Masks) -> int:
+    """Return the modifiers that a graph's fit leaves out, because the treatment affects them."""
+    return rule.modifiers and rule.modifiers & reach(transpose(dag), rule.treatments)
+
+
+def edges_to_modifiers(dags: DagClass, rule: Rule) -> Dag:
+    """Return the open edges, allowed one way only, that may make a modifier follow the treatment.
+
+    A graph with one more of these does not stand in for a graph without it, since its fit may lack
+    the modifier's interaction. An edge that is allowed both ways can be added the harmless way.
+    """
+    children, surely_after = transpose(dags.possible), reach(transpose(dags.sure), rule.treatments)
+    after = reach(children, rule.treatments, reach(dags.order, rule.treatments))
+    leading = reach(dags.possible, rule.modifiers & after & ~surely_after, surely_after)
+    return tuple(
+        dags.possible[v] & after & ~dags.sure[v] & ~children[v] if (leading & after) >> v & 1 else 0
+        for v in range(dags.size)
+    )

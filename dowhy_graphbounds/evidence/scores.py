@@ -1,9 +1,16 @@
 """The Bayesian information criterion of a DAG: a sum over its nodes, and lower is better.
 
-A node's part is ``n * misfit + log(n) * coefficients``, where ``n`` is the number of rows divided
-by the design effect. Categories enter as dummies on both sides of a regression, so that Markov
+For ``n`` rows, a node's part is ``n * misfit`` and a price for each parent, which is ``log(n)`` if
+both are one column. Categories enter as dummies on both sides of a regression, so that Markov
 equivalent graphs score alike (Andrews, Ramsey and Cooper 2019, "Learning high-dimensional directed
 acyclic graphs with mixed data-types").
+
+The usual price of ``log(n)`` for each coefficient would score away a category of many levels that
+any test shows to matter. So an edge of ``k`` coefficients costs the value of chi-square on ``k``
+degrees of freedom that is as unlikely as ``log(n)`` is on one.
+
+The whole score is divided by the design effect. That is the worst pair's, so dividing the fit alone
+would remove clear edges between all the other pairs, whereas this only widens the window.
 """
 
 from __future__ import annotations
@@ -11,8 +18,9 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.special import chdtrc, chdtri
 
-from ..graphs.bits import Masks
+from ..graphs.bits import Masks, members
 from .moments import Floats, Moments
 
 TIE = 1e-5
@@ -24,7 +32,8 @@ class Scores:
 
     def __init__(self, moments: Moments) -> None:
         self.moments = moments
-        self.n = max(moments.n_rows / moments.inflation, 2.0)
+        self.n = moments.n_rows / moments.inflation
+        self._prices: dict[int, Floats] = {}
         self._known: list[dict[int, float]] = [{} for _ in range(moments.size)]
         self._sizes = np.array([len(span) for span in moments.spans])
         self._groups = [
@@ -33,15 +42,25 @@ class Scores:
             for nodes in [np.flatnonzero(self._sizes == size)]
         ]
 
-    def price(self, node: int) -> float:
-        """Return the penalty for each column among the node's parents."""
-        return math.log(self.n) * self.moments.widths[node]
+    def prices(self, node: int) -> Floats:
+        """Return the price of each node as a parent of this one."""
+        moments, width = self.moments, self.moments.widths[node]
+        if width not in self._prices:
+            chance, counts = chdtrc(1, math.log(max(moments.n_rows, 2))), width * self._sizes
+            self._prices[width] = (
+                chdtri(counts.clip(min=1), chance) * (counts > 0) / moments.inflation
+            )
+        return self._prices[width]
+
+    def penalty(self, node: int, parents: int) -> float:
+        return float(self.prices(node)[list(members(parents))].sum())
 
     def family(self, node: int, parents: int) -> float:
-        known, moments = self._known[node], self.moments
+        known = self._known[node]
         if parents not in known:
-            penalty = self.price(node) * len(moments.columns(parents))
-            known[parents] = self.n * moments.misfit(node, parents) + penalty
+            known[parents] = self.n * self.moments.misfit(node, parents) + self.penalty(
+                node, parents
+            )
         return known[parents]
 
     def total(self, dag: Masks) -> float:
@@ -71,6 +90,6 @@ class Scores:
             after = blocks - scaled[columns] @ cross[columns].transpose(0, 2, 1)
             joins = np.sign(blocks[:, 0, 0])
             fall = np.linalg.slogdet(blocks)[1] - np.linalg.slogdet(after)[1]
-            changes[nodes] = joins * self.price(node) * columns.shape[1] - self.n * fall
+            changes[nodes] = joins * self.prices(node)[nodes] - self.n * fall
         changes[node] = 0.0
         return changes

@@ -18,7 +18,7 @@ from ..graphs.classes.dag_class import DagClass
 from .branching import Goal
 from .edited import nearby_graphs
 from .moments import Moments
-from .parts import addable, parts_of
+from .parts import addable, affected_modifiers, parts_of
 from .programme import Programme
 from .recipes import list_recipes
 from .scored import EFFORT, scored_choices
@@ -190,7 +190,10 @@ class FullEdits:
         for a, b in edited_pairs(self.dags.limits[0].base, dag):
             if not (dag[a] >> b & 1 or dag[b] >> a & 1):
                 for fuller in (with_pair(dag, a, b, way, not way) for way in (True, False)):
-                    if fuller in self.dags and self.rule.recipe(fuller) != UNIDENTIFIED:
+                    same = affected_modifiers(self.rule, fuller) == affected_modifiers(
+                        self.rule, dag
+                    )
+                    if same and fuller in self.dags and self.rule.recipe(fuller) != UNIDENTIFIED:
                         return True
         return False
 

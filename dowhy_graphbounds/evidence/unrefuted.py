@@ -2,7 +2,9 @@
 
 An absent edge is a present edge of strength zero: if the true graph is a subgraph of another in the
 class, that one's adjustment set is valid too. So only *full* graphs, to which no edge can be added,
-are needed. That takes no test. The tests then drop the full graphs whose independences fail.
+are needed. That takes no test, but the fuller graph must be identified, and must not make the
+treatment affect one more effect modifier. The tests then drop the full graphs whose independences
+fail.
 """
 
 from __future__ import annotations
@@ -11,18 +13,19 @@ from dataclasses import replace
 
 from ..execution.budget import Budget, OutOfTime
 from ..graphs.adjustment.rule import UNIDENTIFIED
-from ..graphs.bits import Dag, members, transpose, union
+from ..graphs.bits import Dag, Masks, members, transpose, union
 from ..graphs.classes.dag_class import DagClass
 from ..graphs.classes.protocol import GraphClass
 from ..phrases import listed
 from .kept import Kept
 from .orders import by_tests
-from .parts import parts_of, without_optional_edges
+from .parts import affected_modifiers, edges_to_modifiers, parts_of, without_optional_edges
 from .sieves import Found, FullEdits, FullOrders, Sieve
 from .task import MORE_TIERS, SEARCHED, Task
 from .tested import Tests
 
 _KIND = "unrefuted"
+_MOST_LISTED_EDGES = 14
 _FULL = (
     "Only full graphs count: one is left out if an edge can be {}, since the fuller graph gives "
     "the right effect whenever it is true."
@@ -46,6 +49,8 @@ def unrefuted(task: Task) -> tuple[GraphClass, bool]:
         route = _among_edits
     elif isinstance(graphs, DagClass) and not graphs.exclusive and _always_identified(task):
         route = _among_orders
+        if any(edges_to_modifiers(graphs, task.rule)):
+            route = _among_listed if len(graphs.open_edges()) <= _MOST_LISTED_EDGES else _untested
     else:
         route = _among_listed
     try:
@@ -117,11 +122,28 @@ def _among_orders(task: Task, tests: Tests) -> tuple[Kept, bool] | None:
     return _kept(task, left, Found(tuple(sampled), complete=False)), True
 
 
+def _joined(task: Task, pairs: Masks) -> DagClass:
+    """Return the class with the ``pairs`` joined, where that does no harm to a modifier."""
+    dags = task.graphs.envelope
+    risky = edges_to_modifiers(dags, task.rule)
+    return without_optional_edges(dags, [a & ~b for a, b in zip(pairs, risky, strict=True)])
+
+
+def _untested(task: Task, tests: Tests) -> tuple[Kept, bool]:
+    task.notes.append(
+        "The treatment may affect an effect modifier, so the edges that decide that stay in doubt, "
+        "and no graph was tested. Put the modifiers that it cannot affect in pretreatment=."
+    )
+    return replace(
+        _kept(task, _joined(task, task.graphs.envelope.possible), None), kind="full"
+    ), False
+
+
 def _among_edits(task: Task, tests: Tests) -> tuple[Kept, bool] | None:
     dags = marks = task.graphs.envelope
     base = dags.limits[0].base
     if task.rule.always_identifies and not dags.exclusive:
-        marks = without_optional_edges(dags, union(base, transpose(base)))
+        marks = _joined(task, union(base, transpose(base)))
         if not tests.nodes and not any(
             base[target] >> source & 1 or base[source] >> target & 1
             for source, target in marks.open_edges()
@@ -138,8 +160,9 @@ def _among_listed(task: Task, tests: Tests) -> tuple[Kept, bool] | None:
     graphs, rule = task.every_graph("in a list, or where some are unidentified"), task.rule
     size, full = len(graphs[0]), list[tuple[int, Dag]]()
     packed = [(sum(mask << size * v for v, mask in enumerate(dag)), dag) for dag in graphs]
-    covering: list[int] = []
+    coverings: dict[int, list[int]] = {}
     for edges, dag in sorted(packed, key=lambda item: -item[0].bit_count()):
+        covering = coverings.setdefault(affected_modifiers(rule, dag), [])
         if all(edges & ~other for other in covering):
             full.append((edges, dag))
             if rule.recipe(dag) != UNIDENTIFIED:

@@ -130,3 +130,17 @@ def test_a_set_is_not_ruled_out_if_a_reversal_explains_it():
 def test_a_bad_level_is_refused(alpha):
     with pytest.raises(gb.OptionError, match="alpha="):
         gb.effect_bounds(confounded(50), "t", "y", LACKING).missing_edges(alpha)
+
+
+def test_only_the_pairs_that_an_observed_set_separates_count_as_tests():
+    for seed in range(15):
+        rng, observed = np.random.default_rng(seed), list("tyabc")
+        graph = naive.random_dag(rng, [*observed, "u", "v"], 0.4)
+        graph.remove_edges_from([*graph.in_edges("t")])
+        drawn = gb.PartialGraph(graph.nodes, sure=graph.edges, uncertain=[], latent=["u", "v"])
+        result = gb.effect_bounds(naive.correlated_data(rng, observed), "t", "y", drawn)
+        separators = (
+            nx.find_minimal_d_separator(graph, a, b, restricted=set(observed) - {a, b})
+            for a, b in combinations(observed, 2)
+        )
+        assert result.missing_edges().attrs["tested"] == sum(s is not None for s in separators)

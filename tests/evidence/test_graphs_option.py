@@ -13,6 +13,7 @@ from sklearn.linear_model import LinearRegression
 
 import dowhy_graphbounds as gb
 from dowhy_graphbounds.evidence import layers, task
+from dowhy_graphbounds.evidence.scores import Scores
 from tests import naive
 from tests.evidence import naive_evidence
 
@@ -199,3 +200,53 @@ def test_what_cannot_be_scored_is_refused():
     for window in (-1, float("nan"), "10", True):
         with pytest.raises(gb.OptionError, match="window="):
             gb.BestFitting(window)
+
+
+def holds(result, truth):
+    return result.confidence_interval[0] < truth < result.confidence_interval[1]
+
+
+@pytest.mark.parametrize("n_doubtful", [0, 20])
+def test_an_edge_into_a_modifier_is_not_added_for_free(n_doubtful):
+    rng, others = np.random.default_rng(0), [f"x{at}" for at in range(n_doubtful)]
+    z, *noise = rng.normal(size=(3 + n_doubtful, 5000))
+    m, t = z + 0.5 * noise.pop(), rng.random(5000) < 1 / (1 + np.exp(2 - z))
+    y = t * (1 + 2 * m) + z + m + noise.pop()
+    data = pd.DataFrame({"z": z, "m": m, "t": t, "y": y, **dict(zip(others, noise, strict=True))})
+    doubtful = [(name, "t") for name in others]
+    graph = nx.DiGraph(["zm", "zt", "zy", "my", "ty", *doubtful])
+    model = CausalModel(data, "t", "y", graph=graph, effect_modifiers=["m"])
+    options = {"uncertain_edges": [("t", "m"), *doubtful], "graphs": "unrefuted"}
+    result = model.refute_estimate(method=METHOD, **options)
+    assert holds(result, 1) and len(result.to_frame()) == 2
+
+
+def test_columns_of_the_cluster_do_not_hide_the_confounders_of_its_rows():
+    rng, site = np.random.default_rng(0), np.repeat(np.arange(40), 100)
+    z, (a, b) = rng.normal(size=(4000, 8)), rng.normal(size=(2, 40))[:, site]
+    t, y = np.outer([0.15, 0.5], z.sum(axis=1)) + rng.normal(size=(2, 4000))
+    data = pd.DataFrame(z).assign(t=t, y=y, a=a, b=b)
+    sure = [(name, "y") for name in data if name != "y"]
+    knowledge = gb.PartialGraph(data.columns, sure=sure, uncertain=[(v, "t") for v in range(8)])
+    asked = data.assign(site=site), "t", "y", knowledge
+    assert holds(gb.effect_bounds(*asked, cluster="site", graphs="best_fitting"), 0)
+
+
+def test_a_clear_confounder_of_many_levels_is_not_scored_away():
+    rng = np.random.default_rng(0)
+    level, means = rng.integers(30, size=2000), rng.normal(size=30)
+    t, y = np.outer([0.25, 2], means[level]) + rng.normal(size=(2, 2000))
+    data = pd.DataFrame({"s": pd.Categorical(level), "t": t, "y": y})
+    knowledge = gb.PartialGraph("sty", sure=[("s", "y"), ("t", "y")], uncertain=[("s", "t")])
+    result = gb.effect_bounds(data, "t", "y", knowledge, graphs="best_fitting")
+    assert holds(result, 0) and result.lower == result.upper
+
+
+def test_the_programme_over_categories_and_splines_equals_scoring_every_graph():
+    data = rows(count=150).assign(y=lambda d: d.y + 4 * d.a**2)
+    kept = gb.effect_bounds(data, "t", "y", KNOWLEDGE, graphs="best_fitting").knowledge.graphs
+    every, expected = list(KNOWLEDGE.graphs), set()
+    for model in kept.sieve.models:
+        totals = np.array([*map(Scores(model).total, every)])
+        expected |= {every[at] for at in np.flatnonzero(totals <= totals.min() + 10)}
+    assert len(kept.sieve.models) == 2 and set(kept) == expected

@@ -8,7 +8,7 @@ import pytest
 
 import dowhy_graphbounds as gb
 from dowhy_graphbounds.data.table import Table
-from dowhy_graphbounds.evidence import parent_sets, scored
+from dowhy_graphbounds.evidence import parent_sets, scored, unrefuted
 from dowhy_graphbounds.evidence.measure import measure
 from dowhy_graphbounds.evidence.narrow import narrow
 from dowhy_graphbounds.evidence.options import BestFitting
@@ -64,6 +64,10 @@ class Case:
     def identified(self, dag):
         return naive.recipe(dag, self.treatments, "y", "optimal", self.latent) != naive.UNIDENTIFIED
 
+    def stands_in(self, fuller, dag):
+        gained = nx.descendants(fuller, "t") - nx.descendants(dag, "t")
+        return self.identified(fuller) and not gained & set(self.names.of(self.rule.modifiers))
+
     def unrefuted(self):
         dags, limits = self.dags, self.graphs.limits
         if self.graphs.exclusive:
@@ -74,10 +78,10 @@ class Case:
             def covers(fuller, dag):
                 one = fuller.number_of_edges() == dag.number_of_edges() + 1
                 free = naive.distance(base, fuller) <= naive.distance(base, dag)
-                return one and free and self.identified(fuller)
+                return one and free and self.stands_in(fuller, dag)
 
             return naive_evidence.passing_as_graphs(naive_evidence.full(dags, covers), self.data)
-        full = naive_evidence.full(dags, lambda fuller, _: self.identified(fuller))
+        full = naive_evidence.full(dags, self.stands_in)
         if not all(map(self.identified, dags)):
             return naive_evidence.passing_as_graphs(full, self.data)
         return naive_evidence.passing_in_some_order(full, dags, self.data, self.before)
@@ -163,3 +167,17 @@ def test_two_treatments_equal_enumeration(kind):
         case.check(
             case.narrowed("best_fitting"), naive_evidence.best_fitting(case.dags, case.data, 10)
         )
+
+
+@pytest.mark.parametrize("listed", [True, False])
+@pytest.mark.parametrize("kind", ["edges", "edits", "open"])
+def test_with_no_test_every_graph_has_a_stand_in_with_its_modifiers(kind, listed, monkeypatch):
+    monkeypatch.setattr(unrefuted, "_MOST_LISTED_EDGES", 99 * listed)
+    for seed in SEEDS:
+        case = Case(kind, seed + 4000)
+        case.rule = replace(case.rule, modifiers=case.modifiers)
+        case.moments = replace(case.moments, inflation=1e9)  # so that every test passes
+        kept = [case.knowledge.digraph(dag) for dag in case.narrowed("unrefuted")]
+        for dag in case.dags[:: len(case.dags) // 40 + 1]:
+            fuller = (other for other in kept if dag.edges <= other.edges)
+            assert any(case.stands_in(other, dag) for other in fuller)
