@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Real
 
@@ -152,7 +153,7 @@ def is_boundable(scorer: Scorer) -> bool:
 
 @dataclass(frozen=True)
 class Benchmarks:
-    """The strengths that covariates imply, measured in the set ``drawn`` or else the widest."""
+    """The strengths that covariates imply, the greater of those in ``drawn`` and the widest set."""
 
     scorer: Scorer
     drawn: int
@@ -174,7 +175,12 @@ class Benchmarks:
 
     def strength(self, like: Hashable, times: float) -> Strength:
         """Return what the multiple implies. If it is impossible, ``r2_outcome`` is 1 or more."""
-        of_treatment, of_outcome = self._partial_r2(like)
+        of_treatment, of_outcome = self._partial_r2(like, self.drawn)
+        if self.drawn:
+            # A set that leaves less variance gives the same confounder a greater share of it.
+            with suppress(GraphBoundsError):
+                widest = self._partial_r2(like, 0)
+                of_treatment, of_outcome = max(of_treatment, widest[0]), max(of_outcome, widest[1])
         r2_treatment, r2_outcome = times * of_treatment / (1 - of_treatment), math.inf
         if r2_treatment < 1:
             # Given the treatment, a confounder and the benchmark become dependent, by this much.
@@ -183,7 +189,7 @@ class Benchmarks:
             r2_outcome = scale * of_outcome / (1 - of_outcome)
         return Strength(r2_treatment, r2_outcome, like, float(times), self.scorer.fits is not None)
 
-    def _partial_r2(self, like: Hashable) -> tuple[float, float]:
+    def _partial_r2(self, like: Hashable, within: int) -> tuple[float, float]:
         scorer, covariates = self.scorer, self.covariates
         if like not in covariates:
             hint = did_you_mean(like, covariates) or " Name one that is, or give the two R²."
@@ -192,8 +198,8 @@ class Benchmarks:
                 f"{hint}"
             )
         bit, mask = 1 << covariates[like], scorer.adjustable
-        if self.drawn & bit:
-            mask &= self.drawn
+        if within & bit:
+            mask &= within
         scorer.score([each for each in (mask, mask ^ bit) if each not in scorer.values])
         for each in (mask, mask ^ bit):
             if math.isnan(scorer.values[each]):

@@ -80,10 +80,16 @@ class Confounders:
             study = replace(study, rule=replace(study.rule, hidden=True), solution=solution)
             widest = study.graphs.space(study.rule, study.budget.renewed()).box.widest
             if study.scorer.abilities.moments and widest & ~study.scorer.adjustable:
-                raise OptionError(
-                    f"{asked} covers the unidentified graphs too, and they adjust for columns that "
-                    "this result has not kept. Run it again with confounding=Confounding(0, 0)."
-                )
+                spare = study.evidence and study.evidence.spare
+                if not spare:
+                    raise OptionError(
+                        f"{asked} covers the unidentified graphs too, and they adjust for columns "
+                        "that this result has not kept. Run it again with "
+                        "confounding=Confounding(0, 0)."
+                    )
+                wider = replace(study.scorer, linear=spare, values=dict(study.scorer.values))
+                wider.adjustable |= widest
+                study = replace(study, scorer=wider)
         self.study, self._alpha, self._budget = study, alpha, study.budget.renewed()
         self._strength: Callable[[float, float], Strength] = Strength
         if alpha is not None:

@@ -23,6 +23,7 @@ from ..estimators.linear.shift import ShiftedShare
 from ..graphs.names import Edge
 from ..report.band import DistributionBounds, Point
 from ..report.result import EffectBounds
+from ..report.text import assumptions, describe_class
 from ..search.problem import Search
 from .bounds import ask
 from .options import ALL_UNITS, ONLY_IF_SLOW, TREATED
@@ -122,6 +123,7 @@ def distribution_bounds(
         results = [_by_indicator(request, threshold) for threshold in grid]
         points = [_point(y, result) for y, result in zip(grid, results, strict=True)]
         method = f"The indicator of each threshold is fitted by {results[0].estimator}."
+    notes = dict.fromkeys(note for result in results for note in result.notes)
     return DistributionBounds(
         points=tuple(points),
         treatments=query.treatments,
@@ -130,7 +132,9 @@ def distribution_bounds(
         confidence_level=request.options.confidence_level,
         unidentified=results[0].unidentified,
         failures=list(dict.fromkeys(failure for result in results for failure in result.failures)),
-        notes=(method, *dict.fromkeys(note for result in results for note in result.notes)),
+        notes=(method, *notes, assumptions(results[0])),
+        scope=describe_class(request.knowledge, identified=results[0].unidentified),
+        drawn_unidentified=results[0]._drawn_unidentified,
     )
 
 

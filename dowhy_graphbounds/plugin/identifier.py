@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import os
+import traceback
 import warnings
 from collections.abc import Hashable, Sequence
+from itertools import takewhile
 from typing import Any
 
 import networkx as nx
@@ -123,9 +126,16 @@ class GraphUncertaintyIdentifier:
             valid, proven = masks[0], True
         else:
             valid, proven = always_valid_set(graphs, rule, masks, list(witnesses.values()))
-        return build_estimand(
+        estimand = build_estimand(
             self, knowledge, treatments, outcomes, witnesses, complete, valid, proven
         )
+        if first == UNIDENTIFIED:
+            _warn(
+                estimand,
+                "The graph as drawn is unidentified: no observed set is valid in it. These sets, "
+                "the default too, hold only if the drawing is wrong.",
+            )
+        return estimand
 
 
 def _with_latent_nodes(
@@ -171,11 +181,19 @@ def _warn_of_modifiers(
         if name in names and may_descend(knowledge.graphs, treatments, names.index(name, ""))
     ]
     if late:
-        warning = (
+        _warn(
+            estimand,
             f"DoWhy's estimate_effect will also condition on {listed(late)}, taken from the "
             "model's graph as an effect modifier. The treatment may affect that, and then the "
             "estimate is biased whatever the set. Pass "
-            f"effect_modifiers={[name for name in modifiers if name not in late]!r} to it."
+            f"effect_modifiers={[name for name in modifiers if name not in late]!r} to it.",
         )
-        estimand._opening.insert(0, warning)
-        warnings.warn(warning, stacklevel=5)
+
+
+def _warn(estimand: UncertainEstimand, warning: str) -> None:
+    """Open the estimand's text with a warning, and raise it at the line that called the package."""
+    estimand._opening.insert(0, warning)
+    folder = os.path.dirname(__file__)
+    frames = reversed(traceback.extract_stack())
+    inside = sum(1 for _ in takewhile(lambda frame: frame.filename.startswith(folder), frames))
+    warnings.warn(warning, stacklevel=inside + 1)

@@ -36,7 +36,7 @@ class DistributionBounds:
     """Bounds on P(outcome <= y | do(treatments = treatment_value)) at each threshold y.
 
     The bounds are pointwise: different graphs may attain them at different thresholds.
-    ``unidentified`` and ``failures`` are as in `EffectBounds`.
+    ``unidentified`` and ``failures`` are as in `EffectBounds`, and ``scope`` words the class.
     """
 
     points: tuple[Point, ...]
@@ -47,6 +47,8 @@ class DistributionBounds:
     unidentified: bool
     failures: list[Failure]
     notes: tuple[str, ...]
+    scope: str = "graph of the class"
+    drawn_unidentified: bool = False
 
     @property
     def thresholds(self) -> np.ndarray:
@@ -66,7 +68,8 @@ class DistributionBounds:
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each threshold; ``estimate`` is that of the graph as drawn."""
-        return pd.DataFrame([point[:-2] for point in self.points], columns=Point._fields[:-2])
+        frame = pd.DataFrame([point[:-2] for point in self.points], columns=Point._fields[:-2])
+        return frame.assign(unidentified=self.unidentified)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as data that ``json.dumps`` takes."""
@@ -77,24 +80,32 @@ class DistributionBounds:
         values = values_text(self.treatment_value)
         widest = max(self.points, key=lambda point: point.upper - point.lower)
         proven = sum(point.exact for point in self.points)
-        status = "They are exact."
+        status = f"They are exact, over every {self.scope}."
         if not self.exact:
             status = (
-                f"They are exact at {proven}; the rest are inner bounds, and may be too narrow."
+                f"Over every {self.scope}, they are exact at {proven}; the rest are inner bounds, "
+                "and may be too narrow."
             )
+        finding = (
+            f"The graph matters most at y = {number(widest.threshold)}, where the probability "
+            f"lies in [{widest.lower:.3f}, {widest.upper:.3f}]."
+        )
+        if self.drawn_unidentified:
+            finding = "The graph as drawn is unidentified, so nothing was learnt about it."
+        elif self.exact and widest.lower == widest.upper:
+            finding = "Every graph gives the same fit, so nothing was learnt about a wrong graph."
         opening = "These bounds cover only the identified graphs; the class has others."
         return [
             *[opening] * self.unidentified,
             f"Pointwise bounds on P({self.outcome} <= y | do({listed(self.treatments)} = {values}))"
             f" at {counted(len(self.points), 'threshold')}. {status}",
-            f"The graph matters most at y = {number(widest.threshold)}, where the probability "
-            f"lies in [{widest.lower:.3f}, {widest.upper:.3f}].",
+            finding,
             *(f"{counted(len(self.failures), 'fit')} failed: {f.error}" for f in self.failures[:1]),
             *self.notes,
         ]
 
     def summary(self) -> str:
-        frame = self.to_frame()
+        frame = self.to_frame().drop(columns="unidentified")
         frame = frame.loc[:, [not math.isnan(frame[name].astype(float).max()) for name in frame]]
         table = frame.to_string(index=False, float_format=number)
         return "\n".join([*map(wrapped, self.sentences()), "", table])

@@ -79,7 +79,8 @@ def advice(result: EffectBounds) -> list[str]:
     if result.confounding is not None and result._run.get("graphs", "all") != "all":
         return [
             "The data ruled graphs out as if nothing were hidden. A confounder that is strong "
-            "enough to show in them can rule out the right one; graphs='all' cannot."
+            "enough to show in them can rule out the right one; graphs='all' cannot. The stated "
+            "shares refer to the sets of the graphs that are kept."
         ]
     hint = "To see how much hidden confounding would overturn this, call robustness_value()."
     return [hint] * (result.confounding is None and result._run.get("boundable", False))

@@ -40,7 +40,8 @@ def evidence_notes(
     if isinstance(study.graphs, Kept):
         notes += filter(None, [study.graphs.caution])
     elif low < high:
-        notes += _valid_set(study, names, interval, show)
+        if study.strength is None:  # with a hidden confounder, no observed set is valid
+            notes += _valid_set(study, names, interval, show)
         notes += _contradicted(study, names, witnesses)
     return [*notes, *_missing_edge(study, names, interval, show)]
 

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 
 from ..graphs.classes.partial import PartialGraph
 from ..phrases import counted, listed, number_format
+from ..phrases import number as number_text
 from . import text
 from .edge_groups import UNDIRECTED, edge_groups, marked_edges, stand_ins
 
@@ -56,7 +57,7 @@ def distribution_html(band: DistributionBounds) -> str:
     cautions, sentences = sentences[: band.unidentified], sentences[band.unidentified :]
     rows = [
         [
-            f"{point.threshold:.6g}",
+            number_text(point.threshold, 6),
             *("" if math.isnan(number) else f"{number:.3f}" for number in point[1:6]),
             "yes" if point.exact else "no",
         ]

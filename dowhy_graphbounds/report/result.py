@@ -234,7 +234,8 @@ class EffectBounds(CausalRefutation):
         changes = tuple(edits_between(study.reference, bound.dag, names))
         graph = self.knowledge.digraph(bound.dag)
         frame = tables.steps_frame(taken)
-        return Breakdown(len(changes), graph, bound.value, changes, threshold, exact, frame)
+        hidden = self.confounding is not None
+        return Breakdown(len(changes), graph, bound.value, changes, threshold, exact, frame, hidden)
 
     def missing_edges(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the independences of the drawn graph that the data reject.

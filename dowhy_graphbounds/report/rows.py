@@ -58,10 +58,12 @@ class Breakdown:
     threshold: float
     exact: bool
     bounds: pd.DataFrame = field(repr=False)
+    confounded: bool = False
 
     def __str__(self) -> str:
         count = counted(self.edits, "edit")
         when = f" when {conditions(self.changes)}" if self.changes else " with no edit"
+        when += ", given hidden confounding of the stated strength" * self.confounded
         proof = "" if self.exact else " Fewer may do: the search was not exhaustive."
         effect = f"the estimate is {number(self.effect, 3)}{when}"
         return f"It takes {count} to reach {number(self.threshold, 6)}: {effect}.{proof}"

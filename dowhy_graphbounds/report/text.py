@@ -120,26 +120,34 @@ def fine_print(result: EffectBounds) -> list[str]:
     chosen = "the parents of the treatment" if result.adjustment == "parent" else "the optimal set"
     if result.knowledge.marks:
         chosen = "a set that meets the generalised adjustment criterion, one for all if possible"
-    weights, cluster = result._run.get("weights"), result._run.get("cluster")
+    weights = result._run.get("weights")
     weighted = "" if weights is None else f" with the weights in {weights}"
-    rows = "rows" if cluster is None else f"{result._run['clusters']:,} clusters in {cluster}"
     work = counted(result.n_evaluations, "evaluation")
     return [
         f"{_query(result)}, estimated by {result.estimator}{weighted}. Each graph adjusts for "
         f"{chosen}.",
         f"The bounds were found by {result._method} in {work}.",
         *result.notes,
-        f"This assumes that the true graph is among those considered, that "
-        f"{confounding.assumption(result)}, that the {rows} are independent of one another, and "
-        "that the estimator's model is right.",
+        assumptions(result),
         *confounding.advice(result),
     ]
+
+
+def assumptions(result: EffectBounds) -> str:
+    cluster = result._run.get("cluster")
+    rows = "rows" if cluster is None else f"{result._run['clusters']:,} clusters in {cluster}"
+    return (
+        "This assumes that the true graph is among those considered, that "
+        f"{confounding.assumption(result)}, that the {rows} are independent of one another, and "
+        "that the estimator's model is right."
+    )
 
 
 def unreached(result: EffectBounds, threshold: float) -> str:
     """Say what a proof that no graph reaches ``threshold`` leaves out, if anything."""
     kept = result.knowledge.graphs.conditions(result.knowledge.names)
-    if not (result.unidentified or result._drawn_unidentified or kept):
+    narrowed = result._run.get("graphs", "all") != "all"
+    if not (result.unidentified or result._drawn_unidentified or kept or narrowed):
         return ""
     scope = describe_class(result.knowledge, identified=result.unidentified)
     return (

@@ -354,3 +354,37 @@ def test_a_class_that_the_data_narrow_gets_the_joint_bounds_of_its_own_sets(grap
     result = bounds(data, knowledge, graphs=graphs, confounding=HIDDEN)
     assert result.exact and result.new_effect == pytest.approx(looped_bounds(fits))
     assert plain.robustness_value(3) == pytest.approx(looped_robustness(fits, 3))
+
+
+@pytest.mark.parametrize(("omitted", "graphs"), [(0.5, "all"), (0.0, "unrefuted")])
+def test_a_benchmark_covers_its_twin_where_the_drawn_set_is_not_the_one_used(omitted, graphs):
+    z, w, u, e, f = np.random.default_rng(0).normal(size=(5, 20000))
+    t, y = z + u + omitted * w + 2 * e, z + u + 6 * w + f
+    result = gb.effect_bounds(
+        pd.DataFrame({"z": z, "w": w, "t": t, "y": y}),
+        "t",
+        "y",
+        "dag { z -> t -> y; {z w} -> y }",
+        uncertain_edges=[("w", "t")],
+        graphs=graphs,
+        confounding=gb.Confounding(like="z", times=1.5),
+    )
+    assert result.confidence_interval[0] < 0 < result.confidence_interval[1]
+
+
+def test_no_sentence_forgets_the_stated_confounding():
+    data = wide_data(9, 2)
+    result = bounds(data, confounders(data), confounding=HIDDEN)
+    assert "is valid in every graph" not in " ".join(str(result).split())
+    assert "hidden confounding" in str(result.breakdown(result.lower))
+
+
+@pytest.mark.parametrize("alpha", [None, 0.05])
+def test_the_robustness_value_reaches_columns_that_only_unidentified_graphs_adjust_for(alpha):
+    z, e, f = np.random.default_rng(0).normal(size=(3, 500))
+    data = pd.DataFrame({"z": z, "t": z + e, "y": e - z + f})
+    plain, hidden = (
+        gb.effect_bounds(data, "t", "y", "pag { z @-@ t @-@ y @-@ z }", confounding=strength)
+        for strength in (None, gb.Confounding(0, 0))
+    )
+    assert plain.robustness_value(2, alpha) == pytest.approx(hidden.robustness_value(2, alpha))

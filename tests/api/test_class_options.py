@@ -110,3 +110,21 @@ def test_money_prints_in_full(data):
 def test_a_models_dagitty_positions_reach_the_plots(data):
     text = 'dag {\nt [exposure,pos="0,1"]\ny [outcome,pos="2,1"]\na [pos="1,0"]\na -> t\nt -> y\n}'
     assert refute(data, text).knowledge.positions == {"t": (0, -1), "y": (2, -1), "a": (1, 0)}
+
+
+def test_a_distribution_names_its_class_and_says_when_nothing_was_learnt(data):
+    def band(graph, **options):
+        found = gb.distribution_bounds(data, "t", "y", graph, thresholds=[0], **options)
+        return " ".join(found.summary().split()), found.to_frame()
+
+    text, _ = band(DRAWN, max_edits=1)
+    assert "1 wrong edge in which some path leads from t to y" in text and "independent" in text
+    assert "nothing was learnt about a wrong graph" in band(DRAWN)[0]
+    text, frame = band("dag { u [latent] u -> t -> y; u -> y }", max_edits=1)
+    assert "as drawn is unidentified" in text and frame.unidentified.all()
+
+
+def test_an_empty_breakdown_over_a_narrowed_class_says_so(data):
+    result = refute(data, uncertain_edges=[("a", "t")], graphs="unrefuted")
+    with pytest.warns(UserWarning, match="Other graphs were left out"):
+        assert result.breakdown(99) is None

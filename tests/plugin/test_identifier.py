@@ -81,3 +81,11 @@ def test_a_misspelt_node_is_not_taken_for_a_latent_one():
     model = model_of(naive.correlated_data(np.random.default_rng(0), NODES))
     with pytest.raises(gb.KnowledgeError, match=r"'aa' .* Did you mean 'a'"):
         model.identify_effect(method_name=METHOD, knowledge="dag { aa -> t -> y; aa -> y }")
+
+
+@pytest.mark.filterwarnings("ignore:.*assumed unobserved")
+def test_sets_that_need_the_drawing_to_be_wrong_come_with_a_warning():
+    model = model_of(naive.correlated_data(np.random.default_rng(0), "ty"), ["ut", "uy", "ty"])
+    with pytest.warns(UserWarning, match="as drawn is unidentified") as caught:
+        estimand = model.identify_effect(method_name=METHOD)
+    assert str(estimand).startswith("The graph as drawn") and caught[-1].filename == __file__
