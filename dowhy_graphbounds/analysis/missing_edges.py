@@ -135,7 +135,10 @@ def find_missing(study: Study, alpha: float, *, fit: bool, all_pairs: bool = Tru
 
     edges = [
         max(
-            (MissingEdge(*way, *test, r, values[r]) for way, r in zip(ways, recipes, strict=True)),
+            (
+                MissingEdge(s, t, *test, r, values[r])
+                for (s, t), r in zip(ways, recipes, strict=True)
+            ),
             key=size,
         )
         for ways, recipes, test in rejected
@@ -146,7 +149,7 @@ def find_missing(study: Study, alpha: float, *, fit: bool, all_pairs: bool = Tru
 
 def effects(study: Study, recipes: Sequence[Recipe], *, fit: bool) -> list[float]:
     """Return the estimates of recipes that need not be of the class; nan where there is none."""
-    scorer, spare = study.scorer, study.evidence and study.evidence.spare
+    scorer, spare = study.scorer, study.evidence.spare if study.evidence else None
     new = [r for r in recipes if r != UNIDENTIFIED and r not in scorer.values]
     values: dict[Recipe, float] = {}
     if spare is not None and (masks := list(filter(is_set, new))):

@@ -90,8 +90,8 @@ class Goal:
         source, target = addable(self.full_in, dag)[0]
         if left.possible[target] >> source & 1:
             return source, target, True
-        graphs = (union(graph, self.dags.before) for graph in (left.sure, left.possible))
-        return link(*graphs, 1 << target, source)
+        sure, possible = (union(graph, self.dags.before) for graph in (left.sure, left.possible))
+        return link(sure, possible, 1 << target, source)
 
     def find(self, programme: Programme | None) -> Dag | None:
         leaves = self.leaves(

@@ -70,7 +70,7 @@ class Choices:
         if not any(need) and not any(ban):
             return self
         if self.greedy:
-            more, fewer = ([part.local(mask) for mask in masks] for masks in (need, ban))
+            more, fewer = (np.array([*map(part.local, masks)]) for masks in (need, ban))
             options = replace(options, need=options.need | more, ban=options.ban | fewer)
         else:
             more, fewer = (np.array(masks, parents.dtype)[options.owner] for masks in (need, ban))

@@ -23,7 +23,7 @@ def curved_nodes(moments: Moments) -> int:
     shares, left = _spline_shares(moments)
     curves = np.array(moments.curves)[:, None].clip(min=1)
     p_values = _p_values(moments, shares, curves, left - curves)
-    tests = max(np.count_nonzero(shares), 1)
+    tests = max(int(np.count_nonzero(shares)), 1)
     return sum(
         1 << node for node in np.flatnonzero((p_values < ALPHA / tests).any(axis=1)).tolist()
     )

@@ -64,7 +64,7 @@ def grow(
         raise TooLarge
     layers, count = [Layer(np.zeros(1, np.int64), np.zeros(1), np.zeros(1, np.int64))], 0
     for depth in range(size):
-        layer, reached, costs = layers[-1], [], []
+        layer, reached, costs = layers[-1], list[Ints](), list[Floats]()
         count += len(layer.states)
         # Layers widen up to the middle, so a lattice that will not fit can be given up early.
         expected = count + len(layer.states) * max(size - 2 * depth, 0)

@@ -98,12 +98,12 @@ def _moments(
             values -= origin
             yield rows, values
 
-    gram, sums = 0.0, 0.0
+    gram, sums = np.zeros((sum(sizes),) * 2), np.zeros(sum(sizes))
     for rows, values in chunks():
-        sums = sums + (values.sum(axis=1) if weights is None else values @ weights[rows])
+        sums += values.sum(axis=1) if weights is None else values @ weights[rows]
         if weights is not None:
             values *= np.sqrt(weights[rows])
-        gram = gram + values @ values.T
+        gram += values @ values.T
     mean = sums / table.n_rows
     covariance = gram / table.n_rows - np.outer(mean, mean)
     if not np.isfinite(covariance).all():

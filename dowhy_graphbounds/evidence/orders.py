@@ -110,7 +110,7 @@ class OrderSearch:
         """Yield the orders in which ``node`` alone has moved."""
         start = ordering.nodes.index(node)
         for step in (-1, 1):
-            nodes, costs, parents = map(list, (ordering.nodes, ordering.costs, ordering.parents))
+            nodes, costs, parents = [*ordering.nodes], [*ordering.costs], [*ordering.parents]
             at = start - (step < 0)
             earlier = self.part.outside | mask_of(nodes[: max(at, 0)])
             while 0 <= at < len(nodes) - 1 and not self.dags.order[nodes[at + 1]] >> nodes[at] & 1:
@@ -120,7 +120,7 @@ class OrderSearch:
                 hint = parents[at] | (1 << first) * (parents[at + 1] >> second & 1)
                 behind = self.place(second, earlier | 1 << first, hint)
                 nodes[at : at + 2] = first, second
-                costs[at : at + 2], parents[at : at + 2] = zip(ahead, behind, strict=True)
+                (costs[at], parents[at]), (costs[at + 1], parents[at + 1]) = ahead, behind
                 yield Ordering(tuple(nodes), tuple(costs), tuple(parents))
                 earlier ^= 1 << (first if step > 0 else nodes[at - 1])
                 at += step

@@ -135,7 +135,7 @@ def _group_table(options: Options, group: list[int]) -> tuple[list[Ints], Floats
     """
 
     def packed(masks: Ints) -> Ints:
-        return sum((masks >> node & 1) << at for at, node in enumerate(group))
+        return sum(((masks >> node & 1) << at for at, node in enumerate(group)), 0 * masks)
 
     own = [np.arange(*options.starts[node : node + 2]) for node in group]
     kept, starts = np.concatenate(own), np.cumsum([0, *map(len, own)])

@@ -112,7 +112,7 @@ def _among_orders(task: Task, tests: Tests) -> tuple[Kept, bool] | None:
     tests = replace(tests, nodes=tests.nodes & ~fixed)
     if task.solved(sieve := FullOrders(left, tests)):
         found = next(sieve.graphs(left, task.half() if tests.nodes else Budget()), None)
-        return found and (_kept(task, left, sieve), bool(tests.nodes))
+        return None if found is None else (_kept(task, left, sieve), bool(tests.nodes))
     if not tests.nodes:
         task.notes.append("There were too many causal orders to leave out every such graph.")
         return _kept(task, left, None), False
