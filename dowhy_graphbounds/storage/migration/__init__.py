@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 import sys
 from contextlib import suppress
-from dataclasses import fields, replace
+from dataclasses import MISSING, fields, replace
 from types import ModuleType
 from typing import Any
 
@@ -31,7 +31,7 @@ _MODIFIER_NOTE = (
 
 def register() -> None:
     """Let a plain ``pickle.load`` open format 1."""
-    gone = {
+    gone: dict[str, dict[str, type]] = {
         "graphs.partial": {"PartialGraph": PartialGraph},
         "graphs.dag_class": {"DagClass": Record, "EditLimit": Record},
     }
@@ -39,7 +39,7 @@ def register() -> None:
         module = sys.modules[f"{PACKAGE}.{path}"] = ModuleType(f"{PACKAGE}.{path}")
         vars(module).update(classes)
     PartialGraph.__setstate__ = _set_graph  # type: ignore[attr-defined]
-    EffectBounds.__setstate__ = _set_result  # type: ignore[attr-defined]
+    EffectBounds.__setstate__ = _set_result
 
 
 def _set_graph(graph: PartialGraph, state: dict[str, Any]) -> None:
@@ -56,9 +56,12 @@ def _set_graph(graph: PartialGraph, state: dict[str, Any]) -> None:
 
 
 def _set_result(result: EffectBounds, state: dict[str, Any]) -> None:
-    later = [field for field in fields(result) if callable(field.default_factory)]
-    vars(result).update({field.name: field.default_factory() for field in later}, **state)  # type: ignore[misc]
-    if vars(result).pop("format", None) is None:
+    held = result.__dict__
+    for field in fields(result):
+        if field.default_factory is not MISSING:
+            held[field.name] = field.default_factory()
+    held.update(state)
+    if held.pop("format", None) is None:
         return
     result._answers = {key: pd.DataFrame(columns) for key, columns in state["_answers"].items()}
     influence = result._answers.pop("influence", None)
