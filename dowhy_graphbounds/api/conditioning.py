@@ -12,6 +12,7 @@ from collections.abc import Sequence
 
 from ..data.query import Name
 from ..errors import EstimatorError, KnowledgeError
+from ..estimators.dowhy.settings import EstimateSettings
 from ..graphs.adjustment.descent import edges_to_forbid, may_all_descend, may_descend
 from ..graphs.bits import reach
 from ..graphs.names import arrow
@@ -20,17 +21,35 @@ from .doubt import Doubt
 
 
 class Conditioning:
-    """Checks variables one by one. ``doubt`` narrows as it goes, and ``notes`` grows."""
+    """``doubt`` narrows as variables are checked, and ``notes`` grows."""
 
     def __init__(
         self, doubt: Doubt, treatments: Sequence[Name], outcomes: Sequence[Name], notes: list[str]
     ) -> None:
-        self.doubt, self._notes = doubt, notes
+        self.doubt, self._notes = doubt.with_pretreatment((*treatments, *outcomes)), notes
         self._treatments, self._outcomes = treatments, outcomes
         self._names = doubt.knowledge.names
         self._sources = self._names.mask(treatments, "the treatments")
 
-    def require(self, name: Name, why: str) -> None:
+    def check(
+        self,
+        modifiers: Sequence[Name],
+        subgroup: Sequence[Name],
+        matched: Sequence[Name],
+        settings: EstimateSettings | None,
+    ) -> tuple[Name, ...]:
+        """Check all that the fits condition on, and return the modifiers that can be such."""
+        usable = tuple(n for n in modifiers if n not in (*self._treatments, *self._outcomes))
+        self._check_observed(list(dict.fromkeys((*usable, *subgroup, *matched))))
+        for name in subgroup:
+            self._require(name, "which defines the subgroup")
+        for name in matched:
+            self._require(name, "on which the estimator matches exactly")
+        if settings is not None and settings.needs_modifiers:
+            self._require_one(usable, settings.label)
+        return usable
+
+    def _require(self, name: Name, why: str) -> None:
         """See to it that the treatment affects ``name`` in no graph."""
         if name in (*self._treatments, *self._outcomes):
             raise KnowledgeError(
@@ -44,7 +63,7 @@ class Conditioning:
                 f"not causal. {self._mend([name])}"
             )
 
-    def require_one(self, modifiers: Sequence[Name], label: str) -> None:
+    def _require_one(self, modifiers: Sequence[Name], label: str) -> None:
         """See to it that in every graph some of the ``modifiers`` is left."""
         if not modifiers or not all(name in self._names for name in modifiers):
             return
@@ -58,7 +77,7 @@ class Conditioning:
                 f"{listed(modifiers)}. {self._mend(modifiers)}"
             )
 
-    def check_observed(self, names: Sequence[Name]) -> None:
+    def _check_observed(self, names: Sequence[Name]) -> None:
         """Refuse latent variables, and note those of which the graph says nothing."""
         for name in set(names) & set(self.doubt.knowledge.latent):
             raise KnowledgeError(

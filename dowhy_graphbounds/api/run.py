@@ -58,14 +58,17 @@ def prepare(request: Request) -> tuple[Request, Problem]:
         cache_dir=options.cache_dir,
         seed=options.random_seed,
     )
-    spare = moments and spare_estimator(estimator, table, variables, scorer.adjustable)
+    evidence = None
+    if moments is not None:
+        spare = spare_estimator(estimator, table, variables, scorer.adjustable)
+        evidence = Evidence(moments, request.drawn, spare)
     request = replace(
         request,
         knowledge=knowledge.with_graphs(kept.graphs),
         notes=(*request.notes, *kept.notes),
         level=kept.level,
         tested=kept.tested,
-        evidence=moments and Evidence(moments, request.drawn, spare),
+        evidence=evidence,
     )
     return request, Problem(space, scorer, seed=options.random_seed)
 

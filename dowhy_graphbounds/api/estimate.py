@@ -1,0 +1,92 @@
+"""What a request takes over from the analyst's DoWhy estimate."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from dowhy.causal_estimator import CausalEstimate
+
+from ..data.query import Name, Query
+from ..data.table import Table
+from ..errors import EstimatorError, OptionError
+from ..estimators.dowhy.settings import EstimateSettings, describe
+from ..phrases import listed
+from .options import Options, is_default
+from .variables import Owners, nodes_of
+
+
+def settings_of(
+    estimator: Any, treatments: tuple[Name, ...], outcomes: tuple[Name, ...], owners: Owners
+) -> EstimateSettings | None:
+    settings = describe(estimator) if isinstance(estimator, CausalEstimate) else estimator
+    if not isinstance(settings, EstimateSettings):
+        return None
+    if settings.treatments != treatments or settings.outcome not in outcomes:
+        raise EstimatorError(
+            f"the estimate is of the effect of {listed(settings.treatments)} on "
+            f"{settings.outcome}, not of {listed(treatments)} on {listed(outcomes)}. Pass an "
+            "estimate of that effect."
+        )
+    if np.size(settings.treatment_value) > len(treatments):
+        raise EstimatorError(
+            f"the estimate has several treatment values, {settings.treatment_value!r}, and so is "
+            "several effects. Make one estimate for each value."
+        )
+    modifiers, omitted = (
+        nodes_of(n, owners) for n in (settings.modifiers, settings.omits_main_effects)
+    )
+    return replace(settings, modifiers=tuple(modifiers), omits_main_effects=tuple(omitted))
+
+
+def values_and_units(
+    options: Options, settings: EstimateSettings | None, estimate: Any, notes: list[str]
+) -> list[Any]:
+    """Return the control value, treatment value and target units: as passed, or the estimate's."""
+    passed = options.control_value, options.treatment_value, options.target_units
+    source, units = settings or estimate, "ate"
+    if estimate is not None:
+        source, units = estimate, estimate.params.get("target_units", "ate")
+    elif settings is not None and not settings.ignores_units:
+        units = settings.target_units
+    elif settings is not None and is_default(options.target_units):
+        notes.append(
+            f"DoWhy's {settings.label} ignores the estimate's target_units and averages over "
+            "all rows, and so do these bounds. Pass target_units here to bound that effect."
+        )
+    values = (source.control_value, source.treatment_value) if source else (0, 1)
+    return [i if is_default(p) else p for p, i in zip(passed, (*values, units), strict=True)]
+
+
+def asks_the_same(settings: EstimateSettings, table: Table, query: Query, target: Any) -> bool:
+    """Say whether the estimate's value answers this query, and so may stand beside its bounds."""
+    own = "ate" if settings.ignores_units else settings.target_units
+    try:
+        values = table.code_values(
+            query.treatments, settings.control_value, settings.treatment_value
+        )
+    except OptionError:
+        return False  # its values name no two levels, and others were passed
+    return (
+        settings.outcome == query.outcome
+        and query.scale == "difference"
+        and table.weights is None
+        and values[:2] == (query.control, query.treated)
+        and (target is own or (isinstance(target, str) and isinstance(own, str) and target == own))
+    )
+
+
+def coded_alike(
+    data: pd.DataFrame, settings: EstimateSettings, columns: Collection[Name], notes: list[str]
+) -> pd.DataFrame:
+    """Return the data with those of the ``columns`` as categories that DoWhy takes for such."""
+    if coded := [name for name in settings.categorical(data) if name in columns]:
+        notes.append(
+            f"As in DoWhy, the numbers in {listed(coded)} are taken as categories, because their "
+            "dtype is object. Use pd.to_numeric if they are quantities."
+        )
+        return data.astype(dict.fromkeys(coded, "category"))
+    return data
