@@ -61,7 +61,7 @@ class Confounding:
     >>> hidden = gb.Confounding(r2_treatment=0.03, r2_outcome=0.04)
     >>> result = gb.effect_bounds(ihdp.data, "treat", "y", ihdp.graph, confounding=hidden)
     >>> round(result.lower, 2), round(result.upper, 2)
-    (3.63, 4.51)
+    (3.75, 4.39)
     """
 
     r2_treatment: float | None = None

@@ -31,6 +31,8 @@ def again(value):
 @pytest.mark.parametrize("name", CASES)
 def test_it_pickles_whole_and_names_no_class(name):
     value = CASES[name]()
+    if isinstance(value, Exception):
+        value.with_traceback(None)  # once Dask is imported, it has tracebacks pickled too
     stored = pickle.dumps(value)
     assert named_classes(stored) <= {"dowhy_graphbounds.storage", "dowhy_graphbounds.errors"}
     # Twice, since a study that was never unpacked is stored again as it is.
