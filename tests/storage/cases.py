@@ -17,8 +17,8 @@ OLDER = """
     linear_latent linear_mean linear_modifier linear_numbered linear_subgroup_function
     linear_treatments outcomes regressor regressor_pipeline regressor_code mlp dowhy_glm_modifier
     dowhy_weighting econml_dml distribution graph_narrowed graph_discovered identifier estimand
-    settings_lagrangian record_breakdown record_edits record_failures record_points error_option
-    dataset_simulation dataset_ihdp
+    settings_lagrangian settings_dp_dag record_breakdown record_edits record_failures record_points
+    error_option dataset_simulation dataset_ihdp
 """
 
 
@@ -73,6 +73,9 @@ def cases():
         ),
         "own_estimator": lambda: bounds(estimator=Slope(), confidence_level=None, **FEW),
         "linear_unrefuted": lambda: bounds(free, graphs="unrefuted"),
+        "linear_unrefuted_orders": lambda: bounds(
+            gb.PartialGraph("tyab", forbidden=[("a", "b"), ("b", "a")]), graphs="unrefuted"
+        ),
         "linear_unrefuted_edits": lambda: bounds(make.DRAWN, max_edits=2, graphs="unrefuted"),
         "linear_best_fitting": lambda: bounds(free, graphs=gb.BestFitting(window=6)),
         "linear_best_optimal": lambda: bounds(free, graphs="best_fitting", adjustment="optimal"),
@@ -85,6 +88,7 @@ def cases():
             free, estimator=LinearRegression(), graphs="unrefuted", confidence_level=None
         ),
         "graph_kept": lambda: bounds(free, graphs="best_fitting").knowledge,
+        "record_fit": lambda: gb.Fit(2.0, means=(1.0, 3.0), error=0.5),
         "settings_confounding": lambda: gb.Confounding(like="a", times=2),
         "settings_best_fitting": lambda: gb.BestFitting(window=6),
         "settings_doubly_robust": lambda: gb.DoublyRobust(n_folds=3, clip=0.02),
@@ -93,7 +97,9 @@ def cases():
 
 def answers(value):
     """What `make.answers` gives, and what that version could not be asked."""
-    if isinstance(value, gb.DoublyRobust | gb.Confounding | gb.BestFitting | gb.Lagrangian):
+    if isinstance(
+        value, gb.DoublyRobust | gb.Confounding | gb.BestFitting | gb.Lagrangian | gb.DpDag | gb.Fit
+    ):
         return vars(value)
     said = make.answers(value)
     if isinstance(value, gb.EffectBounds):

@@ -1,0 +1,36 @@
+"""What version 0.2.0 stored opens whole, and gives the answers that it gave then."""
+
+import json
+import pickle
+import sys
+import zipfile
+
+import pytest
+
+from dowhy_graphbounds.storage.tags import TAGS
+from tests.storage.answers import assert_same
+from tests.storage.cases import answers
+from tests.storage.first_release.make import plain
+from tests.storage.second_release.make import ARCHIVE
+
+with zipfile.ZipFile(ARCHIVE) as archive:
+    FILES = {name: archive.read(name) for name in archive.namelist()}
+NAMES = [name.removesuffix(".json") for name in FILES if name.endswith(".json")]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", NAMES)
+def test_it_gives_the_answers_that_it_gave(name):
+    stored = FILES[f"{name}.pickle"]
+    foreign = (b"sklearn", b"sympy", b"dowhy.causal_estimators", b"cloudpickle")
+    if sys.version_info[:2] != (3, 11) and any(library in stored for library in foreign):
+        pytest.skip("it holds objects of the pinned libraries")
+    assert_same(plain(answers(pickle.loads(stored))), json.loads(FILES[f"{name}.json"]))
+
+
+def test_every_tag_is_pinned():
+    everything = b"".join(FILES[f"{name}.pickle"] for name in NAMES)
+    # A short text is pickled as its length and then its letters.
+    unpinned = [tag for tag in TAGS if bytes([len(tag)]) + tag.encode() not in everything]
+    # Only a class of graphs that a user wrote is kept as a part.
+    assert [tag for tag in unpinned if tag != "part" and "format 1" not in tag] == []
