@@ -1,6 +1,6 @@
 """Coverage and width of the 95% interval when the data may rule graphs out.
 
-    python -m benchmarks.narrowing [--quick] [--jobs 2] [a | b | assumptions | large | scale ...]
+    python -m benchmarks.narrowing [--quick] [--jobs 2] [PART ...]
 
 a
     The design of Chang, Guo and Malinsky, "Post-selection inference for causal effects after causal
@@ -8,6 +8,8 @@ a
     weights of either sign between 0.5 and 1, each node's divided by the root of 1 plus their sum of
     squares, unit Gaussian noise, 500 rows, and tiers of 3, 5 and 2 nodes. The effect is that of the
     sixth node on the tenth.
+windows
+    The same at degree 7, with other windows than 10.
 b
     `datasets.simulate` with 6, 9 or 12 nodes and 5,000 rows, with half of the edges and non-edges
     known, or nothing.
@@ -93,12 +95,17 @@ def compare(data, treatment, outcome, knowledge, truth, graph=None, **more):
     return row
 
 
-def design_a(degree, seed):
+def design_a(degree, seed, window=None):
     rng = np.random.default_rng([1, degree, seed])
     weights = linear_model(rng, 10, degree)
     knowledge = gb.PartialGraph(range(10), tiers=[range(3), range(3, 8), range(8, 10)])
     truth, graph = total_effect(weights, 5, 9), nx.DiGraph(weights != 0)
-    return compare(rows_of(rng, weights, 500), 5, 9, knowledge, truth, graph)
+    data = rows_of(rng, weights, 500)
+    if window is None:
+        return compare(data, 5, 9, knowledge, truth, graph)
+    result = gb.effect_bounds(data, 5, 9, knowledge, graphs=gb.BestFitting(window))
+    low, high = result.confidence_interval
+    return {"coverage": low - 1e-9 <= truth <= high + 1e-9, "width": high - low}
 
 
 def design_b(known, seed):
@@ -172,7 +179,9 @@ def scale(**case):
 
 def main():
     made = parser(__doc__)
-    made.add_argument("parts", nargs="*", default=["a", "b", "assumptions", "large", "scale"])
+    made.add_argument(
+        "parts", nargs="*", default=["a", "windows", "b", "assumptions", "large", "scale"]
+    )
     made.add_argument("--first-seed", type=int, default=0, help="for tuning on other seeds")
     made.add_argument("--runs", type=int, help="runs of each setting, in place of the default")
     options = made.parse_args()
@@ -189,6 +198,7 @@ def main():
     ]
     parts = {
         "a": (design_a, grid(degree=[7, 4], seed=seeds(1000))),
+        "windows": (design_a, grid(degree=[7], window=[6, 8, 14], seed=seeds(1000))),
         "b": (design_b, grid(known=["half", "nothing"], seed=seeds(120))),
         "assumptions": (assumptions, grid(known=["tiers", "half"], fault=FAULTS, seed=seeds(200))),
         "large": (
