@@ -179,8 +179,9 @@ def scale(**case):
 
 def main():
     made = parser(__doc__)
+    # A child process inherits its parent's peak memory, so "scale" goes first.
     made.add_argument(
-        "parts", nargs="*", default=["a", "windows", "b", "assumptions", "large", "scale"]
+        "parts", nargs="*", default=["scale", "a", "windows", "b", "assumptions", "large"]
     )
     made.add_argument("--first-seed", type=int, default=0, help="for tuning on other seeds")
     made.add_argument("--runs", type=int, help="runs of each setting, in place of the default")
@@ -190,7 +191,11 @@ def main():
         count = options.runs or (max(count // 50, 1) if options.quick else count)
         return range(options.first_seed, options.first_seed + count)
 
-    sizes = [(12, 2)] if options.quick else [(20, 2), (20, 4), (20, 8), (24, 2), (30, 2), (100, 2)]
+    sizes = (
+        [(12, 2)]
+        if options.quick
+        else [(20, 2), (20, 4), (20, 8), (22, 2), (24, 2), (30, 2), (100, 2)]
+    )
     calls = [
         {"size": size, "degree": degree, "graphs": graphs}
         for size, degree in sizes
