@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..data.query import Name
 from ..errors import KnowledgeError, OptionError, did_you_mean
+from ..evidence.kept import Kept
 from ..graphs.bits import Dag, reach
 from ..graphs.classes.dag_class import DagClass
 from ..graphs.classes.partial import PartialGraph
@@ -87,6 +88,11 @@ def read_knowledge(
 ) -> PartialGraph:
     """Read ``source``, with its nodes named as the columns are."""
     knowledge = PartialGraph.read(source, nodes=nodes)
+    if isinstance(knowledge.graphs, Kept):
+        raise KnowledgeError(
+            "this knowledge is from a result whose class the data narrowed, which is sound only "
+            "for that result's question and rows. Pass the original knowledge, with graphs=."
+        )
     return knowledge.renamed(matched(knowledge.nodes, columns))
 
 

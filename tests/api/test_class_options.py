@@ -128,3 +128,9 @@ def test_an_empty_breakdown_over_a_narrowed_class_says_so(data):
     result = refute(data, uncertain_edges=[("a", "t")], graphs="unrefuted")
     with pytest.warns(UserWarning, match="Other graphs were left out"):
         assert result.breakdown(99) is None
+
+
+def test_a_narrowed_class_is_not_taken_for_knowledge_of_another_question(data):
+    narrowed = refute(data, uncertain_edges=[("a", "t")], graphs="unrefuted").knowledge
+    with pytest.raises(gb.KnowledgeError, match="Pass the original knowledge"):
+        gb.effect_bounds(data, "a", "y", narrowed)
