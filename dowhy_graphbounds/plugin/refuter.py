@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from dowhy.causal_estimator import CausalEstimate
@@ -13,7 +14,7 @@ from ..api.run import answer
 from ..data.variables import check_variables
 from ..errors import OptionError
 from ..estimators.dowhy.kinds import refuse_other_estimands
-from ..estimators.dowhy.settings import EstimateSettings, describe_fitted, is_fitted
+from ..estimators.dowhy.settings import EstimateSettings, describe, describe_fitted, is_fitted
 from ..report.result import EffectBounds
 from ..report.several import OutcomeBounds
 from .model import declared_modifiers, doubt_of, effect_modifiers
@@ -39,7 +40,7 @@ def refute(
     class_options = ClassOptions.take(options)
     if "estimator" not in options:
         Options.of(options, CLASS_OPTIONS)
-        options["estimator"], estimate = estimate or _fitted_settings(model), None
+        options["estimator"], estimate = _settings(model, estimate), None
     checked = Options.of(options, CLASS_OPTIONS)
     roles = tuple(model._treatment), tuple(model._outcome)
     variables = check_variables(model._data, checked.variables, sum(roles, ()))
@@ -50,7 +51,12 @@ def refute(
     return answer(requests_for(model._data, *roles, doubt, checked, estimate, declared))
 
 
-def _fitted_settings(model: Any) -> EstimateSettings:
+def _settings(model: Any, estimate: CausalEstimate | None) -> EstimateSettings:
+    """Return the analyst's estimator, or linear regression with the modifiers that DoWhy infers."""
+    if estimate is not None:
+        settings = describe(estimate)
+        unfitted = settings.estimator is None
+        return replace(settings, modifiers=effect_modifiers(model)) if unfitted else settings
     fitted = {name: e for name, e in model._estimator_cache.items() if is_fitted(e)}
     if len(fitted) > 1:
         raise OptionError(

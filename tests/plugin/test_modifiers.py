@@ -190,3 +190,18 @@ def test_a_named_modifier_is_kept_when_the_estimator_is_swapped(estimator, where
         )
     result = model.refute_estimate(*given, METHOD, estimator=estimator)
     assert result.drawn_effect == pytest.approx(4, abs=0.25)
+
+
+def test_an_estimate_of_zero_for_want_of_a_path_keeps_the_modifiers():
+    rng = np.random.default_rng(6)
+    x = rng.normal(size=4000)
+    t = (x + rng.logistic(size=4000) > 2) * 1
+    data = pd.DataFrame({"x": x, "t": t, "y": t * (1 + 2 * x) + x + rng.normal(size=4000)})
+    graph = nx.DiGraph(["xy"])
+    graph.add_node("t")
+    model = CausalModel(data, "t", "y", graph=graph)
+    estimand = model.identify_effect()
+    estimate = model.estimate_effect(estimand, "backdoor.linear_regression")
+    result = model.refute_estimate(estimand, estimate, METHOD, max_edits=2)
+    effects = result.to_frame().set_index("adjustment_set").effect
+    assert effects[[("x",)]].item() == pytest.approx(1, abs=0.15)
