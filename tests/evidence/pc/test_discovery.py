@@ -21,7 +21,7 @@ from dowhy_graphbounds.evidence.pc.permutations import _orders
 from dowhy_graphbounds.graphs.classes.partial import PartialGraph
 from dowhy_graphbounds.graphs.formats import read_drawing
 
-DATA = Path(__file__).parents[2] / "shared" / "data"
+DATA = Path(__file__).parents[4] / "shared" / "data"
 INWARDS = {("a", "c"), ("b", "c")}
 
 discover = PartialGraph.discover
