@@ -53,6 +53,11 @@ class Interval:
     complete: bool
 
 
+def moved(value: float, margin: float, scale: str) -> float:
+    """Return the end of an interval. For a ratio, ``margin`` is one of its logarithm."""
+    return value + margin if scale == "difference" else value * math.exp(min(margin, _LARGEST_LOG))
+
+
 def union_interval(problem: Problem, solution: Solution, level: float) -> Interval:
     with problem.budget.allowing(_GRAPH_SECONDS):
         return _joined(problem, solution, level)
@@ -126,9 +131,7 @@ class _Union:
         if strength is not None:
             (spread,) = scorer.spreads([recipe])
             return scorer.values[recipe] + side * strength.reach(spread, error, critical, side)
-        if scorer.query.scale != "difference":
-            return scorer.values[recipe] * math.exp(min(side * critical * error, _LARGEST_LOG))
-        return scorer.values[recipe] + side * critical * error
+        return moved(scorer.values[recipe], side * critical * error, scorer.query.scale)
 
     def climb(self, side: int, capacity: int) -> None:
         """Push one end outwards, flipping one variable at a time in the set that gives it."""

@@ -15,6 +15,7 @@ from ..evidence.kept import Kept
 from ..evidence.options import BestFitting
 from ..graphs.adjustment.rule import NO_PATH, UNIDENTIFIED, Recipe, is_set
 from ..graphs.bits import Dag, find_cycle, members
+from ..graphs.names import Names
 from ..phrases import listed
 from ..report.edits import Edit, conditions, edits_between, orientations, with_removals_reversed
 from ..report.evidence_notes import evidence_notes
@@ -69,11 +70,7 @@ def assemble(
         known = recipe in parts and math.isfinite(parts[recipe].error)
         return parts[recipe].error if known else None
 
-    def edits(side: int) -> tuple[Edit, ...]:
-        dag, other = witnesses[side], witnesses[-side]
-        found = edits_between(study.reference, dag, names)
-        found += orientations(study.reference, dag, other, names)
-        return tuple(sorted(found, key=lambda edit: not {*edit[1:]} & {*query.treatments}))
+    edits = {side: _edits(study, names, witnesses[side], witnesses[-side]) for side in SIDES}
 
     def story(side: int) -> str:
         recipe, turned = (
@@ -81,17 +78,17 @@ def assemble(
             with_removals_reversed(study.reference, witnesses[side]),
         )
         same = study.graphs.has(turned, study.rule, recipe)
-        told = edits(side)
+        told = edits[side]
         if isinstance(study.graphs, Kept):
             # The data call for most of a kept graph's edges, and those tell nothing of the bound.
-            roles, shared = {*query.treatments, query.outcome}, edits(-side)
+            roles, shared = {*query.treatments, query.outcome}, edits[-side]
             told = tuple(edit for edit in told if edit not in shared and roles & {*edit[1:]})
         words = study.graphs.when(study.rule, witnesses[side], names)
         words = words or conditions(told, or_reversed=same)
         if recipe == NO_PATH:
             cut = f"no path leads from {listed(query.treatments)} to {query.outcome}"
             return f"{words}, and {cut}" if words else cut
-        if not words and edits(side) and is_set(recipe):
+        if not words and edits[side] and is_set(recipe):
             return f"the fit adjusts for {listed(names.of(recipe)) or 'nothing'}"
         return words
 
@@ -112,8 +109,8 @@ def assemble(
         upper_graph=knowledge.digraph(witnesses[UPPER]),
         lower_adjustment_set=adjusted(lower.recipe),
         upper_adjustment_set=adjusted(upper.recipe),
-        lower_edits=edits(LOWER),
-        upper_edits=edits(UPPER),
+        lower_edits=edits[LOWER],
+        upper_edits=edits[UPPER],
         lower_se=error(lower.recipe),
         upper_se=error(upper.recipe),
         confidence_level=request.options.confidence_level,
@@ -174,6 +171,14 @@ def assemble(
         and not find_cycle(study.reference)
         and study.rule.recipe(study.reference) == UNIDENTIFIED,
     )
+
+
+def _edits(study: Study, names: Names, dag: Dag, other: Dag) -> tuple[Edit, ...]:
+    """Return what sets a witness apart, with the edges at a treatment first."""
+    found = edits_between(study.reference, dag, names)
+    found += orientations(study.reference, dag, other, names)
+    treatments = set(study.scorer.query.treatments)
+    return tuple(sorted(found, key=lambda edit: not {*edit[1:]} & treatments))
 
 
 def _drawn(request: Request, study: Study) -> tuple[Recipe | None, float]:

@@ -13,7 +13,7 @@ from ..graphs.classes.partial import PartialGraph, check_max_edits
 from ..graphs.names import Edge, Names, arrow, edge_list, matched, name_list, tier_lists
 from ..phrases import listed
 from .doubt import Doubt, read_knowledge
-from .variables import Owners, edges_between, merged, merged_drawing, nodes_of
+from .variables import Owners, edges_between, merged, merged_drawing, nodes_of, owners_of
 
 if TYPE_CHECKING:
     from ..graphs.formats import Drawing
@@ -53,7 +53,7 @@ class ClassOptions:
 
     def by_node(self, variables: Mapping[Hashable, Sequence[Hashable]]) -> ClassOptions:
         """Return the options with each column of a variable standing for the whole variable."""
-        owners = {name: node for node, columns in variables.items() for name in (node, *columns)}
+        owners = owners_of(variables)
         changes: dict[str, Any] = {
             name: edges_between(edges, owners)
             for name in CLASS_OPTIONS

@@ -16,7 +16,7 @@ from ..phrases import counted, listed, number
 from ..search.problem import SIDES, Problem
 from ..search.study import Study
 from .request import Request
-from .variables import nodes_of
+from .variables import nodes_of, owners_of
 
 _MOST_WARNINGS = 3
 
@@ -128,8 +128,7 @@ def _difference(study: Study, request: Request, settings: EstimateSettings, reci
         return "No adjustment set is valid there, so the rule regresses along the DAG."
     ours = study.scorer.query.covariates(study.scorer.names(recipe))
     table, used = request.table, (*settings.adjustment_set, *settings.modifiers)
-    owners = {name: node for node in table.variables for name in table.columns_of(node)}
-    theirs = nodes_of(used, owners)
+    theirs = nodes_of(used, owners_of(table.variables))
     if set(ours) == set(theirs):
         columns = (
             name for node in ours for name in table.columns_of(node) if node in table.columns

@@ -15,7 +15,7 @@ from ..data.table import Table, check_names
 from ..data.units import Units, resolve_units
 from ..data.variables import check_variables
 from ..errors import OptionError, did_you_mean
-from ..estimators.choose import by_moments, choose
+from ..estimators.choose import by_moments, choose, is_linear
 from ..estimators.dowhy.settings import EstimateSettings
 from ..evidence.record import Evidence
 from ..graphs.adjustment.rule import Rule
@@ -25,7 +25,7 @@ from .conditioning import Conditioning
 from .doubt import Doubt, observed_nodes
 from .estimate import asks_the_same, coded_alike, settings_of, values_and_units
 from .options import Options, is_default
-from .variables import nodes_of
+from .variables import nodes_of, owners_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +89,7 @@ def requests_for(
     """
     check_names(data, (*treatments, *outcomes))
     variables = check_variables(data, options.variables)
-    owners = {name: node for node, columns in variables.items() for name in columns}
+    owners = owners_of(variables)
     observed = observed_nodes(data, doubt.knowledge, treatments, outcomes, variables)
     _check_design(options, observed)
     settings = settings_of(options.estimator, treatments, outcomes, owners)
@@ -152,7 +152,7 @@ def requests_for(
             given=names.among((*subgroup, *matched)),
             modifiers=names.among((*modifiers, *matched)),
             hidden=options.confounding is not None,
-            regressions=several and units.kind == "ate" and _is_linear(options, settings),
+            regressions=several and units.kind == "ate" and is_linear(options.estimator, settings),
         )
         knowledge = conditioning.doubt.with_path(treatments, outcome).knowledge
         asked = settings
@@ -171,10 +171,3 @@ def _check_design(options: Options, nodes: Iterable[Name]) -> None:
                 f"{option}={name!r} is also a node of the graph. Leave it out of the graph, or, to "
                 "adjust for it as well, copy the column under another name."
             )
-
-
-def _is_linear(options: Options, settings: EstimateSettings | None) -> bool:
-    """Whether regressions along the DAG, whose equations are linear, agree with the estimator."""
-    return by_moments(options.estimator, settings) and (
-        settings is not None or options.estimator == "linear"
-    )

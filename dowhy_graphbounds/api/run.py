@@ -7,6 +7,7 @@ from dataclasses import replace
 from ..analysis.confounding import strength_of
 from ..analysis.interval import union_interval
 from ..errors import BudgetError, DataError, EstimatorError, UnidentifiedError
+from ..estimators.choose import has_splines
 from ..estimators.protocol import abilities_of
 from ..evidence.measure import measure
 from ..evidence.narrow import narrow
@@ -125,7 +126,7 @@ def _search(request: Request, problem: Problem) -> Solution:
 
 def _check_enough_rows(request: Request, space: ListedSpace) -> None:
     table, query = request.table, request.query
-    curved = isinstance(request.options.estimator, str) and request.options.estimator == "additive"
+    curved = has_splines(request.options.estimator)
 
     def check(mask: int) -> None:
         chosen = query.covariates(request.knowledge.names.of(mask))

@@ -14,7 +14,11 @@ if TYPE_CHECKING:
     from ..graphs.formats import Drawing
 
 Owners = Mapping[Hashable, Hashable]
-"""The node that each name stands for, where that is not the name itself."""
+"""The node that each name stands for. A name that is not listed stands for itself."""
+
+
+def owners_of(variables: Mapping[Hashable, Iterable[Hashable]]) -> Owners:
+    return {name: node for node, columns in variables.items() for name in (node, *columns)}
 
 
 def nodes_of(names: Iterable[Hashable], owners: Owners) -> list[Hashable]:

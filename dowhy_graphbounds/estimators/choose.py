@@ -63,6 +63,20 @@ def by_moments(option: Any, settings: EstimateSettings | None) -> bool:
     return settings.is_linear if settings else isinstance(option, str) and option in _BY_MOMENTS
 
 
+def is_linear(option: Any, settings: EstimateSettings | None) -> bool:
+    """Whether regressions along the DAG, whose equations are linear, agree with the estimator."""
+    return by_moments(option, settings) and not has_splines(option)
+
+
+def has_splines(option: Any) -> bool:
+    return isinstance(option, str) and option == "additive"
+
+
+def needs_named_modifiers(option: Any) -> bool:
+    """Whether the effect varies only with what it is told of. A flexible learner finds out."""
+    return isinstance(option, str) and option in (*_BY_MOMENTS, "logistic")
+
+
 def choose(
     option: Any,
     table: Table,

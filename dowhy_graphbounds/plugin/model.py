@@ -30,7 +30,8 @@ def declared_modifiers(model: Any, estimate: Any = None) -> tuple[Hashable, ...]
     nodes = model_graph(model).nodes(data=True)
     marked = [node for node, attributes in nodes if "effectmodifier" in attributes]
     used = (estimate and estimate.params.get("effect_modifiers")) or ()
-    named = [name for name in used if name not in _other_causes(model)]
+    inferred = _other_causes(model) if used else ()
+    named = [name for name in used if name not in inferred]
     return tuple(name for name in dict.fromkeys([*marked, *named]) if name in model._data)
 
 

@@ -13,13 +13,12 @@ from ..api.request import requests_for
 from ..api.run import answer
 from ..data.variables import check_variables
 from ..errors import OptionError
+from ..estimators.choose import needs_named_modifiers
 from ..estimators.dowhy.kinds import refuse_other_estimands
 from ..estimators.dowhy.settings import EstimateSettings, describe, describe_fitted, is_fitted
 from ..report.result import EffectBounds
 from ..report.several import OutcomeBounds
 from .model import declared_modifiers, doubt_of, effect_modifiers
-
-_REGRESSIONS = ("linear", "additive", "logistic")
 
 
 def refute(
@@ -45,9 +44,9 @@ def refute(
     roles = tuple(model._treatment), tuple(model._outcome)
     variables = check_variables(model._data, checked.variables, sum(roles, ()))
     doubt = doubt_of(model, class_options.by_node(variables))
-    # A flexible learner finds for itself how the effect varies. These regressions must be told.
-    told = isinstance(checked.estimator, str) and checked.estimator in _REGRESSIONS
-    declared = declared_modifiers(model, estimate) if told else ()
+    declared = (
+        declared_modifiers(model, estimate) if needs_named_modifiers(checked.estimator) else ()
+    )
     return answer(requests_for(model._data, *roles, doubt, checked, estimate, declared))
 
 

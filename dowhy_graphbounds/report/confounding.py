@@ -76,7 +76,7 @@ def assumption(result: EffectBounds) -> str:
 
 def advice(result: EffectBounds) -> list[str]:
     """Return what else a reader should know of hidden confounding."""
-    if result.confounding is not None and result._run.get("graphs", "all") != "all":
+    if result.confounding is not None and result._narrowed:
         return [
             "The data ruled graphs out as if nothing were hidden. A confounder that is strong "
             "enough to show in them can rule out the right one; graphs='all' cannot. The stated "

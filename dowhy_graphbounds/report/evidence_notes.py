@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Mapping
 
 from scipy.special import stdtrit
 
-from ..analysis.interval import Interval
+from ..analysis.interval import Interval, moved
 from ..analysis.missing_edges import find_missing
 from ..analysis.ruled_out import contradiction
 from ..evidence.kept import Kept
@@ -78,9 +78,7 @@ def _own_interval(study: Study, mask: int, interval: Interval) -> tuple[float, f
     value, margin = scorer.values[mask], error * stdtrit(freedom, (1 + interval.level) / 2)
     if (not margin < 100 and scorer.query.scale != "difference") or not math.isfinite(margin):
         return None
-    if scorer.query.scale == "difference":
-        return value - margin, value + margin
-    return value * math.exp(-margin), value * math.exp(margin)
+    return moved(value, -margin, scorer.query.scale), moved(value, margin, scorer.query.scale)
 
 
 def _contradicted(study: Study, names: Names, witnesses: Mapping[int, Dag]) -> Iterator[str]:

@@ -140,6 +140,11 @@ class EffectBounds(CausalRefutation):
         """The value that means no effect: 0, or 1 for a ratio."""
         return 0.0 if self.scale == "difference" else 1.0
 
+    @property
+    def _narrowed(self) -> bool:
+        """Whether ``graphs=`` asked the data to rule graphs out."""
+        return self._run.get("graphs", "all") != "all"
+
     def summary(self) -> str:
         """Return the finding in a few sentences, with its method and assumptions."""
         return text.summary(self)

@@ -146,8 +146,7 @@ def assumptions(result: EffectBounds) -> str:
 def unreached(result: EffectBounds, threshold: float) -> str:
     """Say what a proof that no graph reaches ``threshold`` leaves out, if anything."""
     kept = result.knowledge.graphs.conditions(result.knowledge.names)
-    narrowed = result._run.get("graphs", "all") != "all"
-    if not (result.unidentified or result._drawn_unidentified or kept or narrowed):
+    if not (result.unidentified or result._drawn_unidentified or kept or result._narrowed):
         return ""
     scope = describe_class(result.knowledge, identified=result.unidentified)
     return (
@@ -193,7 +192,7 @@ def _one_fit(result: EffectBounds) -> str:
             f"{result.outcome}, so the effect is {_words(result)[1]} by assumption, and nothing "
             "was learnt."
         )
-    if result._run.get("graphs", "all") != "all":
+    if result._narrowed:
         return f"Every {graphs} that is kept gives the same fit."
     if result.knowledge.marks and not result.unidentified and result.confounding is None:
         return "One adjustment set is valid in every MAG, so no open mark moves the estimate."
