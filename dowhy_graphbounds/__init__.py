@@ -8,6 +8,7 @@ from . import datasets
 from .analysis.confounding import Confounding
 from .api.bounds import effect_bounds
 from .api.distribution import distribution_bounds
+from .cautions import Caution
 from .errors import (
     BudgetError,
     DataError,
@@ -36,6 +37,7 @@ __all__ = [
     "Abilities",
     "BestFitting",
     "BudgetError",
+    "Caution",
     "Confounding",
     "DataError",
     "DistributionBounds",

@@ -20,10 +20,12 @@ from ..search.problem import SIDES, Problem
 from ..search.scorer import Scorer
 from ..search.strength import Strength
 from ..search.study import Study
+from ..stored import stored
 
 _ROUNDING = 1e-12
 
 
+@stored("confounding", public=True)
 @dataclass(frozen=True)
 class Confounding:
     """How strong hidden confounding may be. Pass it as ``confounding=``.

@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import DataError, OptionError, check_choice
+from ..stored import stored
 from .columns import Name
 from .table import Table
 
@@ -26,6 +27,7 @@ SCALES = ("difference", "ratio", "odds_ratio")
 RANGES = {"ratio": "positive", "odds_ratio": "strictly between 0 and 1"}
 
 
+@stored("query", public=True)
 @dataclass(frozen=True)
 class Query:
     """What to estimate.

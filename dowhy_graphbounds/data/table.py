@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, OptionError, check_choice
+from ..stored import stored
 from .coding import code_values
 from .columns import Column, Name, check_names, read_column, read_labels, read_weights, take_rows
 from .rows import complete_rows
@@ -21,6 +22,7 @@ from .splines import MOST_DF, spline_knots
 from .variables import check_variables
 
 
+@stored("table")
 @dataclass(frozen=True, eq=False, repr=False)
 class Table:
     """The rows and columns in use. Build one with `prepare`.

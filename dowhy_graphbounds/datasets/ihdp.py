@@ -20,6 +20,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError
+from ..stored import stored
 
 _CONTINUOUS = ("bw", "b.head", "preterm", "birth.o", "nnhealth", "momage")
 _BINARY = (
@@ -30,6 +31,7 @@ _BINARY = (
 _EFFECT_ON_TREATED = 4.0
 
 
+@stored("ihdp", public=True)
 @dataclass(frozen=True, eq=False)
 class Ihdp:
     """747 children, of whom 139 were treated.

@@ -25,6 +25,7 @@ from numpy.typing import NDArray
 
 from ..errors import KnowledgeError, OptionError, check_choice, check_count, did_you_mean
 from ..graphs.classes.partial import PartialGraph
+from ..stored import stored
 
 MECHANISMS = ("linear", "sigmoid_add", "sigmoid_mix")
 
@@ -34,6 +35,7 @@ Column = NDArray[np.float64]
 _GRAPH, _EQUATIONS, _ROWS, _QUERY, _KNOWLEDGE, _TRUTH = range(6)
 
 
+@stored("equation", public=True)
 @dataclass(frozen=True)
 class Equation:
     """One node's parameters: ``weights`` for the linear mechanism, the rest for the sigmoids."""
@@ -44,6 +46,7 @@ class Equation:
     gamma: float
 
 
+@stored("structural model", public=True)
 @dataclass(frozen=True, eq=False)
 class StructuralModel:
     """A DAG with an equation for each node, which can be sampled and intervened on."""
@@ -131,6 +134,7 @@ class StructuralModel:
             raise KnowledgeError(f"{node!r} is not a node of the model's graph.{hint}")
 
 
+@stored("simulation", public=True)
 @dataclass(frozen=True, eq=False)
 class Simulation:
     """Rows of a model, with a treatment, an outcome, and the true effect of a step from 0 to 1."""

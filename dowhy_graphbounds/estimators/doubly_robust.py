@@ -30,6 +30,7 @@ from ..data.query import Name, Query, check_support, target_rows
 from ..data.table import Table
 from ..errors import DataError, EstimatorError, OptionError, check_count
 from ..execution.isolation import settle, unfitted
+from ..stored import stored
 from .learners import check_model, name_of, takes_missing, weight_argument
 from .nuisance import CrossFitter, assign_folds
 from .overlap import check_separation, overlap_notes
@@ -38,6 +39,7 @@ from .protocol import Abilities, Fit
 from .standardise import arms, fit_of, shares
 
 
+@stored("doubly robust", public=True)
 @dataclass(frozen=True, eq=False)
 class DoublyRobust:
     """The cross-fitted doubly robust estimator, with learners of your choice.
@@ -99,6 +101,7 @@ class DoublyRobust:
         return "doubly robust cross-fitting" + f" ({names})" * any(m is not None for m in models)
 
 
+@stored("doubly robust estimator")
 @dataclass(frozen=True, eq=False)
 class DoublyRobustEstimator:
     """Answers ``query`` with the learners of ``settings``. Build one with `of`."""

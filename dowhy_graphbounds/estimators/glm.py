@@ -23,6 +23,7 @@ from statsmodels.genmod.generalized_linear_model import GLM
 from ..data.query import Name, Query, target_rows
 from ..data.table import Table
 from ..errors import DataError
+from ..stored import stored
 from .protocol import Abilities, Fit
 from .standardise import arms, encode_all, encode_arm, fit_of, shares
 
@@ -44,6 +45,7 @@ _SEPARATION = (
 )
 
 
+@stored("logistic estimator")
 @dataclass(frozen=True)
 class LogisticEstimator:
     """Answers ``query`` by logistic regression of an outcome between 0 and 1."""

@@ -15,9 +15,11 @@ import numpy as np
 from ..data.query import Name, Query
 from ..data.table import Table
 from ..errors import EstimatorError
+from ..stored import stored
 from .protocol import Abilities, Fit, abilities_of
 
 
+@stored("own estimator")
 @dataclass(frozen=True, eq=False)
 class OwnEstimator:
     """Hands ``inner`` all that a fit conditions on, and a table that it cannot spoil."""

@@ -14,8 +14,10 @@ import numpy as np
 
 from ..data.query import Name
 from ..data.table import Table
+from ..stored import stored
 
 
+@stored("fit", public=True)
 @dataclass(frozen=True, eq=False)
 class Fit:
     """What an estimator found with one adjustment set. Only ``effect`` is needed.
@@ -53,6 +55,7 @@ class Fit:
     notes: tuple[str, ...] = ()
 
 
+@stored("abilities", public=True)
 @dataclass(frozen=True)
 class Abilities:
     """What an estimator can do. A question that needs more is refused before any fit.
@@ -86,6 +89,7 @@ class Abilities:
     confounding: bool = False
 
 
+@stored("estimate")
 @dataclass(frozen=True)
 class Estimate:
     """What is kept of a `Fit`, on the query's scale. It holds nothing of the rows.

@@ -16,6 +16,7 @@ import pandas as pd
 from ..data.query import Name, Query, check_support, target_rows
 from ..data.table import Table
 from ..execution.isolation import settle, unfitted
+from ..stored import stored
 from .learners import (
     check_model,
     features,
@@ -31,6 +32,7 @@ from .standardise import arms, encode_all, encode_arm, fit_of, shares
 _MAX_SCALE_RATIO = 1e5
 
 
+@stored("regressor estimator")
 @dataclass(eq=False)
 class RegressorEstimator:
     """Answers ``query`` with a fresh copy of ``regressor`` for each adjustment set."""

@@ -14,12 +14,14 @@ from ..graphs.classes.dag_class import DagClass
 from ..graphs.classes.protocol import GraphClass
 from ..graphs.names import Names
 from ..graphs.witnesses.listed import ListedSpace, Listing
+from ..stored import stored
 from .sieves import Sieve
 
 _MOST_SIMPLIFIED = 25
 """A larger kept graph has so many edges that undoing them one by one outlasts the search."""
 
 
+@stored("kept")
 @dataclass(frozen=True, eq=False)
 class Kept(GraphClass):
     """The graphs of ``marks`` that the ``sieve`` keeps, or all of them if there is no sieve.

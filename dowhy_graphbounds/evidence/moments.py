@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from scipy.linalg.lapack import dpotrf
 
 from ..graphs.bits import members
+from ..stored import stored
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -26,6 +27,7 @@ RIDGE = 1e-11
 _DETERMINED = 1e-8
 
 
+@stored("node moments")
 @dataclass(frozen=True, eq=False)
 class Moments:
     """The correlations of the nodes' columns, and how much the rows count for.

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from numbers import Real
 
 from ..errors import OptionError, check_choice
+from ..stored import stored
 
 
+@stored("best fitting", public=True)
 @dataclass(frozen=True)
 class BestFitting:
     """Keep the graphs whose BIC is within a window of the best in the class.

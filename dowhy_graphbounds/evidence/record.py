@@ -11,9 +11,11 @@ from ..data.table import Table
 from ..estimators.linear.estimator import LinearEstimator
 from ..estimators.protocol import abilities_of
 from ..graphs.bits import Dag
+from ..stored import stored
 from .moments import Moments
 
 
+@stored("evidence")
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """The moments of all the nodes, and the graph as drawn if there is one. It holds no rows.

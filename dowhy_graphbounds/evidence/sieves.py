@@ -15,6 +15,7 @@ from ..execution.budget import Budget
 from ..graphs.adjustment.rule import UNIDENTIFIED, Recipe, Rule
 from ..graphs.bits import Dag, edited_pairs, with_pair
 from ..graphs.classes.dag_class import DagClass
+from ..stored import stored
 from .branching import Goal
 from .edited import nearby_graphs
 from .moments import Moments
@@ -26,6 +27,7 @@ from .scores import TIE, Scores
 from .tested import Tests, tested_choices
 
 
+@stored("kept graphs")
 @dataclass(frozen=True, eq=False)
 class Found:
     """Just these graphs. Unless ``complete``, a search found them and there may be others."""
@@ -93,6 +95,7 @@ class _Programmed:
         return Goal(dags, None, budget)
 
 
+@stored("window")
 @dataclass(frozen=True, eq=False)
 class Window(_Programmed):
     """The graphs of ``dags`` whose score under one of the ``models`` is near its best."""
@@ -122,6 +125,7 @@ class Window(_Programmed):
         ]
 
 
+@stored("full orders")
 @dataclass(frozen=True, eq=False)
 class FullOrders(_Programmed):
     """The graphs of ``dags`` to which no edge can be added, and that pass in some causal order."""
@@ -145,6 +149,7 @@ class FullOrders(_Programmed):
         return Goal(dags, self.dags, budget)
 
 
+@stored("full edits")
 @dataclass(frozen=True, eq=False)
 class FullEdits:
     """The graphs of an edit limit that pass, and in which no removed edge can be put back.

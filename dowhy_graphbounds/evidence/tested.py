@@ -16,6 +16,7 @@ import numpy as np
 from ..execution.budget import Budget
 from ..graphs.bits import Dag, Masks, members, reach, transpose
 from ..graphs.classes.dag_class import DagClass
+from ..stored import stored
 from .choices import Choices
 from .independence import critical_fall
 from .lattice import Lattice, Options
@@ -24,6 +25,7 @@ from .moments import Floats, Ints, Moments
 from .parts import Part
 
 
+@stored("tests")
 @dataclass(frozen=True, eq=False)
 class Tests:
     """One test at the level ``alpha`` for each of the ``nodes``."""

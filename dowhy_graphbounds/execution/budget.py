@@ -8,11 +8,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
+from ..stored import stored
+
 
 class OutOfTime(Exception):
     """The time ran out before a question was settled. It never reaches the user."""
 
 
+@stored("budget")
 @dataclass(eq=False)
 class Budget:
     """``seconds`` from now and ``max_fits`` new fits; None means no limit.

@@ -21,6 +21,7 @@ from ..data.table import Table
 from ..errors import GraphBoundsError
 from ..estimators.inference import estimate_of, resampled_error
 from ..estimators.protocol import Abilities, Estimate, Estimator, abilities_of
+from ..stored import stored
 from .budget import Budget
 from .cache import Cache
 from .isolation import isolated, one_line
@@ -36,6 +37,7 @@ _LEAST_RESAMPLES, _SMALL_CELLS = 10, 1e6
 _MOST_FAILED_SHARE = 0.2
 
 
+@stored("fitted")
 @dataclass(frozen=True)
 class Outcome:
     """How a fit ended. The value of one that failed is NaN."""
@@ -45,6 +47,7 @@ class Outcome:
     failure: str | None = None
 
 
+@stored("fits")
 @dataclass(eq=False)
 class Fits:
     """The fits of one estimator on one table.

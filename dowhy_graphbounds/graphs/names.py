@@ -9,6 +9,7 @@ from collections.abc import Hashable, Iterable, Sequence
 import networkx as nx
 
 from ..errors import KnowledgeError, did_you_mean
+from ..stored import stored
 from .bits import Dag, Masks, edges_of, graph_of, mask_of, members
 
 Edge = tuple[Hashable, Hashable]
@@ -74,6 +75,7 @@ def tier_lists(tiers: Iterable[Iterable[Hashable]] | None) -> list[list[Hashable
     return [list(tier) for tier in outer]
 
 
+@stored("names")
 class Names:
     """The nodes of a graph, in a fixed order."""
 

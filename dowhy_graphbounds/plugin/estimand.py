@@ -16,10 +16,12 @@ from ..graphs.bits import Dag
 from ..graphs.classes.partial import PartialGraph
 from ..phrases import counted, listed
 from ..report.text import describe_class, wrapped
+from ..stored import stored
 
 _MOST_SETS_SHOWN = 10
 
 
+@stored("estimand", public=True)
 class UncertainEstimand(IdentifiedEstimand):
     """An estimand with one backdoor set for each way in which the graph may be.
 

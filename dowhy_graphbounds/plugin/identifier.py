@@ -31,12 +31,14 @@ from ..graphs.adjustment.validity import always_valid_set
 from ..graphs.bits import union
 from ..graphs.classes.partial import PartialGraph
 from ..phrases import listed
+from ..stored import stored
 from .estimand import UncertainEstimand, build_estimand
 from .model import doubt_of, effect_modifiers, model_graph
 
 _LISTING_SECONDS = 10
 
 
+@stored("identifier", public=True)
 class GraphUncertaintyIdentifier:
     """Finds the adjustment sets of a class of DAGs. It needs no data.
 

@@ -12,11 +12,13 @@ import numpy as np
 import pandas as pd
 
 from ..phrases import counted, listed, number, values_text
+from ..stored import stored
 from .rows import Failure
 from .tables import plain
 from .text import wrapped
 
 
+@stored("point", public=True)
 class Point(NamedTuple):
     """The bounds on P(outcome <= threshold), with a witness for each. Absent numbers are nan."""
 
@@ -31,6 +33,7 @@ class Point(NamedTuple):
     upper_graph: nx.DiGraph
 
 
+@stored("distribution bounds", public=True)
 @dataclass(frozen=True, eq=False, repr=False)
 class DistributionBounds:
     """Bounds on P(outcome <= y | do(treatments = treatment_value)) at each threshold y.

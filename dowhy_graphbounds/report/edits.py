@@ -9,10 +9,12 @@ from typing import NamedTuple
 from ..graphs.bits import Dag, edges_of, edited_pairs, transpose
 from ..graphs.names import Names
 from ..phrases import listed
+from ..stored import stored
 
 _MOST_EDGES = 4
 
 
+@stored("edit", public=True)
 class Edit(NamedTuple):
     """``kind`` is "added", "removed", "reversed", or "oriented" for an undirected pair.
 

@@ -20,6 +20,7 @@ from ..errors import GraphBoundsError, OptionError, check_choice, check_finite
 from ..graphs.classes.partial import PartialGraph
 from ..search.strength import Strength
 from ..search.study import Study
+from ..stored import stored
 from . import tables, text
 from .edits import Edit, edits_between
 from .rows import Breakdown, Failure, Row
@@ -47,6 +48,7 @@ class _NoEffect(float):
 NO_EFFECT = _NoEffect(0.0)
 
 
+@stored("effect bounds", public=True)
 @dataclass(eq=False, repr=False, kw_only=True)
 class EffectBounds(CausalRefutation):
     """The least and greatest effect over a class of DAGs.

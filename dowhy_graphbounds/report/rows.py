@@ -10,9 +10,11 @@ import networkx as nx
 import pandas as pd
 
 from ..phrases import counted, number
+from ..stored import stored
 from .edits import Edit, conditions
 
 
+@stored("failure", public=True)
 class Failure(NamedTuple):
     """A fit that gave no number."""
 
@@ -20,6 +22,7 @@ class Failure(NamedTuple):
     error: str
 
 
+@stored("row")
 class Row(NamedTuple):
     """One evaluated recipe. For a ratio, ``error`` and ``margin`` are those of its logarithm."""
 
@@ -35,6 +38,7 @@ class Row(NamedTuple):
         return self.ends or (self.effect - self.margin, self.effect + self.margin)
 
 
+@stored("breakdown", public=True)
 @dataclass(frozen=True, eq=False)
 class Breakdown:
     """The graph nearest to the analyst's whose effect reaches a threshold.

@@ -8,10 +8,12 @@ from typing import Any
 import pandas as pd
 from dowhy.causal_refuter import CausalRefutation
 
+from ..stored import stored
 from . import tables
 from .result import REFUTATION_TYPE, EffectBounds
 
 
+@stored("outcome bounds", public=True)
 class OutcomeBounds(CausalRefutation, Mapping[Hashable, EffectBounds]):
     """Maps each outcome to its `EffectBounds`. Each bound has a witness of its own."""
 

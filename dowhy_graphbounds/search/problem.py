@@ -17,6 +17,7 @@ from ..execution.budget import Budget, OutOfTime
 from ..graphs.adjustment.rule import UNIDENTIFIED, Recipe
 from ..graphs.bits import Dag
 from ..graphs.witnesses.listed import ListedSpace
+from ..stored import stored
 from .scorer import Scorer
 from .strength import Strength
 
@@ -29,6 +30,7 @@ class Search(Protocol):
     def run(self, problem: Problem) -> None: ...
 
 
+@stored("bound")
 @dataclass(frozen=True)
 class Bound:
     """An effect, with the recipe that gives it and a graph of the class that has that recipe."""

@@ -22,11 +22,13 @@ from ..execution.fits import Fits
 from ..graphs.adjustment.rule import NO_PATH, Recipe, Regressions, is_set
 from ..graphs.bits import members, to_rows
 from ..phrases import listed
+from ..stored import stored
 from .strength import Spread, Strength
 
 RESAMPLES = 50
 
 
+@stored("scorer")
 @dataclass(eq=False)
 class Scorer:
     """Computes each recipe's effect once, for every search over a class and its parts.

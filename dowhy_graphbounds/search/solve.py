@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from ..execution.budget import OutOfTime
 from ..graphs.adjustment.rule import NO_PATH, UNIDENTIFIED, Recipe
 from ..graphs.bits import Dag
+from ..stored import stored
 from .brute_force import BruteForce
 from .exact.search import Exact
 from .problem import LOWER, SIDES, UPPER, Bound, Problem, Search
@@ -18,6 +19,7 @@ _GRACE_SECONDS = 30
 _MOST_SETS_TO_CERTIFY = 1024
 
 
+@stored("solution")
 @dataclass(frozen=True)
 class Solution:
     """What a search found in a class.

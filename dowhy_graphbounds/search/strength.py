@@ -19,6 +19,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..graphs.adjustment.rule import Recipe
+from ..stored import stored
 
 
 class Spread(NamedTuple):
@@ -39,6 +40,7 @@ class Spread(NamedTuple):
         return self.sigma * self.nu
 
 
+@stored("strength", public=True)
 @dataclass(frozen=True)
 class Strength:
     """The greatest strength of hidden confounding that a result allows for.

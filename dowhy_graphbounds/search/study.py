@@ -10,6 +10,7 @@ from ..execution.budget import Budget
 from ..graphs.adjustment.rule import NO_PATH, Recipe, Rule
 from ..graphs.bits import Dag, edited_pairs
 from ..graphs.classes.protocol import GraphClass
+from ..stored import stored
 from .exact.search import Exact
 from .problem import SIDES, Bound, Problem
 from .scorer import Scorer
@@ -17,6 +18,7 @@ from .solve import Solution, solve
 from .strength import Strength
 
 
+@stored("study")
 @dataclass(frozen=True)
 class Study:
     """``reference`` is the graph that edits are counted from. Each question renews ``budget``."""

@@ -11,9 +11,9 @@ import copyreg
 from typing import Any
 
 from ..errors import GraphBoundsError
+from ..stored import PUBLIC
 from . import migration
 from .packing import pack, unpack
-from .tags import PUBLIC
 
 FORMAT = 2
 

@@ -24,10 +24,9 @@ from dowhy.causal_refuter import CausalRefutation
 from ..errors import GraphBoundsError
 from ..graphs.names import Names
 from ..search.study import Study
+from ..stored import TAGS
 from .apart import dump_apart, load_apart
-from .tags import TAGS
 
-_TAG_OF = {kind: tag for tag, kind in TAGS.items()}
 _SCALARS = {type(None), bool, int, float, complex, str, bytes}
 
 
@@ -93,6 +92,7 @@ class _PackedStudy:
 def pack(value: Any) -> Any:
     """Return ``value`` as plain data. What it holds twice is packed once."""
     seen: dict[int, tuple[Any, Any]] = {}
+    tag_of = {kind: tag for tag, kind in TAGS.items()}
 
     def walk(value: Any, apart: bool) -> Any:
         kind = type(value)
@@ -113,8 +113,8 @@ def pack(value: Any) -> Any:
                 return {"later": node(value, True)}
             except pickle.PicklingError:
                 return None  # The findings are still worth keeping. A follow-up question says why.
-        if kind in _TAG_OF:
-            return {_TAG_OF[kind]: {k: walk(v, apart) for k, v in _fields_of(value).items()}}
+        if kind in tag_of:
+            return {tag_of[kind]: {k: walk(v, apart) for k, v in _fields_of(value).items()}}
         if kind in _CONTAINER_OF:
             tag, parts = _CONTAINER_OF[kind]
             return {tag: walk(parts(value), apart)}

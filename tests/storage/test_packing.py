@@ -15,7 +15,7 @@ import dowhy_graphbounds as gb
 from dowhy_graphbounds import storage
 from dowhy_graphbounds.graphs.classes.protocol import GraphClass
 from dowhy_graphbounds.storage.packing import pack, unpack
-from dowhy_graphbounds.storage.tags import PUBLIC, TAGS
+from dowhy_graphbounds.stored import PUBLIC, TAGS
 from tests.storage.answers import assert_same, named_classes
 from tests.storage.cases import answers, cases
 from tests.storage.first_release.make import DATA, bounds, unpicklable

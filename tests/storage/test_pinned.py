@@ -7,7 +7,7 @@ import zipfile
 
 import pytest
 
-from dowhy_graphbounds.storage.tags import TAGS
+from dowhy_graphbounds.stored import TAGS
 from tests.storage.answers import assert_same
 from tests.storage.cases import answers
 from tests.storage.first_release.make import plain

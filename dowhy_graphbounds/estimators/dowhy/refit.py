@@ -19,6 +19,7 @@ from ...data.query import Name, Query, target_rows
 from ...data.table import Table
 from ...errors import DataError, EstimatorError
 from ...execution.isolation import settle
+from ...stored import stored
 from ..glm import glm_effect
 from ..protocol import Abilities, Fit
 from ..standardise import arms, fit_of, shares
@@ -34,6 +35,7 @@ from .template import template_of
 _PER_ROW = ("sample_weight", "freq_weight", "sample_var", "groups")
 
 
+@stored("dowhy estimator")
 @dataclass(frozen=True, eq=False)
 class DoWhyEstimator(Copies):
     """Answers a query with the estimator of a DoWhy estimate. Build one with `of`."""

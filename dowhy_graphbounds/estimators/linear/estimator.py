@@ -16,6 +16,7 @@ import numpy as np
 from ...data.columns import Name
 from ...data.query import Query
 from ...data.table import Table
+from ...stored import stored
 from ..protocol import Abilities, Estimate
 from .design import LinearDesign
 from .errors import robust_errors
@@ -32,6 +33,7 @@ NOT_ESTIMABLE = (
 _SETS_PER_PASS = 256
 
 
+@stored("linear estimator")
 @dataclass(eq=False)
 class LinearEstimator:
     """Least squares of the outcome on the treatments and a set. Build one with `of`.

@@ -12,6 +12,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from ...stored import stored
+
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
@@ -19,6 +21,7 @@ _CLEAR_EIGENVALUE = 1e-8
 """Below this a covariance matrix has lost half its digits, and fits go back to the QR factor."""
 
 
+@stored("moments")
 @dataclass(frozen=True, eq=False)
 class Moments:
     """The moments of a design's centred and scaled columns, of which the outcome is the last.

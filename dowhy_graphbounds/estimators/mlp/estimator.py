@@ -18,12 +18,14 @@ import numpy as np
 from ...data.query import Name, Query, check_support, target_rows
 from ...data.table import Table
 from ...errors import DataError
+from ...stored import stored
 from ..protocol import Abilities, Fit
 from ..standardise import arms, encode_all, encode_arm, fit_of, shares
 
 _MIN_ROWS = 10
 
 
+@stored("mlp estimator")
 @dataclass(frozen=True)
 class MlpEstimator:
     """Answers ``query`` by averaging the network's predictions over the target rows."""

@@ -19,6 +19,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TypeGuard
 
+from ...stored import stored
 from ..bits import Masks, lowest, members, neighbours, reach, transpose
 
 NO_PATH = -1
@@ -37,6 +38,7 @@ Recipe = int | Regressions
 """The mask of an adjustment set, `NO_PATH`, `UNIDENTIFIED`, or `Regressions`."""
 
 
+@stored("rule")
 @dataclass(frozen=True)
 class Rule:
     """Which effect is asked for, and how a DAG picks its adjustment set.

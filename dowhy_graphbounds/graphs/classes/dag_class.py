@@ -9,6 +9,7 @@ from operator import and_, or_
 
 from ...execution.budget import Budget
 from ...phrases import counted, listed
+from ...stored import stored
 from ..adjustment.rule import Recipe, Rule
 from ..bits import (
     Dag,
@@ -28,6 +29,7 @@ from ..witnesses.space import RecipeSpace
 from .protocol import GraphClass
 
 
+@stored("edit limit")
 @dataclass(frozen=True)
 class EditLimit:
     """At most ``edits`` additions, removals or reversals away from ``base``."""
@@ -36,6 +38,7 @@ class EditLimit:
     edits: int
 
 
+@stored("dag class")
 @dataclass(frozen=True)
 class DagClass(GraphClass):
     """Every DAG that holds ``sure``, lies within ``allowed`` and meets the other conditions.

@@ -16,6 +16,7 @@ from operator import and_, or_
 from ...errors import KnowledgeError
 from ...execution.budget import Budget, OutOfTime
 from ...phrases import listed
+from ...stored import stored
 from ..adjustment.rule import NO_PATH, UNIDENTIFIED, Recipe, Rule, is_set
 from ..bits import Dag, Masks, mask_of, members, union
 from ..names import Names
@@ -29,6 +30,7 @@ _FEW_DAGS = 64
 _MOST_SETS_EACH = 1 << 16
 
 
+@stored("graph list")
 @dataclass(frozen=True)
 class GraphList(GraphClass):
     """The DAGs of any of ``parts``, none of which is empty.

@@ -21,6 +21,7 @@ from typing import TYPE_CHECKING
 from ...errors import GraphFormatError, KnowledgeError
 from ...execution.budget import Budget, OutOfTime
 from ...phrases import listed
+from ...stored import stored
 from ..adjustment.mag import Mag, MagEffect, Pair, flaw, skeleton
 from ..adjustment.rule import Recipe, Rule
 from ..bits import Dag, Masks, edges_of, find_cycle, members, union
@@ -38,6 +39,7 @@ _MOST_EDGES = 4
 _SECONDS_TO_SHARE = 20
 
 
+@stored("mag class")
 @dataclass(frozen=True)
 class MagClass(GraphClass):
     """The MAGs that join each of ``pairs`` and that ``marks`` holds.

@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Any
 import networkx as nx
 
 from ...errors import KnowledgeError, refuse_unknown
+from ...stored import stored
 from ..bits import Dag, transpose, union
 from ..names import Edge, Names, arrow, edge_list, name_list
 from .constraints import constrained, refuse, without_new_colliders
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from ..formats import Drawing
 
 
+@stored("partial graph", public=True)
 class PartialGraph:
     """A class of DAGs, given by what is known of their edges.
 

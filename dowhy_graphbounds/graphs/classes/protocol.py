@@ -13,6 +13,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from ...execution.budget import Budget
+from ...stored import stored
 from ..adjustment.rule import Recipe, Rule
 from ..bits import Dag, Masks, edited_pairs, with_pair
 from ..names import Names
@@ -107,6 +108,7 @@ class GraphClass(ABC):
         return dag in self and self.recipe(rule, dag) == recipe
 
 
+@stored("part")
 @dataclass(frozen=True)
 class Part(GraphClass):
     """The graphs of ``whole`` that ``marks`` holds too."""

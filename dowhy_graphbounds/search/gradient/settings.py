@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from ...stored import stored
 from .descent import EdgeDescent, OrderDescent
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ _PAPER: dict[str, Any] = {
 }
 
 
+@stored("lagrangian", public=True)
 @dataclass(frozen=True, kw_only=True)
 class Lagrangian(EdgeDescent):
     """Search over independent edges, with an augmented Lagrangian penalty on cycles.
@@ -57,6 +59,7 @@ class Lagrangian(EdgeDescent):
         descend(problem, self, EdgeSampler)
 
 
+@stored("dp-dag", public=True)
 @dataclass(frozen=True, kw_only=True)
 class DpDag(OrderDescent):
     """Search over an order of the nodes, and over the edges that follow it.

@@ -18,8 +18,10 @@ from ...estimators.dowhy.refit import DoWhyEstimator
 from ...estimators.protocol import Fit
 from ...estimators.regressor import RegressorEstimator
 from ...estimators.standardise import arms, fit_of, shares
+from ...stored import stored
 
 
+@stored("format 1 regressor")
 class FirstRegressor(RegressorEstimator):
     """An additive model got no products with the treatment, whoever was asked about."""
 
@@ -29,6 +31,7 @@ class FirstRegressor(RegressorEstimator):
         return fit_of(outcomes @ shares(table, target_rows(table, self.query)))
 
 
+@stored("format 1 refit")
 class FirstRefit(DoWhyEstimator):
     """A modifier had a main effect only if the set held it, and EconML then got it twice."""
 

@@ -20,6 +20,7 @@ from ...search.problem import Bound
 from ...search.scorer import Scorer
 from ...search.solve import Solution
 from ...search.study import Study
+from ...stored import stored
 from ..apart import load_apart
 from .refits import FirstRefit, FirstRegressor
 
@@ -48,6 +49,7 @@ def read(stored: bytes) -> Any:
     return load_apart(stored, _Reader)
 
 
+@stored("format 1 study")
 @dataclass(frozen=True)
 class FirstStudy:
     """Stands in a result's ``_study`` until a follow-up question calls it."""
