@@ -11,8 +11,10 @@ from typing import Any
 from ..analysis.confounding import is_boundable, unconfounded_bounds
 from ..analysis.interval import Interval
 from ..analysis.missing_edges import effects
+from ..cautions import Caution, gravest_first
 from ..evidence.kept import Kept
 from ..evidence.options import BestFitting
+from ..facts import Fact
 from ..graphs.adjustment.rule import NO_PATH, UNIDENTIFIED, Recipe, is_set
 from ..graphs.bits import Dag, find_cycle, members
 from ..graphs.names import Names
@@ -99,7 +101,22 @@ def assemble(
     estimate_is_ours = estimate is None and not math.isnan(drawn_effect)
     if estimate_is_ours:
         estimate = drawn_effect
-    findings = evidence_notes(study, names, witnesses, interval)
+    evidence = evidence_notes(study, names, witnesses, interval)
+    findings = [each for each in evidence if isinstance(each, str)]
+    remarks = [
+        *request.notes,
+        *notes_on(study, problem, interval, request, drawn_recipe, drawn_effect),
+    ]
+    remarks += [each for each in evidence if not isinstance(each, str)]
+    sources = [request, study.graphs, study.strength]
+    if scorer.fits is not None:
+        recipes = (r for r in (drawn_recipe, lower.recipe, upper.recipe) if r is not None)
+        sources += [scorer.fits.estimate(scorer.names(r)) for r in recipes if is_set(r)]
+    for source in sources:
+        remarks += [*getattr(source, "cautions", ()), *getattr(source, "facts", ())]
+    facts = tuple(dict.fromkeys(each for each in remarks if isinstance(each, Fact)))
+    findings += [fact.finding for fact in facts if fact.finding]
+    own = parts.get(drawn_recipe) if drawn_recipe is not None else None
     return EffectBounds(
         lower=lower.value,
         upper=upper.value,
@@ -131,10 +148,19 @@ def assemble(
         estimator=scorer.label,
         adjustment="optimal" if study.rule.optimal else "parent",
         search=search,
-        notes=(
-            *request.notes,
-            *notes_on(study, problem, interval, request, drawn_recipe, drawn_effect),
+        notes=tuple(
+            filter(
+                None,
+                (
+                    r.note if isinstance(r, Fact) else r
+                    for r in remarks
+                    if not isinstance(r, Caution)
+                ),
+            )
         ),
+        cautions=gravest_first(each for each in remarks if isinstance(each, Caution)),
+        drawn_interval=own.ends if own and math.isfinite(own.margin) else None,
+        _facts=facts,
         trace=tuple(problem.trace),
         _method=_SEARCH_NAMES.get(search)
         or " ".join([f"the {search} search", *(f"({m})" for m in problem.methods)]),

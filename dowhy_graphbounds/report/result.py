@@ -16,7 +16,9 @@ from ..analysis import robustness
 from ..analysis.breakdown import first_crossing, steps
 from ..analysis.influence import edge_influences
 from ..analysis.missing_edges import missing_edges
+from ..cautions import Caution
 from ..errors import GraphBoundsError, OptionError, check_choice, check_finite
+from ..facts import Fact
 from ..graphs.classes.partial import PartialGraph
 from ..search.strength import Strength
 from ..search.study import Study
@@ -132,6 +134,9 @@ class EffectBounds(CausalRefutation):
     _unidentified_when: str = ""
     _drawn_unidentified: bool = False
     _run: dict[str, Any] = field(default_factory=dict)
+    cautions: tuple[Caution, ...] = ()
+    drawn_interval: tuple[float, float] | None = None
+    _facts: tuple[Fact, ...] = ()
     _answers: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -147,7 +152,7 @@ class EffectBounds(CausalRefutation):
         """Whether ``graphs=`` asked the data to rule graphs out."""
         return self._run.get("graphs", "all") != "all"
 
-    def summary(self) -> str:
+    def summary(self, details: bool = False) -> str:
         """Return the finding in a few sentences, with its method and assumptions."""
         return text.summary(self)
 

@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..analysis.breakdown import Step
 from ..analysis.influence import EdgeInfluence
+from ..cautions import Caution
 from ..graphs.names import Names
 from ..search.problem import SIDES
 from ..search.strength import Strength
@@ -87,7 +88,7 @@ def plain(value: Any) -> Any:
         return value
     if isinstance(value, nx.DiGraph):
         return {"nodes": plain(list(value)), "edges": plain(list(value.edges))}
-    if isinstance(value, Strength):
+    if isinstance(value, Strength | Caution):
         return plain(vars(value))
     if hasattr(value, "_asdict"):
         return plain(value._asdict())

@@ -23,7 +23,8 @@ def summary(result: EffectBounds) -> str:
         wrapped(f"{label + ':':<18}{value}   {remark}", indent=21 + len(value))
         for label, value, remark in figures(result)
     ]
-    opening = [*map(wrapped, cautions(result)), *table, *map(wrapped, verdict(result))]
+    opening = [*map(wrapped, cautions(result)), *table]
+    opening += map(wrapped, [*(f"Caution: {c}" for c in result.cautions), *verdict(result)])
     return "\n".join([result.refutation_type, *opening, "", *map(wrapped, fine_print(result))])
 
 
