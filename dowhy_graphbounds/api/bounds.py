@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -43,7 +43,11 @@ def effect_bounds(
     target_units: Any = ALL_UNITS,
     confidence_level: float | None = 0.95,
     weights: Hashable | None = None,
-    cluster: Hashable | None = None,
+    cluster: Hashable | Sequence[Hashable] | None = None,
+    fixed_effects: Hashable | Sequence[Hashable] | None = None,
+    survival: Any = None,
+    dose: str = "linear",
+    imputations: Iterable[Any] | None = None,
     scale: str = "difference",
     variables: Mapping[Hashable, Iterable[Hashable]] | None = None,
     missing: str = "raise",

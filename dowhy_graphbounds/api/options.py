@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
 
 from ..analysis.confounding import Confounding
-from ..data.query import SCALES
+from ..data.query import DOSES, SCALES
+from ..data.study_design import StudyDesign
 from ..errors import OptionError, check_choice, refuse_unknown
 from ..estimators.choose import check_estimator
 from ..evidence.options import BestFitting, check_graphs
@@ -63,7 +64,11 @@ class Options:
     confidence_level: float | None = 0.95
     missing: str = "raise"
     weights: Hashable | None = None
-    cluster: Hashable | None = None
+    cluster: Hashable | Sequence[Hashable] | None = None
+    fixed_effects: Hashable | Sequence[Hashable] | None = None
+    survival: Any = None
+    dose: str = "linear"
+    imputations: Iterable[Any] | None = None
     scale: str = "difference"
     variables: Mapping[Hashable, Iterable[Hashable]] | None = None
     confounding: Confounding | None = None
@@ -79,6 +84,7 @@ class Options:
         check_choice("adjustment", self.adjustment, ("parent", "optimal"))
         check_choice("missing", self.missing, ("raise", "drop", "keep"))
         check_choice("scale", self.scale, SCALES)
+        check_choice("dose", self.dose, DOSES)
         if isinstance(self.search, type) or not hasattr(self.search, "run"):
             check_choice("search", self.search, _SEARCHES)
         check_graphs(self.graphs)
@@ -106,6 +112,18 @@ class Options:
         known = [field.name for field in fields(cls)]
         refuse_unknown(set(given) - set(known), [*known, *also_known])
         return cls(**given)
+
+    @property
+    def designs(self) -> list[StudyDesign]:
+        """The study designs that were asked for, in the order in which they change the table."""
+        designs: list[StudyDesign] = []
+        if self.survival is not None:
+            designs.append(self.survival)
+        if self.fixed_effects is not None:
+            from ..data.fixed_effects import FixedEffects
+
+            designs.append(FixedEffects.of(self.fixed_effects))
+        return designs
 
     @property
     def searcher(self) -> Search:

@@ -9,8 +9,11 @@ from typing import Any
 import pandas as pd
 from dowhy.causal_estimator import CausalEstimate
 
+from ..cautions import Caution
+from ..data.columns import take_rows
 from ..data.query import Name, Query, check_scale
 from ..data.sampling import sampling_notes
+from ..data.study_design import Remark
 from ..data.table import Table, check_names
 from ..data.units import Units, resolve_units
 from ..data.variables import check_variables
@@ -40,12 +43,13 @@ class Request:
     units: Units
     settings: EstimateSettings | None
     options: Options
-    notes: tuple[str, ...] = ()
+    notes: tuple[Remark, ...] = ()
     several_outcomes: bool = False
     level: float | None = None
     """The level of each set's interval, where tests of graphs have used some of the error rate."""
     evidence: Evidence | None = None
     tested: bool = False
+    cautions: tuple[Caution, ...] = ()
 
     def estimator(self) -> Any:
         """Return the estimator of this query, with its ``label`` and ``abilities``."""
@@ -91,7 +95,11 @@ def requests_for(
     variables = check_variables(data, options.variables)
     owners = owners_of(variables)
     observed = observed_nodes(data, doubt.knowledge, treatments, outcomes, variables)
-    _check_design(options, observed)
+    if isinstance(options.weights, Hashable) and options.weights in observed:
+        raise OptionError(
+            f"weights={options.weights!r} is also a node of the graph. Leave it out of the graph, "
+            "or, to adjust for it as well, copy the column under another name."
+        )
     settings = settings_of(options.estimator, treatments, outcomes, owners)
     notes = [*doubt.notes, *(settings.notes if settings else ())]
     control, treated, target = values_and_units(options, settings, estimate, notes)
@@ -117,6 +125,8 @@ def requests_for(
         )
     if settings is not None:
         data = coded_alike(data, settings, {*used, *owners} - {*outcomes}, notes)
+    further = [(design, design.read(data, outcomes)) for design in options.designs]
+    needed = {name: column for _, columns in further for name, column in columns.items()}
     table = Table.prepare(
         data,
         used,
@@ -127,6 +137,7 @@ def requests_for(
         weights=options.weights,
         cluster=options.cluster,
         variables=variables,
+        **({"further": needed} if needed else {}),
     )
     values = "control_value", "treatment_value"
     passed = [o for o in values if not is_default(getattr(options, o))]
@@ -141,9 +152,22 @@ def requests_for(
     requests = []
     for outcome in outcomes:
         query = Query(
-            treatments, outcome, control, treated, units.kind, modifiers, outside, options.scale
+            treatments,
+            outcome,
+            control,
+            treated,
+            units=units.kind,
+            modifiers=modifiers,
+            given=outside,
+            scale=options.scale,
+            dose=options.dose,
         )
-        check_scale(table, query)
+        designed, remarks = table, list[Remark](notes)
+        for design, columns in further:
+            kept = {name: take_rows(c, designed.source_rows) for name, c in columns.items()}
+            designed, said = design.apply(designed, query, kept)
+            remarks += said
+        check_scale(designed, query)
         rule = Rule(
             treatments=names.mask(treatments, "the treatments"),
             outcome=names.index(outcome, "the outcome"),
@@ -156,18 +180,12 @@ def requests_for(
         )
         knowledge = conditioning.doubt.with_path(treatments, outcome).knowledge
         asked = settings
-        if settings is not None and not asks_the_same(settings, table, query, target):
+        if settings is not None and (
+            further or options.dose != "linear" or not asks_the_same(settings, table, query, target)
+        ):
             asked = replace(settings, value=None)
-        parts = table, knowledge, doubt.drawn, rule, query, units, asked, options
-        requests.append(Request(*parts, (*notes, *sampling_notes(table, query)), len(outcomes) > 1))
+        parts = designed, knowledge, doubt.drawn, rule, query, units, asked, options
+        requests.append(
+            Request(*parts, (*remarks, *sampling_notes(designed, query)), len(outcomes) > 1)
+        )
     return requests
-
-
-def _check_design(options: Options, nodes: Iterable[Name]) -> None:
-    for option in ("weights", "cluster"):
-        name = getattr(options, option)
-        if isinstance(name, Hashable) and name is not None and name in nodes:
-            raise OptionError(
-                f"{option}={name!r} is also a node of the graph. Leave it out of the graph, or, to "
-                "adjust for it as well, copy the column under another name."
-            )

@@ -24,6 +24,7 @@ from .table import Table
 
 UNITS = ("ate", "att", "atc")
 SCALES = ("difference", "ratio", "odds_ratio")
+DOSES = ("linear", "spline")
 RANGES = {"ratio": "positive", "odds_ratio": "strictly between 0 and 1"}
 
 
@@ -35,7 +36,8 @@ class Query:
     ``control`` and ``treated`` hold one number per treatment, in the table's coding, and
     ``control=None`` asks for E[Y | do(treated)]. The effect may vary with those of the
     ``modifiers`` that a fit conditions on. Every fit conditions on ``given``, whatever its set.
-    ``scale`` says how the two means are compared.
+    ``scale`` says how the two means are compared, and ``dose`` whether a numeric treatment enters
+    a regression as a line or as a spline.
     """
 
     treatments: tuple[Name, ...]
@@ -46,10 +48,12 @@ class Query:
     modifiers: tuple[Name, ...] = ()
     given: tuple[Name, ...] = ()
     scale: str = "difference"
+    dose: str = "linear"
 
     def __post_init__(self) -> None:
         check_choice("target_units", self.units, UNITS)
         check_choice("scale", self.scale, SCALES)
+        check_choice("dose", self.dose, DOSES)
         if self.scale != "difference" and self.control is None:
             raise OptionError(
                 f"scale={self.scale!r} compares two means, and control_value=None asks for one. "
