@@ -30,13 +30,20 @@ from ..data.query import Name, Query, check_support, target_rows
 from ..data.table import Table
 from ..errors import DataError, EstimatorError, OptionError, check_count
 from ..execution.isolation import settle, unfitted
+from ..facts import Fact
 from ..stored import stored
+from .inference import errors_from
 from .learners import check_model, name_of, takes_missing, weight_argument
 from .nuisance import CrossFitter, assign_folds
 from .overlap import check_separation, overlap_notes
 from .partially_linear import partially_linear
 from .protocol import Abilities, Fit
 from .standardise import arms, fit_of, shares
+
+_REFERENCE = (
+    "Chernozhukov, V., Chetverikov, D., Demirer, M., Duflo, E., Hansen, C., Newey, W. and Robins, "
+    "J. (2018). Double/debiased machine learning for treatment and structural parameters."
+)
 
 
 @stored("doubly robust", public=True)
@@ -131,6 +138,24 @@ class DoublyRobustEstimator:
             weights=all(map(weight_argument, own)),
             missing=all(map(takes_missing, own)),
         )
+
+    def describe(self, table: Table) -> tuple[Fact, ...]:
+        form = "a partially linear model"
+        if self._has_arms(table):
+            form = "augmented inverse probability weighting"
+        outcome, treatment = (
+            "a blend of linear, spline, kernel and boosted models" if m is None else name_of(m)
+            for m in (self.settings.outcome_model, self.settings.treatment_model)
+        )
+        learners = f"the outcome by {outcome} and the treatment by {treatment}"
+        if outcome == treatment:
+            learners = f"outcome and treatment by {outcome}"
+        sentence = (
+            f"We used {form} with {self.settings.n_folds}-fold cross-fitting (Chernozhukov et al. "
+            f"2018), and predicted {learners}."
+        )
+        method = Fact("estimator", methods=sentence, references=(_REFERENCE,))
+        return method, errors_from("the influence function", table)
 
     def check(self, table: Table) -> None:
         query, n_folds = self.query, self.settings.n_folds

@@ -23,9 +23,11 @@ from statsmodels.genmod.generalized_linear_model import GLM
 from ..data.query import Name, Query, target_rows
 from ..data.table import Table
 from ..errors import DataError
+from ..facts import Fact
 from ..stored import stored
+from .inference import errors_from
 from .protocol import Abilities, Fit
-from .standardise import arms, encode_all, encode_arm, fit_of, shares
+from .standardise import arms, encode_all, encode_arm, fit_of, shares, standardisation
 
 _ZERO, _CERTAIN = 1e-9, 1e-6
 _MOST_UNDETERMINED, _RELUCTANCE = 0.25, 0.01
@@ -54,6 +56,9 @@ class LogisticEstimator:
     label: ClassVar[str] = "logistic regression"
     abilities: ClassVar[Abilities] = Abilities(means=True, errors=True, weights=True)
 
+    def describe(self, table: Table) -> tuple[Fact, ...]:
+        return describe_glm(table, families.Binomial())
+
     def check(self, table: Table) -> None:
         target_rows(table, self.query)
         outcome = table.encode(self.query.outcome)
@@ -66,6 +71,14 @@ class LogisticEstimator:
 
     def effect(self, table: Table, adjustment: tuple[Name, ...]) -> Fit:
         return glm_effect(table, self.query, adjustment, families.Binomial())
+
+
+def describe_glm(table: Table, family: Any) -> tuple[Fact, ...]:
+    kind, link = type(family).__name__, type(family.link).__name__.lower()
+    return (
+        standardisation(f"a {kind} generalized linear model with the {link} link"),
+        errors_from("the delta method with a one-step jackknife", table),
+    )
 
 
 def glm_effect(table: Table, query: Query, adjustment: tuple[Name, ...], family: Any) -> Fit:

@@ -15,6 +15,7 @@ import numpy as np
 from ..data.query import RANGES, Query, compared_arms
 from ..data.table import Table
 from ..errors import DataError, EstimatorError
+from ..facts import Fact
 from .protocol import Estimate, Fit
 from .standardise import shares
 
@@ -40,19 +41,18 @@ def estimate_of(fit: Fit | float, table: Table, query: Query | None = None) -> E
     elif is_ratio:
         influence = None
 
-    notes = tuple(fit.notes)
+    notes, cautions = tuple(fit.notes), tuple(fit.cautions)
     if query is not None and _has_lone_arm(table, query):
-        return Estimate(value, math.nan, notes=notes)
+        return Estimate(value, math.nan, notes=notes, cautions=cautions)
     if influence is None:
         usable = fit.error is not None and not is_ratio and table.clusters is None
-        return Estimate(
-            value, float(fit.error or 0) if usable else None, table.n_rows - 1, None, notes
-        )
+        error = float(fit.error or 0) if usable else None
+        return Estimate(value, error, table.n_rows - 1, None, notes, cautions)
     sensitivity = None
     if fit.sensitivity is not None and not is_ratio:
         sensitivity = _sensitivity(fit.sensitivity, influence, table)
     sums = _sums(influence, table)
-    return Estimate(value, math.sqrt(sums @ sums), _freedom(sums), sensitivity, notes)
+    return Estimate(value, math.sqrt(sums @ sums), _freedom(sums), sensitivity, notes, cautions)
 
 
 def resampled_error(
@@ -66,6 +66,13 @@ def resampled_error(
     # The error is uncertain both for the few resamples and for the few clusters.
     others = max(n_clusters - 1, 1)
     return error * math.sqrt(n_clusters / others), 1 / (1 / (len(values) - 1) + 1 / others)
+
+
+def errors_from(source: str, table: Table | None = None) -> Fact:
+    """The sentence on standard errors, which are cluster-robust if ``table`` has clusters."""
+    clustered = table is not None and table.clusters is not None
+    kind = "Cluster-robust standard" if clustered else "Standard"
+    return Fact("errors", methods=f"{kind} errors came from {source}.")
 
 
 def _ratio(fit: Fit, query: Query) -> tuple[float, np.ndarray]:

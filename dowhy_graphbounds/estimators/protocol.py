@@ -12,6 +12,7 @@ from typing import Protocol
 
 import numpy as np
 
+from ..cautions import Caution
 from ..data.query import Name
 from ..data.table import Table
 from ..stored import stored
@@ -38,7 +39,9 @@ class Fit:
         For each row, its squared residual and its term of the Riesz representer's mean square.
         Bounds on hidden confounding rest on these two columns.
     notes : tuple of str
-        Sentences about this set, which the summary shows if it gives a bound.
+        Sentences on how this set was fitted, which the summary's details show if it gives a bound.
+    cautions : tuple of Caution
+        Reasons why this fit may be wrong, which the result raises if it gives a bound.
 
     Examples
     --------
@@ -53,6 +56,7 @@ class Fit:
     error: float | None = None
     sensitivity: np.ndarray | None = None
     notes: tuple[str, ...] = ()
+    cautions: tuple[Caution, ...] = ()
 
 
 @stored("abilities", public=True)
@@ -104,14 +108,16 @@ class Estimate:
     freedom: float = math.inf
     sensitivity: tuple[float, float, float, float] | None = None
     notes: tuple[str, ...] = ()
+    cautions: tuple[Caution, ...] = ()
 
 
 class Estimator(Protocol):
     """A way to answer one query. It holds no data, and cloudpickle can send it to a worker.
 
     More is used if it is there: its ``query`` and ``abilities``; ``check(table)``, which raises
-    before any fit if no set can succeed; and ``groups(table)``, which labels rows that a bootstrap
-    must draw together.
+    before any fit if no set can succeed; ``groups(table)``, which labels rows that a bootstrap
+    must draw together; and ``describe(table)``, which returns the `Fact` records for a methods
+    section, on the topics ``"estimator"`` and ``"errors"``.
     """
 
     @property

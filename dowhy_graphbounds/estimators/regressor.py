@@ -16,6 +16,7 @@ import pandas as pd
 from ..data.query import Name, Query, check_support, target_rows
 from ..data.table import Table
 from ..execution.isolation import settle, unfitted
+from ..facts import Fact
 from ..stored import stored
 from .learners import (
     check_model,
@@ -27,7 +28,7 @@ from .learners import (
     weight_argument,
 )
 from .protocol import Abilities, Fit
-from .standardise import arms, encode_all, encode_arm, fit_of, shares
+from .standardise import arms, encode_all, encode_arm, fit_of, shares, standardisation
 
 _MAX_SCALE_RATIO = 1e5
 
@@ -61,6 +62,9 @@ class RegressorEstimator:
         return Abilities(
             means=True, weights=bool(weight_argument(model)), missing=takes_missing(model)
         )
+
+    def describe(self, table: Table) -> tuple[Fact, ...]:
+        return (standardisation(self.label),)
 
     def check(self, table: Table) -> None:
         """Raise if no row is a target."""

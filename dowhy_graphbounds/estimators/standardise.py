@@ -12,7 +12,18 @@ import numpy as np
 
 from ..data.query import Name, Query
 from ..data.table import Table
+from ..facts import Fact
 from .protocol import Fit
+
+
+def standardisation(model: str) -> Fact:
+    """The methods section's sentence on an estimator that averages the predictions of ``model``."""
+    return Fact(
+        "estimator",
+        methods=f"We averaged the predictions of {model} over the target rows (the g-formula; "
+        "Hernán and Robins 2020).",
+        references=("Hernán, M. A. and Robins, J. M. (2020). Causal Inference: What If.",),
+    )
 
 
 def arms(query: Query) -> list[tuple[float, ...]]:

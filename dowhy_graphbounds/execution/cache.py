@@ -1,12 +1,13 @@
 """Finished fits on disk, so that a run that was interrupted need not repeat them.
 
-Format, version 2: the file ``fits-v2-<key>.jsonl`` has one JSON object per fit,
+Format, version 3: the file ``fits-v3-<key>.jsonl`` has one JSON object per fit,
 
     {"set": ["'age'", "3"], "resample": null, "warnings": [], "value": 3.93, "error": 0.21,
-     "freedom": 746, "sensitivity": null, "notes": []}
+     "freedom": 746, "sensitivity": null, "notes": [],
+     "cautions": [{"code": "overlap", "message": "..."}]}
 
 where ``set`` holds the ``repr`` of each name, ``resample`` numbers a bootstrap resample, and the
-last five are an `Estimate`. The key is a digest of everything else that decides a fit, this
+last six are an `Estimate`. The key is a digest of everything else that decides a fit, this
 package's code included, so the files of another version are never read. A record is appended with
 one write that starts a new line, so a torn record spoils no other.
 """
@@ -26,13 +27,14 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from ..cautions import Caution
 from ..data.query import Name
 from ..data.table import Table
 from ..errors import OptionError
 from ..estimators.protocol import Estimate, Estimator
 from .fingerprint import fingerprint
 
-VERSION = 2
+VERSION = 3
 _LIBRARIES = {"dowhy", "econml", "numpy", "pandas", "scikit-learn", "scipy", "statsmodels", "torch"}
 _PARTS_THAT_FIT = ("data", "estimators", "execution")
 
@@ -68,6 +70,7 @@ class Cache:
                 record: dict[str, Any] = {
                     k: tuple(v) if type(v) is list else v for k, v in json.loads(line).items()
                 }
+                record["cautions"] = tuple(Caution(**each) for each in record["cautions"])
                 estimate = Estimate(*(record[field.name] for field in fields(Estimate)))
                 if math.isfinite(estimate.value):
                     self._fits[record["set"], record["resample"]] = estimate, record["warnings"]

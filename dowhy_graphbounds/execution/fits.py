@@ -19,8 +19,9 @@ import numpy as np
 from ..data.query import Name
 from ..data.table import Table
 from ..errors import GraphBoundsError
-from ..estimators.inference import estimate_of, resampled_error
+from ..estimators.inference import errors_from, estimate_of, resampled_error
 from ..estimators.protocol import Abilities, Estimate, Estimator, abilities_of
+from ..facts import Fact
 from ..stored import stored
 from .budget import Budget
 from .cache import Cache
@@ -80,6 +81,21 @@ class Fits:
     def warnings(self) -> Counter[str]:
         """How many fits gave each warning."""
         return Counter(message for fit in self.done.values() for message in fit.warnings)
+
+    @property
+    def facts(self) -> tuple[Fact, ...]:
+        """The estimator's method, and the kind of error that the fits so far were given."""
+        describe = getattr(self.estimator, "describe", None)
+        facts = {fact.topic: fact for fact in (describe(self.table) if describe else ())}
+        resamples = {resample for _, resample in self.done} - {None}
+        if resamples:
+            units = "rows" if _groups(self.estimator, self.table) is None else "whole clusters"
+            source = f"a bootstrap of {len(resamples)} resamples of {units}"
+            if any(self.has_error(names) and not self.failure(names) for names, _ in self.done):
+                source += ", except where a fit gave its own"
+            facts["errors"] = errors_from(source)
+        facts.setdefault("errors", errors_from("the estimator's own formula", self.table))
+        return tuple(facts.values())
 
     def estimate(self, names: Names) -> Estimate | None:
         """What is kept of a set's fit, or None if it has not been made."""

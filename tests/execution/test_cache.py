@@ -13,6 +13,7 @@ from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
+from dowhy_graphbounds.cautions import Caution
 from dowhy_graphbounds.errors import OptionError
 from dowhy_graphbounds.estimators.protocol import Estimate
 from dowhy_graphbounds.estimators.regressor import RegressorEstimator
@@ -134,29 +135,32 @@ def test_the_key_is_the_same_in_another_process():
     assert output.strip() == fingerprint(defined(source))
 
 
-def test_version_2_of_the_format(tmp_path):
+def test_version_3_of_the_format(tmp_path):
     assert fingerprint(("t", 1, 0.5, None, {"k": [np.arange(3.0)]})) == (
         "52deb9e1b5387dc3fd7e3ed7880f73b47d22502ca24adc0f701a1af7f58d7ca8"
     )
     fits_in(tmp_path)
-    (file,) = tmp_path.glob("fits-v2-*.jsonl")
+    (file,) = tmp_path.glob("fits-v3-*.jsonl")
     file.write_text(
         """
 {"set": ["'a'", "'g'"], "resample": null, "warnings": ["UserWarning: old"], "value": 1.5, \
-"error": 0.5, "freedom": 9, "sensitivity": [1, 2, 3, 4], "notes": ["Poor."]}
+"error": 0.5, "freedom": 9, "sensitivity": [1, 2, 3, 4], "notes": ["Slow."], \
+"cautions": [{"code": "overlap", "message": "Poor."}]}
 {"set": ["'a'"], "resample": null, "value": 12"""
     )
     fits = fits_in(tmp_path)
     assert fits.evaluate([("g", "a"), ("a",)]) == [1.5, *fits_in(None).evaluate([("a",)])]
-    assert fits.estimate(("a", "g")) == Estimate(1.5, 0.5, 9, (1, 2, 3, 4), ("Poor.",))
+    cautions = (Caution("overlap", "Poor."),)
+    assert fits.estimate(("a", "g")) == Estimate(1.5, 0.5, 9, (1, 2, 3, 4), ("Slow.",), cautions)
     assert fits.warnings == {"UserWarning: old": 1}
     assert fits_in(tmp_path)._cache.get(("a",), None) == (fits.estimate(("a",)), ())
 
 
-def test_a_file_of_version_1_is_neither_read_nor_changed(tmp_path):
+@pytest.mark.parametrize("version", ["v1", "v2"])
+def test_a_file_of_an_older_version_is_neither_read_nor_changed(tmp_path, version):
     name = fits_in(tmp_path)._cache.path.name
     old, record = (
-        tmp_path / name.replace("v2", "v1"),
+        tmp_path / name.replace("v3", version),
         """{"set": [], "resample": null, "value": 9.0, "warnings": []}""",
     )
     old.write_text(record)

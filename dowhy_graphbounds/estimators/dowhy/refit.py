@@ -19,15 +19,25 @@ from ...data.query import Name, Query, target_rows
 from ...data.table import Table
 from ...errors import DataError, EstimatorError
 from ...execution.isolation import settle
+from ...facts import Fact
 from ...stored import stored
-from ..glm import glm_effect
+from ..glm import describe_glm, glm_effect
+from ..inference import errors_from
 from ..protocol import Abilities, Fit
 from ..standardise import arms, fit_of, shares
 from .comparison import by_comparison, check_it_listens
 from .copies import Copies
 from .econml import by_econml, features_of
 from .frame import columns_of, plain
-from .kinds import compares_0_and_1, econml_model, family_of, is_additive, is_known, predicts
+from .kinds import (
+    compares_0_and_1,
+    econml_model,
+    family_of,
+    is_additive,
+    is_known,
+    is_weighting,
+    predicts,
+)
 from .queries import USE_REGRESSION, abilities_of_refit, check_query
 from .settings import EstimateSettings
 from .template import template_of
@@ -66,6 +76,22 @@ class DoWhyEstimator(Copies):
     @property
     def abilities(self) -> Abilities:
         return abilities_of_refit(self.template)
+
+    def describe(self, table: Table) -> tuple[Fact, ...]:
+        template = self.template
+        if (family := family_of(template)) is not None:
+            return describe_glm(table, family)
+        if not is_weighting(template):
+            return ()
+        form = "normalised inverse probability weights"
+        if hasattr(template, "regression_model"):
+            form = "augmented inverse probability weighting without cross-fitting"
+        limits = f"{template.min_ps_score:g} and {template.max_ps_score:g}"
+        sentence = f"We used {form}, and clipped the propensity scores at {limits}."
+        return (
+            Fact("estimator", methods=sentence),
+            errors_from("a sandwich estimator that allows for the fitted scores", table),
+        )
 
     def check(self, table: Table) -> None:
         """Raise `EstimatorError` if the estimator cannot be fitted to this table with any set."""

@@ -18,9 +18,10 @@ import numpy as np
 from ...data.query import Name, Query, check_support, target_rows
 from ...data.table import Table
 from ...errors import DataError
+from ...facts import Fact
 from ...stored import stored
 from ..protocol import Abilities, Fit
-from ..standardise import arms, encode_all, encode_arm, fit_of, shares
+from ..standardise import arms, encode_all, encode_arm, fit_of, shares, standardisation
 
 _MIN_ROWS = 10
 
@@ -34,6 +35,9 @@ class MlpEstimator:
     seed: int = 0
     label: str = "MLP"
     abilities: ClassVar[Abilities] = Abilities(means=True, weights=True)
+
+    def describe(self, table: Table) -> tuple[Fact, ...]:
+        return (standardisation("an ensemble of neural networks with one hidden layer"),)
 
     def check(self, table: Table) -> None:
         """Raise if no row is a target, or there are too few to hold some out."""
