@@ -81,6 +81,16 @@ class Scorer:
         return scorer
 
     @property
+    def closed_form(self) -> bool:
+        """Whether the estimator is least squares, so that a set costs no pass over the rows."""
+        return self.fits is None
+
+    @property
+    def provable(self) -> LinearEstimator | None:
+        """The regression on which branch and bound can prove these values, if there is one."""
+        return self.guide if self.closed_form and self.guide.is_resolved else None
+
+    @property
     def guide(self) -> LinearEstimator:
         """The linear estimator: the estimator itself, or what steers a black box's search."""
         if self.linear is None:

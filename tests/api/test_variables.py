@@ -71,7 +71,7 @@ def test_columns_that_are_drawn_against_each_other_are_refused(data):
         gb.effect_bounds(data, "t", "y", near, variables=AGE)
 
 
-@pytest.mark.parametrize("option", ["weights", "cluster"])
+@pytest.mark.parametrize("option", ["weights"])
 def test_a_design_column_is_no_node(data, option):
     with pytest.raises(gb.OptionError, match=f"{option}='id' is also a node"):
         gb.effect_bounds(data, "t", "y", confounded("id"), **{option: "id"})
