@@ -14,8 +14,10 @@ from ..errors import GraphBoundsError
 from ..stored import PUBLIC
 from . import migration
 from .packing import pack, unpack
+from .renamed import register_old_modules
 
-FORMAT = 2
+FORMAT = 3
+"""Format 2 is laid out alike. Its readers are told to upgrade, since results have new fields."""
 
 
 def restore(version: int, packed: Any) -> Any:
@@ -33,6 +35,7 @@ def register() -> None:
         copyreg.pickle(kind, _reduce)
         if not issubclass(kind, tuple):
             kind.__copy__ = _shallow_copy  # type: ignore[attr-defined]
+    register_old_modules()
     migration.register()
 
 

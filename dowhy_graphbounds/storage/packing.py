@@ -1,4 +1,4 @@
-"""Between objects and the plain data of format 2.
+"""Between objects and the plain data that a pickle holds, in formats 2 and 3.
 
 Numbers, text, arrays, lists and tuples stand for themselves. Everything else is a dict with one
 key, ``{tag: content}``, and a class of the package has its fields as its content.
@@ -26,6 +26,7 @@ from ..graphs.names import Names
 from ..search.study import Study
 from ..stored import TAGS
 from .apart import dump_apart, load_apart
+from .renamed import FIELDS
 
 _SCALARS = {type(None), bool, int, float, complex, str, bytes}
 
@@ -114,7 +115,9 @@ def pack(value: Any) -> Any:
             except pickle.PicklingError:
                 return None  # The findings are still worth keeping. A follow-up question says why.
         if kind in tag_of:
-            return {tag_of[kind]: {k: walk(v, apart) for k, v in _fields_of(value).items()}}
+            stored_as = {today: old for old, today in FIELDS.get(tag_of[kind], {}).items()}
+            held = _fields_of(value).items()
+            return {tag_of[kind]: {stored_as.get(k, k): walk(v, apart) for k, v in held}}
         if kind in _CONTAINER_OF:
             tag, parts = _CONTAINER_OF[kind]
             return {tag: walk(parts(value), apart)}
@@ -150,7 +153,8 @@ def unpack(packed: Any) -> Any:
             raise GraphBoundsError(
                 f"a newer dowhy-graphbounds saved this, with a {tag!r} in it. Upgrade to open it."
             )
-        return _built(TAGS[tag], {name: walk(each) for name, each in content.items()})
+        today = FIELDS.get(tag, {})
+        return _built(TAGS[tag], {today.get(k, k): walk(v) for k, v in content.items()})
 
     return walk(packed)
 

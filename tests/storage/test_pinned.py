@@ -6,15 +6,18 @@ import sys
 import zipfile
 
 import pytest
+from sklearn.linear_model import Ridge
 
 from dowhy_graphbounds.stored import TAGS
 from tests.storage.answers import assert_same
 from tests.storage.cases import answers
-from tests.storage.first_release.make import plain
+from tests.storage.first_release.make import bounds, plain
 from tests.storage.second_release.make import ARCHIVE
 
-with zipfile.ZipFile(ARCHIVE) as archive:
-    FILES = {name: archive.read(name) for name in archive.namelist()}
+FILES = {}
+for path in (ARCHIVE, ARCHIVE.with_name("final.zip")):
+    with zipfile.ZipFile(path) as archive:
+        FILES |= {name: archive.read(name) for name in archive.namelist()}
 NAMES = [name.removesuffix(".json") for name in FILES if name.endswith(".json")]
 
 
@@ -26,6 +29,16 @@ def test_it_gives_the_answers_that_it_gave(name):
     if sys.version_info[:2] != (3, 11) and any(library in stored for library in foreign):
         pytest.skip("it holds objects of the pinned libraries")
     assert_same(plain(answers(pickle.loads(stored))), json.loads(FILES[f"{name}.json"]))
+
+
+def test_its_cache_files_are_neither_misread_nor_changed(tmp_path):
+    (name,) = [name for name in FILES if name.startswith("cache/")]
+    records = [json.loads(line) | {"value": 99.0} for line in FILES[name].split(b"\n") if line]
+    file = tmp_path / name.removeprefix("cache/")
+    file.write_text(text := "\n".join(map(json.dumps, records)))
+    cached = bounds(estimator=Ridge(), confidence_level=None, cache_dir=tmp_path)
+    assert cached.new_effect == bounds(estimator=Ridge(), confidence_level=None).new_effect
+    assert len(records) == 8 and file.read_text() == text
 
 
 def test_every_tag_is_pinned():

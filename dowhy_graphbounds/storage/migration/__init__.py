@@ -1,17 +1,15 @@
 """Pickles of format 1, which version 0.1.0 wrote. All that is known of that layout is in here.
 
-Those pickles name classes by their modules, and give each its attributes. `register` puts the
-modules that are gone back into ``sys.modules``, and lets the two classes whose attributes changed
-translate them. No stored number is computed again.
+Those pickles name classes by their modules, and give each its attributes. `storage.renamed`
+finds the classes, and `register` lets the two whose attributes changed translate them. No
+stored number is computed again.
 """
 
 from __future__ import annotations
 
 import math
-import sys
 from contextlib import suppress
 from dataclasses import MISSING, fields, replace
-from types import ModuleType
 from typing import Any
 
 import pandas as pd
@@ -21,7 +19,8 @@ from ...graphs.adjustment.rule import UNIDENTIFIED
 from ...graphs.classes.partial import PartialGraph
 from ...graphs.names import Names
 from ...report.result import EffectBounds
-from .study import PACKAGE, FirstStudy, Record, graphs_of, read, rule_of
+from ..renamed import module_at
+from .study import FirstStudy, Record, graphs_of, read, rule_of
 
 _MODIFIER_NOTE = (
     "Version 0.1.0 computed this result, and could leave out the main effect of an effect "
@@ -31,13 +30,7 @@ _MODIFIER_NOTE = (
 
 def register() -> None:
     """Let a plain ``pickle.load`` open format 1."""
-    gone: dict[str, dict[str, type]] = {
-        "graphs.partial": {"PartialGraph": PartialGraph},
-        "graphs.dag_class": {"DagClass": Record, "EditLimit": Record},
-    }
-    for path, classes in gone.items():
-        module = sys.modules[f"{PACKAGE}.{path}"] = ModuleType(f"{PACKAGE}.{path}")
-        vars(module).update(classes)
+    vars(module_at("graphs.dag_class")).update(DagClass=Record, EditLimit=Record)
     PartialGraph.__setstate__ = _set_graph  # type: ignore[attr-defined]
     EffectBounds.__setstate__ = _set_result
 

@@ -22,9 +22,8 @@ from ...search.solve import Solution
 from ...search.study import Study
 from ...stored import stored
 from ..apart import load_apart
+from ..renamed import PACKAGE
 from .refits import FirstRefit, FirstRegressor
-
-PACKAGE = "dowhy_graphbounds"
 
 
 class Record:
