@@ -73,6 +73,7 @@ def check_finite(option: str, value: object) -> float:
 def refuse_unknown(unknown: Iterable[str], known: Iterable[str]) -> None:
     """Raise `OptionError` for the first of the ``unknown`` options, if there is one."""
     known = sorted(known)
-    for name in sorted(unknown):
+    if unknown := sorted(unknown):
+        name = unknown[0]
         hint = did_you_mean(name, known) or f" The options are {', '.join(known)}."
         raise OptionError(f"{name!r} is not an option.{hint}")

@@ -365,6 +365,11 @@ def test_edits_draws_the_bounds_at_each_count_and_a_threshold():
     assert lines(ax, "threshold")[0].get_ydata()[0] == 5 < ax.get_ylim()[1]
 
 
+def test_edits_claims_nothing_past_the_limit():
+    assert "more than 2 edits were not considered" in words(result("edit limit").plot("edits"))
+    assert "not considered" not in words(result("plain").plot("edits"))
+
+
 def test_the_trace_follows_the_search():
     found = replace(result("plain"), search="dp_dag", trace=((0, 1, 1), (5, 0, 1), (9, 0, 2)))
     ax = found.plot("trace", blank())

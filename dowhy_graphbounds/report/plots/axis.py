@@ -36,7 +36,9 @@ def effect_axis(
 
 def off_axis(limits: tuple[float, float], name: str, *values: float) -> list[str]:
     """Return a note if one of the values lies outside an axis."""
-    return [f"{name} lies off the axis."] * any(not limits[0] <= v <= limits[1] for v in values)
+    if all(limits[0] <= value <= limits[1] for value in values):
+        return []
+    return [f"{name} lies off the axis."]
 
 
 def value_axis(

@@ -48,7 +48,8 @@ def plot_distribution(band: DistributionBounds, ax: Any = None) -> Axes:
 
     notes = [UNIDENTIFIED] * band.unidentified
     notes.append("The bounds are pointwise: each threshold may have its own extreme graphs.")
-    notes += ["Lines only join the marked thresholds."] * joined
+    if joined:
+        notes.append("Lines only join the marked thresholds.")
     if not band.exact:
         where = f"{(~frame.exact).sum()} of {counted(len(frame), 'threshold')}"
         notes.append(f"They are not exact at {where}, where the true range may be wider.")

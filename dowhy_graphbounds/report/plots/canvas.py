@@ -55,7 +55,7 @@ def panels(
         return [ax] if len(shares) == 1 else _divide(ax, shares, across, gap)
     given = list(np.ravel(ax)) if isinstance(ax, list | tuple | np.ndarray) else [ax]
     if len(given) != len(shares) or not all(isinstance(each, Axes) for each in given):
-        several = f", or a sequence of {len(shares)}" * (len(shares) > 1)
+        several = f", or a sequence of {len(shares)}" if len(shares) > 1 else ""
         raise OptionError(f"ax={ax!r} must be one matplotlib Axes{several}.")
     return given
 

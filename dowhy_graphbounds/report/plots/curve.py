@@ -76,9 +76,8 @@ def plot_curve(
     top.axhspan(*result.unconfounded_bounds or result.new_effect, **style.BETWEEN)
     for level in levels:
         top.axhline(level.value, label=level.label, zorder=2, **level.look)
-    levels += [_Level(result.null, "no effect", style.REFERENCE)] * (
-        result.control_value is not None
-    )
+    if result.control_value is not None:
+        levels.append(_Level(result.null, "no effect", style.REFERENCE))
     keys = _draw_effects(top, frame, result._run.get("graphs", "all"))
     if result.unconfounded_bounds is not None:
         for ends in zip(result.new_effect, result.unconfounded_bounds, strict=True):
@@ -160,8 +159,9 @@ def _levels(result: EffectBounds) -> Iterator[_Level]:
         for end in result.confidence_interval:
             label = f"{100 * result.confidence_level:g}% interval {show(end)}"
             yield _Level(end, label, style.INTERVAL)
-    for end in () if result.exact else result.outer_bounds or ():
-        yield _Level(end, f"outer bound {show(end)}", style.OUTER)
+    if result.outer_bounds is not None and not result.exact:
+        for end in result.outer_bounds:
+            yield _Level(end, f"outer bound {show(end)}", style.OUTER)
 
 
 def _tag(ax: Axes, level: _Level) -> Annotation:
@@ -208,7 +208,7 @@ def _draw_effects(ax: Axes, frame: pd.DataFrame, graphs: str) -> list[Artist]:
     if out.any():
         dots["markersize"] = max(size, 3.6 if out.mean() < 0.9 else 5.5)
     # "unrefuted" also leaves out sets that are merely not needed, which takes no test.
-    dropped = "ruled out by the data" + ", or not needed" * (graphs == "unrefuted")
+    dropped = "ruled out, or not needed" if graphs == "unrefuted" else "ruled out by the data"
     for label, look, chosen in (
         ("effect under one set", dots, has_path & ~out),
         (dropped, hollow, out),

@@ -79,7 +79,7 @@ def _evaluated(result: EffectBounds, evaluated: pd.DataFrame, most: int) -> Chos
     )
     note = ""
     if count and not complete:
-        some = f"{shown:,} of " * (shown < count)
+        some = f"{shown:,} of " if shown < count else ""
         note = (
             f"Only some sets are shown: {some}the {count:,} that the search evaluated. They are no "
             "random sample, since a search looks for the extremes."
@@ -87,7 +87,7 @@ def _evaluated(result: EffectBounds, evaluated: pd.DataFrame, most: int) -> Chos
     elif shown < count:
         note = f"Only some sets are shown: {shown:,} of its {total}, evenly spaced in rank."
     elif count and not result.failures:
-        note = f"It has {total}{', all shown' * (count > 1)}."
+        note = f"It has {total}, all shown." if count > 1 else f"It has {total}."
     return Chosen(frame, note, complete)
 
 

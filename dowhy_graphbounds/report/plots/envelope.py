@@ -15,6 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ...errors import OptionError, check_finite
+from ...phrases import counted
 from . import style
 from .axis import effect_axis, off_axis, value_axis
 from .canvas import Layout, single
@@ -56,11 +57,22 @@ def plot_edits(result: EffectBounds, ax: Any, *, threshold: float | None = None)
     if frame.lower.isna().any():
         notes.append("Where nothing is drawn, no graph that near was found to have an estimate.")
     if result.exact:
-        notes.insert(0, "More edits, within the class, widen the bounds no further.")
+        notes.insert(0, _beyond_the_last_count(result, int(frame.edits.max())))
     elif frame.lower.min() < result.lower or frame.upper.max() > result.upper:
         notes.insert(0, "Searching by edits found graphs beyond the result's own bounds.")
     layout.caption(ax, keys, [*notes, *caveats(result)])
     return ax
+
+
+def _beyond_the_last_count(result: EffectBounds, last: int) -> str:
+    """Say what is known of more edits than the plot shows. Past an edit limit, that is nothing."""
+    limit = result.knowledge.max_edits
+    if limit is None:
+        return "These are the bounds over all the graphs considered."
+    unchecked = f"Graphs with more than {counted(limit, 'edit')} were not considered."
+    return (
+        f"The bounds are the same up to {limit} edits. {unchecked}" if last < limit else unchecked
+    )
 
 
 def plot_trace(result: EffectBounds, ax: Any) -> Axes:

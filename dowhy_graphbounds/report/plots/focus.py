@@ -19,7 +19,7 @@ from .boxes import Roles
 _SMALL, _MOST_NODES, _MOST_EDGES = 15, 32, 70
 
 
-class Part(NamedTuple):
+class Subgraph(NamedTuple):
     """What is drawn, and sentences that say what is not."""
 
     nodes: Sequence[Hashable]
@@ -32,7 +32,7 @@ def focus(
     edges: Sequence[Edge],
     roles: Roles,
     marked: Sequence[Edge] = (),
-) -> Part:
+) -> Subgraph:
     """Choose what to draw. The ``marked`` edges are the last to be left out."""
     graph = nx.DiGraph()
     graph.add_nodes_from(nodes)
@@ -41,7 +41,7 @@ def focus(
     wanted = {node for edge in marked for node in edge}
     needed = ends | wanted | set(roles.adjusted).intersection(nodes)
     if len(ends) < 2:
-        return Part(nodes, set(edges), notes)
+        return Subgraph(nodes, set(edges), notes)
 
     if len(graph) > _SMALL and (idle := set(graph) - _between(graph, ends) - needed):
         graph.remove_nodes_from(idle)
@@ -54,7 +54,7 @@ def focus(
         if among := [edge for edge in graph.edges if not (ends.intersection(edge) or edge in kept)]:
             graph.remove_edges_from(among)
             graph.remove_nodes_from(alone := set(nx.isolates(graph)) - needed)
-            also = f", and {counted(len(alone), 'node')} with no other edge" * bool(alone)
+            also = f", and {counted(len(alone), 'node')} with no other edge" if alone else ""
             notes.append(f"Not shown: {counted(len(among), 'edge')} among the covariates{also}.")
     if len(graph) > _MOST_NODES:
         far = nx.multi_source_dijkstra_path_length(graph.to_undirected(), ends)
@@ -66,7 +66,7 @@ def focus(
         notes.append(
             f"Only {_MOST_NODES} of {len(order):,} nodes that bear on the effect are shown."
         )
-    return Part(list(graph), set(graph.edges), notes)
+    return Subgraph(list(graph), set(graph.edges), notes)
 
 
 def causal_edges(graph: nx.DiGraph, roles: Roles) -> set[Edge]:

@@ -24,7 +24,7 @@ from . import ancestral, diagram, style
 from .boxes import Roles, arrange
 from .canvas import Layout, room, single, text_width, wrap
 from .diagram import Stroke
-from .focus import Part, focus
+from .focus import Subgraph, focus
 from .style import BLUE, GREY, LARGE, LITERAL, SMALL, TINY, VERMILLION
 from .wording import labels
 
@@ -58,7 +58,7 @@ def plot_knowledge(
     )
     if knowledge.marks and view != "matrix":
         arrows = list(ancestral.possible_arrows(knowledge))
-        part = Part(ancestral.visible_nodes(knowledge), arrows, [])
+        part = Subgraph(ancestral.visible_nodes(knowledge), arrows, [])
         part = focus(part.nodes, arrows, roles) if view == "auto" else part
         return _plot_diagram(knowledge, ax, ancestral.pag_strokes(knowledge), roles, part)
 
@@ -86,13 +86,13 @@ def plot_knowledge(
         layout = Layout(ax)
         keys, cut = _draw_matrix(ax, nodes, groups, strokes, roles)
         _entitle(ax, knowledge)
-        layout.caption(
-            ax, keys, [*notes, *["An empty cell is a forbidden edge."] * (not hidden), *cut]
-        )
+        if not hidden:
+            notes.append("An empty cell is a forbidden edge.")
+        layout.caption(ax, keys, [*notes, *cut])
         return ax
 
     ordered = [edge for group in groups.values() for edge in group]
-    part = Part(nodes, edges, [])
+    part = Subgraph(nodes, edges, [])
     if view == "auto":
         turned = [(b, a) for a, b in groups[UNDIRECTED]]
         part = focus(nodes, ordered + turned, roles, doubted if can_focus else ())
@@ -105,7 +105,7 @@ def _plot_diagram(
     ax: Any,
     edges: Mapping[Stroke, Sequence[Edge]],
     roles: Roles,
-    part: Part,
+    part: Subgraph,
 ) -> Axes:
     shown = {stroke: [e for e in group if e in part.edges] for stroke, group in edges.items()}
     ordered = [edge for group in shown.values() for edge in group]
@@ -183,7 +183,7 @@ def _draw_matrix(
     )
     places = sorted({*spaced, *map(index.__getitem__, ends)})
     named = [nodes[at] for at in places]
-    texts = [names[node] + " (latent)" * (node in roles.latent) for node in named]
+    texts = [f"{names[node]} (latent)" if node in roles.latent else names[node] for node in named]
     style.dress(ax, x="To", y="From")
     font = {"fontsize": float(np.clip(pitch, TINY, SMALL)), **LITERAL}
     turn = 90 if text_width(texts, SMALL) > 0.8 * pitch else 0
@@ -198,4 +198,6 @@ def _draw_matrix(
         lines, extent = np.arange(count + 1) - 0.5, (-0.5, count - 0.5)
         for rule in (ax.hlines, ax.vlines):
             rule(lines, *extent, color=GREY, alpha=0.3, linewidth=0.4, clip_on=False)
-    return keys, [f"Only {len(named)} of {counted(count, 'node')} are named."] * (stride > 1)
+    if stride == 1:
+        return keys, []
+    return keys, [f"Only {len(named)} of {counted(count, 'node')} are named."]

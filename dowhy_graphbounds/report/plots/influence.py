@@ -41,7 +41,7 @@ def plot_influence(result: EffectBounds, ax: Any, *, max_edges: int = 12) -> Axe
         (" ↔ " if source in joined else " → ").join(
             short[n] for n in joined.get(source, (source, target))
         )
-        + " *" * (not exact)
+        + ("" if exact else " *")
         for source, target, exact in zip(frame.source, frame.target, frame.exact, strict=True)
     ]
     ax = single(ax, (5.8 + text_width(names, SMALL) / 72, 1.9 + 0.3 * max(len(frame), 2)))
@@ -84,7 +84,8 @@ def _notes(whole: pd.DataFrame, mattering: int, shown: int, pairs: int) -> Itera
         yield "No edge is in doubt, so there is none to settle."
     elif mattering < pairs:
         does = "changes" if whole.exact.all() else "was found to change"
-        yield f"No {'other ' * bool(shown)}edge, taken alone, {does} the bounds or the estimate."
+        edge = "other edge" if shown else "edge"
+        yield f"No {edge}, taken alone, {does} the bounds or the estimate."
 
 
 def _draw_rows(ax: Axes, frame: pd.DataFrame, size: float, ratio: bool) -> list[Line2D]:

@@ -3,7 +3,8 @@
 This is Sugiyama, Tagawa and Toda's (1981) layered drawing. Each node goes in a later layer than its
 causes. Within the layers, nodes then move between slots for as long as that leaves fewer crossings,
 and fewer edges that run through a node. Graphviz does the same, but is a program that pip cannot
-install, and networkx's layered layout does not order the nodes of a layer.
+install. networkx's layered layout does not order the nodes of a layer, and on random DAGs of 6 to
+13 nodes it leaves 2.5 times the crossings and four times the edges through a node.
 
 One graph is drawn otherwise: that of common causes with no edges among them. In layers nearly all
 its edges would cross, and with the causes standing between the treatment and the outcome none do.

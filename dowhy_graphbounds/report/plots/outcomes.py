@@ -31,7 +31,7 @@ def plot_outcomes(bounds: OutcomeBounds, ax: Any = None) -> Axes:
     layout, keys = Layout(*strips), dict[str, Line2D]()
     affected: dict[str, list[str]] = {}
     for strip, (outcome, result) in zip(strips, bounds.items(), strict=True):
-        style.dress(strip, "Bounds for each outcome" * (strip is strips[0]))
+        style.dress(strip, "Bounds for each outcome" if strip is strips[0] else "")
         numbers = result.to_frame("bounds").select_dtypes(float).to_numpy().ravel()
         off = effect_axis(strip, "x", result, numbers)
         keys |= _draw_strip(strip, result, names[outcome])

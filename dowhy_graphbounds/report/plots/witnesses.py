@@ -17,7 +17,7 @@ from . import ancestral, diagram, style
 from .boxes import Boxes, Roles, arrange
 from .canvas import Layout, panels, single
 from .diagram import Stroke
-from .focus import Part, causal_edges, focus
+from .focus import Subgraph, causal_edges, focus
 from .style import LARGE, LITERAL
 from .wording import caveats, labels
 
@@ -45,14 +45,14 @@ def plot_witnesses(result: EffectBounds, ax: Any, *, view: str = "auto") -> Axes
     return both[0]
 
 
-def plot_witness(result: EffectBounds, side: str, layout: tuple[Part, Boxes], ax: Any) -> Axes:
+def plot_witness(result: EffectBounds, side: str, layout: tuple[Subgraph, Boxes], ax: Any) -> Axes:
     """Draw one of the two, for a page that sets them beside each other only if it has room."""
     ax = single(ax, layout[1].inches)
     _draw(result, {side: ax}, *layout)
     return ax
 
 
-def shared_layout(result: EffectBounds, view: str = "auto") -> tuple[Part, Boxes]:
+def shared_layout(result: EffectBounds, view: str = "auto") -> tuple[Subgraph, Boxes]:
     """Return one arrangement for both witnesses, so that the eye can go from one to the other."""
     roles, knowledge = _roles(result), result.knowledge
     nodes, edits = ancestral.visible_nodes(knowledge), (*result.lower_edits, *result.upper_edits)
@@ -64,7 +64,7 @@ def shared_layout(result: EffectBounds, view: str = "auto") -> tuple[Part, Boxes
         )
         edges, edits = [edge for mag in mags for group in mag.values() for edge in group], ()
     adjusted = {*(result.lower_adjustment_set or ()), *(result.upper_adjustment_set or ())}
-    part = Part(nodes, set(edges), [])
+    part = Subgraph(nodes, set(edges), [])
     if view == "auto":
         part = focus(nodes, edges, replace(roles, adjusted=adjusted), [*map(_shown, edits)])
     # The drawing sets the causal order, so that a reversed edge stands out by pointing back.
@@ -75,7 +75,7 @@ def shared_layout(result: EffectBounds, view: str = "auto") -> tuple[Part, Boxes
     return part, arrange(part.nodes, edges, roles, knowledge.positions)
 
 
-def _draw(result: EffectBounds, axes: Mapping[str, Axes], part: Part, boxes: Boxes) -> None:
+def _draw(result: EffectBounds, axes: Mapping[str, Axes], part: Subgraph, boxes: Boxes) -> None:
     """Draw the witness of each side that has axes. The axes are of one figure."""
     layout, show = Layout(*axes.values()), number_format(result.lower, result.upper)
     pictures = []
@@ -83,11 +83,14 @@ def _draw(result: EffectBounds, axes: Mapping[str, Axes], part: Part, boxes: Box
         adjusted = getattr(result, f"{side}_adjustment_set")
         roles, edges = replace(_roles(result), adjusted=adjusted or ()), _edges(result, side, part)
         title = f"{side.capitalize()} bound: {show(getattr(result, side))}"
-        panel.set_title(title + " (not exact)" * (not result.exact), fontsize=LARGE, **LITERAL)
+        panel.set_title(
+            title if result.exact else f"{title} (not exact)", fontsize=LARGE, **LITERAL
+        )
         panel.set_axis_off()
         pictures.append((panel, edges, roles, _notes(result, side, part)))
     for at, (panel, edges, roles, notes) in enumerate(pictures):
-        notes += [*part.notes, *caveats(result)] * (at == 0)
+        if at == 0:
+            notes += [*part.notes, *caveats(result)]
         layout.caption(panel, diagram.keys(boxes, edges, roles), notes)
     for panel, edges, roles, _ in pictures:
         diagram.draw(panel, boxes, edges, roles)
@@ -101,7 +104,7 @@ def _shown(edit: Edit) -> Edge:
     return (edit.target, edit.source) if edit.kind == "reversed" else (edit.source, edit.target)
 
 
-def _edges(result: EffectBounds, side: str, part: Part) -> dict[Stroke, list[Edge]]:
+def _edges(result: EffectBounds, side: str, part: Subgraph) -> dict[Stroke, list[Edge]]:
     graph, causal = getattr(result, f"{side}_graph"), Stroke("causal path", style.ink(), 1.3)
     if result.knowledge.marks:
         mag = ancestral.mag_strokes(result.knowledge, graph, _UNCHANGED)
@@ -115,7 +118,7 @@ def _edges(result: EffectBounds, side: str, part: Part) -> dict[Stroke, list[Edg
     }
 
 
-def _notes(result: EffectBounds, side: str, part: Part) -> list[str]:
+def _notes(result: EffectBounds, side: str, part: Subgraph) -> list[str]:
     graph, edits = getattr(result, f"{side}_graph"), getattr(result, f"{side}_edits")
     adjusted = getattr(result, f"{side}_adjustment_set")
     if adjusted is not None:
@@ -129,5 +132,7 @@ def _notes(result: EffectBounds, side: str, part: Part) -> list[str]:
     if result.knowledge.marks:
         return [how]
     count = sum(edit.kind != "oriented" for edit in edits)
+    if edits and not count:
+        return [how]
     start = "the sure edges" if result.drawn_graph is None else "the graph as drawn"
-    return [*[f"{counted(count, 'edit')} from {start}."] * (count > 0 or not edits), how]
+    return [f"{counted(count, 'edit')} from {start}.", how]
