@@ -100,9 +100,21 @@ def read_labels(name: Name, series: pd.Series) -> pd.Categorical:
         codes, labels = pd.factorize(series)
     except TypeError as error:
         raise DataError(
-            f"the cluster labels {name!r} cannot be told apart ({error}). Use numbers or text."
+            f"the labels {name!r} cannot be told apart ({error}). Use numbers or text."
         ) from error
     return pd.Categorical.from_codes(codes, pd.RangeIndex(len(labels)))
+
+
+def renumbered(codes: np.ndarray) -> np.ndarray:
+    """Number the labels that occur from 0, without gaps."""
+    return np.cumsum(np.bincount(codes) > 0)[codes] - 1
+
+
+def is_nested(finer: np.ndarray, coarser: np.ndarray) -> bool:
+    """Say whether all the rows with one label of ``finer`` share their label of ``coarser``."""
+    label = np.empty(finer.max() + 1, dtype=coarser.dtype)
+    label[finer] = coarser
+    return bool((label[finer] == coarser).all())
 
 
 def missing_rows(column: Column) -> np.ndarray:

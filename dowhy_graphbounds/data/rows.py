@@ -36,8 +36,9 @@ def complete_rows(
     if any(gaps.values()) and missing != "drop":
         limit = ", and missing='keep' is for covariates only" if missing == "keep" else ""
         faults.append(
-            f"missing values in {_counted(gaps)}{limit}. Fill them in, or pass missing='drop' to "
-            "leave those rows out of every fit."
+            f"missing values in {_counted(gaps)}{limit}. Fill them in, pass completed copies of "
+            "the data as imputations=[...], or pass missing='drop' to leave those rows out of "
+            "every fit."
         )
     if faults:
         raise DataError("the data has " + " It also has ".join(faults))

@@ -1,9 +1,12 @@
-"""A few columns whose sums trace any gently curved function of one column.
+"""Natural cubic splines: a few columns whose sums trace any gently curved function of one column.
 
-A natural cubic spline is cubic between its knots, joins smoothly at them, and has no curvature at
-its ends. Each column here is the spline that is 1 at one knot and 0 at the others, which keeps
-the columns far from collinear. The first knot's is left to the intercept. Together with an
-intercept they span every straight line, so a spline fit holds the linear fit as a special case.
+A natural spline is cubic between its knots, joins smoothly at them, and is a straight line beyond
+the outer two (Harrell 2015, "Regression Modeling Strategies"). Each column here is the spline that
+is 1 at one knot and 0 at the others, which keeps the columns far from collinear. The first knot's
+is left to the intercept. Together with an intercept they span every straight line, so a spline fit
+holds the linear fit as a special case.
+
+The additive estimator, spline doses and the checks for curvature all take their bases from here.
 """
 
 from __future__ import annotations
@@ -11,37 +14,84 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy.interpolate import PPoly
+from scipy.interpolate import CubicSpline, PPoly
 
 Basis = Callable[[np.ndarray], np.ndarray]
 MOST_DF = 12
 
+_TAIL = 0.02
+"""The share of the rows beyond each outer knot, which fix the slope that is extrapolated."""
+_LEAST_GAP = 0.03
+"""The least distance between two knots, as a share of the knots' interquartile range."""
+_ROWS_PER_PIECE = 5
 
-def spline_knots(values: np.ndarray, df: int | None = None) -> np.ndarray:
-    """Return at most ``df + 1`` knots: the two ends, and quantiles of the values between them.
 
-    By default ``df`` grows as the fifth root of the rows, the rate at which a smooth curve is
-    best estimated: it is 4 at 250 rows, 5 at 750 and 8 at 10,000, and never over 12.
+def spline_df(n_rows: float, multiple: float = 1.3) -> int:
+    """Return a number of columns that grows as the fifth root of the rows, up to `MOST_DF`.
+
+    That is the rate at which a smooth curve is best estimated. By default it is 4 at 250 rows, 5
+    at 750 and 8 at 10,000.
     """
-    ordered = np.sort(values[np.isfinite(values)]).astype(np.float64)
-    df = df or int(np.clip(round(1.3 * len(ordered) ** 0.2), 2, MOST_DF))
-    distinct = ordered[np.diff(ordered, prepend=-np.inf) > 0]
+    return int(np.clip(round(multiple * n_rows**0.2), 2, MOST_DF))
+
+
+def spline_knots(
+    values: np.ndarray, df: int | None = None, weights: np.ndarray | None = None
+) -> np.ndarray:
+    """Return at most ``df + 1`` knots, at weighted quantiles of the values.
+
+    A column with no more values than that gets a knot at each. Under three knots make a line.
+    """
+    known = np.isfinite(values)
+    n_rows = int(known.sum())
+    if weights is None:
+        distinct, mass = np.unique(values[known], return_counts=True)
+    else:
+        distinct, position = np.unique(values[known], return_inverse=True)
+        mass = np.bincount(position, weights[known])
+    distinct, df = distinct.astype(np.float64), df or spline_df(n_rows)
     if len(distinct) <= df + 1:
-        return distinct
-    # Without the ends, a heap of zeros, as in earnings, does not use up the knots.
-    inner = ordered[(ordered > ordered[0]) & (ordered < ordered[-1])]
-    return np.unique([ordered[0], *inner[np.arange(1, df) * len(inner) // df], ordered[-1]])
+        return _spaced(distinct)
+    # A heap at one end, as of zero earnings or at a top code, must not use up the other knots.
+    tail = min(_TAIL, n_rows**-0.5)
+    first = int(_quantile_positions(mass[:-1], tail))
+    last = 1 + int(_quantile_positions(mass[1:], 1 - tail))
+    inner = mass[first + 1 : last]
+    pieces = min(df, int(n_rows * inner.sum() / mass.sum() / _ROWS_PER_PIECE))
+    if pieces < 2:
+        return distinct[[0, -1]]
+    between = first + 1 + _quantile_positions(inner, np.arange(1, pieces) / pieces)
+    return _spaced(distinct[np.unique([first, *between, last])])
 
 
 def spline_at(knots: np.ndarray) -> Basis:
     """Return the function from values to their basis, of shape (rows, knots - 1)."""
-    # This is scipy's CubicSpline, which takes three times as long with its checks. Every call
-    # builds one for each column.
-    knots = np.ascontiguousarray(knots, dtype=np.float64)
-    gaps, heights = np.diff(knots)[:, None], np.eye(len(knots))[:, 1:]
-    slopes, between = np.diff(heights, axis=0) / gaps, gaps[1:-1, 0]
-    system = np.diag(2 * (gaps[:-1] + gaps[1:])[:, 0]) + np.diag(between, 1) + np.diag(between, -1)
-    bends = np.zeros(heights.shape)
-    bends[1:-1] = np.linalg.solve(system, 3 * np.diff(slopes, axis=0))
-    cubic, linear = np.diff(bends, axis=0) / (3 * gaps), gaps * (2 * bends[:-1] + bends[1:]) / 3
-    return PPoly.construct_fast(np.array([cubic, bends[:-1], slopes - linear, heights[:-1]]), knots)
+    knots = np.asarray(knots, dtype=np.float64)
+    heights = np.eye(len(knots))[:, 1:]
+    cubic = CubicSpline(knots, heights, bc_type="natural")
+    # SciPy would extrapolate the outer cubics, so a straight piece is added at each end.
+    span = knots[-1] - knots[0]
+    slopes = cubic(knots[[0, -1]], 1)
+    lines = np.zeros((4, *slopes.shape))
+    lines[2], lines[3] = slopes, [heights[0] - span * slopes[0], heights[-1]]
+    pieces = np.concatenate([lines[:, :1], cubic.c, lines[:, 1:]], axis=1)
+    return PPoly.construct_fast(pieces, np.array([knots[0] - span, *knots, knots[-1] + span]))
+
+
+def _quantile_positions(mass: np.ndarray, shares: float | np.ndarray) -> np.ndarray:
+    cumulative = np.cumsum(mass)
+    # The allowance keeps a tie from being decided by how the weights were rounded.
+    return np.asarray(np.searchsorted(cumulative, (shares - 1e-12) * cumulative[-1]))
+
+
+def _spaced(knots: np.ndarray) -> np.ndarray:
+    """Drop each knot that nearly repeats the last, since noise would set the slope between them."""
+    if len(knots) < 3:
+        return knots
+    quarter = len(knots) // 4
+    least_gap = _LEAST_GAP * (knots[-1 - quarter] - knots[quarter])
+    kept = [knots[0]]
+    for knot in knots[1:]:
+        if knot - kept[-1] >= least_gap:
+            kept.append(knot)
+    return np.array(kept)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,24 @@ import pandas as pd
 from ..errors import DataError, OptionError, check_choice
 from ..stored import stored
 from .coding import code_values
-from .columns import Column, Name, check_names, read_column, read_labels, read_weights, take_rows
+from .columns import (
+    Column,
+    Name,
+    check_names,
+    is_nested,
+    read_column,
+    read_labels,
+    read_weights,
+    renumbered,
+    take_rows,
+)
+from .fixed_effects import Columns, DummyRegression, FixedEffects, Within
 from .rows import complete_rows
-from .splines import MOST_DF, spline_knots
+from .splines import MOST_DF, spline_at, spline_df, spline_knots
 from .variables import check_variables
+
+_DOSE_DF_MULTIPLE = 2.0
+"""A dose gets more knots than a covariate, as the misfit of its curve is all bias."""
 
 
 @stored("table")
@@ -44,12 +59,21 @@ class Table:
         Positive sampling weights with a mean of 1, or None.
     clusters
         Each row's cluster, numbered from 0 without gaps, or None if the rows are independent.
+        Of two cluster columns, this is the one with fewer levels.
     variables
         The columns of each node that is not simply a column.
     sources
-        The names of the columns given as ``"weights"`` and as ``"cluster"``.
+        The names of the columns given as ``"weights"``, ``"cluster"`` and ``"second_cluster"``.
     n_weightless
         How many of the user's rows had a weight of zero, and were left out.
+    second_clusters
+        The other column of two-way clusters, or None.
+    fixed_effects
+        The factors that every fit absorbs, or None. ``columns`` are not swept: see `within`.
+    dose_knots
+        The knots of each treatment that enters a fit as a spline: see `treatment_basis`.
+    whole_weights
+        Whether the user's weights were unequal whole numbers, and so could be taken for counts.
     """
 
     columns: dict[Name, Column]
@@ -63,6 +87,10 @@ class Table:
     variables: dict[Name, tuple[Name, ...]] = field(default_factory=dict)
     sources: dict[str, Name] = field(default_factory=dict)
     n_weightless: int = 0
+    second_clusters: np.ndarray | None = None
+    fixed_effects: FixedEffects | None = None
+    dose_knots: dict[Name, np.ndarray] = field(default_factory=dict)
+    whole_weights: bool = False
 
     @classmethod
     def prepare(
@@ -75,33 +103,44 @@ class Table:
         missing: str = "raise",
         subgroup: np.ndarray | None = None,
         weights: Name | None = None,
-        cluster: Name | None = None,
+        cluster: Name | Sequence[Name] | None = None,
         variables: Mapping[Name, Sequence[Name]] | None = None,
+        fixed_effects: Name | Sequence[Name] | None = None,
+        dose: str = "linear",
+        further: Mapping[Name, Column] | None = None,
     ) -> Table:
         """Check and copy ``columns`` of ``data``, which may also name nodes of ``variables``.
 
-        ``subgroup`` marks rows of ``data``. ``weights`` and ``cluster`` name columns.
+        ``subgroup`` marks rows of ``data``. ``weights`` names a column, ``cluster`` one or two,
+        and ``fixed_effects`` any number. ``further`` columns only count towards complete rows.
 
         Raises
         ------
         DataError
             If a column is absent, repeated, incomplete, or neither numbers nor categories, if a
-            treatment does not vary, or if the weights or clusters cannot be used.
+            treatment does not vary, or if the weights, clusters or fixed effects cannot be used.
         """
         check_choice("missing", missing, ("raise", "drop", "keep"))
+        check_choice("dose", dose, ("linear", "spline"))
         roles = (*treatments, *outcomes)
         nodes = check_variables(data, variables, roles)
-        sources = _sources(roles, weights=weights, cluster=cluster)
+        clustered = column_names("cluster", cluster, data)
+        absorbed = column_names("fixed_effects", fixed_effects, data)
+        _check_design(roles, weights, clustered, absorbed)
+        sources = {} if weights is None else {"weights": weights}
         owned = (name for node in (*columns, *roles) for name in nodes.get(node, (node,)))
         names = list(dict.fromkeys(owned))
-        check_names(data, (*names, *sources.values()))
+        check_names(data, (*names, *sources.values(), *clustered, *absorbed))
         for name in treatments:
             if name in outcomes:
                 raise OptionError(f"{name!r} is both a treatment and an outcome.")
         read = {name: read_column(name, data[name]) for name in names}
         shares = None if weights is None else read_weights(weights, data[weights])
-        labels = None if cluster is None else read_labels(cluster, data[cluster])
-        design = {n: c for n, c in ((cluster, labels), (weights, shares)) if c is not None}
+        labels = {name: read_labels(name, data[name]) for name in {*clustered, *absorbed}}
+        design: dict[Name, Column] = {name: labels[name] for name in (*clustered, *absorbed)}
+        design.update(further or {})
+        if shares is not None:
+            design[weights] = shares
         wanted = np.ones(len(data), dtype=bool) if shares is None else shares != 0
         complete = complete_rows({**design, **read}, wanted, missing, {*names} - {*roles, *design})
         kept = None if complete.all() else np.flatnonzero(complete)
@@ -123,6 +162,10 @@ class Table:
             if not subgroup.any():
                 raise DataError("no complete row is in the subgroup of target_units.")
         n_rows, n_wanted = int(complete.sum()), int(wanted.sum())
+        codes = {name: renumbered(column.codes[complete]) for name, column in labels.items()}
+        clustered = _distinct_clusterings({name: codes[name] for name in clustered})
+        sources.update(zip(("cluster", "second_cluster"), clustered, strict=False))
+        effects = FixedEffects(absorbed, tuple(codes[name] for name in absorbed))
         table = cls(
             read,
             levels,
@@ -131,16 +174,16 @@ class Table:
             n_rows,
             n_dropped=n_wanted - n_rows,
             weights=None if shares is None else _mean_one(shares[complete]),
-            clusters=None if labels is None else _renumbered(labels.codes[complete]),
+            clusters=codes[clustered[0]] if clustered else None,
             variables=nodes,
             sources=sources,
             n_weightless=len(data) - n_wanted,
+            second_clusters=codes[clustered[1]] if len(clustered) > 1 else None,
+            fixed_effects=effects if absorbed else None,
+            whole_weights=shares is not None and _are_whole(shares[complete]),
         )
-        if table.n_clusters < 2 and cluster is not None:
-            raise DataError(
-                f"cluster={cluster!r} puts every row in one cluster, and an error needs several. "
-                "Name the column that tells the independent units apart."
-            )
+        if dose == "spline":
+            table = replace(table, dose_knots=_dose_knots(table, treatments))
         return table
 
     @property
@@ -152,6 +195,50 @@ class Table:
     def n_clusters(self) -> int:
         """The number of independent units: clusters, or else rows."""
         return self.n_rows if self.clusters is None else int(self.clusters.max(initial=-1)) + 1
+
+    @property
+    def absorbed_df(self) -> int:
+        """The degrees of freedom that the fixed effects take, beyond the intercept's."""
+        return 0 if self.fixed_effects is None else self.fixed_effects.rank - 1
+
+    @cached_property
+    def clusterings(self) -> list[np.ndarray | None]:
+        """The groupings that a variance is summed over: one, or two and then their intersection.
+
+        None stands for single rows. `combined_variance` joins the groupings' variances.
+        """
+        if self.clusters is None or self.second_clusters is None:
+            return [self.clusters]
+        cells, labels = pd.factorize(self.second_clusters * self.n_clusters + self.clusters)
+        return [self.clusters, self.second_clusters, cells if len(labels) < self.n_rows else None]
+
+    def variance(self, influence: np.ndarray) -> Any:
+        """The sandwich variance of the sum of the rows' influences, or of each column of them."""
+        columns, variances = np.reshape(influence, (self.n_rows, -1)).T, []
+        for clusters in self.clusterings:
+            sums, factor = columns, 1.0
+            if clusters is not None:
+                sums = np.array([np.bincount(clusters, column) for column in columns])
+                factor = sums.shape[1] / max(sums.shape[1] - 1, 1)
+            if self.fixed_effects is not None:
+                factor = max(factor, self.fixed_effects.df_correction(clusters))
+            variances.append(factor * np.einsum("kn,kn->k", sums, sums))
+        combined = combined_variance(variances)
+        return combined if np.ndim(influence) > 1 else float(combined[0])
+
+    def swept(self, columns: Columns) -> Columns:
+        """Return ``columns``, a function of some rows, with the fixed effects swept out."""
+        if self.fixed_effects is None:
+            return columns
+        return Within(DummyRegression(self.fixed_effects, self.weights), columns)
+
+    def within(self, values: np.ndarray) -> np.ndarray:
+        """Sweep the fixed effects out of one value, or one row of values, for each row."""
+        if self.fixed_effects is None:
+            return values
+        columns = np.reshape(values, (self.n_rows, -1))
+        swept = self.swept(lambda rows: columns[rows].T.astype(np.float64))
+        return swept(slice(None)).T.reshape(np.shape(values))
 
     def columns_of(self, node: Name) -> tuple[Name, ...]:
         """The names of a node's columns."""
@@ -192,6 +279,15 @@ class Table:
             return (np.arange(1, len(self.levels[treatment])) == value).astype(np.float64)
         return np.array([value], dtype=np.float64)
 
+    def treatment_basis(self, treatment: Name, values: Any) -> np.ndarray:
+        """A regression's columns at these coded values: a spline basis, dummies, or themselves."""
+        values = np.atleast_1d(np.asarray(values, dtype=np.float64))
+        if treatment in self.dose_knots:
+            return spline_at(self.dose_knots[treatment])(values)
+        if treatment in self.levels:
+            return (values[:, None] == np.arange(1, len(self.levels[treatment]))).astype(np.float64)
+        return values[:, None]
+
     def mean(self, values: np.ndarray, rows: np.ndarray | None = None) -> float:
         """The weighted mean of one value for each row of the table, over ``rows`` or all."""
         at = slice(None) if rows is None else rows
@@ -203,6 +299,7 @@ class Table:
         rows = np.asarray(rows)
         if rows.dtype == bool:
             rows = np.flatnonzero(rows)
+        second = self.second_clusters
         return replace(
             self,
             columns={name: take_rows(column, rows) for name, column in self.columns.items()},
@@ -210,20 +307,24 @@ class Table:
             source_rows=rows if self.source_rows is None else self.source_rows[rows],
             n_rows=len(rows),
             weights=None if self.weights is None else _mean_one(self.weights[rows]),
-            clusters=None if self.clusters is None else _renumbered(self.clusters[rows]),
+            clusters=None if self.clusters is None else renumbered(self.clusters[rows]),
+            second_clusters=None if second is None else renumbered(second[rows]),
+            fixed_effects=None if self.fixed_effects is None else self.fixed_effects.take(rows),
         )
 
     def resample(self, rng: np.random.Generator, groups: np.ndarray | None = None) -> Table:
         """A bootstrap resample of whole clusters, or else of whole ``groups``, or else of rows.
 
-        The copies of a cluster share its label, so that no split into folds parts them.
+        The copies of a cluster share its label, so that no split into folds parts them. Two-way
+        clusters are each drawn apart (Owen 2007, "The pigeonhole bootstrap"), which errs wide.
         """
         groups = groups if self.clusters is None else self.clusters
         if groups is None:
             return self.take(rng.integers(self.n_rows, size=self.n_rows))
-        labels, group_of_row = np.unique(groups, return_inverse=True)
-        copies = np.bincount(rng.integers(len(labels), size=len(labels)), minlength=len(labels))
-        return self.take(np.repeat(np.arange(self.n_rows), copies[group_of_row.ravel()]))
+        copies = _drawn_copies(rng, groups)
+        if self.second_clusters is not None:
+            copies *= _drawn_copies(rng, self.second_clusters)
+        return self.take(np.repeat(np.arange(self.n_rows), copies))
 
     def code_values(
         self,
@@ -247,10 +348,11 @@ class Table:
     ) -> None:
         """Raise `DataError` if a regression on ``names`` would have more terms than rows.
 
-        The terms are the encoded columns, an intercept, and ``extra`` others. The numeric
-        columns of those nodes that are also ``curved`` count as spline bases.
+        The terms are the encoded columns, an intercept, the fixed effects and ``extra`` others.
+        The numeric columns of those nodes that are also ``curved`` count as spline bases.
         """
         n_terms = 1 + extra + sum(self.width(name) for name in dict.fromkeys(names))
+        n_terms += self.absorbed_df + sum(len(knots) - 2 for knots in self.dose_knots.values())
         for name in (name for node in curved for name in self.columns_of(node)):
             column = self.columns[name]
             # Finding knots takes a sort, which is not worth it where the rows are plenty.
@@ -265,28 +367,105 @@ class Table:
             )
 
 
-def _sources(roles: Sequence[Name], **options: Any) -> dict[str, Name]:
-    sources = {option: name for option, name in options.items() if name is not None}
-    for option, name in sources.items():
-        if not isinstance(name, Hashable):
-            raise OptionError(
-                f"{option}= takes the name of one column, not a {type(name).__name__}. Put the "
-                "values in one column of the data, and pass its name."
-            )
-        if name in roles:
-            raise OptionError(f"{option}={name!r} is a treatment or outcome. Name another column.")
-    if len({*sources.values()}) < len(sources):
-        raise OptionError(f"weights= and cluster= both name {name!r}. Name a column for each.")
-    return sources
+def combined_variance(variances: Sequence[np.ndarray]) -> np.ndarray:
+    """Join the variances by each of `Table.clusterings`.
+
+    Two-way clustering adds those by each column, less that by their intersection (Cameron, Gelbach
+    and Miller 2011). That can be negative, so it is never taken to be below either one-way variance
+    (MacKinnon, Nielsen and Webb 2024, "Jackknife inference with two-way clustering").
+    """
+    if len(variances) == 1:
+        return variances[0]
+    first, second, both = variances
+    return np.max([first + second - both, first, second], axis=0)
+
+
+def column_names(option: str, value: Any, data: pd.DataFrame) -> tuple[Name, ...]:
+    """Return the value of an option that takes None, a column's name, or a list of names."""
+    if value is None:
+        return ()
+    several = isinstance(value, list | tuple | pd.Index)
+    if isinstance(value, tuple) and value in data.columns.tolist():
+        several = False
+    names = tuple(value) if several else (value,)
+    if len(names) > len(data.columns) or not all(isinstance(name, Hashable) for name in names):
+        raise OptionError(
+            f"{option}= takes the name of a column or a list of names, not the values in a "
+            f"{type(value).__name__}. Put the values in one column of the data, and pass its name."
+        )
+    return tuple(dict.fromkeys(names))
+
+
+def _check_design(
+    roles: Sequence[Name], weights: Any, clustered: Sequence[Name], absorbed: Sequence[Name]
+) -> None:
+    if not isinstance(weights, Hashable):
+        raise OptionError(
+            f"weights= takes the name of one column, not a {type(weights).__name__}. Put the "
+            "values in one column of the data, and pass its name."
+        )
+    if len(clustered) > 2:
+        raise OptionError(
+            f"cluster={list(clustered)!r} names {len(clustered)} columns, and errors can be "
+            "clustered by one or two. Of nested columns, keep only the coarsest."
+        )
+    options = {"weights": [weights], "cluster": clustered, "fixed_effects": absorbed}
+    for option, names in options.items():
+        for name in names:
+            if name in roles:
+                raise OptionError(
+                    f"{option}={name!r} is a treatment or outcome. Name another column."
+                )
+            if option != "weights" and name == weights:
+                raise OptionError(
+                    f"weights= and {option}= both name {name!r}. Name a column for each."
+                )
+
+
+def _distinct_clusterings(codes: Mapping[Name, np.ndarray]) -> tuple[Name, ...]:
+    """Return the cluster columns, the coarser first, and without one that is nested in it."""
+    names = sorted(codes, key=lambda name: codes[name].max())
+    if names and codes[names[0]].max() == 0:
+        raise DataError(
+            f"cluster={names[0]!r} puts every row in one cluster, and an error needs several. "
+            "Name the column that tells the independent units apart."
+        )
+    if len(names) == 2 and is_nested(codes[names[1]], codes[names[0]]):
+        return (names[0],)
+    return tuple(names)
+
+
+def _dose_knots(table: Table, treatments: Sequence[Name]) -> dict[Name, np.ndarray]:
+    rows = slice(None) if table.subgroup is None else table.subgroup
+    weights = None if table.weights is None else table.weights[rows]
+    found = {}
+    for name in treatments:
+        values = np.asarray(table.columns[name])[rows]
+        knots = spline_knots(values, spline_df(len(values), _DOSE_DF_MULTIPLE), weights)
+        if name not in table.levels and len(knots) > 2:
+            found[name] = knots
+    if not found:
+        raise OptionError(
+            f"dose='spline' needs a numeric treatment with three or more common values, which "
+            f"{treatments[0]!r} is not. Leave dose out."
+        )
+    return found
+
+
+def _drawn_copies(rng: np.random.Generator, groups: np.ndarray) -> np.ndarray:
+    """Draw as many groups as there are, with replacement, and say how often each row was drawn."""
+    labels, group_of_row = np.unique(groups, return_inverse=True)
+    copies = np.bincount(rng.integers(len(labels), size=len(labels)), minlength=len(labels))
+    return copies[group_of_row.ravel()]
+
+
+def _are_whole(weights: np.ndarray) -> bool:
+    return bool(np.ptp(weights) > 0 and (weights % 1 == 0).all())
 
 
 def _mean_one(weights: np.ndarray) -> np.ndarray:
     weights = weights / weights.max()  # Their sum must not overflow.
     return weights / weights.mean()
-
-
-def _renumbered(codes: np.ndarray) -> np.ndarray:
-    return np.cumsum(np.bincount(codes) > 0)[codes] - 1
 
 
 def _check_treatment(name: Name, column: Column) -> None:

@@ -36,6 +36,8 @@ def test_few_values_get_a_column_each_but_one():
 
 
 @pytest.mark.parametrize("knots", [[-3, 0, 4], [-2, -1.99, 0, 0.5, 1, 900]])
-def test_the_basis_equals_scipys_natural_spline(knots):
-    expected = CubicSpline(knots, np.eye(len(knots))[:, 1:], bc_type="natural")(X)
+def test_the_basis_is_the_natural_spline_and_straight_beyond_its_knots(knots):
+    cubic = CubicSpline(knots, np.eye(len(knots))[:, 1:], bc_type="natural")
+    inside = X.clip(knots[0], knots[-1])
+    expected = cubic(inside) + (X - inside)[:, None] * cubic(inside, 1)
     assert spline_at(np.array(knots))(X) == pytest.approx(expected, rel=1e-9, abs=1e-9)

@@ -79,6 +79,7 @@ class LinearDesign:
             baseline=self.aims[1, :-1] if len(signs) > 1 else None,
             baseline_offset=float(offsets[1:].sum()),
             splines=splines,
+            base_nu2=0.0 if query.units == "ate" else 1 + self._totals[0] / self._totals[1],
         )
 
     @property

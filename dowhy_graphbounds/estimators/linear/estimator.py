@@ -111,8 +111,8 @@ class LinearEstimator:
         """
         design, fits = self.design, self._fits(sets)
         left = np.array([design.gram[-1, -1] - fit.slopes @ fit.slopes for fit in fits])
-        nu = [np.linalg.norm(fit.contrast) for fit in fits]
-        freedom = [design.n_rows - 1 - len(fit.white) for fit in fits]
+        nu = [np.sqrt(design.base_nu2 + fit.contrast @ fit.contrast) for fit in fits]
+        freedom = [design.degrees_of_freedom - len(fit.white) for fit in fits]
         return np.array([design.unit * np.sqrt(np.maximum(left, 0)), nu, freedom])
 
     def flips(self, sets: Flags) -> tuple[Floats, Floats]:

@@ -45,6 +45,11 @@ class Moments:
         For a ratio, the control mean is ``baseline_offset + unit * baseline @ b``.
     splines
         Whether numeric covariates are spline bases.
+    absorbed_df
+        The degrees of freedom that fixed effects took from the fitted rows, beyond the intercept's.
+    base_nu2
+        For an effect on one arm, the part of the squared outcome weights that no set changes, in
+        units of the fitted rows' mean square.
     """
 
     gram: Floats
@@ -58,6 +63,13 @@ class Moments:
     baseline: Floats | None = None
     baseline_offset: float = 0.0
     splines: bool = False
+    absorbed_df: int = 0
+    base_nu2: float = 0.0
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        """The residual degrees of freedom before any column is fitted."""
+        return self.n_rows - 1 - self.absorbed_df
 
     @property
     def contrasts(self) -> Floats:
@@ -89,11 +101,13 @@ class Moments:
         ``d`` of its own, turns any contrast into the coefficient of ``d``. The estimate is the
         contrast's offset plus that coefficient times the second value returned.
         """
-        row = made_up_row(contrast)
+        length = float(np.sqrt(contrast @ contrast + self.base_nu2))
+        row = np.concatenate([-contrast / (length or 1.0), [1.0, 0.0]])
         real = [*range(len(row) - 2), len(row) - 1]
-        gram = np.outer(row, row)
+        # The row's weight leaves that coefficient alone, and puts ``base_nu2`` into its variance.
+        gram = np.outer(row, row) / (1 + self.base_nu2 / (length**2 or 1.0))
         gram[np.ix_(real, real)] += self.gram + np.diag([*self.idle, 0])
-        return gram, self.unit * float(np.linalg.norm(contrast))
+        return gram, self.unit * length
 
 
 def made_up_row(contrast: Floats) -> Floats:
