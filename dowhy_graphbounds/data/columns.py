@@ -9,14 +9,14 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Hashable, Iterable
-from typing import TypeAlias
+from collections.abc import Collection, Hashable, Iterable, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from ..errors import DataError, did_you_mean
+from ..errors import DataError, OptionError, did_you_mean
 
 Name: TypeAlias = Hashable
 Column: TypeAlias = np.ndarray | pd.Categorical
@@ -47,6 +47,22 @@ def check_names(data: pd.DataFrame, names: Iterable[Name]) -> None:
             )
     if not len(data):
         raise DataError("the data has no rows.")
+
+
+def column_names(option: str, value: Any, data: pd.DataFrame) -> tuple[Name, ...]:
+    """Return the value of an option that takes None, a column's name, or a list of names."""
+    if value is None:
+        return ()
+    several = isinstance(value, list | tuple | pd.Index)
+    if isinstance(value, tuple) and value in data.columns.tolist():
+        several = False
+    names = tuple(value) if several else (value,)
+    if len(names) > len(data.columns) or not all(isinstance(name, Hashable) for name in names):
+        raise OptionError(
+            f"{option}= takes the name of a column or a list of names, not the values in a "
+            f"{type(value).__name__}. Put the values in one column of the data, and pass its name."
+        )
+    return tuple(dict.fromkeys(names))
 
 
 def read_column(name: Name, series: pd.Series) -> Column:
@@ -126,6 +142,49 @@ def take_rows(column: Column, rows: np.ndarray | None) -> Column:
     """Copy some rows of a column, or all of them, and forget the levels that no longer occur."""
     taken = column.copy() if rows is None else column[rows]
     return taken.remove_unused_categories() if isinstance(taken, pd.Categorical) else taken
+
+
+def complete_rows(
+    columns: Mapping[Name, Column], wanted: np.ndarray, missing: str, covariates: Collection[Name]
+) -> np.ndarray:
+    """Mark those of the ``wanted`` rows that lack no value, or raise as ``missing`` says.
+
+    Under ``"keep"``, the ``covariates`` may lack values.
+    """
+    complete = wanted.copy()
+    gaps, infinite = {}, {}
+    for name, column in columns.items():
+        if isinstance(column, np.ndarray):
+            if column.dtype.kind != "f" or np.isfinite(column).all():
+                continue
+            infinite[name] = int((np.isinf(column) & wanted).sum())
+        rows = missing_rows(column) & wanted
+        if missing != "keep" or name not in covariates:
+            gaps[name] = int(rows.sum())
+            complete &= ~rows
+        elif np.array_equal(rows, wanted):
+            raise DataError(f"column {name!r} has no value in any row. Leave it out of the graph.")
+    faults = []
+    if any(infinite.values()):
+        faults.append(f"infinite values in {_counted(infinite)}. Replace them, or drop those rows.")
+    if any(gaps.values()) and missing != "drop":
+        limit = ", and missing='keep' is for covariates only" if missing == "keep" else ""
+        faults.append(
+            f"missing values in {_counted(gaps)}{limit}. Fill them in, pass completed copies of "
+            "the data as imputations=[...], or pass missing='drop' to leave those rows out of "
+            "every fit."
+        )
+    if faults:
+        raise DataError("the data has " + " It also has ".join(faults))
+    if not complete.any():
+        raise DataError(f"no row is complete: there are missing values in {_counted(gaps)}.")
+    return complete
+
+
+def _counted(counts: dict[Name, int]) -> str:
+    return ", ".join(
+        f"{name!r} ({count:,} row{'s' * (count > 1)})" for name, count in counts.items() if count
+    )
 
 
 def _read_text(name: Name, series: pd.Series) -> pd.Categorical:

@@ -1,191 +1,162 @@
-"""Fixed effects, absorbed by the within transformation and never built as dummies.
+"""Panels: the study design behind ``fixed_effects=``.
 
-A regression with a dummy for each level has the same slopes and residuals as one in which every
-column is first replaced by its residual on those dummies (Frisch and Waugh 1933; Lovell 1963). So
-the effects are swept out once, and the search over adjustment sets goes on as without them. A
-product or a spline basis is a column like any other: it is built first, and swept afterwards.
+A fixed effect adjusts for everything that is constant within its levels, measured or not, so it is
+in every fit and in no doubt. This design hands the factors to the table, whose within
+transformation (`within`) absorbs them, and checks that the treatment has variation left.
 
-Sweeping solves the dummies' normal equations. Those of the factor with the most levels are
-diagonal, and are eliminated exactly. Conjugate gradients solve what is left for the other factors.
+The slope of a binary treatment is a weighted sum of the treated rows' effects, with weights in
+proportion to the treatment's residual on the fixed effects. Where units adopt at different times,
+some weights are negative, and effects that change over time can even reverse the sign (de
+Chaisemartin and D'Haultfoeuille 2020, "Two-way fixed effects estimators with heterogeneous
+treatment effects"). With ``target_units="att"`` the effects are fitted to the untreated rows alone,
+and each treated row counts equally. That is the imputation estimator of Borusyak, Jaravel and
+Spiess (2024, "Revisiting event-study designs").
 
-`Table` holds the `FixedEffects`, and least squares and the tests of graphs sweep through it.
+`api.request` applies the design, as a `StudyDesign`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import combinations
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import LinearOperator, cg
+import pandas as pd
 
-from ..errors import DataError
-from ..stored import stored
-from .columns import Name, is_nested, renumbered
+from ..cautions import Caution
+from ..errors import DataError, OptionError
+from ..facts import Fact
+from ..phrases import listed
+from .columns import Column, Name, check_names, column_names, read_labels, renumbered
+from .query import Query, is_binary, rows_at, target_rows
+from .rows import DummyRegression, Factors, Within
+from .study_design import Remark
+from .table import Table
 
-Rows = slice | np.ndarray
-Columns = Callable[[Rows], np.ndarray]
-"""A function that returns a fresh block of some columns at these rows, one column to a row."""
-
-_ROWS_PER_CHUNK = 1 << 15
-_TOLERANCE = 1e-12
-_ABSORBED = 1e-16
-"""A column that keeps less than this share of its variance is rounding error, and is zeroed."""
+_NEGLIGIBLE_WEIGHT = 0.01
+"""Negative weights that add up to less than this can move the estimate too little to mention."""
 
 
-@stored("fixed effects")
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class FixedEffects:
-    """For each factor, its column's name and each row's level, numbered from 0 without gaps."""
+    """``option`` is the name of a column, or a list of names."""
 
-    names: tuple[Name, ...]
-    codes: tuple[np.ndarray, ...]
+    option: Any
 
-    def take(self, rows: np.ndarray) -> FixedEffects:
-        return FixedEffects(self.names, tuple(renumbered(codes[rows]) for codes in self.codes))
+    @classmethod
+    def of(cls, option: Any) -> FixedEffects:
+        return cls(option)
 
-    @cached_property
-    def factors(self) -> list[np.ndarray]:
-        """The codes, with the most levels first, and without a factor that another implies."""
-        kept: list[np.ndarray] = []
-        for codes in sorted(self.codes, key=lambda codes: -int(codes.max())):
-            if not any(is_nested(finer, codes) for finer in kept):
-                kept.append(codes)
-        return kept
+    def read(self, data: pd.DataFrame, outcomes: Sequence[Name]) -> dict[Name, Column]:
+        names = column_names("fixed_effects", self.option, data)
+        check_names(data, names)
+        return {name: read_labels(name, data[name]) for name in names}
 
-    @cached_property
-    def rank(self) -> int:
-        """The number of independent dummies: exact for two factors, and never too low for more.
-
-        Two factors share one constant in each connected component of the graph of their levels
-        (Abowd, Creecy and Kramarz 2002).
-        """
-        shared = [0] * len(self.factors)
-        for (_, first), (at, second) in combinations(enumerate(self.factors), 2):
-            offset = int(first.max()) + 1
-            size = offset + int(second.max()) + 1
-            links = np.ones(len(first), dtype=bool), (first, offset + second)
-            graph = sparse.coo_array(links, shape=(size, size))
-            shared[at] = max(shared[at], connected_components(graph, directed=False)[0])
-        return sum(int(codes.max()) + 1 for codes in self.factors) - sum(shared)
-
-    def df_correction(self, clusters: np.ndarray | None) -> float:
-        """Return the factor by which fitting the effects shrinks a sandwich variance.
-
-        A level that lies within one cluster costs nothing, and nor does a singleton (Correia 2015,
-        "Singletons, cluster-robust standard errors and fixed effects: a bad mix").
-        """
-        n_rows, free = len(self.codes[0]), 0
-        units = np.arange(n_rows) if clusters is None else clusters
-        for codes in self.factors:
-            some_unit = np.empty(codes.max() + 1, dtype=units.dtype)
-            some_unit[codes] = units
-            free += int((np.bincount(codes, some_unit[codes] != units) == 0).sum())
-        return max((n_rows - max(free, 1)) / max(n_rows - self.rank, 1), 1.0)
-
-
-class DummyRegression:
-    """Weighted least squares on the dummies. A row of zero weight is predicted, and not fitted."""
-
-    def __init__(self, effects: FixedEffects, weights: np.ndarray | None) -> None:
-        self._names, self._factors = effects.names, effects.factors
-        self.weights = np.ones(len(effects.codes[0])) if weights is None else weights
-        self._starts = np.cumsum([0, *(int(codes.max()) + 1 for codes in self._factors)])
-        sizes = self.level_sums(self.weights)
-        self._inverse_sizes = np.divide(1, sizes, np.zeros(len(sizes)), where=sizes > 0)
-        if len(self._factors) > 1:
-            dummies = self.dummies(slice(None))
-            others = dummies[:, self._starts[1] :].multiply(self.weights[:, None])
-            products = sparse.csr_array(dummies.T @ others)
-            self._cross, self._others = products[: self._starts[1]], products[self._starts[1] :]
-
-    def dummies(self, rows: Rows) -> sparse.csr_array:
-        """Return the sparse matrix of these rows by all the levels."""
-        pairs = zip(self._factors, self._starts, strict=False)
-        levels = np.column_stack([codes[rows] + start for codes, start in pairs])
-        ends = np.arange(0, levels.size + 1, len(self._factors))
-        entries = np.ones(levels.size), levels.ravel(), ends
-        return sparse.csr_array(entries, shape=(len(levels), self._starts[-1]))
-
-    def level_sums(self, values: np.ndarray) -> np.ndarray:
-        return np.concatenate([np.bincount(codes, values) for codes in self._factors])
-
-    def solve(self, sums: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        """Return the effects, of shape (levels, columns), whose fitted values have these sums.
-
-        ``sizes`` holds each column's weighted norm, against which convergence is judged.
-        """
-        split = self._starts[1]
-        inverse, root = self._inverse_sizes[:split], np.sqrt(self._inverse_sizes[split:])
-        means = sums[:split] * inverse[:, None]
-        if len(self._factors) == 1:
-            return means
-        cross, others = self._cross, self._others
-        if len(root) ** 2 <= cross.nnz:
-            complement = (others - cross.T @ cross.multiply(inverse[:, None])).toarray()
-            system = complement * np.outer(root, root)
+    def apply(
+        self, table: Table, query: Query, further: Mapping[Name, Column]
+    ) -> tuple[Table, list[Remark]]:
+        if not further:
+            return table, []
+        for name in further:
+            if name in (*query.treatments, query.outcome):
+                raise OptionError(
+                    f"fixed_effects={name!r} is a treatment or outcome. Name another column."
+                )
+        codes = (renumbered(pd.Categorical(column).codes) for column in further.values())
+        factors = Factors(tuple(further), tuple(codes))
+        table = replace(table, fixed_effects=factors)
+        if query.units == "ate":
+            cautions = _check_within_variation(table, factors, query)
         else:
-            system = LinearOperator(
-                others.shape,
-                lambda x: root * (others @ (root * x) - cross.T @ (inverse * (cross @ (root * x)))),
-                dtype=np.float64,
+            cautions = []
+            _check_comparisons(table, factors, query)
+        return table, [*cautions, _describe(factors, query)]
+
+
+def _regression_on(table: Table, factors: Factors, rows: np.ndarray) -> DummyRegression:
+    return DummyRegression(factors, rows * (1.0 if table.weights is None else table.weights))
+
+
+def _check_within_variation(table: Table, factors: Factors, query: Query) -> list[Caution]:
+    """Raise if a treatment is absorbed, and return the caution on negative weights if it is due."""
+    rows = target_rows(table, query)
+    regression = _regression_on(table, factors, rows)
+    cautions = []
+    for name in query.treatments:
+        values = np.asarray(table.columns[name])
+        within = Within(regression, lambda at, values=values: np.array([values[at]]))  # type: ignore[misc]
+        swept = within(slice(None))[0, rows]
+        if np.ptp(swept) == 0:
+            raise DataError(
+                f"the fixed effects for {listed(factors.names)} absorb the treatment {name!r}: it "
+                "does not vary within their levels. Leave out the one at whose level the treatment "
+                "is assigned, and pass that as cluster=."
             )
-        rest = (sums[split:] - cross.T @ means) * root[:, None]
-        for column, size in zip(rest.T, sizes, strict=True):
-            if size > 0:
-                column[:], failed = cg(system, column.copy(), rtol=0, atol=_TOLERANCE * size)
-                if failed:
-                    raise DataError(
-                        f"the fixed effects {list(self._names)!r} could not be told apart, as too "
-                        "few rows link their levels. Leave one out, or merge its rare levels."
-                    )
-        rest *= root[:, None]
-        return np.vstack([means - inverse[:, None] * (cross @ rest), rest])
+        if len(query.treatments) == 1 and query.control is not None and is_binary(values):
+            treated = values[rows] == values.max()
+            cautions += _negative_weights(swept, regression.weights[rows], treated, query)
+    return cautions
 
 
-class Within:
-    """The within transformation of some columns. Each keeps its weighted mean."""
+def _negative_weights(
+    swept: np.ndarray, weights: np.ndarray, treated: np.ndarray, query: Query
+) -> list[Caution]:
+    shares = (weights * (swept - np.average(swept, weights=weights)))[treated]
+    shares /= shares.sum()
+    negative = shares[shares < -1e-9 * shares.max()]
+    if -negative.sum() < _NEGLIGIBLE_WEIGHT:
+        return []
+    message = (
+        f"{query.treatments[0]} starts at different times, so {len(negative):,} of "
+        f"{len(shares):,} treated rows get negative weights, {negative.sum():.2f} in all. If its "
+        "effect changes over time, even the sign may be wrong. target_units='att' weights every "
+        "treated row alike."
+    )
+    return [Caution("negative_weights", message)]
 
-    def __init__(self, regression: DummyRegression, columns: Columns) -> None:
-        self._regression, self._columns = regression, columns
-        weights = regression.weights
-        # Sums about one of the rows lose no digits, however large the mean is.
-        origin = columns(np.array([weights.argmax()]))
-        sums, totals, squares = 0.0, 0.0, np.zeros(len(origin))
-        for start in range(0, len(weights), _ROWS_PER_CHUNK):
-            rows = slice(start, min(start + _ROWS_PER_CHUNK, len(weights)))
-            block = columns(rows) - origin
-            weighted = block * weights[rows]
-            sums += regression.dummies(rows).T @ weighted.T
-            totals += weighted.sum(axis=1)
-            squares += np.einsum("kn,kn->k", weighted, block)
-        drift = totals / weights.sum()
-        centred = sums - np.outer(regression.level_sums(weights), drift)
-        self._effects = regression.solve(centred, np.sqrt(squares))
-        self._mean = origin + drift[:, None]
-        self._is_absorbed = np.zeros(len(origin), dtype=bool)
-        # The difference of sums of squares has half the digits, so it can only name suspects.
-        explained = np.einsum("lk,lk->k", centred, self._effects) + drift * totals
-        if (explained > (1 - 1e-6) * squares).any():
-            left = np.zeros(len(origin))
-            for start in range(0, len(weights), _ROWS_PER_CHUNK):
-                rows = slice(start, min(start + _ROWS_PER_CHUNK, len(weights)))
-                left += (self(rows) - self._mean) ** 2 @ weights[rows]
-            self._is_absorbed = (left <= _ABSORBED * squares) & (squares > 0)
 
-    def __call__(self, rows: Rows) -> np.ndarray:
-        block = self._columns(rows)
-        block -= self.effects(rows)
-        # Rows that are only predicted may differ from what the fitted rows absorb.
-        for at in np.flatnonzero(self._is_absorbed):
-            mean, values = self._mean[at, 0], block[at]
-            values[np.abs(values - mean) < 1e-6 * np.abs(self._effects[:, at]).max()] = mean
-        return block
+def _check_comparisons(table: Table, factors: Factors, query: Query) -> None:
+    """Raise unless the rows of the other arm determine the fixed effects of every target row."""
+    target = target_rows(table, query)
+    other = query.control if query.units == "att" else query.treated
+    if other is None:
+        return
+    fitted = rows_at(table, query, other)
+    arms = ("treated", "untreated") if query.units == "att" else ("untreated", "treated")
+    for name, codes in zip(factors.names, factors.codes, strict=True):
+        if alone := int((np.bincount(codes, fitted)[codes[target]] == 0).sum()):
+            raise DataError(
+                f"target_units={query.units!r} takes each fixed effect from the {arms[1]} rows, "
+                f"but {alone:,} {arms[0]} rows have a value of {name!r} at which no row is "
+                f"{arms[1]}. Drop the rows with those values of {name!r}."
+            )
+    if factors.take(fitted).rank < factors.take(fitted | target).rank:
+        raise DataError(
+            f"target_units={query.units!r} takes the fixed effects from the {arms[1]} rows, and "
+            f"those do not link the levels of {listed(factors.names)} that the {arms[0]} rows "
+            "have. Leave a fixed effect out, or use target_units='ate'."
+        )
 
-    def effects(self, rows: Rows) -> np.ndarray:
-        """Return what is swept out of the columns at these rows."""
-        return (self._regression.dummies(rows) @ self._effects).T
+
+def _describe(factors: Factors, query: Query) -> Fact:
+    names = listed(factors.names)
+    pairs = zip(factors.names, factors.codes, strict=True)
+    sized = listed([f"{name} ({codes.max() + 1:,} levels)" for name, codes in pairs])
+    note = f"Every fit absorbs fixed effects for {sized}, which are in no doubt."
+    alone = np.any([np.bincount(codes)[codes] == 1 for codes in factors.codes], axis=0)
+    if alone.any():
+        note += f" Singletons, {alone.sum():,} of the rows, add nothing to any slope."
+    methods = f"Every regression absorbed fixed effects for {sized}."
+    references: tuple[str, ...] = ()
+    if query.units != "ate":
+        methods += (
+            " They were fitted to one arm, to impute the other's counterfactual outcomes "
+            "(Borusyak, Jaravel and Spiess 2024)."
+        )
+        references = (
+            "Borusyak, Jaravel and Spiess (2024). Revisiting event-study designs: robust and "
+            "efficient estimation.",
+        )
+    setting = f"with fixed effects for {names}"
+    return Fact("fixed effects", setting=setting, note=note, methods=methods, references=references)

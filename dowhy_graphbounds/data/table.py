@@ -21,6 +21,8 @@ from .columns import (
     Column,
     Name,
     check_names,
+    column_names,
+    complete_rows,
     is_nested,
     read_column,
     read_labels,
@@ -28,8 +30,7 @@ from .columns import (
     renumbered,
     take_rows,
 )
-from .fixed_effects import Columns, DummyRegression, FixedEffects, Within
-from .rows import complete_rows
+from .rows import Columns, DummyRegression, Factors, Within
 from .splines import MOST_DF, spline_at, spline_df, spline_knots
 from .variables import check_variables
 
@@ -88,7 +89,7 @@ class Table:
     sources: dict[str, Name] = field(default_factory=dict)
     n_weightless: int = 0
     second_clusters: np.ndarray | None = None
-    fixed_effects: FixedEffects | None = None
+    fixed_effects: Factors | None = None
     dose_knots: dict[Name, np.ndarray] = field(default_factory=dict)
     whole_weights: bool = False
 
@@ -105,40 +106,37 @@ class Table:
         weights: Name | None = None,
         cluster: Name | Sequence[Name] | None = None,
         variables: Mapping[Name, Sequence[Name]] | None = None,
-        fixed_effects: Name | Sequence[Name] | None = None,
         dose: str = "linear",
         further: Mapping[Name, Column] | None = None,
     ) -> Table:
         """Check and copy ``columns`` of ``data``, which may also name nodes of ``variables``.
 
-        ``subgroup`` marks rows of ``data``. ``weights`` names a column, ``cluster`` one or two,
-        and ``fixed_effects`` any number. ``further`` columns only count towards complete rows.
+        ``subgroup`` marks rows of ``data``. ``weights`` names a column, and ``cluster`` one or two.
+        ``further`` columns only count towards complete rows.
 
         Raises
         ------
         DataError
             If a column is absent, repeated, incomplete, or neither numbers nor categories, if a
-            treatment does not vary, or if the weights, clusters or fixed effects cannot be used.
+            treatment does not vary, or if the weights or clusters cannot be used.
         """
         check_choice("missing", missing, ("raise", "drop", "keep"))
         check_choice("dose", dose, ("linear", "spline"))
         roles = (*treatments, *outcomes)
         nodes = check_variables(data, variables, roles)
         clustered = column_names("cluster", cluster, data)
-        absorbed = column_names("fixed_effects", fixed_effects, data)
-        _check_design(roles, weights, clustered, absorbed)
+        _check_design(roles, weights, clustered)
         sources = {} if weights is None else {"weights": weights}
         owned = (name for node in (*columns, *roles) for name in nodes.get(node, (node,)))
         names = list(dict.fromkeys(owned))
-        check_names(data, (*names, *sources.values(), *clustered, *absorbed))
+        check_names(data, (*names, *sources.values(), *clustered))
         for name in treatments:
             if name in outcomes:
                 raise OptionError(f"{name!r} is both a treatment and an outcome.")
         read = {name: read_column(name, data[name]) for name in names}
         shares = None if weights is None else read_weights(weights, data[weights])
-        labels = {name: read_labels(name, data[name]) for name in {*clustered, *absorbed}}
-        design: dict[Name, Column] = {name: labels[name] for name in (*clustered, *absorbed)}
-        design.update(further or {})
+        labels = {name: read_labels(name, data[name]) for name in clustered}
+        design: dict[Name, Column] = {**labels, **(further or {})}
         if shares is not None:
             design[weights] = shares
         wanted = np.ones(len(data), dtype=bool) if shares is None else shares != 0
@@ -163,9 +161,8 @@ class Table:
                 raise DataError("no complete row is in the subgroup of target_units.")
         n_rows, n_wanted = int(complete.sum()), int(wanted.sum())
         codes = {name: renumbered(column.codes[complete]) for name, column in labels.items()}
-        clustered = _distinct_clusterings({name: codes[name] for name in clustered})
+        clustered = _distinct_clusterings(codes)
         sources.update(zip(("cluster", "second_cluster"), clustered, strict=False))
-        effects = FixedEffects(absorbed, tuple(codes[name] for name in absorbed))
         table = cls(
             read,
             levels,
@@ -179,7 +176,6 @@ class Table:
             sources=sources,
             n_weightless=len(data) - n_wanted,
             second_clusters=codes[clustered[1]] if len(clustered) > 1 else None,
-            fixed_effects=effects if absorbed else None,
             whole_weights=shares is not None and _are_whole(shares[complete]),
         )
         if dose == "spline":
@@ -380,25 +376,7 @@ def combined_variance(variances: Sequence[np.ndarray]) -> np.ndarray:
     return np.max([first + second - both, first, second], axis=0)
 
 
-def column_names(option: str, value: Any, data: pd.DataFrame) -> tuple[Name, ...]:
-    """Return the value of an option that takes None, a column's name, or a list of names."""
-    if value is None:
-        return ()
-    several = isinstance(value, list | tuple | pd.Index)
-    if isinstance(value, tuple) and value in data.columns.tolist():
-        several = False
-    names = tuple(value) if several else (value,)
-    if len(names) > len(data.columns) or not all(isinstance(name, Hashable) for name in names):
-        raise OptionError(
-            f"{option}= takes the name of a column or a list of names, not the values in a "
-            f"{type(value).__name__}. Put the values in one column of the data, and pass its name."
-        )
-    return tuple(dict.fromkeys(names))
-
-
-def _check_design(
-    roles: Sequence[Name], weights: Any, clustered: Sequence[Name], absorbed: Sequence[Name]
-) -> None:
+def _check_design(roles: Sequence[Name], weights: Any, clustered: Sequence[Name]) -> None:
     if not isinstance(weights, Hashable):
         raise OptionError(
             f"weights= takes the name of one column, not a {type(weights).__name__}. Put the "
@@ -409,17 +387,11 @@ def _check_design(
             f"cluster={list(clustered)!r} names {len(clustered)} columns, and errors can be "
             "clustered by one or two. Of nested columns, keep only the coarsest."
         )
-    options = {"weights": [weights], "cluster": clustered, "fixed_effects": absorbed}
-    for option, names in options.items():
-        for name in names:
-            if name in roles:
-                raise OptionError(
-                    f"{option}={name!r} is a treatment or outcome. Name another column."
-                )
-            if option != "weights" and name == weights:
-                raise OptionError(
-                    f"weights= and {option}= both name {name!r}. Name a column for each."
-                )
+    for option, name in [("weights", weights), *(("cluster", name) for name in clustered)]:
+        if name in roles:
+            raise OptionError(f"{option}={name!r} is a treatment or outcome. Name another column.")
+    if weights in clustered:
+        raise OptionError(f"weights= and cluster= both name {weights!r}. Name a column for each.")
 
 
 def _distinct_clusterings(codes: Mapping[Name, np.ndarray]) -> tuple[Name, ...]:

@@ -6,6 +6,8 @@ the treatments set. That is linear in the coefficients, and takes only the targe
 An effect on the treated or on the controls compares that group's own outcomes with those that a
 regression within the other group predicts for it. It needs neither treatments nor products, and
 does not assume that the effect is the same for everyone.
+
+Fixed effects are fitted to the same rows as the regression, and swept out of every column.
 """
 
 from __future__ import annotations
@@ -16,6 +18,7 @@ import numpy as np
 
 from ...data.columns import Name
 from ...data.query import Query, rows_at, target_rows
+from ...data.rows import Columns, DummyRegression, Within
 from ...data.table import Table
 from ...errors import DataError
 from .moments import Flags, Floats, Moments
@@ -39,6 +42,8 @@ class LinearDesign:
         For each aim, the target's average of `unit_contrasts`.
     intercepts
         For each aim, the multiple of the regression's intercept that it holds.
+    factors
+        The fixed effects of the fitted rows, or None.
     """
 
     def __init__(
@@ -57,13 +62,24 @@ class LinearDesign:
                 self.fitted = rows_at(table, query, arms[1 - own])
         self.intercepts = signs.sum(axis=1)
         self._settings = signs @ [
-            np.concatenate(list(map(table.encode_value, query.treatments, arm or query.treated)))
+            np.hstack([*map(table.treatment_basis, query.treatments, arm or query.treated)])[0]
             for arm in arms
         ]
-        self.terms = Terms(table, query, variables, splines)
+        self.terms = Terms(table, query, variables, splines, self.fitted)
         self._totals = [
             self._weights(slice(None), mask).sum() for mask in (self.fitted, self.target)
         ]
+        self._columns: Columns = self.terms
+        self.factors = self._within = self._loadings = None
+        imbalance = 1.0
+        if table.fixed_effects is not None:
+            self.factors = table.fixed_effects.take(self.fitted)
+            fitted, target = self.shares(slice(None))
+            regression = DummyRegression(table.fixed_effects, fitted)
+            self._columns = self._within = Within(regression, self.terms)
+            if self.fitted is not self.target:
+                self._loadings = regression.representer(target)
+                imbalance = float(fitted @ self._loadings**2)
         gram = self._measure()
         self.aims = self._aim()
         unit = float(self._scale[-1])
@@ -79,7 +95,8 @@ class LinearDesign:
             baseline=self.aims[1, :-1] if len(signs) > 1 else None,
             baseline_offset=float(offsets[1:].sum()),
             splines=splines,
-            base_nu2=0.0 if query.units == "ate" else 1 + self._totals[0] / self._totals[1],
+            base_nu2=0.0 if query.units == "ate" else imbalance + self._totals[0] / self._totals[1],
+            absorbed_df=0 if self.factors is None else self.factors.rank - 1,
         )
 
     @property
@@ -103,13 +120,27 @@ class LinearDesign:
 
     def scaled(self, rows: Rows) -> Floats:
         """Return the centred and scaled columns, one to a row of the result."""
-        block = self.terms(rows)
+        block = self._columns(rows)
         block -= self._mean[:, None]
         block *= 1 / self._scale[:, None]
         return block
 
-    def unit_contrasts(self, scaled: Floats) -> Floats:
+    def absorbed(self, rows: Rows) -> Floats | None:
+        """Return what the fixed effects took out of `scaled`, if that bears on the aims."""
+        if self._within is None or not (self.intercepts.any() or self.terms.products):
+            return None
+        return self._within.effects(rows) / self._scale[:, None]
+
+    def loadings(self, rows: Rows) -> Floats | float:
+        """Return how much more than its share each fitted row counts in the target's intercept."""
+        return 1.0 if self._loadings is None else self._loadings[rows]
+
+    def unit_contrasts(self, scaled: Floats, absorbed: Floats | None = None) -> Floats:
         """Return each aim's contrast for each row; the outcome's entry is for its observed arm."""
+        if absorbed is not None:
+            # A row's own fixed effect is that of its outcome, less the slopes times its columns'.
+            effects = np.vstack([-absorbed[:-1], absorbed[-1:]]) * self.intercepts[:, None, None]
+            return self.unit_contrasts(scaled + absorbed) + effects
         contrasts = scaled * self.intercepts[:, None, None]
         contrasts[:, -1] = scaled[-1] * self._observed[:, None]
         if n := self.terms.n_treatment:
@@ -139,7 +170,7 @@ class LinearDesign:
         size = len(self.terms.owner) + 1
         shift, total, products = np.zeros(size), np.zeros(size), np.zeros((size, size))
         for number, rows in enumerate(self.chunks(self.fitted)):
-            block = self.terms(rows)
+            block = self._columns(rows)
             weights = None if self.table.weights is None else self.table.weights[rows]
             # Sums about a point near the mean lose no digits, however large the mean is.
             shift = shift if number else np.average(block, axis=1, weights=weights)

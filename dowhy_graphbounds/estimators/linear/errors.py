@@ -9,7 +9,10 @@ over. Without modifiers the second part vanishes, and the error is statsmodels' 
 A cluster's part is how far the estimate moves without it, which takes no refit. That is the
 cluster jackknife, statsmodels' ``"cluster-crv3"``. Where a few clusters carry the estimate, as
 few treated ones do, Satterthwaite's approximation lowers the degrees of freedom to about their
-number.
+number. Two-way clusters combine three such jackknives.
+
+Fixed effects are held as they are when a unit is left out. That is exact for those nested in the
+clusters, and the others are allowed for by their degrees of freedom.
 """
 
 from __future__ import annotations
@@ -18,9 +21,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ...data.table import combined_variance
 from .design import LinearDesign
 from .moments import Flags, Floats
 from .solver import SetFit
+from .terms import Rows
 
 _FULL_LEVERAGE = 1e-8
 
@@ -30,21 +35,41 @@ def robust_errors(design: LinearDesign, fits: Sequence[SetFit]) -> Floats:
 
     The error is nan where one unit alone decides the estimate, as a single treated one does.
     """
-    method = _by_rows if design.table.clusters is None else _by_clusters
-    variance, freedom = method(design, fits)
-    return np.array([design.moments.unit * np.sqrt(variance), np.maximum(freedom, 1)])
+    variances, dfs = [], []
+    for clusters in design.table.clusterings:
+        if clusters is None:
+            variance, df = _by_rows(design, fits)
+        else:
+            variance, df = _by_clusters(design, fits, clusters)
+        variances.append(variance * _small_sample_factor(design, clusters))
+        dfs.append(df)
+    errors = design.moments.unit * np.sqrt(combined_variance(variances))
+    return np.array([errors, np.maximum(np.min(dfs, axis=0), 1)])
+
+
+def _small_sample_factor(design: LinearDesign, clusters: np.ndarray | None) -> float:
+    """Return the jackknife's (G - 1) / G, or the factor for fixed effects that cross clusters."""
+    if design.factors is not None:
+        correction = design.factors.df_correction(
+            None if clusters is None else clusters[design.fitted]
+        )
+        if correction > 1:
+            return correction
+    if clusters is None:
+        return 1.0
+    return 1 - 1 / np.count_nonzero(np.bincount(clusters, design.fitted | design.target))
 
 
 def _by_rows(design: LinearDesign, fits: Sequence[SetFit]) -> tuple[Floats, Floats]:
     variance = np.zeros(len(fits))
     for rows in design.chunks(design.fitted | design.target):
         block, shares = design.scaled(rows), design.shares(rows)
-        departures = _departures(design, block, shares[1])
+        departures = _departures(design, rows, block, shares[1])
         for at, fit in enumerate(fits):
             whitened = fit.white @ block[:-1][fit.used]
             slack = 1 - shares[0] * (1 + np.einsum("kn,kn->n", whitened, whitened))
             intercept = fit.mix @ design.intercepts
-            weights = shares[0] * (intercept + fit.contrast @ whitened)
+            weights = shares[0] * (intercept * design.loadings(rows) + fit.contrast @ whitened)
             pinned = slack < _FULL_LEVERAGE
             # A row that the fit passes through may still count as one of those averaged over.
             beyond = (weights - intercept * shares[1])[pinned]
@@ -54,22 +79,25 @@ def _by_rows(design: LinearDesign, fits: Sequence[SetFit]) -> tuple[Floats, Floa
             influence = weights * residuals / np.where(pinned, np.inf, slack)
             influence += fit.mix @ (_predictor(fit) @ departures)
             variance[at] += influence @ influence
-    return variance, np.array([design.moments.n_rows - 1 - len(fit.white) for fit in fits])
+    return variance, np.array([design.moments.degrees_of_freedom - len(fit.white) for fit in fits])
 
 
-def _by_clusters(design: LinearDesign, fits: Sequence[SetFit]) -> tuple[Floats, Floats]:
+def _by_clusters(
+    design: LinearDesign, fits: Sequence[SetFit], clusters: np.ndarray
+) -> tuple[Floats, Floats]:
     variance, loads, squared_loads = np.zeros((3, len(fits)))
     count = 0
-    for index, real in _whole_clusters(design):
+    for index, real in _whole_clusters(design, clusters):
         count += len(index)
         block = design.scaled(index.ravel())
         fitted, target = (share * real.ravel() for share in design.shares(index.ravel()))
-        departures = _departures(design, block, target)
+        departures = _departures(design, index.ravel(), block, target)
         rest = 1 - target.reshape(index.shape).sum(axis=1)
         # How far the target's average contrast moves without each cluster.
         moves = -departures.reshape(*departures.shape[:2], *index.shape).sum(axis=-1)
         moves /= np.where(rest > _FULL_LEVERAGE, rest, np.nan)
         root = np.sqrt(fitted)
+        extra = (root * (design.loadings(index.ravel()) - 1)).reshape(index.shape)
         for at, fit in enumerate(fits):
             whitened = fit.white @ block[:-1][fit.used]
             residuals = (root * (block[-1] - fit.slopes @ whitened)).reshape(index.shape)
@@ -81,16 +109,17 @@ def _by_clusters(design: LinearDesign, fits: Sequence[SetFit]) -> tuple[Floats, 
                     fit.contrast + (fit.white @ moved[:-1][fit.used]).T,
                 ]
             )
-            weights = _weights_without(rows, contrasts)
+            through_effects = extra * (fit.mix @ design.intercepts)
+            weights = _weights_without(rows, contrasts) + through_effects
             influence = (weights * residuals).sum(axis=1) - _predictor(fit) @ moved
             variance[at] += influence @ influence
             # What each term of the variance is expected to be, were the noise independent.
-            plain = (rows @ contrasts[..., None])[..., 0]
+            plain = (rows @ contrasts[..., None])[..., 0] + through_effects
             load = np.abs((fitted.reshape(index.shape) * weights * plain).sum(axis=1))
             loads[at] += load.sum()
             squared_loads[at] += load @ load
     effective = np.divide(loads**2, squared_loads, np.full(len(fits), np.inf), where=loads > 0)
-    return variance * (count - 1) / count, np.minimum(effective, count - 1)
+    return variance, np.minimum(effective, count - 1)
 
 
 def _weights_without(rows: Floats, contrasts: Floats) -> Floats:
@@ -112,12 +141,13 @@ def _weights_without(rows: Floats, contrasts: Floats) -> Floats:
     return np.where(lost[:, None], np.nan, weights)
 
 
-def _whole_clusters(design: LinearDesign) -> Iterator[tuple[np.ndarray, Flags]]:
+def _whole_clusters(
+    design: LinearDesign, clusters: np.ndarray
+) -> Iterator[tuple[np.ndarray, Flags]]:
     """Yield blocks of positions with a cluster to each row, and which entries are not padding."""
-    assert design.table.clusters is not None
     rows = np.flatnonzero(design.fitted | design.target)
-    rows = rows[np.argsort(design.table.clusters[rows], kind="stable")]
-    _, starts, sizes = np.unique(design.table.clusters[rows], return_index=True, return_counts=True)
+    rows = rows[np.argsort(clusters[rows], kind="stable")]
+    _, starts, sizes = np.unique(clusters[rows], return_index=True, return_counts=True)
     classes = np.ceil(np.log2(sizes))
     for size_class in np.unique(classes):
         alike = np.flatnonzero(classes == size_class)
@@ -129,9 +159,9 @@ def _whole_clusters(design: LinearDesign) -> Iterator[tuple[np.ndarray, Flags]]:
             yield rows[starts[part] + places * real], real
 
 
-def _departures(design: LinearDesign, block: Floats, target: Floats) -> Floats:
+def _departures(design: LinearDesign, rows: Rows, block: Floats, target: Floats) -> Floats:
     """Return what each row adds to each aim's contrast by being one of those averaged over."""
-    return (design.unit_contrasts(block) - design.aims[..., None]) * target
+    return (design.unit_contrasts(block, design.absorbed(rows)) - design.aims[..., None]) * target
 
 
 def _predictor(fit: SetFit) -> Floats:

@@ -17,13 +17,16 @@ from ...data.query import Query
 from ...data.related import derived_columns
 from ...data.splines import Basis, spline_at, spline_knots
 from ...data.table import Table
-from .moments import Floats
+from .moments import Flags, Floats
 
 Rows = slice | np.ndarray
 
 
 class Terms:
     """``variables`` has one entry for each node: its name, or None if no set holds it.
+
+    The knots of the covariates' splines follow the ``fitted`` rows, so that no piece of a curve
+    lies where only the other arm has data.
 
     Attributes
     ----------
@@ -36,13 +39,18 @@ class Terms:
     """
 
     def __init__(
-        self, table: Table, query: Query, variables: Sequence[Name | None], splines: bool
+        self,
+        table: Table,
+        query: Query,
+        variables: Sequence[Name | None],
+        splines: bool,
+        fitted: Flags,
     ) -> None:
-        self._table = table
+        self._table, self._fitted = table, fitted
         self._places: list[tuple[Name, slice, Basis | None, float | None]] = []
         self._size = 0
         for name in query.treatments if query.units == "ate" else ():
-            self._place(name)
+            self._place(name, table.dose_knots.get(name))
         self.n_treatment = self._size
         self.products: list[tuple[slice, slice]] = []
         owner = [-1] * self._size
@@ -55,7 +63,7 @@ class Terms:
                 # The spline of a square would nearly repeat that of the column itself.
                 plain = derived_columns(table, columns) if splines else set(columns)
                 for column in columns:
-                    self._place(column, curved=column not in plain)
+                    self._place(column, None if column in plain else self._knots(column))
             main = slice(start, self._size)
             if name in query.modifiers and self.n_treatment and main.stop > start:
                 self._size += (main.stop - start) * self.n_treatment
@@ -79,13 +87,20 @@ class Terms:
             block[products] = multiply(block[: self.n_treatment], block[main])
         return block
 
-    def _place(self, name: Name, curved: bool = False) -> None:
+    def _knots(self, name: Name) -> Floats | None:
+        column, weights = self._table.columns[name], self._table.weights
+        if not isinstance(column, np.ndarray):
+            return None
+        fitted = self._fitted
+        return spline_knots(column[fitted], weights=None if weights is None else weights[fitted])
+
+    def _place(self, name: Name, knots: Floats | None = None) -> None:
         column, width = self._table.columns[name], self._table.column_width(name)
         basis = filler = None
         if missing_rows(column).any():
             # Values are missing only where this fit guides the search of another estimator.
             filler = float(np.nanmean(column)) if isinstance(column, np.ndarray) else 0.0
-        if curved and isinstance(column, np.ndarray) and len(knots := spline_knots(column)) > 2:
+        if knots is not None and len(knots) > 2:
             basis, width = spline_at(knots), len(knots) - 1
         self._places.append((name, slice(self._size, self._size + width), basis, filler))
         self._size += width

@@ -41,7 +41,7 @@ def test_a_variables_columns_enter_together():
 
 def test_the_additive_fit_equals_one_on_patsys_natural_splines():
     def spline(name):
-        low, *inner, high = spline_knots(DATA[name].to_numpy()).tolist()
+        low, *inner, high = spline_knots(DATA[name].to_numpy(), None, DATA.w.to_numpy()).tolist()
         ends = f"lower_bound={low}, upper_bound={high}"
         return f"cr({name}, knots={inner}, {ends}, constraints='center')"
 
