@@ -136,7 +136,7 @@ def _effect(study: Study, recipe: Recipe | None) -> float:
     """Return a recipe's effect, or nan if it has none or a black box would have to be fitted."""
     if recipe is None or recipe == UNIDENTIFIED:
         return math.nan
-    if recipe not in study.scorer.values and study.scorer.abilities.moments:
+    if recipe not in study.scorer.values and study.scorer.closed_form:
         study.scorer.score([recipe])
     return study.solution.values.get(recipe, study.scorer.values.get(recipe, math.nan))
 
@@ -159,7 +159,7 @@ def _settle(
     part = study.graphs.settle(source, target, present)
     if not known and part.member() is None:
         return None
-    fits = budget.max_fits if study.scorer.abilities.moments else 0
+    fits = budget.max_fits if study.scorer.closed_form else 0
     solution = study.solve_part(part, budget.part(fits), known if whole.exact else None)
     values = [bound.value for bound in (*solution.bounds.values(), *known.values())]
     return Settled(min(values, default=math.nan), max(values, default=math.nan), solution.exact)

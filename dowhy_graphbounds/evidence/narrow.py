@@ -25,6 +25,7 @@ class Narrowed:
     """The kept graphs, the level that each of their intervals needs, and what to tell the user."""
 
     graphs: GraphClass
+    rule: Rule
     level: float | None
     notes: tuple[str, ...] = ()
     tested: bool = False
@@ -52,7 +53,7 @@ def narrow(
     """
     check_graphs(option)
     if option == "all":
-        return Narrowed(graphs, level)
+        return Narrowed(graphs, rule, level)
     refuse_ancestral(graphs, f"graphs={option!r}")
     if moments is None:
         raise DataError(
@@ -69,4 +70,4 @@ def narrow(
         kept = best_fitting(
             task, (option if isinstance(option, BestFitting) else BestFitting()).window
         )
-    return Narrowed(kept, level, tuple(task.notes), tested)
+    return Narrowed(kept, rule, level, tuple(task.notes), tested)

@@ -72,16 +72,23 @@ def enclosing_box(dags: DagClass, rule: Rule) -> Box:
         heads = reach(dags.possible, outcome, ~below | treatments)
     required = neighbours(dags.sure, sure_heads) & ~heads & ~treatments
     optional = neighbours(dags.possible, heads) & ~(after_outcome | after_treatment | required)
-    unsure = rule.modifiers & _may_descend(dags, treatments)
+    may_descend = possible_descendants(dags, treatments)
+    unsure = rule.modifiers & may_descend
     required |= rule.modifiers & ~unsure
     unsure &= ~(after_outcome | after_treatment | required)
     optional = optional & ~required | unsure
+
+    preceding = reach(dags.possible, rule.earlier) & ~(after_outcome | after_treatment)
+    preceding &= ~rule.latent
 
     if (required | optional) & rule.latent:
         required &= ~rule.latent
         never = after_outcome | (after_treatment if single else treatments | sure_causal)
         ancestors = reach(dags.possible, treatments | outcome | rule.given | rule.modifiers)
-        return Box(required, ancestors & ~(never | rule.latent | required))
+        return Box(required, (ancestors | preceding) & ~(never | rule.latent | required))
+    if rule.earlier:
+        required |= reach(dags.sure, rule.earlier) & preceding & ~may_descend
+        return Box(required, (optional | preceding) & ~required)
     if heads != sure_heads or not single:
         return Box(required, optional)
     if dags.limits:
@@ -99,7 +106,7 @@ def enclosing_box(dags: DagClass, rule: Rule) -> Box:
     return Box(required, optional, has_path and not entangled)
 
 
-def _may_descend(dags: DagClass, treatments: int) -> int:
+def possible_descendants(dags: DagClass, treatments: int) -> int:
     """Return a mask that holds the treatments' descendants in every DAG of the class."""
     children, below = transpose(dags.possible), 0
     for treatment in members(treatments):

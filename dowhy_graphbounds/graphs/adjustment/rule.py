@@ -12,6 +12,8 @@ stand in for it. If any observed set is valid, this one is (Perkovic, Textor, Ka
 
 Either rule's set stays valid when variables that the treatment does not affect are added. So each
 effect modifier joins the set in just those DAGs in which it does not descend from the treatment.
+For the same reason a rule may add all that precedes the treatment. That set stays valid whatever
+edges among those variables the DAG lacks.
 """
 
 from __future__ import annotations
@@ -47,7 +49,8 @@ class Rule:
     that the question itself conditions on, as a subgroup does; none may descend from a treatment.
     ``regressions`` allows `Regressions` where several treatments have no adjustment set.
     With ``hidden``, latent confounding is bounded apart, so the observed ancestors serve even
-    where they are not valid.
+    where they are not valid. The nodes of ``earlier`` and their observed ancestors join a set that
+    is observed. It is empty, or holds the treatments and nodes that they affect in no graph.
     """
 
     treatments: int
@@ -58,6 +61,7 @@ class Rule:
     regressions: bool = False
     modifiers: int = 0
     hidden: bool = False
+    earlier: int = 0
 
     @property
     def always_identifies(self) -> bool:
@@ -66,7 +70,7 @@ class Rule:
     def recipe(self, dag: Masks) -> Recipe:
         children = transpose(dag)
         causal = causal_nodes(dag, children, self.treatments, self.outcome)
-        roles = self.latent, self.given, self.modifiers, self.hidden
+        roles = self.latent, self.given, self.modifiers, self.hidden, self.earlier
         found = adjustment_set(dag, children, self.treatments, causal, self.optimal, *roles)
         if found != FEEDBACK:
             return found
@@ -94,6 +98,7 @@ def adjustment_set(
     given: int,
     modifiers: int,
     hidden: bool,
+    earlier: int,
 ) -> int:
     """Return the rule's set, `NO_PATH`, `UNIDENTIFIED` or `FEEDBACK`; ``causal`` is ``cn``."""
     if not causal:
@@ -104,6 +109,8 @@ def adjustment_set(
     if modifiers:
         chosen |= modifiers & ~reach(children, treatments, 0)
     if not chosen & latent:
+        if earlier:
+            chosen |= reach(parents, earlier, 0) & ~latent & ~reach(children, treatments, 0)
         return chosen
     ancestors = reach(parents, causal | treatments | given | chosen, 0)
     if not hidden and confounded(parents, children, treatments, causal, latent, ancestors):

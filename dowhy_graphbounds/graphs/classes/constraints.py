@@ -8,11 +8,14 @@ from itertools import combinations
 from ...errors import KnowledgeError
 from ..bits import Dag, Masks, edges_of, find_cycle, members, transpose, union
 from ..names import Names, arrow
-from .dag_class import DagClass
+from .dag_class import DagClass, Drawn
 
 
 def constrained(dags: DagClass, names: Names, sure: Dag, forbidden: Dag, late: Dag) -> DagClass:
     """Return the part of the class with the ``sure`` edges; ``late`` ones go against the tiers."""
+    if drawn := dags.drawn:
+        allowed = _without(drawn.allowed, union(forbidden, late))
+        dags = replace(dags, drawn=Drawn(drawn.graph, union(drawn.sure, sure), allowed))
     sure = union(sure, dags.sure)
     refuse(names, sure, forbidden, "is both sure and forbidden. Keep one of the two")
     refuse(names, sure, late, "is sure, but runs from a later tier to an earlier one. Drop one")

@@ -26,7 +26,7 @@ from ..bits import (
 from ..names import Names
 from ..witnesses.member import any_member
 from ..witnesses.space import RecipeSpace
-from .protocol import GraphClass
+from .protocol import AS_STATED, GraphClass
 
 
 @stored("edit limit")
@@ -36,6 +36,20 @@ class EditLimit:
 
     base: Dag
     edits: int
+
+
+@stored("drawn")
+@dataclass(frozen=True)
+class Drawn:
+    """The ``graph`` that a class was made around, and what the analyst has stated besides.
+
+    An edge is outside ``allowed`` only if it was ruled out in so many words, and not if it was
+    merely not drawn. Likewise ``sure`` holds no edge that was merely drawn.
+    """
+
+    graph: Dag
+    sure: Dag
+    allowed: Dag
 
 
 @stored("dag class")
@@ -63,6 +77,9 @@ class DagClass(GraphClass):
         A mask and a node: some directed path leads from the one to the other.
     stated
         Whether stated edges or tiers cut down an edit limit or an equivalence class.
+    drawn
+        Where the marks come from a drawing. That changes no graph of the class, only what the
+        data may hold against one.
     """
 
     sure: Dag
@@ -73,6 +90,7 @@ class DagClass(GraphClass):
     limits: tuple[EditLimit, ...] = ()
     path: tuple[int, int] | None = None
     stated: bool = field(default=False, compare=False)
+    drawn: Drawn | None = field(default=None, compare=False)
 
     @classmethod
     def enclosing(cls, dags: Iterable[Dag]) -> DagClass:
@@ -136,11 +154,10 @@ class DagClass(GraphClass):
         return rule.recipe(dag) == recipe and dag in self  # the quicker test first
 
     def describe(self, names: Names) -> str:
-        stated = " that fits the stated edges" * self.stated
         if self.limits:
-            return f"graph with up to {counted(self.limits[0].edits, 'wrong edge')}{stated}"
+            return f"graph with up to {counted(self.limits[0].edits, 'wrong edge')}"
         if self.exclusive:
-            return f"graph of the Markov equivalence class{stated}"
+            return "graph of the Markov equivalence class"
         pairs = sum(mask.bit_count() for mask in self.undirected) // 2
         edges = sum((a & ~s).bit_count() for a, s in zip(self.allowed, self.sure, strict=True))
         kinds = ((edges - 2 * pairs, "uncertain edge"), (pairs, "undirected pair"))
@@ -151,10 +168,12 @@ class DagClass(GraphClass):
         def either(mask: int) -> str:
             return " or ".join(map(str, names.of(mask)))
 
-        path, later = self.path, transpose(self.before)
-        clauses = (
-            [f"some path leads from {either(path[0])} to {either(1 << path[1])}"] if path else []
-        )
+        clauses, later = [], transpose(self.before)
+        if self.stated and (self.limits or self.exclusive):
+            clauses.append(AS_STATED)
+        if self.path:
+            sources, end = self.path
+            clauses.append(f"some path leads from {either(sources)} to {either(1 << end)}")
         for mask in filter(None, dict.fromkeys(later)):
             nodes = [name for name, own in zip(names.nodes, later, strict=True) if own == mask]
             verb = "are" if nodes[1:] else "is"

@@ -91,7 +91,7 @@ class GraphList(GraphClass):
                 return ListedSpace(self, rule, budget, witnesses, complete=False)
             listing = self._listings.get((part, rule))
             if listing is None or not listing.complete:
-                listing = self._listings[part, rule] = _listing(part, rule, budget)
+                listing = self._listings[part, rule] = list_witnesses(part, rule, budget)
             complete &= listing.complete
             for recipe, dag in listing.witnesses.items():
                 witnesses.setdefault(recipe, dag)
@@ -113,8 +113,7 @@ class GraphList(GraphClass):
         return self.parts[self._holder(dag) or 0].simplified(rule, dag, reference)
 
     def describe(self, names: Names) -> str:
-        stated = " that fits the stated edges" * self.marks.stated
-        return f"graph in the list of {self.length:,}{stated}"
+        return f"graph in the list of {self.length:,}"
 
     def when(self, rule: Rule, dag: Dag, names: Names) -> str:
         index = self._holder(dag) or 0
@@ -157,7 +156,10 @@ def renumbered(dags: DagClass, numbers: Sequence[int], size: int) -> DagClass:
     )
 
 
-def _listing(part: DagClass, rule: Rule, budget: Budget) -> Listing:
+def list_witnesses(
+    part: DagClass, rule: Rule, budget: Budget, most: int = _MOST_SETS_EACH
+) -> Listing:
+    """Return a witness of each recipe; incomplete if time runs out, or past ``most`` sets."""
     doubt = sum((a & ~s).bit_count() for a, s in zip(part.allowed, part.sure, strict=True))
     dags = list(islice(part, _FEW_DAGS + 1)) if doubt <= _FEW_DAGS else None
     if dags is not None and len(dags) <= _FEW_DAGS:
@@ -167,7 +169,7 @@ def _listing(part: DagClass, rule: Rule, budget: Budget) -> Listing:
         witnesses[first] = space.witness(first) or ()
     space.budget = budget
     try:
-        recipes, complete = space.listing(_MOST_SETS_EACH)
+        recipes, complete = space.listing(most)
         for recipe in (NO_PATH, UNIDENTIFIED, *recipes):
             budget.check()
             if dag := space.witness(recipe):

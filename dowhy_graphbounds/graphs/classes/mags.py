@@ -128,8 +128,7 @@ class MagClass(GraphClass):
 
     def describe(self, names: Names) -> str:
         circles = any("circle" in edge for edge in self.ends())
-        kind = "graph (MAG) of the PAG" if circles or self.marks.stated else "graph behind the MAG"
-        return kind + " that fits the stated edges" * self.marks.stated
+        return "graph (MAG) of the PAG" if circles or self.marks.stated else "graph behind the MAG"
 
     def when(self, rule: Rule, dag: Dag, names: Names) -> str:
         """Name the edge that may hide a confounder, or else the circles that decide the set."""

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -21,6 +21,8 @@ from ..witnesses.listed import ListedSpace
 
 if TYPE_CHECKING:
     from .dag_class import DagClass
+
+AS_STATED = "the stated edges and tiers hold"
 
 
 class GraphClass(ABC):
@@ -74,6 +76,10 @@ class GraphClass(ABC):
         """Return the part of the class within ``edits`` edits of ``base``."""
         return self.narrowed(lambda dags: dags.within(base, edits))
 
+    def untested(self, rule: Rule) -> GraphClass:
+        """Put back the graphs that the data ruled out, as a hidden confounder may be the cause."""
+        return self
+
     def describe(self, names: Names) -> str:
         """Return the words that follow "every" in a headline. They begin with "graph"."""
         return "graph of the class"
@@ -83,8 +89,10 @@ class GraphClass(ABC):
         return ""
 
     def conditions(self, names: Names) -> list[str]:
-        """Return what else holds in every graph, as clauses that follow "in which"."""
-        return self.envelope.conditions(names)
+        """Return what else holds in every graph, as clauses that follow "assuming that"."""
+        marks = self.envelope
+        stated = [AS_STATED] if marks.stated else []
+        return stated + replace(marks, stated=False).conditions(names)
 
     def simplified(self, rule: Rule, dag: Dag, reference: Dag) -> Dag:
         """Undo each edit of ``reference`` that ``dag`` does not need for its recipe or class."""
@@ -130,4 +138,4 @@ class Part(GraphClass):
         return self.whole.recipe(rule, dag)
 
     def describe(self, names: Names) -> str:
-        return self.whole.describe(names) + " that fits the stated edges" * self.marks.stated
+        return self.whole.describe(names)

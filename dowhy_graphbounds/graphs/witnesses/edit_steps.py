@@ -108,15 +108,26 @@ def mark_modifiers(
         marks[node] |= support & -support
 
 
+def mark_ancestors(parents: Masks, children: Masks, nodes: int, marks: Slots) -> None:
+    """Mark the edges that decide which are the ancestors of ``nodes``."""
+    ancestors = pending = reach(parents, nodes, 0)
+    while pending:
+        node = lowest(pending)
+        pending &= pending - 1
+        marks[node] |= ~ancestors
+        if not nodes >> node & 1:
+            marks[lowest(children[node] & ancestors)] |= 1 << node
+
+
 def mark_recipe(
     parents: Masks, children: Masks, rule: Masks, last: bool, free: Masks, marks: Slots
 ) -> int:
     """Mark the certificate of a DAG and return its recipe."""
     treatment, outcome, optimal, latent, given = rule[0], rule[1], rule[2] == 1, rule[3], rule[4]
     causal = causal_nodes(parents, children, treatment, outcome)
-    modifiers, hidden = rule[5], rule[6] == 1
+    modifiers, hidden, earlier = rule[5], rule[6] == 1, rule[7]
     recipe = adjustment_set(
-        parents, children, treatment, causal, optimal, latent, given, modifiers, hidden
+        parents, children, treatment, causal, optimal, latent, given, modifiers, hidden, earlier
     )
     unaffected = modifiers & ~reach(children, treatment, 0)
     if causal and modifiers:
@@ -141,12 +152,14 @@ def mark_recipe(
                 support = parents[node] & (causal | treatment)
                 marks[node] |= support & -support | ~(causal | treatment | recipe_parents)
     else:
-        marks[lowest(treatment)] = -1
+        marks[lowest(treatment)] |= ~earlier
         node = outcome
         while not treatment >> node & 1:
             parent = lowest(parents[node] & treatment or parents[node] & causal)
             marks[node] |= 1 << parent
             node = parent
+    if causal:
+        mark_ancestors(parents, children, earlier, marks)
     return recipe
 
 

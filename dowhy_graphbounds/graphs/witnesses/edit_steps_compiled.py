@@ -32,6 +32,7 @@ for _function in (
     edit_steps.mark_violation,
     edit_steps.mark_no_path,
     edit_steps.mark_modifiers,
+    edit_steps.mark_ancestors,
     edit_steps.mark_recipe,
     edit_steps.flip_edge,
 ):

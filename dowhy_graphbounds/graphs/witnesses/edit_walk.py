@@ -84,6 +84,7 @@ class _Walker:
                 rule.given,
                 rule.modifiers,
                 int(rule.hidden),
+                rule.earlier,
             ],
             limit.base,
             dags.before,

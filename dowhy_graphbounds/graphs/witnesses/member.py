@@ -85,13 +85,13 @@ def member_with_path(dags: DagClass, rule: Rule) -> Dag | None:
 
 def build_witness(dags: DagClass, rule: Rule, wanted: int) -> Dag | None:
     """Try to build a DAG whose adjustment set is ``wanted``. None proves nothing."""
-    graph = list(starting_graph(dags))
-    if not rule.optimal:
+    graph, in_any_case = list(starting_graph(dags)), rule.modifiers | rule.earlier
+    if rule.earlier or not rule.optimal:
         treatment = lowest(rule.treatments)
         for node in members(wanted):
             graph[node] &= ~rule.treatments
         joined = graph[treatment] | dags.undirected[treatment]
-        graph[treatment] = wanted & (joined | ~rule.modifiers)
+        graph[treatment] = wanted & (joined | dags.possible[treatment] & ~in_any_case)
         for node in members(dags.undirected[treatment] & ~wanted):
             graph[node] |= rule.treatments
     if not _connect(dags, graph, rule.treatments, rule.outcome, wanted | rule.treatments):
@@ -109,7 +109,9 @@ def _grow_causal_nodes(dags: DagClass, rule: Rule, graph: list[int], wanted: int
     treatments, early = rule.treatments, wanted | rule.treatments
     for _ in range(dags.size):
         causal = causal_nodes(graph, transpose(graph), treatments, rule.outcome)
-        missing = wanted & ~rule.modifiers & ~neighbours(graph, causal)
+        missing = wanted & ~(
+            rule.modifiers | reach(graph, rule.earlier) | neighbours(graph, causal)
+        )
         for node in members(causal):
             graph[node] &= early | causal | dags.sure[node]
             graph[node] |= missing & dags.possible[node]

@@ -54,7 +54,11 @@ class RuleFormula(ClassFormula):
         if rule.regressions and feedback != FALSE:
             hidden = [*self._at(self.causal, rule.latent), *self._at(self.chosen, rule.latent)]
             self.has_regressions = self.all_of(feedback, -self.any_of(hidden))
-        self._replace_latent_sets()
+        holds_latent = self.any_of(self._at(self.chosen, rule.latent))
+        if holds_latent != FALSE:
+            self._replace_latent_sets(holds_latent)
+        if rule.earlier:
+            self._add_preceding_nodes(unless=holds_latent)
         self._budget = Budget()
 
     @cached_property
@@ -124,11 +128,14 @@ class RuleFormula(ClassFormula):
             return FALSE
         return self.any_of(self._at(self._descendants(self.causal), self.rule.treatments))
 
-    def _replace_latent_sets(self) -> None:
+    def _add_preceding_nodes(self, unless: int) -> None:
+        for node, precedes in enumerate(self._ancestors(self._literals(self.rule.earlier), 0)):
+            if not self.rule.latent >> node & 1:
+                joins = self.all_of(precedes, -self._below[node], -unless)
+                self.chosen[node] = self.any_of([self.chosen[node], joins])
+
+    def _replace_latent_sets(self, hidden: int) -> None:
         rule = self.rule
-        hidden = self.any_of(self._at(self.chosen, rule.latent))
-        if hidden == FALSE:
-            return
         ends = self._literals(rule.treatments | rule.given | 1 << rule.outcome)
         for node in members(rule.modifiers & ~rule.given):
             ends[node] = self.chosen[node]
