@@ -9,6 +9,7 @@ from .analysis.confounding import Confounding
 from .api.bounds import effect_bounds
 from .api.distribution import distribution_bounds
 from .cautions import Caution
+from .data.survival import Survival
 from .errors import (
     BudgetError,
     DataError,
@@ -54,6 +55,7 @@ __all__ = [
     "OptionError",
     "OutcomeBounds",
     "PartialGraph",
+    "Survival",
     "UnidentifiedError",
     "datasets",
     "distribution_bounds",
