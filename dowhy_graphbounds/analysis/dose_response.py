@@ -1,0 +1,134 @@
+"""The dose-response curve, as a band over the graphs.
+
+Each point of the curve is an ordinary question: the effect of moving the treatment from the control
+value to that dose. With a spline in the treatment it is still a linear function of one regression's
+coefficients, so the same search bounds it, and the same union of intervals covers it. The band is
+pointwise: each dose may have its own extreme graphs, and the level holds at each dose apart.
+
+`EffectBounds.dose_response` calls this, and ``plot("dose")`` draws it.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.query import is_binary, rows_at
+from ..errors import OptionError
+from ..search.exact.search import Exact
+from ..search.problem import LOWER, UPPER, Problem
+from ..search.solve import solve
+from ..search.study import Study
+from .interval import union_interval
+
+COLUMNS = ("dose", "lower", "upper", "ci_lower", "ci_upper")
+_DEFAULT_POINTS = 21
+_DEFAULT_QUANTILES = 0.01, 0.99
+
+
+def dose_response(study: Study, values: Any, level: float | None) -> pd.DataFrame:
+    """Return the bounds at each of the doses, and an interval at each set's confidence ``level``.
+
+    The frame's ``attrs["inexact"]`` lists the doses at which the bounds are not proven.
+
+    Raises
+    ------
+    OptionError
+        If the result has no curve, or ``values`` are not finite numbers.
+    """
+    observed = observed_doses(study)
+    doses = _default_doses(study, observed) if values is None else _checked_doses(values)
+    low, high = observed.min(), observed.max()
+    if outside := [dose for dose in doses if not low <= dose <= high]:
+        warnings.warn(
+            f"{outside[0]:g} is outside the observed range of {study.scorer.query.treatments[0]!r}, "
+            f"{low:g} to {high:g}, so the curve is extrapolated. Give values within it.",
+            stacklevel=3,
+        )
+    rows, inexact = [], []
+    for dose in doses:
+        numbers, exact = _bounds_at(study, dose, level)
+        rows.append((dose, *numbers))
+        if not exact:
+            inexact.append(dose)
+    if inexact:
+        warnings.warn(
+            f"The bounds are not proven at {len(inexact)} of {len(doses)} doses, so the band may "
+            "be too narrow there. Bound the effect again with a higher time_limit or "
+            "max_evaluations.",
+            stacklevel=3,
+        )
+    frame = pd.DataFrame(rows, columns=COLUMNS)
+    frame.attrs["inexact"] = inexact
+    return frame
+
+
+def observed_doses(study: Study) -> np.ndarray:
+    """Return the treatment's values in the target rows, or raise if the result has no curve."""
+    table, query = study.scorer.table, study.scorer.query
+    if len(query.treatments) > 1:
+        raise OptionError("a dose-response curve is of one treatment. Bound each of them apart.")
+    if query.units != "ate":
+        raise OptionError(
+            f"with target_units={query.units!r} each dose would have a population of its own, and "
+            "the points would lie on no one curve. Leave target_units out."
+        )
+    name = query.treatments[0]
+    if table is not None and (name in table.levels or is_binary(np.asarray(table.columns[name]))):
+        raise OptionError(
+            f"{name!r} has arms and not doses, so there is no curve. Compare two arms with "
+            "control_value and treatment_value."
+        )
+    if table is None:
+        raise OptionError(
+            f"this result fitted one slope for {name!r}, so it holds no curve. If that is a dose, "
+            "bound the effect again with dose='spline'."
+        )
+    return np.asarray(table.columns[name])[rows_at(table, query, None)]
+
+
+def _default_doses(study: Study, observed: np.ndarray) -> list[float]:
+    """Return the values that occur, if they are few, or else an even grid over the bulk of them."""
+    query, doses = study.scorer.query, np.unique(observed)
+    if len(doses) > _DEFAULT_POINTS:
+        low, high = np.quantile(observed, _DEFAULT_QUANTILES)
+        doses = np.linspace(low, high, _DEFAULT_POINTS)
+    asked = [*(query.control or ()), *query.treated]
+    inside = [dose for dose in asked if observed.min() <= dose <= observed.max()]
+    return [float(dose) for dose in np.union1d(doses, inside)]
+
+
+def _checked_doses(values: Any) -> list[float]:
+    try:
+        doses = np.atleast_1d(np.asarray(values, dtype=np.float64))
+    except (TypeError, ValueError):
+        doses = np.array([math.nan])
+    if doses.ndim != 1 or not len(doses) or not np.isfinite(doses).all():
+        raise OptionError(f"values={values!r} must be finite doses, such as [0, 5, 10].")
+    return [float(dose) for dose in doses]
+
+
+def _bounds_at(study: Study, dose: float, level: float | None) -> tuple[list[float], bool]:
+    """Return the bounds and the interval's ends, or nan for what is lacking, and if it is exact."""
+    query = replace(study.scorer.query, treated=(dose,))
+    no_interval = [math.nan, math.nan]
+    if query.treated == query.control:
+        no_effect = [query.null, query.null]
+        return no_effect + (no_interval if level is None else no_effect), True
+    scorer = study.scorer.asking(query)
+    problem = Problem(study.graphs.space(study.rule, study.budget.renewed()), scorer)
+    problem.strength = study.strength
+    try:
+        solution = solve(problem, Exact())
+        if not solution.bounds:
+            return [math.nan] * 4, False
+        ends = None if level is None else union_interval(problem, solution, level).ends
+    finally:
+        scorer.release()
+    bounds = [solution.bounds[LOWER].value, solution.bounds[UPPER].value]
+    return [*bounds, *(ends or no_interval)], solution.exact
