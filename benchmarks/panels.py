@@ -147,7 +147,7 @@ def panel_price(n_units):
 
 
 def dose_price(folder):
-    """Print the cost of proving bounds over IHDP's 2^25 sets, with a dose in the treatment's place."""
+    """Print the cost of proving bounds over IHDP's 2^25 sets, with a dose for its treatment."""
     data, rng = ihdp_frame(folder), np.random.default_rng(0)
     model, _ = fitted_model(data)
     estimand = model.identify_effect(method_name=METHOD, max_edits=0)

@@ -43,11 +43,11 @@ def dose_response(study: Study, values: Any, level: float | None) -> pd.DataFram
     """
     observed = observed_doses(study)
     doses = _default_doses(study, observed) if values is None else _checked_doses(values)
-    low, high = observed.min(), observed.max()
+    name, low, high = study.scorer.query.treatments[0], observed.min(), observed.max()
     if outside := [dose for dose in doses if not low <= dose <= high]:
         warnings.warn(
-            f"{outside[0]:g} is outside the observed range of {study.scorer.query.treatments[0]!r}, "
-            f"{low:g} to {high:g}, so the curve is extrapolated. Give values within it.",
+            f"{outside[0]:g} is outside the observed range of {name!r}, {low:g} to {high:g}, so "
+            "the curve is extrapolated. Give values within it.",
             stacklevel=3,
         )
     rows, inexact = [], []

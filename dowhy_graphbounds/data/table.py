@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -197,7 +196,7 @@ class Table:
         """The degrees of freedom that the fixed effects take, beyond the intercept's."""
         return 0 if self.fixed_effects is None else self.fixed_effects.rank - 1
 
-    @cached_property
+    @property
     def clusterings(self) -> list[np.ndarray | None]:
         """The groupings that a variance is summed over: one, or two and then their intersection.
 

@@ -41,3 +41,20 @@ def test_the_basis_is_the_natural_spline_and_straight_beyond_its_knots(knots):
     inside = X.clip(knots[0], knots[-1])
     expected = cubic(inside) + (X - inside)[:, None] * cubic(inside, 1)
     assert spline_at(np.array(knots))(X) == pytest.approx(expected, rel=1e-9, abs=1e-9)
+
+
+def test_knots_follow_the_weights_as_they_would_repeated_rows():
+    counts = 1 + 9 * (X > 1)
+    weighted, repeated = spline_knots(X, 5, counts * 1.0), spline_knots(np.repeat(X, counts), 5)
+    assert weighted[1:-1] == pytest.approx(repeated[1:-1], abs=0.05)
+    assert np.median(weighted) > np.median(spline_knots(X, 5)) + 0.8
+
+
+@pytest.mark.parametrize("gap", [1e-9, 1e-4, 1e-2])
+def test_two_heaps_side_by_side_leave_the_basis_small(gap):
+    values = np.where(X > 1, 1, np.where(X > 0.5, 1 - gap, X))
+    assert np.abs(spline_at(spline_knots(values))(np.linspace(-4, 2, 99))).max() < 10
+
+
+def test_a_column_that_is_nearly_constant_is_left_straight():
+    assert len(spline_knots(np.maximum(X, np.sort(X)[-10]))) == 2
