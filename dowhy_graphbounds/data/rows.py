@@ -98,10 +98,25 @@ class DummyRegression:
         sizes = self.level_sums(self.weights)
         self._inverse_sizes = np.divide(1, sizes, np.zeros(len(sizes)), where=sizes > 0)
         if len(self._factors) > 1:
-            dummies = self.dummies(slice(None))
-            others = dummies[:, self._starts[1] :].multiply(self.weights[:, None])
+            dummies, split = self.dummies(slice(None)), self._starts[1]
+            others = sparse.diags_array(self.weights) @ dummies[:, split:]
             products = sparse.csr_array(dummies.T @ others)
-            self._cross, self._others = products[: self._starts[1]], products[self._starts[1] :]
+            self._cross = products[:split]
+            self._complement = self._schur_complement(products[split:])
+
+    def _schur_complement(self, others: sparse.csr_array) -> np.ndarray | LinearOperator:
+        """Return the other factors' equations without the first's, scaled by their diagonal."""
+        inverse, rest = np.split(self._inverse_sizes, [self._starts[1]])
+        cross, root = self._cross, np.sqrt(rest)
+        if len(root) ** 2 <= cross.nnz:
+            complement = others - cross.T @ (sparse.diags_array(inverse) @ cross)
+            return complement.toarray() * np.outer(root, root)
+
+        def multiply(effects: np.ndarray) -> np.ndarray:
+            scaled = root * effects
+            return root * (others @ scaled - cross.T @ (inverse * (cross @ scaled)))
+
+        return LinearOperator(others.shape, multiply, dtype=np.float64)
 
     def dummies(self, rows: Rows) -> sparse.csr_array:
         """Return the sparse matrix of these rows by all the levels."""
@@ -130,16 +145,7 @@ class DummyRegression:
         means = sums[:split] * inverse[:, None]
         if len(self._factors) == 1:
             return means
-        cross, others = self._cross, self._others
-        if len(root) ** 2 <= cross.nnz:
-            complement = (others - cross.T @ cross.multiply(inverse[:, None])).toarray()
-            system = complement * np.outer(root, root)
-        else:
-            system = LinearOperator(
-                others.shape,
-                lambda x: root * (others @ (root * x) - cross.T @ (inverse * (cross @ (root * x)))),
-                dtype=np.float64,
-            )
+        cross, system = self._cross, self._complement
         rest = (sums[split:] - cross.T @ means) * root[:, None]
         for column, size in zip(rest.T, sizes, strict=True):
             if size > 0:
