@@ -13,6 +13,7 @@ from ...errors import check_choice, refuse_unknown
 from .band import plot_distribution
 from .confounding import plot_confounding
 from .curve import plot_curve
+from .dose import plot_dose
 from .envelope import plot_edits, plot_trace
 from .graph import plot_graph, plot_knowledge
 from .influence import plot_influence
@@ -33,6 +34,7 @@ _KINDS: dict[str, Callable[..., Axes]] = {
     "influence": plot_influence,
     "edits": plot_edits,
     "confounding": plot_confounding,
+    "dose": plot_dose,
     "trace": plot_trace,
 }
 
