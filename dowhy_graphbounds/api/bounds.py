@@ -9,17 +9,18 @@ from typing import Any
 import pandas as pd
 
 from ..analysis.confounding import Confounding
-from ..data.table import check_names
-from ..data.variables import check_variables
+from ..data.frames import as_frame
+from ..data.survival import Survival
 from ..evidence.options import BestFitting
 from ..graphs.names import Edge
 from ..report.result import EffectBounds
 from ..report.several import OutcomeBounds
 from ..search.problem import Search
 from .class_options import CLASS_OPTIONS, ClassOptions, doubt_from
-from .options import ALL_UNITS, CONTROL, ONLY_IF_SLOW, TREATED, Options
+from .options import Options
 from .request import Request, as_names, requests_for
 from .run import answer
+from .variables import with_absorbed
 
 
 def effect_bounds(
@@ -34,29 +35,29 @@ def effect_bounds(
     forbidden_edges: Iterable[Edge] | None = None,
     tiers: Iterable[Iterable[Hashable]] | None = None,
     pretreatment: Iterable[Hashable] | None = None,
-    graphs: str | BestFitting = "all",
-    estimator: Any = "linear",
-    adjustment: str = "parent",
-    search: str | Search = "auto",
-    control_value: Any = CONTROL,
-    treatment_value: Any = TREATED,
-    target_units: Any = ALL_UNITS,
-    confidence_level: float | None = 0.95,
+    graphs: str | BestFitting = Options.graphs,
+    estimator: Any = Options.estimator,
+    adjustment: str = Options.adjustment,
+    search: str | Search = Options.search,
+    control_value: Any = Options.control_value,
+    treatment_value: Any = Options.treatment_value,
+    target_units: Any = Options.target_units,
+    confidence_level: float | None = Options.confidence_level,
     weights: Hashable | None = None,
     cluster: Hashable | Sequence[Hashable] | None = None,
     fixed_effects: Hashable | Sequence[Hashable] | None = None,
-    survival: Any = None,
-    dose: str = "linear",
+    survival: Survival | None = None,
+    dose: str = Options.dose,
     imputations: Iterable[Any] | None = None,
-    scale: str = "difference",
+    scale: str = Options.scale,
     variables: Mapping[Hashable, Iterable[Hashable]] | None = None,
-    missing: str = "raise",
+    missing: str = Options.missing,
     confounding: Confounding | None = None,
     max_evaluations: int | None = None,
     time_limit: float | None = None,
-    random_seed: int = 0,
+    random_seed: int = Options.random_seed,
     n_jobs: int | None = None,
-    show_progress_bar: bool = ONLY_IF_SLOW,
+    show_progress_bar: bool = Options.show_progress_bar,
     cache_dir: str | os.PathLike[str] | None = None,
     **unknown: Any,
 ) -> EffectBounds | OutcomeBounds:
@@ -68,7 +69,8 @@ def effect_bounds(
     Parameters
     ----------
     data : pandas.DataFrame
-        The data has one row for each unit. Columns outside the graph take no part.
+        The data has one row for each unit. Columns outside the graph take no part. A polars frame
+        or an Arrow table is converted.
     treatment, outcome : name or list of names
         Several treatments are set jointly, and several outcomes are bounded one by one.
     knowledge : PartialGraph
@@ -100,8 +102,18 @@ def effect_bounds(
         A subgroup is a function of the frame, or a condition such as ``"age > 40"``.
     confidence_level : float or None, default 0.95
         ``None`` skips the interval and the standard errors.
-    weights, cluster : name, optional
-        These columns hold sampling weights and the unit of independence. Neither is a node.
+    weights : name, optional
+        This column holds sampling weights. It is no node.
+    cluster : name or list of two names, optional
+        These columns hold the units of independence. They may be nodes or fixed effects too.
+    fixed_effects : name or list of names, optional
+        Least squares absorbs these columns in every fit. They are in no doubt, and need no node.
+    survival : Survival, optional
+        The outcome is a follow-up time that may be censored, and the effect is that at a horizon.
+    dose : {"linear", "spline"}
+        A numeric treatment enters each regression as a line, or as a natural cubic spline.
+    imputations : list of frames, optional
+        These copies of ``data`` have its gaps filled. Each set's fits are pooled by Rubin's rules.
     scale : {"difference", "ratio", "odds_ratio"}
         The two interventional means are compared on this scale.
     variables : dict, optional
@@ -152,20 +164,59 @@ def effect_bounds(
     >>> round(result.lower, 6), round(result.upper, 6), result.exact
     (2.0, 3.0, True)
     """
-    return answer(ask(locals()))
+    options = {
+        "uncertain_edges": uncertain_edges,
+        "max_edits": max_edits,
+        "sure_edges": sure_edges,
+        "forbidden_edges": forbidden_edges,
+        "tiers": tiers,
+        "pretreatment": pretreatment,
+        "graphs": graphs,
+        "estimator": estimator,
+        "adjustment": adjustment,
+        "search": search,
+        "control_value": control_value,
+        "treatment_value": treatment_value,
+        "target_units": target_units,
+        "confidence_level": confidence_level,
+        "weights": weights,
+        "cluster": cluster,
+        "fixed_effects": fixed_effects,
+        "survival": survival,
+        "dose": dose,
+        "imputations": imputations,
+        "scale": scale,
+        "variables": variables,
+        "missing": missing,
+        "confounding": confounding,
+        "max_evaluations": max_evaluations,
+        "time_limit": time_limit,
+        "random_seed": random_seed,
+        "n_jobs": n_jobs,
+        "show_progress_bar": show_progress_bar,
+        "cache_dir": cache_dir,
+    }
+    return answer(requests_from(data, treatment, outcome, knowledge, options | unknown))
 
 
-def ask(arguments: Mapping[str, Any], also_known: Iterable[str] = ()) -> list[Request]:
+def requests_from(
+    data: Any,
+    treatment: Any,
+    outcome: Any,
+    knowledge: Any,
+    keywords: Mapping[str, Any],
+    also_known: Iterable[str] = (),
+) -> list[Request]:
     """Return the checked requests for the arguments of a call that has no DoWhy model."""
-    given = dict(arguments)
-    data, treatment, outcome, knowledge = map(
-        given.pop, ("data", "treatment", "outcome", "knowledge")
-    )
-    class_options, unknown = ClassOptions.take(given), given.pop("unknown")
-    options = Options.of(given | unknown, [*CLASS_OPTIONS[1:], *also_known])
-    check_names(data, ())
+    given = dict(keywords)
+    class_options = ClassOptions.take(given)
+    options = Options.of(given, [*CLASS_OPTIONS[1:], *also_known])
+    data = as_frame(data)
     columns = data.columns.tolist()
-    roles = as_names(treatment, "treatment", columns), as_names(outcome, "outcome", columns)
-    variables = check_variables(data, options.variables, sum(roles, ()))
+    treatments = as_names(treatment, "treatment", columns)
+    outcomes = as_names(outcome, "outcome", columns)
+    roles = (*treatments, *outcomes)
+    options = options.checked_against(data, roles)
+    variables = with_absorbed(options.variables or {}, options.fixed_effects, data, roles)
     doubt = doubt_from(knowledge, columns, class_options.by_node(variables))
-    return requests_for(data, *roles, doubt, options)
+    return requests_for(data, treatments, outcomes, doubt, options)

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.query import target_rows
+from ..data.table import Table
 from ..errors import OptionError
 from ..estimators.linear.shift import ShiftedShare
 from ..graphs.names import Edge
@@ -25,8 +26,8 @@ from ..report.band import DistributionBounds, Point
 from ..report.result import EffectBounds
 from ..report.text import assumptions, describe_class
 from ..search.problem import Search
-from .bounds import ask
-from .options import ALL_UNITS, ONLY_IF_SLOW, TREATED
+from .bounds import requests_from
+from .options import Options
 from .request import Request
 from .run import bound, prepare
 
@@ -35,6 +36,13 @@ _MOST_LEVELS = 10
 """An outcome with no more distinct values is discrete, and shifting it would make no sense."""
 _MOST_SLOPES, _MOST_SOLVER_SLOPES = 1 << 14, 1024
 _GRAPH_SECONDS = 10
+_FOR_EFFECTS = {
+    "scale": "Leave it out.",
+    "graphs": "Leave it out.",
+    "confounding": "Call effect_bounds with the indicator of one threshold as the outcome.",
+    "fixed_effects": "Call effect_bounds with the indicator of one threshold as the outcome.",
+    "survival": "For the risk by each horizon, call effect_bounds with control_value=None.",
+}
 
 
 def distribution_bounds(
@@ -50,21 +58,23 @@ def distribution_bounds(
     forbidden_edges: Iterable[Edge] | None = None,
     tiers: Iterable[Iterable[Hashable]] | None = None,
     pretreatment: Iterable[Hashable] | None = None,
-    estimator: Any = "linear",
-    adjustment: str = "parent",
-    search: str | Search = "auto",
-    treatment_value: Any = TREATED,
-    target_units: Any = ALL_UNITS,
-    confidence_level: float | None = 0.95,
+    estimator: Any = Options.estimator,
+    adjustment: str = Options.adjustment,
+    search: str | Search = Options.search,
+    treatment_value: Any = Options.treatment_value,
+    target_units: Any = Options.target_units,
+    confidence_level: float | None = Options.confidence_level,
     weights: Hashable | None = None,
-    cluster: Hashable | None = None,
+    cluster: Hashable | Sequence[Hashable] | None = None,
+    dose: str = Options.dose,
+    imputations: Iterable[Any] | None = None,
     variables: Mapping[Hashable, Iterable[Hashable]] | None = None,
-    missing: str = "raise",
+    missing: str = Options.missing,
     max_evaluations: int | None = None,
     time_limit: float | None = None,
-    random_seed: int = 0,
+    random_seed: int = Options.random_seed,
     n_jobs: int | None = None,
-    show_progress_bar: bool = ONLY_IF_SLOW,
+    show_progress_bar: bool = Options.show_progress_bar,
     cache_dir: str | os.PathLike[str] | None = None,
     **unknown: Any,
 ) -> DistributionBounds:
@@ -92,13 +102,41 @@ def distribution_bounds(
     >>> band.lower.round(6), band.upper.round(6)
     (array([0.25]), array([0.5]))
     """
-    arguments = dict(locals(), control_value=None)
     if unknown.get("control_value") is not None:
         raise OptionError("a distribution has no control_value. Give only treatment_value.")
-    for name in {"scale", "confounding", "graphs"} & set(unknown):
-        raise OptionError(f"{name} is for an effect, and cannot be used with a distribution.")
-    del arguments["thresholds"]
-    request, *others = ask(arguments, ["thresholds"])
+    for name, mend in _FOR_EFFECTS.items():
+        if unknown.get(name) is not None:
+            raise OptionError(
+                f"{name} is for an effect, and cannot be used with a distribution. {mend}"
+            )
+    options = {
+        "uncertain_edges": uncertain_edges,
+        "max_edits": max_edits,
+        "sure_edges": sure_edges,
+        "forbidden_edges": forbidden_edges,
+        "tiers": tiers,
+        "pretreatment": pretreatment,
+        "estimator": estimator,
+        "adjustment": adjustment,
+        "search": search,
+        "treatment_value": treatment_value,
+        "target_units": target_units,
+        "confidence_level": confidence_level,
+        "weights": weights,
+        "cluster": cluster,
+        "dose": dose,
+        "imputations": imputations,
+        "variables": variables,
+        "missing": missing,
+        "max_evaluations": max_evaluations,
+        "time_limit": time_limit,
+        "random_seed": random_seed,
+        "n_jobs": n_jobs,
+        "show_progress_bar": show_progress_bar,
+        "cache_dir": cache_dir,
+    }
+    options |= unknown | {"control_value": None}
+    request, *others = requests_from(data, treatment, outcome, knowledge, options, ["thresholds"])
     if others:
         raise OptionError(
             f"a distribution is of one outcome, not {outcome!r}. Ask for each in turn."
@@ -115,8 +153,11 @@ def distribution_bounds(
         sum(map(request.table.width, query.treatments)) == 1
         and query.units == "ate"
         and not query.modifiers
+        and query.dose == "linear"
+        and request.table.second_clusters is None
+        and not request.other_tables
     )
-    if shifts and not discrete and request.estimator().abilities.moments:
+    if shifts and not discrete and request.closed_form:
         results, points = _by_shift(request, grid)
         method = "Each outcome is shifted along the fitted slope, which assumes a constant effect."
     else:
@@ -149,10 +190,15 @@ def _checked_thresholds(thresholds: Any) -> list[float]:
 
 
 def _by_indicator(request: Request, threshold: float) -> EffectBounds:
-    table, outcome = request.table, request.query.outcome
-    below = (table.encode(outcome)[:, 0] <= threshold).astype(float)
-    request = replace(request, table=replace(table, columns={**table.columns, outcome: below}))
-    if below.min() == below.max():
+    outcome = request.query.outcome
+
+    def with_indicator(table: Table) -> Table:
+        below = (table.encode(outcome)[:, 0] <= threshold).astype(float)
+        return replace(table, columns={**table.columns, outcome: below})
+
+    table, *others = map(with_indicator, request.tables)
+    request = replace(request, table=table, other_tables=tuple(others))
+    if np.ptp(table.encode(outcome)) == 0:
         # Every estimator agrees on a constant, but a classifier cannot be fitted to one.
         linear = replace(request.options, estimator="linear")
         request = replace(request, settings=None, options=linear)

@@ -5,13 +5,18 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
 from typing import Any
 
+import pandas as pd
+
 from ..analysis.confounding import Confounding
+from ..data.fixed_effects import FixedEffects
 from ..data.query import DOSES, SCALES
 from ..data.study_design import StudyDesign
+from ..data.survival import Survival
+from ..data.variables import check_variables
 from ..errors import OptionError, check_choice, refuse_unknown
 from ..estimators.choose import check_estimator
 from ..evidence.options import BestFitting, check_graphs
@@ -52,7 +57,7 @@ def is_default(value: object) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Options:
-    """The keyword arguments of `effect_bounds`, which describes them."""
+    """The keyword arguments of `effect_bounds`, which describes them, and their defaults."""
 
     estimator: Any = "linear"
     adjustment: str = "parent"
@@ -66,7 +71,7 @@ class Options:
     weights: Hashable | None = None
     cluster: Hashable | Sequence[Hashable] | None = None
     fixed_effects: Hashable | Sequence[Hashable] | None = None
-    survival: Any = None
+    survival: Survival | None = None
     dose: str = "linear"
     imputations: Iterable[Any] | None = None
     scale: str = "difference"
@@ -87,6 +92,11 @@ class Options:
         check_choice("dose", self.dose, DOSES)
         if isinstance(self.search, type) or not hasattr(self.search, "run"):
             check_choice("search", self.search, _SEARCHES)
+        if not isinstance(self.survival, Survival | None):
+            raise OptionError(
+                f"survival={self.survival!r} must be a Survival, such as "
+                "Survival(event='died', horizon=1826)."
+            )
         check_graphs(self.graphs)
         if self.graphs != "all" and isinstance(self.searcher, Lagrangian | DpDag):
             raise OptionError(
@@ -100,7 +110,9 @@ class Options:
         self._check("n_jobs", Integral, -math.inf, math.inf, "a whole number")
         if self.n_jobs == 0:
             raise OptionError("n_jobs=0 leaves no worker. Give 1 or more, or -1 for every core.")
-        self._check("random_seed", Integral, -1, 2**32, "a whole number from 0 to 2**32 - 1", False)
+        self._check(
+            "random_seed", Integral, -1, 2**32, "a whole number from 0 to 2**32 - 1", or_none=False
+        )
         if not isinstance(self.cache_dir, str | os.PathLike | None):
             raise OptionError(
                 f"cache_dir={self.cache_dir!r} must be the path of a folder, or None."
@@ -113,6 +125,14 @@ class Options:
         refuse_unknown(set(given) - set(known), [*known, *also_known])
         return cls(**given)
 
+    def checked_against(self, data: pd.DataFrame, roles: Sequence[Hashable]) -> Options:
+        """Return the options with ``variables`` as a checked map from nodes to their columns."""
+        return replace(self, variables=check_variables(data, self.variables, roles))
+
+    def was_passed(self, name: str) -> bool:
+        """Say whether the call spelled out an option that is otherwise inherited or inferred."""
+        return not is_default(getattr(self, name))
+
     @property
     def designs(self) -> list[StudyDesign]:
         """The study designs that were asked for, in the order in which they change the table."""
@@ -120,8 +140,6 @@ class Options:
         if self.survival is not None:
             designs.append(self.survival)
         if self.fixed_effects is not None:
-            from ..data.fixed_effects import FixedEffects
-
             designs.append(FixedEffects.of(self.fixed_effects))
         return designs
 
@@ -149,4 +167,5 @@ class Options:
         if value is None and or_none:
             return
         if isinstance(value, bool) or not isinstance(value, kind) or not above < value < below:  # type: ignore[operator]
-            raise OptionError(f"{name}={value!r} must be {wanted}{', or None' * or_none}.")
+            ending = ", or None." if or_none else "."
+            raise OptionError(f"{name}={value!r} must be {wanted}{ending}")

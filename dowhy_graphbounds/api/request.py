@@ -1,20 +1,28 @@
-"""Turn what the user passed into a checked request: rows, class of graphs, query, estimator."""
+"""Turn what the user passed into a checked request: rows, class of graphs, query, estimator.
+
+Both entry points, `effect_bounds` and the refuter, end in `requests_for`. It makes every check that
+needs no fit, copies the columns into a table, or one for each imputation, and lets each study
+design change that table. `api.run` then answers the requests.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from dowhy.causal_estimator import CausalEstimate
+from pandas.api.types import is_hashable
 
 from ..cautions import Caution
-from ..data.columns import take_rows
+from ..data.columns import Column, check_names, column_names
+from ..data.frames import with_columns
+from ..data.imputations import Imputations
 from ..data.query import Name, Query, check_scale
-from ..data.sampling import sampling_notes
-from ..data.study_design import Remark
-from ..data.table import Table, check_names
+from ..data.study_design import Remark, StudyDesign
+from ..data.table import Table
 from ..data.units import Units, resolve_units
 from ..data.variables import check_variables
 from ..errors import OptionError, did_you_mean
@@ -22,12 +30,13 @@ from ..estimators.choose import by_moments, choose, is_linear
 from ..estimators.dowhy.settings import EstimateSettings
 from ..evidence.record import Evidence
 from ..graphs.adjustment.rule import Rule
-from ..graphs.bits import Dag
+from ..graphs.bits import Dag, reach, transpose
 from ..graphs.classes.partial import PartialGraph
+from ..phrases import listed
 from .conditioning import Conditioning
 from .doubt import Doubt, observed_nodes
 from .estimate import asks_the_same, coded_alike, settings_of, values_and_units
-from .options import Options, is_default
+from .options import Options
 from .variables import nodes_of, owners_of
 
 
@@ -50,6 +59,19 @@ class Request:
     evidence: Evidence | None = None
     tested: bool = False
     cautions: tuple[Caution, ...] = ()
+    other_tables: tuple[Table, ...] = ()
+    """The tables of the imputations after the first, which is ``table``."""
+    inflation: float = 1.0
+    """The factor by which imputed values make tests on ``table`` understate their variance."""
+
+    @property
+    def tables(self) -> tuple[Table, ...]:
+        return (self.table, *self.other_tables)
+
+    @property
+    def closed_form(self) -> bool:
+        """Whether the estimator is least squares, which answers every set from one pass."""
+        return by_moments(self.options.estimator, self.settings)
 
     def estimator(self) -> Any:
         """Return the estimator of this query, with its ``label`` and ``abilities``."""
@@ -93,62 +115,59 @@ def requests_for(
     """
     check_names(data, (*treatments, *outcomes))
     variables = check_variables(data, options.variables)
+    options = replace(options, variables=variables)
     owners = owners_of(variables)
     observed = observed_nodes(data, doubt.knowledge, treatments, outcomes, variables)
-    if isinstance(options.weights, Hashable) and options.weights in observed:
-        raise OptionError(
-            f"weights={options.weights!r} is also a node of the graph. Leave it out of the graph, "
-            "or, to adjust for it as well, copy the column under another name."
-        )
     settings = settings_of(options.estimator, treatments, outcomes, owners)
     notes = [*doubt.notes, *(settings.notes if settings else ())]
     control, treated, target = values_and_units(options, settings, estimate, notes)
     units = resolve_units(data, target, allow_frame=bool(settings and settings.takes_frame))
 
     conditioning = Conditioning(doubt, treatments, outcomes, notes)
-    subgroup = nodes_of(units.columns, owners)
+    absorbed = column_names("fixed_effects", options.fixed_effects, data)
+    subgroup = nodes_of((name for name in units.columns if name not in absorbed), owners)
     matched = nodes_of(settings.conditioned if settings else (), owners)
     # An estimator that is fitted on all rows must see what sets the subgroup apart.
     on_all_rows = units.frame is None and not by_moments(options.estimator, settings)
     seen = subgroup if on_all_rows and (settings is None or settings.takes_modifiers) else []
     named = nodes_of((*(settings.modifiers if settings else declared), *seen), owners)
+    if settings is not None and (constant := [name for name in named if name in absorbed]):
+        named = [name for name in named if name not in constant]
+        notes.append(f"The effect is taken not to vary with the fixed effects {listed(constant)}.")
     modifiers = conditioning.check(named, subgroup, matched, settings)
     outside = tuple(name for name in modifiers if name in seen or name not in doubt.knowledge.nodes)
 
     extra = (*subgroup, *matched, *modifiers)
     held = (name for name in extra if units.frame is None or name in data or name in variables)
     used = list(dict.fromkeys((*observed, *held)))
-    for node in (node for node in variables if node not in used):
-        raise OptionError(
-            f"{node!r} in variables is not an observed node of the graph, so no fit would hold its "
-            f"columns.{did_you_mean(node, used) or ' Add it to the graph, or leave it out.'}"
-        )
+    _check_nodes(options, observed, used)
     if settings is not None:
         data = coded_alike(data, settings, {*used, *owners} - {*outcomes}, notes)
-    further = [(design, design.read(data, outcomes)) for design in options.designs]
-    needed = {name: column for _, columns in further for name, column in columns.items()}
-    table = Table.prepare(
-        data,
-        used,
-        treatments=treatments,
-        outcomes=outcomes,
-        missing=options.missing,
-        subgroup=units.rows,
-        weights=options.weights,
-        cluster=options.cluster,
-        variables=variables,
-        **({"further": needed} if needed else {}),
-    )
-    values = "control_value", "treatment_value"
-    passed = [o for o in values if not is_default(getattr(options, o))]
+    frames: Sequence[pd.DataFrame] = [data]
+    remarks, inflation = list[Remark](), 1.0
+    if options.imputations is not None:
+        in_use = [name for node in used for name in variables.get(node, (node,))]
+        imputed = _imputations(data, options, [*in_use, *units.columns], treatments, outcomes)
+        frames, remarks, inflation = imputed.frames, [*imputed.remarks()], imputed.inflation
+    samples: list[_Sample] = []
+    for frame in frames:
+        rows = units.rows
+        if frame is not data and rows is not None:
+            rows = resolve_units(frame, target).rows
+        sample = _Sample.of(frame, used, treatments, outcomes, options, rows)
+        samples.append(sample.sharing(samples[0]) if samples else sample)
+
+    table = samples[0].table
+    passed = [name for name in ("control_value", "treatment_value") if options.was_passed(name)]
     control, treated, coding = table.code_values(treatments, control, treated, passed)
-    notes += coding
+    remarks = [*notes, *coding, *remarks]
     if table.n_dropped:
-        notes.append(
+        remarks.append(
             f"{table.n_dropped:,} of {len(data):,} rows had a missing value and were dropped, "
             "the same for every graph."
         )
     names, several = doubt.knowledge.names, len(treatments) > 1
+    linear = is_linear(options.estimator, settings) and options.dose == "linear"
     requests = []
     for outcome in outcomes:
         query = Query(
@@ -161,13 +180,9 @@ def requests_for(
             given=outside,
             scale=options.scale,
             dose=options.dose,
+            consequences=_consequences(doubt, outcome, options),
         )
-        designed, remarks = table, list[Remark](notes)
-        for design, columns in further:
-            kept = {name: take_rows(c, designed.source_rows) for name, c in columns.items()}
-            designed, said = design.apply(designed, query, kept)
-            remarks += said
-        check_scale(designed, query)
+        (first, said), *others = (sample.designed(query) for sample in samples)
         rule = Rule(
             treatments=names.mask(treatments, "the treatments"),
             outcome=names.index(outcome, "the outcome"),
@@ -176,16 +191,124 @@ def requests_for(
             given=names.among((*subgroup, *matched)),
             modifiers=names.among((*modifiers, *matched)),
             hidden=options.confounding is not None,
-            regressions=several and units.kind == "ate" and is_linear(options.estimator, settings),
+            regressions=several and units.kind == "ate" and linear,
         )
-        knowledge = conditioning.doubt.with_path(treatments, outcome).knowledge
         asked = settings
-        if settings is not None and (
-            further or options.dose != "linear" or not asks_the_same(settings, table, query, target)
+        is_plain = not options.designs and options.dose == "linear" and options.imputations is None
+        if settings is not None and not (
+            is_plain and asks_the_same(settings, table, query, target)
         ):
             asked = replace(settings, value=None)
-        parts = designed, knowledge, doubt.drawn, rule, query, units, asked, options
-        requests.append(
-            Request(*parts, (*remarks, *sampling_notes(designed, query)), len(outcomes) > 1)
+        request = Request(
+            table=first,
+            knowledge=conditioning.doubt.with_path(treatments, outcome).knowledge,
+            drawn=doubt.drawn,
+            rule=rule,
+            query=query,
+            units=units,
+            settings=asked,
+            options=options,
+            notes=(*remarks, *said),
+            several_outcomes=len(outcomes) > 1,
+            other_tables=tuple(other for other, _ in others),
+            inflation=inflation,
         )
+        requests.append(request)
     return requests
+
+
+@dataclass(frozen=True, eq=False)
+class _Sample:
+    """One frame's table, and each study design with the further columns that it has read."""
+
+    table: Table
+    further: list[tuple[StudyDesign, dict[Name, Column]]]
+
+    @classmethod
+    def of(
+        cls,
+        frame: pd.DataFrame,
+        nodes: Sequence[Name],
+        treatments: Sequence[Name],
+        outcomes: Sequence[Name],
+        options: Options,
+        subgroup: np.ndarray | None,
+    ) -> _Sample:
+        further = [(design, design.read(frame, outcomes)) for design in options.designs]
+        read = {name: column for _, columns in further for name, column in columns.items()}
+        if converted := {name: read[name] for name in outcomes if name in read}:
+            frame = with_columns(frame, converted)
+        table = Table.prepare(
+            frame,
+            nodes,
+            treatments=treatments,
+            outcomes=outcomes,
+            missing=options.missing,
+            subgroup=subgroup,
+            weights=options.weights,
+            cluster=options.cluster,
+            variables=options.variables,
+            dose=options.dose,
+            further=read,
+        )
+        return cls(table, further)
+
+    def sharing(self, first: _Sample) -> _Sample:
+        """Return this sample without its own copy of the columns that no imputation changed."""
+        columns = dict(self.table.columns)
+        for name, column in first.table.columns.items():
+            if isinstance(column, np.ndarray) and np.array_equal(column, columns[name]):
+                columns[name] = column
+        return replace(self, table=replace(self.table, columns=columns))
+
+    def designed(self, query: Query) -> tuple[Table, list[Remark]]:
+        """Return the table as the designs leave it for this query, and their remarks."""
+        table, remarks = self.table, list[Remark]()
+        for design, columns in self.further:
+            rows = slice(None) if table.source_rows is None else table.source_rows
+            table, said = design.apply(table, query, {n: c[rows] for n, c in columns.items()})
+            remarks += said
+        check_scale(table, query)
+        return table, remarks
+
+
+def _check_nodes(options: Options, observed: Sequence[Name], used: Sequence[Name]) -> None:
+    if options.weights is not None and is_hashable(options.weights) and options.weights in observed:
+        raise OptionError(
+            f"weights={options.weights!r} is also a node of the graph. Leave it out of the graph, "
+            "or, to adjust for it as well, copy the column under another name."
+        )
+    if unused := [node for node in options.variables or {} if node not in used]:
+        hint = did_you_mean(unused[0], used) or " Add it to the graph, or leave it out."
+        raise OptionError(
+            f"{unused[0]!r} in variables is not an observed node of the graph, so no fit would "
+            f"hold its columns.{hint}"
+        )
+
+
+def _imputations(
+    data: pd.DataFrame,
+    options: Options,
+    columns: Sequence[Name],
+    treatments: Sequence[Name],
+    outcomes: Sequence[Name],
+) -> Imputations:
+    """Check the imputations in these columns, and in those that the options name."""
+    names = [name for name in columns if name in data]
+    names += [name for design in options.designs for name in design.read(data, outcomes)]
+    names += column_names("weights", options.weights, data)
+    names += column_names("cluster", options.cluster, data)
+    imputed = Imputations.of(options.imputations, data, names)
+    imputed.check_arms(data, treatments)
+    return imputed
+
+
+def _consequences(doubt: Doubt, outcome: Name, options: Options) -> tuple[Name, ...]:
+    """Return the columns that are drawn as effects of the outcome, if a design may need them."""
+    if not options.designs:
+        return ()
+    names, variables = doubt.knowledge.names, options.variables or {}
+    children = transpose(doubt.drawn or doubt.knowledge.graphs.envelope.sure)
+    start = names.mask([outcome], "the outcome")
+    nodes = names.of(reach(children, start) & ~start)
+    return tuple(name for node in nodes for name in variables.get(node, (node,)))

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 from ..analysis.confounding import strength_of
 from ..analysis.interval import union_interval
+from ..data.query import Name
 from ..errors import BudgetError, DataError, EstimatorError, UnidentifiedError
 from ..estimators.choose import has_splines
-from ..estimators.protocol import abilities_of
 from ..evidence.measure import measure
 from ..evidence.narrow import narrow
 from ..evidence.record import Evidence, spare_estimator
 from ..graphs.adjustment.rule import NO_PATH, is_set
-from ..graphs.bits import union
+from ..graphs.bits import mask_of, union
 from ..graphs.witnesses.listed import ListedSpace
 from ..phrases import listed
 from ..report.result import EffectBounds
@@ -23,6 +25,7 @@ from ..search.scorer import Scorer
 from ..search.solve import Solution, solve
 from ..search.study import Study
 from .assemble import assemble
+from .pooling import PooledScorer
 from .request import Request
 
 _MOST_SETS_TO_MEASURE, _SECONDS_TO_MEASURE = 4096, 30
@@ -39,39 +42,54 @@ def prepare(request: Request) -> tuple[Request, Problem]:
     """Let the data narrow the class, and set up the search, which makes the last of the checks."""
     options, rule, knowledge = request.options, request.rule, request.knowledge
     estimator, table = request.estimator(), request.table
-    budget = options.budget(instant=abilities_of(estimator).moments)
+    budget = options.budget(instant=request.closed_form)
     variables = tuple(None if rule.latent >> v & 1 else n for v, n in enumerate(knowledge.nodes))
     moments = measure(table, variables, thorough=options.graphs != "all")
     settings = options.confidence_level, options.random_seed, options.progress is not False
     kept = narrow(
         knowledge.graphs, options.graphs, moments, rule, knowledge.names, budget, *settings
     )
-    space = kept.graphs.space(rule, budget)
+    space = kept.graphs.space(kept.rule, budget)
     with budget.allowing(_SECONDS_TO_MEASURE):
         _check_enough_rows(request, space)
-    scorer = Scorer.of(
-        estimator,
-        table,
-        variables,
-        space.box.widest,
-        n_jobs=options.n_jobs,
-        show_progress_bar=options.progress,
-        cache_dir=options.cache_dir,
-        seed=options.random_seed,
-    )
+    scorer = _scorer(request, estimator, variables, space.box.widest)
     evidence = None
     if moments is not None:
-        spare = spare_estimator(estimator, table, variables, scorer.adjustable)
+        spare = None
+        if not request.other_tables:
+            spare = spare_estimator(estimator, table, variables, scorer.adjustable)
         evidence = Evidence(moments, request.drawn, spare)
     request = replace(
         request,
         knowledge=knowledge.with_graphs(kept.graphs),
+        rule=kept.rule,
         notes=(*request.notes, *kept.notes),
         level=kept.level,
         tested=kept.tested,
         evidence=evidence,
     )
     return request, Problem(space, scorer, seed=options.random_seed)
+
+
+def _scorer(
+    request: Request, estimator: Any, variables: tuple[Name | None, ...], adjustable: int
+) -> Scorer:
+    options = request.options
+    scorer_of = partial(
+        Scorer.of,
+        estimator,
+        n_jobs=options.n_jobs,
+        show_progress_bar=options.progress,
+        cache_dir=options.cache_dir,
+        seed=options.random_seed,
+    )
+    if not request.other_tables:
+        return scorer_of(request.table, variables, adjustable)
+    # The parts hold every covariate, so that follow-ups can pool sets outside the class too.
+    roles = (None, *request.query.treatments, request.query.outcome)
+    covariates = mask_of(node for node, name in enumerate(variables) if name not in roles)
+    parts = [scorer_of(table, variables, covariates) for table in request.tables]
+    return PooledScorer.over(parts, adjustable)
 
 
 def bound(request: Request, problem: Problem) -> EffectBounds:
@@ -133,7 +151,7 @@ def _check_enough_rows(request: Request, space: ListedSpace) -> None:
         arms = sum(map(table.width, query.treatments))
         products = arms * sum(map(table.width, query.modifiers_in(chosen)))
         table.check_enough_rows(
-            (*query.treatments, *chosen), extra=products, curved=chosen * curved
+            (*query.treatments, *chosen), extra=products, curved=chosen if curved else ()
         )
 
     try:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
+from ..data.columns import column_names
 from ..errors import KnowledgeError
 from ..graphs.classes.partial import PartialGraph
 from ..graphs.names import Edge, arrow
@@ -15,24 +18,40 @@ if TYPE_CHECKING:
 
 Owners = Mapping[Hashable, Hashable]
 """The node that each name stands for. A name that is not listed stands for itself."""
+ABSORBED = None
+"""The owner of the fixed effects. They are in every fit and in no doubt, so they are no nodes."""
+
+
+def with_absorbed(
+    variables: Mapping[Hashable, Sequence[Hashable]],
+    fixed_effects: Any,
+    data: pd.DataFrame,
+    roles: Collection[Hashable],
+) -> dict[Hashable, Sequence[Hashable]]:
+    """Return the variables, and the fixed effects as columns that leave the graph."""
+    names = column_names("fixed_effects", fixed_effects, data)
+    return {**variables, ABSORBED: [name for name in names if name not in roles]}
 
 
 def owners_of(variables: Mapping[Hashable, Iterable[Hashable]]) -> Owners:
-    return {name: node for node, columns in variables.items() for name in (node, *columns)}
+    pairs = ((name, node) for node, columns in variables.items() for name in (node, *columns))
+    return {name: node for name, node in pairs if name is not ABSORBED}
 
 
 def nodes_of(names: Iterable[Hashable], owners: Owners) -> list[Hashable]:
-    return list(dict.fromkeys(owners.get(name, name) for name in names))
+    nodes = dict.fromkeys(owners.get(name, name) for name in names)
+    return [node for node in nodes if node is not ABSORBED]
 
 
 def edges_between(edges: Iterable[Edge], owners: Owners) -> list[Edge]:
     """Return the edges between the nodes. One within a node is dropped."""
     pairs = ((owners.get(a, a), owners.get(b, b)) for a, b in edges)
-    return list(dict.fromkeys((a, b) for a, b in pairs if a != b))
+    return list(dict.fromkeys((a, b) for a, b in pairs if a != b and ABSORBED not in (a, b)))
 
 
 def merged_drawing(drawing: Drawing, owners: Owners) -> Drawing:
     """Return the drawing in which a node has every edge of any of its columns."""
+    _check_absorbed(drawing, owners)
     sure = edges_between(drawing.sure, owners)
     settled = {*sure, *((b, a) for a, b in sure)}
     if len(settled) < 2 * len(sure):
@@ -48,7 +67,20 @@ def merged_drawing(drawing: Drawing, owners: Owners) -> Drawing:
     nodes, latent = nodes_of(drawing.nodes, owners), nodes_of(drawing.latent, owners)
     edges = {"sure": sure, "uncertain": uncertain, "undirected": undirected}
     places = {owners.get(name, name): place for name, place in drawing.positions.items()}
+    places.pop(ABSORBED, None)
     return replace(drawing, nodes=nodes, latent=latent, positions=places, **edges)  # type: ignore[arg-type]
+
+
+def _check_absorbed(drawing: Drawing, owners: Owners) -> None:
+    """Refuse a fixed effect that may be a mediator or a collider."""
+    absorbed = {name for name, node in owners.items() if node is ABSORBED}
+    inward = [(a, b) for a, b in drawing.sure if b in absorbed and a not in absorbed]
+    for cause, name in inward:
+        if cause not in drawing.latent or sum(b == name for _, b in inward) > 1:
+            raise KnowledgeError(
+                f"the graph has {arrow((cause, name))}, but a fixed effect comes before all else. "
+                f"Remove that edge, or leave {name!r} out of fixed_effects."
+            )
 
 
 def merged(knowledge: PartialGraph, owners: Owners) -> PartialGraph:
@@ -63,8 +95,9 @@ def merged(knowledge: PartialGraph, owners: Owners) -> PartialGraph:
     )
     if PartialGraph.from_drawing(drawing) != knowledge:
         raise KnowledgeError(
-            "variables cannot merge nodes of this knowledge, which is more than a mark on each "
-            "edge. Build it with one node for each variable."
+            "variables cannot merge nodes of this knowledge, nor fixed_effects remove any, as it "
+            "is more than a mark on each edge. Build it with one node for each variable, and "
+            "none for a fixed effect."
         )
     joined = PartialGraph.from_drawing(merged_drawing(drawing, owners))
     joined.discovered = knowledge.discovered

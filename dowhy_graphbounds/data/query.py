@@ -10,7 +10,6 @@ which all valid sets agree.
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -37,7 +36,8 @@ class Query:
     ``control=None`` asks for E[Y | do(treated)]. The effect may vary with those of the
     ``modifiers`` that a fit conditions on. Every fit conditions on ``given``, whatever its set.
     ``scale`` says how the two means are compared, and ``dose`` whether a numeric treatment enters
-    a regression as a line or as a spline.
+    a regression as a line or as a spline. ``consequences`` are drawn as effects of the outcome, so
+    a study design must not condition on them.
     """
 
     treatments: tuple[Name, ...]
@@ -49,6 +49,7 @@ class Query:
     given: tuple[Name, ...] = ()
     scale: str = "difference"
     dose: str = "linear"
+    consequences: tuple[Name, ...] = ()
 
     def __post_init__(self) -> None:
         check_choice("target_units", self.units, UNITS)
@@ -169,24 +170,15 @@ def is_binary(column: np.ndarray) -> bool:
 
 
 def check_support(table: Table, query: Query) -> None:
-    """Raise `DataError` if a treatment is constant, and warn of a value outside its range.
+    """Raise `DataError` if a treatment is constant, or a level to compare does not occur.
 
     A flexible model answers in both cases, with a number that the data does not bear out.
     """
     for position, name in enumerate(query.treatments):
         column = np.asarray(table.columns[name])
-        least, greatest = column.min(), column.max()
-        if least == greatest:
+        if column.min() == column.max():
             raise DataError(f"the treatment {name!r} is constant in these rows.")
-        for values in (query.control, query.treated):
-            if values is None:
-                continue
+        for values in filter(None, (query.control, query.treated)):
             if name in table.levels and not (column == values[position]).any():
                 [level] = table.named_values([name], [values[position]])
                 raise DataError(f"the level {level!r} of {name!r} does not occur in these rows.")
-            if not least <= values[position] <= greatest:
-                warnings.warn(
-                    f"{values[position]:g} is outside the observed range of {name!r}, so the "
-                    "model extrapolates. Set treatment_value and control_value within it.",
-                    stacklevel=2,
-                )

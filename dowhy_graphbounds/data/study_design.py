@@ -29,7 +29,8 @@ class StudyDesign(Protocol):
     def read(self, data: pd.DataFrame, outcomes: Sequence[Name]) -> dict[Name, Column]:
         """Check and return the further columns that the design needs, for every row of ``data``.
 
-        A row that lacks one of them is incomplete, as if it lacked the outcome.
+        A row that lacks one of them is incomplete, as if it lacked the outcome. An outcome among
+        them takes the place of the data's own column.
         """
 
     def apply(

@@ -119,23 +119,39 @@ def _follows_protocol(option: Any) -> bool:
 
 
 def _check_abilities(estimator: Any, table: Table, query: Query) -> None:
-    able, fault = abilities_of(estimator), None
+    if fault := _lacking_ability(estimator, table, query):
+        raise EstimatorError(f"{estimator.label} {fault}")
+
+
+def _lacking_ability(estimator: Any, table: Table, query: Query) -> str:
+    """Say what the table or the query needs that the estimator cannot do, and what can."""
+    able = abilities_of(estimator)
+    if table.fixed_effects is not None and not isinstance(estimator, LeastSquares):
+        return (
+            "cannot absorb fixed_effects=. Use estimator='linear' or 'additive', or make each of "
+            "those columns a category and a node of the graph."
+        )
+    if table.dose_knots and isinstance(estimator, DoWhyEstimator | OwnEstimator):
+        return (
+            "has its own model of the treatment, and cannot take dose='spline'. Use "
+            "estimator='linear', 'additive' or 'logistic'."
+        )
     if table.weights is not None and not able.weights:
-        fault = (
-            "cannot take weights. Use estimator='linear', 'logistic' or 'doubly_robust', "
+        weights = "weights" if "weights" in table.sources else "the censoring weights of survival="
+        return (
+            f"cannot take {weights}. Use estimator='linear', 'logistic' or 'doubly_robust', "
             "propensity score weighting, or a model whose fit takes sample_weight."
         )
-    elif query.scale != "difference" and not able.means:
-        fault = (
+    if query.scale != "difference" and not able.means:
+        return (
             f"gives a difference and not the two means, which scale={query.scale!r} needs. Use "
             "estimator='logistic' or 'doubly_robust'."
         )
-    elif not able.missing and (
-        gaps := [n for n, c in table.columns.items() if missing_rows(c).any()]
-    ):
-        fault = (
-            f"cannot take the missing values of {gaps[0]!r}, which missing='keep' leaves in. Use "
-            "missing='drop', estimator='doubly_robust', or a pipeline that imputes."
-        )
-    if fault is not None:
-        raise EstimatorError(f"{estimator.label} {fault}")
+    for name, column in table.columns.items():
+        if not able.missing and missing_rows(column).any():
+            return (
+                f"cannot take the missing values of {name!r}, which missing='keep' leaves in. Use "
+                "missing='drop', imputations=, estimator='doubly_robust', or a pipeline that "
+                "imputes."
+            )
+    return ""

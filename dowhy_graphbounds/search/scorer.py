@@ -43,6 +43,8 @@ class Scorer:
         The numbers come from ``linear`` if the estimator works from moments, else from ``fits``.
     plain_rows
         Whether the rows have neither weights nor clusters.
+    nonnegative
+        Whether no outcome is below zero, which bounds on a ratio's confounding need.
     """
 
     label: str
@@ -57,6 +59,7 @@ class Scorer:
     fits: Fits | None = None
     linear: LinearEstimator | None = None
     plain_rows: bool = True
+    nonnegative: bool = True
     _spreads: dict[Recipe, Spread] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -74,6 +77,7 @@ class Scorer:
         known = {NO_PATH: level}, {NO_PATH: tuple(error)}
         scorer = cls(estimator.label, abilities, query, variables, adjustable, size, *known, table)  # type: ignore[arg-type]
         scorer.plain_rows = table.weights is None and table.clusters is None
+        scorer.nonnegative = bool(np.min(table.columns[query.outcome]) >= 0)
         if abilities.moments:
             scorer.linear = estimator.solver(table, scorer._adjustable_variables())
         else:
@@ -114,6 +118,28 @@ class Scorer:
         return replace(
             self, abilities=Abilities(moments=True), linear=self.guide, fits=None, **fresh
         )
+
+    def asking(self, query: Query) -> Scorer:
+        """Return a scorer of the same estimator and rows for other values of the treatment."""
+        assert self.table is not None
+        level, *error = _without_path(self.table, query)
+        known: dict[str, Any] = {"values": {NO_PATH: level}, "known_errors": {NO_PATH: (*error,)}}
+        scorer = replace(self, query=query, linear=None, **known)
+        if self.fits is None:
+            variables, splines = self._adjustable_variables(), self.guide.design.splines
+            scorer.linear = LinearEstimator.of(self.table, query, variables, splines)
+        else:
+            fits, estimator = self.fits, replace(self.fits.estimator, query=query)  # type: ignore[type-var]
+            scorer.fits = Fits(
+                estimator, self.table, fits.n_jobs, fits.show_progress_bar, fits.seed
+            )
+        return scorer
+
+    def without_fitting(self, recipes: Sequence[Recipe]) -> list[float]:
+        """Return each recipe's effect, or nan where that would take a new fit to the rows."""
+        if self.closed_form:
+            self.score([recipe for recipe in recipes if recipe not in self.values])
+        return [self.values.get(recipe, math.nan) for recipe in recipes]
 
     def score(self, recipes: Sequence[Recipe], budget: Budget | None = None) -> None:
         """Add the recipes to ``values``, as far as time allows; a failed fit's value is nan."""
@@ -163,19 +189,11 @@ class Scorer:
     def spreads(self, recipes: Sequence[Recipe]) -> list[Spread]:
         """Return how exposed each fitted recipe is to hidden confounding. `NO_PATH` is not."""
         masks = [r for r in dict.fromkeys(recipes) if is_set(r) and r not in self._spreads]
-        if self.fits is None and masks:
+        if self.fits is not None:
+            self._spreads.update((mask, self._fitted_spread(self.fits, mask)) for mask in masks)
+        elif masks:
             columns = self.guide.spreads(to_rows(masks, len(self.variables))).T.tolist()
             self._spreads.update(zip(masks, starmap(Spread, columns), strict=True))
-        for mask in masks if self.fits else ():
-            estimate = self.fits and self.fits.estimate(self.names(mask))
-            if not estimate or estimate.sensitivity is None:
-                raise EstimatorError(
-                    f"{self.label} gave no bound on its bias when adjusting for "
-                    f"{listed(self.names(mask)) or 'nothing'}. That takes a fit with its "
-                    "sensitivity and influence, and more than one row or cluster in each arm."
-                )
-            sigma2, nu2, *sampling = estimate.sensitivity
-            self._spreads[mask] = Spread(math.sqrt(sigma2), math.sqrt(nu2), math.inf, *sampling)
         return [Spread(0.0, 0.0) if r == NO_PATH else self._spreads[r] for r in recipes]
 
     def failure(self, recipe: Recipe) -> str:
@@ -195,7 +213,20 @@ class Scorer:
             self.fits.close()
         elif len(self.query.treatments) == 1:
             self.guide.forget_rows()
-            self.table = None
+            # A dose-response curve asks of other doses, and their errors take the rows.
+            if self.table is not None and not self.table.dose_knots:
+                self.table = None
+
+    def _fitted_spread(self, fits: Fits, mask: int) -> Spread:
+        estimate = fits.estimate(self.names(mask))
+        if estimate is None or estimate.sensitivity is None:
+            raise EstimatorError(
+                f"{self.label} gave no bound on its bias when adjusting for "
+                f"{listed(self.names(mask)) or 'nothing'}. That takes a fit with its "
+                "sensitivity and influence, and more than one row or cluster in each arm."
+            )
+        sigma2, nu2, *sampling = estimate.sensitivity
+        return Spread(math.sqrt(sigma2), math.sqrt(nu2), math.inf, *sampling)
 
     def _adjustable_variables(self) -> list[Name | None]:
         return [v if self.adjustable >> n & 1 else None for n, v in enumerate(self.variables)]
@@ -207,13 +238,14 @@ def _without_path(table: Table, query: Query) -> tuple[float, float, float]:
         return query.null, 0.0, table.n_rows - 1
     rows, outcomes = target_rows(table, query), table.encode(query.outcome)[:, 0]
     level = table.mean(outcomes, rows)
-    weights = np.ones(rows.sum()) if table.weights is None else table.weights[rows]
-    terms = weights * (outcomes[rows] - level) / weights.sum()
-    if table.clusters is not None:
-        terms = np.bincount(np.unique(table.clusters[rows], return_inverse=True)[1], terms)
-    if len(terms) == 1:
+    weights = rows if table.weights is None else rows * table.weights
+    n_units = int(rows.sum()) if table.clusters is None else len(np.unique(table.clusters[rows]))
+    if n_units == 1:
         return level, math.nan, 1
-    return level, math.sqrt(terms @ terms * len(terms) / (len(terms) - 1)), len(terms) - 1
+    variance = table.variance(weights * (outcomes - level) / weights.sum())
+    if table.clusters is None:
+        variance *= n_units / (n_units - 1)
+    return level, math.sqrt(variance), n_units - 1
 
 
 def _parent_lists(recipe: Regressions) -> dict[int, list[int]]:
