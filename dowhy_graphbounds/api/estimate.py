@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 from dowhy.causal_estimator import CausalEstimate
 
-from ..data.query import Name, Query
+from ..data.coding import code_values
+from ..data.query import Name, Query, is_binary
 from ..data.table import Table
 from ..errors import EstimatorError, OptionError
 from ..estimators.dowhy.settings import EstimateSettings, describe
+from ..estimators.own import has_fixed_query
 from ..phrases import listed
 from .options import Options, is_default
 from .variables import Owners, nodes_of
@@ -59,6 +61,34 @@ def values_and_units(
         )
     values = (source.control_value, source.treatment_value) if source else (0, 1)
     return [i if is_default(p) else p for p, i in zip(passed, (*values, units), strict=True)]
+
+
+def compared_values(
+    table: Table,
+    treatments: tuple[Name, ...],
+    options: Options,
+    settings: EstimateSettings | None,
+    estimate: Any,
+) -> tuple[tuple[float, ...] | None, tuple[float, ...], list[str]]:
+    """Return the control and treated values in the table's coding, and notes on the choice.
+
+    Each is as passed, or else the estimate's, or else one of a treatment's only two, or 0 and 1.
+    """
+    values = {"control_value": 0, "treatment_value": 1}
+    source = estimate
+    if estimate is None and settings is not None and settings.is_estimate:
+        source = settings
+    passed = [option for option in values if not is_default(getattr(options, option))]
+    for option in values:
+        values[option] = getattr(options if option in passed else source, option, values[option])
+    arms = {}
+    if source is None and not has_fixed_query(options.estimator):
+        for name in treatments:
+            column = np.asarray(table.columns[name])
+            if is_binary(column):
+                arms[name] = float(column.min()), float(column.max())
+    control, treated = values.values()
+    return code_values(treatments, table.levels, control, treated, passed, arms)
 
 
 def asks_the_same(settings: EstimateSettings, table: Table, query: Query, target: Any) -> bool:

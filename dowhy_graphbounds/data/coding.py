@@ -3,6 +3,7 @@
 A treatment with named levels is coded 0, 1 and so on, in the order of its categories, which for
 text is sorted order. Of three or more levels, the user must name those to compare. With two, the
 order may decide, and then a note says so, because the wrong order flips the sign of every effect.
+A numeric treatment with just two values, such as 1 and 2, likewise compares those by default.
 """
 
 from __future__ import annotations
@@ -24,10 +25,12 @@ def code_values(
     control_value: Any,
     treatment_value: Any,
     passed: Collection[str] = (),
+    arms: Mapping[Hashable, tuple[float, float]] | None = None,
 ) -> tuple[tuple[float, ...] | None, tuple[float, ...], list[str]]:
     """Return the control values (or None), the treated values, and notes for the summary.
 
     ``passed`` names the options that the user gave. Among numbered levels, those are never places.
+    ``arms`` holds, for some numeric treatments, two values to use for the options not passed.
     """
     given = {"treatment_value": _spread("treatment_value", treatment_value, treatments)}
     if control_value is not None:
@@ -36,7 +39,15 @@ def code_values(
     for position, name in enumerate(treatments):
         values = {option: spread[position] for option, spread in given.items()}
         if name not in levels:
-            coded.append({option: _number(option, value, name) for option, value in values.items()})
+            numbers = {option: _number(option, value, name) for option, value in values.items()}
+            coded.append(
+                _at_arms(numbers, arms[name], passed) if arms and name in arms else numbers
+            )
+            if coded[-1] != numbers:
+                notes.append(
+                    f"{name!r} has two values, and {coded[-1]['treatment_value']:g} counts as "
+                    "treated. Name them in treatment_value and control_value to choose."
+                )
             continue
         codes = _level_codes(name, levels[name], values, passed)
         coded.append({option: float(code) for option, code in codes.items()})
@@ -81,6 +92,17 @@ def _number(option: str, value: Any, name: Hashable) -> float:
     if not isinstance(value, Real | np.bool_) or not math.isfinite(value):
         raise OptionError(f"{option}={value!r} must be a finite number, as {name!r} is numeric.")
     return float(value)
+
+
+def _at_arms(
+    values: dict[str, float], arms: tuple[float, float], passed: Collection[str]
+) -> dict[str, float]:
+    """Set the options that were not passed to the two arms, or to the arm that is left."""
+    for control, treated in (arms, arms[::-1]):
+        pair = {"control_value": control, "treatment_value": treated}
+        if all(values[option] == pair[option] for option in values if option in passed):
+            return {option: pair[option] for option in values}
+    return values
 
 
 def _level_codes(

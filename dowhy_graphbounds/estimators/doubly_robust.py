@@ -7,7 +7,8 @@ its residuals in that arm, weighted by the inverse of the propensity p_a(Z):
 
 Its bias is a product of the two models' errors, so both may be slow, flexible learners, and each
 row's term is its influence. A continuous treatment gets the partially linear form. Every set uses
-the same folds, so that two estimates differ by their covariates and not by chance.
+the same folds, so that two estimates differ by their covariates and not by chance. Folds keep
+clusters whole, unless that would hide a covariate's level from the models.
 
 EconML's ``LinearDRLearner`` computes the same contrast, but gives neither the two means nor the
 rows' terms, and ratios, clusters and hidden confounding all need those.
@@ -33,9 +34,9 @@ from ..execution.isolation import settle, unfitted
 from ..facts import Fact
 from ..stored import stored
 from .inference import errors_from
-from .learners import check_model, name_of, takes_missing, weight_argument
-from .nuisance import CrossFitter, assign_folds
-from .overlap import check_separation, overlap_notes
+from .learners import check_model, is_flexible, name_of, takes_missing, weight_argument
+from .nuisance import CrossFitter, assign_folds, spread_levels
+from .overlap import check_separation, clipping_cautions
 from .partially_linear import partially_linear
 from .protocol import Abilities, Fit
 from .standardise import arms, fit_of, shares
@@ -137,6 +138,8 @@ class DoublyRobustEstimator:
             confounding=True,
             weights=all(map(weight_argument, own)),
             missing=all(map(takes_missing, own)),
+            flexible=models[0] is None or is_flexible(models[0]),
+            one_slope=True,
         )
 
     def describe(self, table: Table) -> tuple[Fact, ...]:
@@ -165,6 +168,11 @@ class DoublyRobustEstimator:
                 "one column of levels, or use estimator='linear'."
             )
         target_rows(table, query)
+        if not self._has_arms(table) and query.dose == "spline":
+            raise EstimatorError(
+                f"{self.label} gives {query.treatments[0]!r} one slope, so it cannot follow "
+                "dose='spline'. Use estimator='additive' with dose='spline'."
+            )
         if not self._has_arms(table) and query.units != "ate":
             raise EstimatorError(
                 f"{self.label} gives a continuous treatment one slope for all rows, so it cannot "
@@ -186,18 +194,26 @@ class DoublyRobustEstimator:
                     "estimator='linear'."
                 )
 
-    def folds(self, table: Table) -> np.ndarray:
-        """Each row's fold, which is the same for every set."""
+    def folds(self, table: Table, covariates: tuple[Name, ...] = ()) -> np.ndarray:
+        """Each row's fold. It is the same for every set that has no level within a cluster."""
         treatment = np.asarray(table.columns[self.query.treatments[0]])
-        return assign_folds(table, treatment, self.settings.n_folds, self.seed)
+        folds = assign_folds(table, treatment, self.settings.n_folds, self.seed)
+        if table.clusters is None:
+            return folds
+        return spread_levels(folds, table, covariates, treatment, self.seed)
 
     def effect(self, table: Table, adjustment: tuple[Name, ...]) -> Fit:
-        check_support(table, self.query)
-        fitter = CrossFitter(table, self.query.covariates(adjustment), self.folds(table), self.seed)
+        query, covariates = self.query, self.query.covariates(adjustment)
+        check_support(table, query)
+        fitter = CrossFitter(table, covariates, self.folds(table, covariates), self.seed)
         if self._has_arms(table):
             return self._by_arms(table, fitter)
-        models = self.settings.outcome_model, self.settings.treatment_model
-        return partially_linear(table, self.query, fitter, *models)
+        u = fitter.residuals(self.settings.outcome_model, query.outcome)
+        v = fitter.residuals(self.settings.treatment_model, query.treatments[0])
+        # A subgroup's slope comes from its own rows, so what defines it needs no product.
+        defining = () if table.subgroup is None else query.given
+        modifiers = [name for name in query.modifiers_in(adjustment) if name not in defining]
+        return partially_linear(table, query, modifiers, u, v)
 
     def _arms(self, table: Table) -> list[np.ndarray]:
         return [table.columns[self.query.treatments[0]] == value for (value,) in arms(self.query)]
@@ -244,6 +260,6 @@ class DoublyRobustEstimator:
         debiased = 2 * target * inverse.sum(axis=1) - representer
         moments = np.column_stack([squares, debiased if weight @ debiased > 0 else representer])
 
-        needed = np.delete(raw < least, [] if own is None else own, axis=1).any(axis=1)
-        notes = overlap_notes(shares(table, rows) @ needed, list((inside * inverse).T))
-        return replace(fit, sensitivity=moments, notes=notes)
+        mend = f"Pass a smaller clip, as in estimator=DoublyRobust(clip={settings.clip / 10:g})."
+        cautions = clipping_cautions(table, query, inside, raw, p, y - g, mend)
+        return replace(fit, sensitivity=moments, cautions=cautions)

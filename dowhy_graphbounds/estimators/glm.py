@@ -27,7 +27,15 @@ from ..facts import Fact
 from ..stored import stored
 from .inference import errors_from
 from .protocol import Abilities, Fit
-from .standardise import arms, encode_all, encode_arm, fit_of, shares, standardisation
+from .standardise import (
+    arms,
+    encode_all,
+    encode_arm,
+    encode_treatments,
+    fit_of,
+    shares,
+    standardisation,
+)
 
 _ZERO, _CERTAIN = 1e-9, 1e-6
 _MOST_UNDETERMINED, _RELUCTANCE = 0.25, 0.01
@@ -117,7 +125,7 @@ class Regression:
         self._covariates = encode_all(table, covariates)
         factors = encode_all(table, modifiers)
         self._factors = np.column_stack([np.ones(table.n_rows), factors - factors.mean(axis=0)])
-        treatments = encode_all(table, query.treatments)
+        treatments = encode_treatments(table, query)
         terms = self._terms(treatments)
         self._centre, spread = terms.mean(axis=0), terms.std(axis=0)
         varies = spread > 1e-14 * np.abs(self._centre)

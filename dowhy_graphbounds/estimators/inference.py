@@ -12,12 +12,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..data.query import RANGES, Query, compared_arms
+from ..data.query import RANGES, Query, compared_arms, is_binary
 from ..data.table import Table
 from ..errors import DataError, EstimatorError
 from ..facts import Fact
 from .protocol import Estimate, Fit
-from .standardise import shares
+from .standardise import encode_arm, encode_treatments, shares
+
+_ADDED_EVENTS, _ENOUGH_EVENTS = 2, 25
 
 
 def estimate_of(fit: Fit | float, table: Table, query: Query | None = None) -> Estimate:
@@ -48,11 +50,47 @@ def estimate_of(fit: Fit | float, table: Table, query: Query | None = None) -> E
         usable = fit.error is not None and not is_ratio and table.clusters is None
         error = float(fit.error or 0) if usable else None
         return Estimate(value, error, table.n_rows - 1, None, notes, cautions)
-    sensitivity = None
+    influence, sensitivity = np.asarray(influence), None
     if fit.sensitivity is not None and not is_ratio:
         sensitivity = _sensitivity(fit.sensitivity, influence, table)
-    sums = _sums(influence, table)
-    return Estimate(value, math.sqrt(sums @ sums), _freedom(sums), sensitivity, notes, cautions)
+    error, df = math.sqrt(table.variance(influence)), _satterthwaite(influence, table)
+    return Estimate(value, error, df, sensitivity, notes, cautions)
+
+
+def rare_outcome_error(table: Table, query: Query) -> float:
+    """The error to add, in squares, to that of a difference in the risk of a rare outcome.
+
+    A sandwich or a bootstrap judges the noise by the events that happened. A small arm with no
+    event then seems to have none, just when its mean is furthest off. So the side of the contrast
+    that suffers most is charged with the variance of two more events (after Agresti and Coull 1998,
+    "Approximate is better than 'exact' for interval estimation of binomial proportions"). The
+    charge fades as events grow common, and is zero from 25 on.
+    """
+    y = np.asarray(table.columns[query.outcome])
+    if query.scale != "difference" or len(np.unique(y[:100])) > 2 or not is_binary(y):
+        return 0.0
+    weights, has_event, variances = _unadjusted_weights(table, query), y == y.max(), [0.0]
+    for side in (weights > 0, weights < 0):
+        sizes = np.abs(weights[side])
+        if (total := sizes @ sizes) > 0:
+            # In an arm of equal rows, this is each row's weight and the count is that of events.
+            typical = sizes**2 @ sizes / total
+            with_event = sizes**2 @ has_event[side]
+            count = min(with_event, total - with_event) / typical**2
+            variances.append(_ADDED_EVENTS * max(1 - count / _ENOUGH_EVENTS, 0) * typical**2)
+    return float(np.ptp(y)) * math.sqrt(max(variances))
+
+
+def _unadjusted_weights(table: Table, query: Query) -> np.ndarray:
+    """Each outcome's weight in the answer of a regression on the treatments alone."""
+    share = shares(table, table.subgroup)
+    x = table.within(encode_treatments(table, query))
+    centre = share @ x
+    baseline = centre if query.control is None else encode_arm(table, query, query.control)
+    x = x - centre
+    contrast = encode_arm(table, query, query.treated) - baseline
+    direction = np.linalg.lstsq(x.T * share @ x, contrast)[0]
+    return share * (x @ direction + (query.control is None))
 
 
 def resampled_error(
@@ -70,8 +108,11 @@ def resampled_error(
 
 def errors_from(source: str, table: Table | None = None) -> Fact:
     """The sentence on standard errors, which are cluster-robust if ``table`` has clusters."""
-    clustered = table is not None and table.clusters is not None
-    kind = "Cluster-robust standard" if clustered else "Standard"
+    kind = "Standard"
+    if table is not None and table.second_clusters is not None:
+        kind = "Two-way cluster-robust standard"
+    elif table is not None and table.clusters is not None:
+        kind = "Cluster-robust standard"
     return Fact("errors", methods=f"{kind} errors came from {source}.")
 
 
@@ -88,34 +129,38 @@ def _ratio(fit: Fit, query: Query) -> tuple[float, np.ndarray]:
     return value, np.array([-1, 1]) / (means * (1 - means) if odds else means)
 
 
-def _sums(influence: np.ndarray, table: Table) -> np.ndarray:
-    """A term for each independent unit, whose squares add up to the variance."""
-    if table.clusters is None:
-        return np.asarray(influence)
-    sums = np.bincount(table.clusters, influence)
-    return sums * math.sqrt(len(sums) / max(len(sums) - 1, 1))
-
-
-def _freedom(sums: np.ndarray) -> float:
-    """Satterthwaite's degrees of freedom: a variance that rests on a few units is itself unsure."""
-    squares = (sums / (np.abs(sums).max() or 1)) ** 2
-    spread = squares.var() * len(squares)
-    return float(min(2 * squares.sum() ** 2 / spread if spread else math.inf, len(sums) - 1))
+def _satterthwaite(influence: np.ndarray, table: Table) -> float:
+    """The degrees of freedom: a variance that rests on a few rows or clusters is itself unsure."""
+    found = []
+    for clusters in table.clusterings[:2]:
+        sums = influence if clusters is None else np.bincount(clusters, influence)
+        squares = (sums / (np.abs(sums).max() or 1)) ** 2
+        spread = squares.var() * len(squares)
+        found += [2 * squares.sum() ** 2 / spread if spread else math.inf, len(sums) - 1]
+    return float(min(found))
 
 
 def _has_lone_arm(table: Table, query: Query) -> bool:
     """Whether an arm is one row or one cluster, which shows nothing of that arm's noise."""
-    units = np.arange(table.n_rows) if table.clusters is None else table.clusters
     rows = True if table.subgroup is None else table.subgroup
-    arms = (units[inside & rows] for _, inside in compared_arms(table, query))
-    return any(len(found) and (found == found[0]).all() for found in arms)
+    for _, inside in compared_arms(table, query):
+        arm = np.flatnonzero(inside & rows)
+        for clusters in table.clusterings[:2]:
+            units = arm if clusters is None else clusters[arm]
+            if len(units) and (units == units[0]).all():
+                return True
+    return False
 
 
 def _sensitivity(
     moments: np.ndarray, influence: np.ndarray, table: Table
 ) -> tuple[float, float, float, float]:
+    """The two mean squares, the error of their product's root, and its covariance with the fit."""
     weight = shares(table)
     sigma2, nu2 = weight @ moments
     root = weight * ((moments - (sigma2, nu2)) @ (nu2, sigma2)) / (2 * math.sqrt(sigma2 * nu2) or 1)
-    sums = _sums(root, table)
-    return float(sigma2), float(nu2), math.sqrt(sums @ sums), float(sums @ _sums(influence, table))
+    of_root, of_fit, of_sum = table.variance(np.column_stack([root, influence, root + influence]))
+    # Two-way clusters can give a correlation beyond 1.
+    limit = math.sqrt(of_root * of_fit)
+    covariance = np.clip((of_sum - of_root - of_fit) / 2, -limit, limit)
+    return float(sigma2), float(nu2), math.sqrt(of_root), float(covariance)

@@ -21,6 +21,11 @@ from ..errors import EstimatorError
 from ..execution.isolation import parts
 from .standardise import encode_all
 
+_FLEXIBLE_MODULES = (
+    *("sklearn.ensemble", "sklearn.tree", "sklearn.neural_network", "sklearn.neighbors"),
+    *("sklearn.gaussian_process", "econml.grf", "lightgbm", "xgboost", "catboost"),
+)
+
 
 def check_model(role: str, model: Any, mend: str) -> None:
     """Raise `EstimatorError` unless ``model`` is an object that can be fitted and predict."""
@@ -35,6 +40,17 @@ def check_model(role: str, model: Any, mend: str) -> None:
 
 def name_of(model: Any) -> str:
     return type(model[-1] if isinstance(model, Pipeline) else model).__name__
+
+
+def is_flexible(model: Any) -> bool:
+    """Whether ``model`` is of a kind that is known to learn curves and interactions."""
+    return any(type(part).__module__.startswith(_FLEXIBLE_MODULES) for part in parts(model))
+
+
+def is_linear_model(model: Any) -> bool:
+    """Whether ``model`` is a bare one of scikit-learn's that predicts a weighted sum of inputs."""
+    has_link = hasattr(model, "predict_proba") or hasattr(model, "_get_loss")
+    return type(model).__module__.startswith("sklearn.linear_model") and not has_link
 
 
 def weight_argument(model: Any) -> str | None:

@@ -14,6 +14,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import nnls
 from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
@@ -22,7 +23,7 @@ from sklearn.kernel_approximation import Nystroem
 from sklearn.linear_model import LogisticRegression, RidgeCV
 from sklearn.preprocessing import SplineTransformer, StandardScaler
 
-from ..data.query import Name
+from ..data.columns import Column, Name
 from ..data.table import Table
 from ..errors import DataError
 from .learners import features, fitted, predicted
@@ -47,6 +48,52 @@ def assign_folds(table: Table, strata: np.ndarray, n_folds: int, seed: int) -> n
     kinds = np.bincount(units, strata) / np.bincount(units)
     order = np.lexsort((np.random.default_rng(seed).permutation(len(kinds)), kinds))
     return (np.argsort(order) % n_folds)[units]
+
+
+def spread_levels(
+    folds: np.ndarray, table: Table, covariates: Sequence[Name], strata: np.ndarray, seed: int
+) -> np.ndarray:
+    """Deal out again, row by row, each level of a covariate that lies mostly within one fold.
+
+    Folds of whole clusters do that to the cluster's own label, and to anything nested in it. The
+    models that predict such rows would never have seen their level, and could not adjust for it.
+    """
+    n_folds = int(folds.max()) + 1
+    unseen = np.zeros(table.n_rows, dtype=bool)
+    levels = [
+        codes
+        for node in covariates
+        for name in table.columns_of(node)
+        if (codes := _level_codes(table.columns[name])) is not None
+    ]
+    for codes in levels:
+        cells = codes * n_folds + folds
+        counts = np.bincount(cells, minlength=(codes.max() + 1) * n_folds).reshape(-1, n_folds)
+        # Folds of rows would leave this many to learn from, and half as many will do.
+        expected = counts.sum(axis=1) * (1 - 1 / n_folds)
+        unseen |= (counts.sum(axis=1) - counts.max(axis=1) < expected / 2)[codes]
+    if not unseen.any():
+        return folds
+    # The copies of a row in a bootstrap resample stay together.
+    sources = np.arange(table.n_rows) if table.source_rows is None else table.source_rows
+    _, first, copy_of = np.unique(sources[unseen], return_index=True, return_inverse=True)
+    rows = np.flatnonzero(unseen)[first]
+    finest = max(levels, key=np.max)
+    luck = np.random.default_rng(seed).permutation(len(rows))
+    order = np.lexsort((luck, strata[rows], finest[rows]))
+    spread = folds.copy()
+    spread[unseen] = (np.argsort(order) % n_folds)[copy_of]
+    return spread
+
+
+def _level_codes(column: Column) -> np.ndarray | None:
+    """Number the levels of a category or of a dummy from 1, with 0 for a missing value."""
+    if isinstance(column, pd.Categorical):
+        return column.codes.astype(np.int64) + 1
+    low, high = np.nanmin(column), np.nanmax(column)
+    if ((column > low) & (column < high)).any():
+        return None
+    return np.where(np.isnan(column), 0, 1 + (column == high))
 
 
 class CrossFitter:
@@ -99,6 +146,11 @@ class CrossFitter:
             guesses = np.column_stack([*smooth, *(each[position] for each in by_trees)])
             means.append(self._unshrunk(self._blend(guesses, target, rows), target, rows))
         return means
+
+    def residuals(self, model: Any, name: Name) -> np.ndarray:
+        """What the covariates leave of a numeric column."""
+        target = self._table.encode(name)[:, 0]
+        return target - self.means(model, target, [self._everyone])[0]
 
     @cached_property
     def _bases(self) -> list[np.ndarray]:

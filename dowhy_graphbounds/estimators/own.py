@@ -19,6 +19,12 @@ from ..stored import stored
 from .protocol import Abilities, Fit, abilities_of
 
 
+def has_fixed_query(option: Any) -> bool:
+    """Whether ``option`` is a user's estimator that cannot be told which question to answer."""
+    is_own = hasattr(option, "effect") and hasattr(option, "label")
+    return is_own and not hasattr(option, "for_query")
+
+
 @stored("own estimator")
 @dataclass(frozen=True, eq=False)
 class OwnEstimator:

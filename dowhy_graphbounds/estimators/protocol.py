@@ -78,6 +78,11 @@ class Abilities:
         It takes covariates with missing values.
     confounding : bool
         It gives what bounds on hidden confounding need.
+    flexible : bool
+        It learns curves and interactions of the covariates, so no richer regression is set
+        against it.
+    one_slope : bool
+        It gives a dose one slope, so a contrast outside the data is no extrapolation.
 
     Examples
     --------
@@ -91,6 +96,8 @@ class Abilities:
     weights: bool = False
     missing: bool = False
     confounding: bool = False
+    flexible: bool = False
+    one_slope: bool = False
 
 
 @stored("estimate")

@@ -22,13 +22,23 @@ from .learners import (
     check_model,
     features,
     fitted,
+    is_flexible,
+    is_linear_model,
     name_of,
     predicted,
     takes_missing,
     weight_argument,
 )
 from .protocol import Abilities, Fit
-from .standardise import arms, encode_all, encode_arm, fit_of, shares, standardisation
+from .standardise import (
+    arms,
+    encode_all,
+    encode_arm,
+    encode_treatments,
+    fit_of,
+    shares,
+    standardisation,
+)
 
 _MAX_SCALE_RATIO = 1e5
 
@@ -60,7 +70,11 @@ class RegressorEstimator:
     def abilities(self) -> Abilities:
         model = self.regressor
         return Abilities(
-            means=True, weights=bool(weight_argument(model)), missing=takes_missing(model)
+            means=True,
+            weights=bool(weight_argument(model)),
+            missing=takes_missing(model),
+            flexible=is_flexible(model),
+            one_slope=is_linear_model(model),
         )
 
     def describe(self, table: Table) -> tuple[Fact, ...]:
@@ -76,11 +90,13 @@ class RegressorEstimator:
         check_support(table, query)
         rows = target_rows(table, query)
         outcomes = self._outcomes(table, covariates, ())
-        varying = covariates if query.units != "ate" else query.given
-        if not rows.all() and _same_for_all(outcomes) and any(map(table.width, varying)):
-            # An additive model would give the effect on everyone, whoever was asked about.
+        varying = covariates
+        if query.units == "ate":
+            varying = tuple(dict.fromkeys((*query.given, *query.modifiers_in(adjustment))))
+        if _same_for_all(outcomes) and any(map(table.width, varying)):
+            # An additive model would give one effect, whoever was asked about or modifies it.
             outcomes = self._outcomes(table, covariates, varying)
-            if _same_for_all(outcomes):
+            if _same_for_all(outcomes) and not rows.all():
                 warnings.warn(
                     "the model gives every row the same effect, so target_units changes nothing. "
                     "Use one that lets the effect vary.",
@@ -96,11 +112,8 @@ class RegressorEstimator:
         others, factors = features(self.regressor, table, covariates), encode_all(table, varying)
         # An imputer would give a missing product one value in both arms, and so no effect.
         factors = np.where(np.isnan(factors), np.nanmean(factors, axis=0), factors)
-        labels = [
-            f"{name}_{level}" if table.width(name) > 1 else str(name)
-            for name in query.treatments
-            for level in table.levels.get(name, (0, 1))[1:]
-        ]
+        treatments = encode_treatments(table, query)
+        labels = [label for name in query.treatments for label in _labels(table, name)]
 
         def inputs(treatments: np.ndarray) -> Any:
             treatments = np.broadcast_to(treatments, (table.n_rows, len(labels)))
@@ -110,13 +123,19 @@ class RegressorEstimator:
             ends = pd.DataFrame(treatments, columns=labels), pd.DataFrame(products)
             return pd.concat([ends[0], others, ends[1].add_prefix("product ")], axis=1)
 
-        x = inputs(encode_all(table, query.treatments))
+        x = inputs(treatments)
         if type(self.regressor).__module__.startswith("sklearn.linear_model"):
             _check_scales(x)
         model = fitted(self.regressor, x, table.encode(query.outcome)[:, 0], table.weights)
         # A single mean gets a second arm, which shows whether the model lets the effect vary.
         compared = query.control or _other_values(table, query), query.treated
         return np.array([predicted(model, inputs(encode_arm(table, query, v))) for v in compared])
+
+
+def _labels(table: Table, treatment: Name) -> list[str]:
+    """The names of a treatment's columns: its own, or one for each level or knot but the first."""
+    parts = table.dose_knots.get(treatment, table.levels.get(treatment, (0, 1)))[1:]
+    return [f"{treatment}_{part}" for part in parts] if len(parts) > 1 else [str(treatment)]
 
 
 def _other_values(table: Table, query: Query) -> tuple[float, ...]:

@@ -32,8 +32,13 @@ def arms(query: Query) -> list[tuple[float, ...]]:
 
 
 def encode_arm(table: Table, query: Query, values: tuple[float, ...]) -> np.ndarray:
-    """One row of the treatments' encoded columns, at these values."""
-    return np.hstack([*map(table.encode_value, query.treatments, values)])
+    """One row of `encode_treatments`, at these values."""
+    return np.hstack([*map(table.treatment_basis, query.treatments, values)])[0]
+
+
+def encode_treatments(table: Table, query: Query) -> np.ndarray:
+    """The treatments' columns in a regression: each one's spline basis, dummies or own values."""
+    return np.hstack([table.treatment_basis(n, table.columns[n]) for n in query.treatments])
 
 
 def encode_all(table: Table, names: Sequence[Name]) -> np.ndarray:

@@ -90,6 +90,8 @@ class Fits:
         resamples = {resample for _, resample in self.done} - {None}
         if resamples:
             units = "rows" if _groups(self.estimator, self.table) is None else "whole clusters"
+            if self.table.second_clusters is not None:
+                units = "the clusters of each of two columns"
             source = f"a bootstrap of {len(resamples)} resamples of {units}"
             if any(self.has_error(names) and not self.failure(names) for names, _ in self.done):
                 source += ", except where a fit gave its own"

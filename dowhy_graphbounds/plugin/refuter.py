@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
@@ -14,11 +15,12 @@ from ..api.run import answer
 from ..data.variables import check_variables
 from ..errors import OptionError
 from ..estimators.choose import needs_named_modifiers
-from ..estimators.dowhy.kinds import refuse_other_estimands
+from ..estimators.dowhy.kinds import predicts, refuse_other_estimands
 from ..estimators.dowhy.settings import EstimateSettings, describe, describe_fitted, is_fitted
+from ..phrases import listed
 from ..report.result import EffectBounds
 from ..report.several import OutcomeBounds
-from .model import declared_modifiers, doubt_of, effect_modifiers
+from .model import declared_modifiers, doubt_of, effect_modifiers, used_modifiers
 
 
 def refute(
@@ -39,15 +41,30 @@ def refute(
     class_options = ClassOptions.take(options)
     if "estimator" not in options:
         Options.of(options, CLASS_OPTIONS)
-        options["estimator"], estimate = _settings(model, estimate), None
+        options["estimator"], estimate = _with_declared(model, _settings(model, estimate)), None
     checked = Options.of(options, CLASS_OPTIONS)
     roles = tuple(model._treatment), tuple(model._outcome)
     variables = check_variables(model._data, checked.variables, sum(roles, ()))
     doubt = doubt_of(model, class_options.by_node(variables))
-    declared = (
-        declared_modifiers(model, estimate) if needs_named_modifiers(checked.estimator) else ()
-    )
+    declared: tuple[Hashable, ...] = ()
+    if needs_named_modifiers(checked.estimator):
+        declared = (*declared_modifiers(model), *used_modifiers(model, estimate))
     return answer(requests_for(model._data, *roles, doubt, checked, estimate, declared))
+
+
+def _with_declared(model: Any, settings: EstimateSettings) -> EstimateSettings:
+    """Give a regression the model's named modifiers, unless its estimate was told of others."""
+    lost = [name for name in declared_modifiers(model) if name not in settings.modifiers]
+    is_regression = settings.estimator is None or predicts(settings.estimator)
+    if not lost or not is_regression or {*settings.modifiers} != {*effect_modifiers(model)}:
+        return settings
+    notes = settings.notes
+    if settings.estimator is not None:
+        notes += (
+            f"Your estimate leaves out {listed(lost)}, which the model names as an effect "
+            "modifier, because DoWhy reads modifiers from the graph. The fits here keep it.",
+        )
+    return replace(settings, modifiers=(*settings.modifiers, *lost), notes=notes)
 
 
 def _settings(model: Any, estimate: CausalEstimate | None) -> EstimateSettings:

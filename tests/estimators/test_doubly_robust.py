@@ -94,14 +94,6 @@ def test_the_default_learners_remove_curved_confounding(continuous):
     assert found.value == pytest.approx(1, abs=3 * found.error) and found.error < 0.07
 
 
-@pytest.mark.parametrize("curved", [False, True])
-def test_a_curved_response_to_a_continuous_treatment_is_noted(curved):
-    t = DATA.a + DATA.m
-    data = DATA.assign(t=t, y=(4 * np.tanh(t) if curved else t) + DATA.a + DATA.b * DATA.w / 2)
-    found = estimated(DoublyRobust(LINE, LINE), table_of(data, cluster="c"), ("a",))
-    assert ["changes with its level" in note for note in found.notes] == [True] * curved
-
-
 def test_a_classifier_of_the_outcome_can_meet_an_arm_with_no_event():
     data = DATA.assign(y=DATA.t * DATA.event)
     found, treated = (
@@ -111,10 +103,9 @@ def test_a_classifier_of_the_outcome_can_meet_an_arm_with_no_event():
     assert found == pytest.approx(treated)
 
 
-def test_poor_overlap_is_noted_and_none_is_a_failure():
-    fits = fits_of(PLAIN, table_of(DATA.assign(b=DATA.m + 3 * DATA.t, m=DATA.m + 9 * DATA.t)))
-    fits.evaluate([("a",), ("b",), ("m",)])
-    assert not fits.estimate(("a",)).notes and "Overlap is poor" in fits.estimate(("b",)).notes[0]
+def test_no_overlap_is_a_failure():
+    fits = fits_of(PLAIN, table_of(DATA.assign(m=DATA.m + 9 * DATA.t)))
+    fits.evaluate([("m",)])
     assert "perfect separation" in fits.failure(("m",))
 
 

@@ -40,14 +40,20 @@ class Copies:
         frame: pd.DataFrame,
         confounders: list[str],
         modifiers: list[str],
+        cv: Any = None,
         **more: Any,
     ) -> Any:
-        """A copy fitted to ``frame``, whose rows are the table's and whose names are aliases."""
+        """A copy fitted to ``frame``, whose rows are the table's and whose names are aliases.
+
+        ``cv`` takes the place of an EconML estimator's own splitter.
+        """
         *treatments, outcome = self.aliases((*self.query.treatments, self.query.outcome))
         estimator = instantiate(self.template, treatments, outcome, confounders)
         named = self.query.treatments[0] in table.levels
         if named and hasattr(econml_model(estimator), "categories"):
             estimator.estimator.categories = "auto"  # The user's would name levels, not codes.
+        if cv is not None:
+            estimator.estimator.cv = cv
         estimator.fit(frame, effect_modifier_names=modifiers, **self.fit_params(table) | more)
         return estimator
 

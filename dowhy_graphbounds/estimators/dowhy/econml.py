@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.model_selection import GroupKFold, StratifiedGroupKFold
 
 from ...data.query import Name, target_rows
 from ...data.table import Table
+from ..nuisance import spread_levels
 from ..protocol import Fit
 from ..standardise import arms, shares
 from .comparison import difference_of_means
@@ -39,9 +42,11 @@ def by_econml(copies: Copies, table: Table, covariates: tuple[Name, ...]) -> Fit
     }
     frame = pd.DataFrame({**treatments, **numeric_columns(table, [query.outcome]), **x, **w})
     # EconML's errors take the rows as independent.
-    analytic = has_own_errors(template) and copies.fit_params(table).get("groups") is None
+    groups = copies.fit_params(table).get("groups")
+    analytic = has_own_errors(template) and groups is None
     inference = {"inference": "auto"} if analytic else {}
-    model = econml_model(copies.fit(table, frame, list(w), list(x), **inference))
+    cv = None if groups is None else _folds(copies, table, covariates, groups)
+    model = econml_model(copies.fit(table, frame, list(w), list(x), cv, **inference))
 
     at, share = None, np.ones(1)
     if x and copies.points is not None:
@@ -63,6 +68,26 @@ def by_econml(copies: Copies, table: Table, covariates: tuple[Name, ...]) -> Fit
         # EconML takes the rows that it averages over as fixed, and they are a sample too.
         error = math.hypot(error, np.linalg.norm(share * (effects - effect)))
     return Fit(effect, error=error)
+
+
+def _folds(
+    copies: Copies, table: Table, covariates: tuple[Name, ...], groups: np.ndarray
+) -> list[tuple[np.ndarray, np.ndarray]] | None:
+    """Folds that hide no covariate's level, or None if the estimator's own can be left to it."""
+    model = econml_model(copies.template)
+    cv, treatment = getattr(model, "cv", 1), np.asarray(table.columns[copies.query.treatments[0]])
+    if cv == 1 or isinstance(cv, list):
+        return None
+    if not hasattr(cv, "split"):
+        kind = StratifiedGroupKFold if is_discrete(copies.template) else GroupKFold
+        cv = kind(cv or 5, shuffle=True, random_state=copy.deepcopy(model.random_state))
+    whole = np.zeros(table.n_rows, dtype=np.int64)
+    for fold, (_, held) in enumerate(copy.deepcopy(cv).split(treatment, treatment, groups)):
+        whole[held] = fold
+    folds = spread_levels(whole, table, covariates, treatment, seed=0)
+    if folds is whole:
+        return None
+    return [(np.flatnonzero(folds != k), np.flatnonzero(folds == k)) for k in np.unique(folds)]
 
 
 def _error(model: Any, at: np.ndarray | None, share: np.ndarray, values: Any) -> float | None:

@@ -13,7 +13,7 @@ from dowhy.causal_estimators.doubly_robust_estimator import DoublyRobustEstimato
 
 from ...data.query import Query
 from ...errors import EstimatorError
-from ..learners import takes_missing, weight_argument
+from ..learners import is_flexible, takes_missing, weight_argument
 from ..protocol import Abilities
 from .kinds import (
     TWO_ARMED,
@@ -22,6 +22,7 @@ from .kinds import (
     family_of,
     fit_arguments,
     has_own_errors,
+    is_additive,
     is_causalml,
     is_discrete,
     is_known,
@@ -42,6 +43,9 @@ def abilities_of_refit(estimator: Any) -> Abilities:
             errors=has_own_errors(estimator),
             weights="sample_weight" in fit_arguments(estimator),
             missing=bool(getattr(model, "allow_missing", False)),
+            flexible=is_flexible(list(vars(model).values())),
+            one_slope=not is_discrete(estimator)
+            and getattr(model, "treatment_featurizer", None) is None,
         )
     scores, glm = score_model(estimator), family_of(estimator) is not None
     weighting, doubly_robust = is_weighting(estimator), isinstance(estimator, DoublyRobustEstimator)
@@ -52,6 +56,7 @@ def abilities_of_refit(estimator: Any) -> Abilities:
         errors=glm or (weighting and is_logistic(scores)),
         weights=glm or (weighting and (scores is None or bool(weight_argument(scores)))),
         missing=scores is not None and not doubly_robust and takes_missing(scores),
+        one_slope=predicts(estimator) and is_additive(estimator),
     )
 
 

@@ -97,6 +97,11 @@ class EstimateSettings:
     estimator: Any = None
     omits_main_effects: tuple[Name, ...] = ()
 
+    @property
+    def is_estimate(self) -> bool:
+        """Whether the analyst made an estimate. If not, these are only the defaults."""
+        return self.estimator is not None or self.value is not None
+
     def categorical(self, data: pd.DataFrame) -> tuple[Name, ...]:
         """The columns of numbers in ``data`` that DoWhy takes as categories, for their dtype.
 

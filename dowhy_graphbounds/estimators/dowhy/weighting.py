@@ -19,9 +19,14 @@ from ...data.query import Query
 from ...data.table import Table
 from ..glm import Regression
 from ..learners import fitted
-from ..overlap import check_separation, overlap_notes
+from ..overlap import check_separation, clipping_cautions
 from ..protocol import Fit
 from ..standardise import arms, fit_of, shares, slack
+
+_LESS_CLIPPING = (
+    "Lower the estimate's min_ps_score and raise its max_ps_score, or use "
+    "estimator='doubly_robust'."
+)
 
 
 def is_logistic(model: Any) -> bool:
@@ -87,9 +92,9 @@ def weighted_means(table: Table, query: Query, scores: Scores) -> Fit:
         terms = share * (y - means)
         slopes = terms * ((growth[:, own] if own else 0) - growth) * (p == scores.raw)[:, None]
         influence = (terms + scores.influence(slopes)) / slack(table, share)
-    rare = {"ate": p != scores.raw, "att": scores.raw > p, "atc": scores.raw < p}[query.units]
-    clipped = shares(table, scores.inside[:, own[0]] if own else None) @ rare
-    return replace(fit_of(means, influence), notes=overlap_notes(clipped, list(inverse.T)))
+    raw = np.column_stack([1 - scores.raw, scores.raw])
+    cautions = clipping_cautions(table, query, scores.inside, raw, chances, y, _LESS_CLIPPING)
+    return replace(fit_of(means, influence), cautions=cautions)
 
 
 def augmented_means(table: Table, query: Query, scores: Scores, regression: Regression) -> Fit:
@@ -98,7 +103,8 @@ def augmented_means(table: Table, query: Query, scores: Scores, regression: Regr
     chances, share = np.clip(raw, *scores.limits), shares(table)[:, None]
     predictions, gradients = zip(*map(regression.predict, arms(query)), strict=True)
     inverse, outcomes = scores.inside / chances, np.column_stack(predictions)
-    corrections = inverse * (table.encode(query.outcome) - outcomes)
+    residuals = table.encode(query.outcome) - outcomes
+    corrections = inverse * residuals
     means = (share * (outcomes + corrections)).sum(axis=0)
     influence = None
     if scores.is_smooth:
@@ -109,5 +115,7 @@ def augmented_means(table: Table, query: Query, scores: Scores, regression: Regr
             + scores.influence(-share * corrections * growth)
             + regression.influence(np.column_stack(aims))
         )
-    notes = overlap_notes(shares(table) @ (chances != raw).any(axis=1), list(inverse.T))
-    return replace(fit_of(means, influence), notes=notes)
+    cautions = clipping_cautions(
+        table, query, scores.inside, raw, chances, residuals, _LESS_CLIPPING
+    )
+    return replace(fit_of(means, influence), cautions=cautions)

@@ -10,7 +10,7 @@ the effect of a treatment that is close to collinear with its confounders.
 from __future__ import annotations
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -34,7 +34,7 @@ class MlpEstimator:
     query: Query
     seed: int = 0
     label: str = "MLP"
-    abilities: ClassVar[Abilities] = Abilities(means=True, weights=True)
+    abilities: ClassVar[Abilities] = Abilities(means=True, weights=True, flexible=True)
 
     def describe(self, table: Table) -> tuple[Fact, ...]:
         return (standardisation("an ensemble of neural networks with one hidden layer"),)
@@ -54,6 +54,7 @@ class MlpEstimator:
         from .network import predict, train
 
         query, seed = self.query, self.seed % 2**32
+        table = replace(table, dose_knots={})  # The network finds the dose's curve by itself.
         names = (*query.treatments, *query.covariates(adjustment))
         check_support(table, query)
         table.check_enough_rows(names)

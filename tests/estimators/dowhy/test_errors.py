@@ -60,11 +60,10 @@ def test_scores_from_a_forest_leave_the_error_to_the_bootstrap():
     assert (found.value, found.error) == (pytest.approx(estimate.value), None)
 
 
-def test_poor_overlap_is_noted_and_none_is_a_failure():
+def test_no_overlap_is_a_failure():
     estimate = dowhy_estimate(DATA, ["a"], WEIGHTING)
-    fits = fits_of(estimate, table_of(DATA.assign(b=DATA.m + 3 * DATA.t, m=DATA.m + 9 * DATA.t)))
-    fits.evaluate([("a",), ("b",), ("m",)])
-    assert not fits.estimate(("a",)).notes and "Overlap is poor" in fits.estimate(("b",)).notes[0]
+    fits = fits_of(estimate, table_of(DATA.assign(m=DATA.m + 9 * DATA.t)))
+    fits.evaluate([("m",)])
     assert "perfect separation" in fits.failure(("m",))
 
 
