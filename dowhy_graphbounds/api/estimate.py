@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -17,8 +17,10 @@ from ..errors import EstimatorError, OptionError
 from ..estimators.dowhy.settings import EstimateSettings, describe
 from ..estimators.own import has_fixed_query
 from ..phrases import listed
-from .options import Options, is_default
 from .variables import Owners, nodes_of
+
+if TYPE_CHECKING:
+    from .options import Options
 
 
 def settings_of(
@@ -48,19 +50,39 @@ def values_and_units(
     options: Options, settings: EstimateSettings | None, estimate: Any, notes: list[str]
 ) -> list[Any]:
     """Return the control value, treatment value and target units: as passed, or the estimate's."""
-    passed = options.control_value, options.treatment_value, options.target_units
+    names = "control_value", "treatment_value", "target_units"
     source, units = settings or estimate, "ate"
     if estimate is not None:
         source, units = estimate, estimate.params.get("target_units", "ate")
     elif settings is not None and not settings.ignores_units:
         units = settings.target_units
-    elif settings is not None and is_default(options.target_units):
+    elif settings is not None and not options.was_passed("target_units"):
         notes.append(
             f"DoWhy's {settings.label} ignores the estimate's target_units and averages over "
             "all rows, and so do these bounds. Pass target_units here to bound that effect."
         )
     values = (source.control_value, source.treatment_value) if source else (0, 1)
-    return [i if is_default(p) else p for p, i in zip(passed, (*values, units), strict=True)]
+    inherited = zip(names, (*values, units), strict=True)
+    return [getattr(options, n) if options.was_passed(n) else value for n, value in inherited]
+
+
+def target_units_of(
+    options: Options, settings: EstimateSettings | None, estimate: Any, notes: list[str]
+) -> Any:
+    """Return the target units: as passed, or else those that the estimate averaged over."""
+    if options.was_passed("target_units"):
+        return options.target_units
+    if estimate is not None:
+        return estimate.params.get("target_units", "ate")
+    if settings is None:
+        return "ate"
+    if settings.ignores_units:
+        notes.append(
+            f"DoWhy's {settings.label} ignores the estimate's target_units and averages over "
+            "all rows, and so do these bounds. Pass target_units here to bound that effect."
+        )
+        return "ate"
+    return settings.target_units
 
 
 def compared_values(
@@ -78,7 +100,7 @@ def compared_values(
     source = estimate
     if estimate is None and settings is not None and settings.is_estimate:
         source = settings
-    passed = [option for option in values if not is_default(getattr(options, option))]
+    passed = [option for option in values if options.was_passed(option)]
     for option in values:
         values[option] = getattr(options if option in passed else source, option, values[option])
     arms = {}

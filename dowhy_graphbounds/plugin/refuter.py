@@ -12,7 +12,7 @@ from ..api.class_options import CLASS_OPTIONS, ClassOptions
 from ..api.options import Options
 from ..api.request import requests_for
 from ..api.run import answer
-from ..data.variables import check_variables
+from ..api.variables import with_absorbed
 from ..errors import OptionError
 from ..estimators.choose import needs_named_modifiers
 from ..estimators.dowhy.kinds import predicts, refuse_other_estimands
@@ -44,7 +44,10 @@ def refute(
         options["estimator"], estimate = _with_declared(model, _settings(model, estimate)), None
     checked = Options.of(options, CLASS_OPTIONS)
     roles = tuple(model._treatment), tuple(model._outcome)
-    variables = check_variables(model._data, checked.variables, sum(roles, ()))
+    checked = checked.checked_against(model._data, sum(roles, ()))
+    variables = with_absorbed(
+        checked.variables or {}, checked.fixed_effects, model._data, sum(roles, ())
+    )
     doubt = doubt_of(model, class_options.by_node(variables))
     declared: tuple[Hashable, ...] = ()
     if needs_named_modifiers(checked.estimator):
