@@ -1,12 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+DEMO := .venv-demo
 READY := $(VENV)/.installed
 
 .PHONY: demo test tutorials lint docs
 
-demo: $(READY)
-	$(BIN)/python -m examples.ihdp
+demo: $(DEMO)/.installed
+	@$(DEMO)/bin/python -m examples.ihdp
 
 # One thread for each worker, so that two workers do not fight over the cores.
 test: $(READY)
@@ -27,4 +28,11 @@ docs: $(READY)
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	touch $@
+
+# The demo needs no torch and no test tools, and of EconML only its copy of IHDP.
+$(DEMO)/.installed: constraints.txt
+	$(PYTHON) -m venv $(DEMO)
+	$(DEMO)/bin/python -m pip install --quiet --constraint constraints.txt dowhy
+	$(DEMO)/bin/python -m pip install --quiet --constraint constraints.txt --no-deps econml
 	touch $@
