@@ -1,8 +1,12 @@
-"""A confounder that is in no graph: how its strength is stated, and what the statement implies.
+"""A confounder that is in no graph: how its strength is stated, and what the statement means.
 
-Analysts seldom know a partial R², but can judge "at most twice as strong as sex". Such a benchmark
-is measured once, by leaving the covariate out of one set, and then holds in every graph. Measured
-in each graph apart, it would mean another confounder in each, and none in those that lack it.
+Analysts seldom know a partial R², but can judge "at most twice as strong as sex" (Cinelli and
+Hazlett 2020, "Making sense of sensitivity"). Such a benchmark is measured once, by leaving the
+covariate out of one set, and then holds in every graph. Measured in each graph apart, it would mean
+another confounder in each, and none in those that lack it.
+
+`api.run` calls `strength_of` before the search. `search.strength` has the bounds on the bias, and
+`analysis.robustness` asks the reverse question: how strong a confounder it would take.
 """
 
 from __future__ import annotations
@@ -12,17 +16,31 @@ from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Real
+from typing import NoReturn
 
+import numpy as np
+
+from ..cautions import Caution
+from ..data.query import is_binary
+from ..data.table import Table
 from ..errors import EstimatorError, GraphBoundsError, OptionError, did_you_mean
-from ..graphs.adjustment.rule import NO_PATH, Rule, is_set
-from ..graphs.bits import Dag, find_cycle, members
+from ..graphs.adjustment.rule import NO_PATH, Recipe, Rule, is_set
+from ..graphs.bits import Dag, find_cycle, members, reach, transpose
+from ..phrases import listed
 from ..search.problem import SIDES, Problem
 from ..search.scorer import Scorer
-from ..search.strength import Strength
+from ..search.strength import AnyStrength, RatioStrength, Strength
 from ..search.study import Study
 from ..stored import stored
 
 _ROUNDING = 1e-12
+_ON_THE_SCALE = {
+    "difference": (
+        "Use robustness_value() or Confounding(r2_treatment=, r2_outcome=), or scale='ratio'."
+    ),
+    "ratio": "Use e_value() or Confounding(rr_treatment=, rr_outcome=), or scale='difference'.",
+    "odds_ratio": "Use scale='ratio', with e_value() or Confounding(rr_treatment=, rr_outcome=).",
+}
 
 
 @stored("confounding", public=True)
@@ -30,8 +48,9 @@ _ROUNDING = 1e-12
 class Confounding:
     """How strong hidden confounding may be. Pass it as ``confounding=``.
 
-    Give either the two partial R², or a benchmark. The strength is that of all hidden confounders
-    together, the graph's latent nodes among them.
+    For a difference, give the two partial R² or a benchmark. For ``scale="ratio"``, give the two
+    risk ratios. The strength is that of all hidden confounders together, the graph's latent nodes
+    among them. The result's summary says what each share is a share of for its estimator.
 
     Parameters
     ----------
@@ -45,16 +64,23 @@ class Confounding:
         adjustment set if that holds it, and otherwise among all the covariates.
     times : float, default 1
         How many times as much as the benchmark they may explain, of treatment and outcome alike.
+    rr_treatment : float, optional
+        Given the adjustment set, no value of theirs is more than this many times as common in one
+        arm as in the other.
+    rr_outcome : float, optional
+        Given the treatment and the adjustment set, they multiply the risk by at most this much.
 
     Raises
     ------
     OptionError
-        If an R² is outside [0, 1), ``times`` is not positive, or the two forms are mixed.
+        If an R² is outside [0, 1), a risk ratio is below 1, ``times`` is not positive, or the
+        forms are mixed.
 
     References
     ----------
-    Cinelli and Hazlett (2020), "Making sense of sensitivity: extending omitted variable bias",
-    Journal of the Royal Statistical Society B 82(1).
+    Cinelli and Hazlett (2020), "Making sense of sensitivity: extending omitted variable bias".
+
+    Ding and VanderWeele (2016), "Sensitivity analysis without assumptions".
 
     Examples
     --------
@@ -70,28 +96,36 @@ class Confounding:
     r2_outcome: float | None = None
     like: Hashable | None = None
     times: float = 1.0
+    rr_treatment: float | None = None
+    rr_outcome: float | None = None
 
     def __post_init__(self) -> None:
-        shares = {"r2_treatment": self.r2_treatment, "r2_outcome": self.r2_outcome}
-        stated = [name for name, share in shares.items() if share is not None]
+        forms = [("r2_treatment", "r2_outcome"), ("like",), ("rr_treatment", "rr_outcome")]
+        stated = tuple(name for form in forms for name in form if getattr(self, name) is not None)
         if not _is_number(self.times) or self.times <= 0:
             raise OptionError(f"times={self.times!r} must be a finite number above 0.")
-        if len(stated) != (2 if self.like is None else 0) or (stated and self.times != 1):
+        if stated not in forms or (self.like is None and self.times != 1):
             raise OptionError(
-                "Confounding takes either both r2_treatment and r2_outcome, or a covariate as "
-                "like= with its multiple as times=. Give one of the two forms."
+                "Confounding takes both r2_treatment and r2_outcome, or a covariate as like= with "
+                "its multiple as times=, or both rr_treatment and rr_outcome. Give one of the "
+                "three forms."
             )
         if not isinstance(self.like, Hashable):
             raise OptionError(
                 f"like={self.like!r} must name one covariate. To use several columns together, "
                 "make them one node with variables=."
             )
-        for name in stated:
-            share = shares[name]
-            if share is None or not _is_number(share) or not 0 <= share < 1:
+        for name, share in (("r2_treatment", self.r2_treatment), ("r2_outcome", self.r2_outcome)):
+            if share is not None and not (_is_number(share) and 0 <= share < 1):
                 raise OptionError(
                     f"{name}={share!r} must be a share of variance, at least 0 and below 1, such "
                     "as 0.03 for 3%."
+                )
+        for name, ratio in (("rr_treatment", self.rr_treatment), ("rr_outcome", self.rr_outcome)):
+            if ratio is not None and not (_is_number(ratio) and ratio >= 1):
+                raise OptionError(
+                    f"{name}={ratio!r} must be a finite risk ratio of 1 or more. Both directions "
+                    "are covered, so for a confounder that halves a risk, give 2."
                 )
 
 
@@ -99,74 +133,144 @@ def _is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
-def strength_of(confounding: Confounding, problem: Problem, drawn: Dag | None) -> Strength:
-    """Check that the problem can allow for ``confounding``, and return it as two partial R²."""
+def strength_of(confounding: Confounding, problem: Problem, drawn: Dag | None) -> AnyStrength:
+    """Check that the problem can allow for ``confounding``, and return it as two numbers."""
     if not isinstance(confounding, Confounding):
         raise OptionError(
             f"confounding={confounding!r} must be a Confounding, such as "
             "Confounding(r2_treatment=0.03, r2_outcome=0.04) or Confounding(like='age', times=2)."
         )
     scorer = problem.scorer
-    check_boundable(scorer, "confounding=")
-    if confounding.r2_treatment is None or confounding.r2_outcome is None:
-        benchmarks = Benchmarks.of(scorer, problem.rule, drawn)
-        implied = benchmarks.strength(confounding.like, confounding.times)
-        if implied.r2_outcome >= 1:
-            whole = "outcome" if implied.r2_treatment < 1 else "treatment"
-            raise OptionError(
-                f"a confounder {implied.times:g} times as strong as {implied.like!r} would explain "
-                f"all that is left of the {whole}. Lower times, or take a weaker covariate."
-            )
-        return implied
-    shares = float(confounding.r2_treatment), float(confounding.r2_outcome)
-    return Strength(*shares, of_weights=scorer.fits is not None)
+    if confounding.rr_treatment is not None and confounding.rr_outcome is not None:
+        check_sensitivity(scorer, "confounding= with risk ratios", "ratio")
+        return RatioStrength(float(confounding.rr_treatment), float(confounding.rr_outcome))
+    check_sensitivity(scorer, "confounding= with partial R²", "difference")
+    if confounding.r2_treatment is not None and confounding.r2_outcome is not None:
+        shares = float(confounding.r2_treatment), float(confounding.r2_outcome)
+        return Strength(*shares, of_weights=is_share_of_weights(scorer))
+    benchmarks = Benchmarks.of(scorer, problem.rule, drawn, problem.dags.sure)
+    implied = benchmarks.strength(confounding.like, confounding.times)
+    if implied.r2_treatment >= 1:
+        raise OptionError(
+            f"a confounder {implied.times:g} times as strong as {implied.like!r} would explain all "
+            "that is left of the treatment. Lower times, or take a weaker covariate."
+        )
+    return implied
 
 
-def check_boundable(scorer: Scorer, asked: str) -> None:
-    """Raise unless a bound on the bias is known for this estimator and query."""
+def check_sensitivity(scorer: Scorer, asked: str, scale: str) -> None:
+    """Raise unless ``asked``, which bounds the bias on ``scale``, fits this estimator and query."""
     query = scorer.query
-    if scorer.fits is not None and not scorer.fits.abilities.confounding:
+
+    def refuse(other: str, mend: str) -> NoReturn:
+        raise OptionError(f"{asked} cannot be combined with {other}. {mend}")
+
+    if query.control is None:
+        refuse("control_value=None", "Give a control_value.")
+    if len(query.treatments) > 1:
+        refuse("several treatments", "Ask about one treatment at a time.")
+    if query.scale != scale:
+        refuse(f"scale={query.scale!r}", _ON_THE_SCALE[query.scale])
+    if scale == "ratio":
+        if not scorer.nonnegative:
+            refuse("an outcome with negative values", "Use scale='difference', and partial R².")
+    elif scorer.fits is not None and not scorer.fits.abilities.confounding:
         raise EstimatorError(
             f"{asked} needs a bound on the estimator's bias, and none is known for "
-            f"{scorer.fits.estimator.label}. Use estimator='linear', 'additive' or 'doubly_robust'."
+            f"{scorer.fits.estimator.label}. Use estimator='linear', 'additive' or "
+            "'doubly_robust', or scale='ratio' with e_value()."
         )
-    conflicts = {
-        f"scale={query.scale!r}": (query.scale != "difference", "Use scale='difference'."),
-        "control_value=None": (query.control is None, "Give a control_value."),
-        "several treatments": (len(query.treatments) > 1, "Ask about one treatment at a time."),
-        # That fit is within one arm, where the treatment has no variance to explain.
-        f"target_units={query.units!r} under a least squares estimator": (
-            query.units != "ate" and scorer.fits is None,
-            "Use estimator='doubly_robust', or target_units='ate'.",
-        ),
-    }
-    for other, (applies, mend) in conflicts.items():
-        if applies:
-            raise OptionError(f"{asked} cannot be combined with {other}. {mend}")
+    elif scorer.closed_form and query.units != "ate" and not scorer.guide.design.base_nu2:
+        # Older moments lack the size of the weights that the estimate gives to the outcomes.
+        refuse(f"target_units={query.units!r} in an older result", "Run the analysis again.")
 
 
 def is_boundable(scorer: Scorer) -> bool:
+    """Say whether the result has a robustness value or, for a ratio, an E-value."""
     try:
-        check_boundable(scorer, "")
+        check_sensitivity(scorer, "", "ratio" if scorer.query.scale == "ratio" else "difference")
     except GraphBoundsError:
         return False
     return True
 
 
+def is_share_of_weights(scorer: Scorer) -> bool:
+    """Say whether no regression on the treatment is fitted, in which it could have a partial R²."""
+    return not scorer.closed_form or scorer.query.units != "ate"
+
+
+@stored("sensitivity")
+@dataclass
+class Sensitivity:
+    """What a result's two shares of variance are shares of, which depends on how it was fitted.
+
+    Attributes
+    ----------
+    of_weights
+        Whether the first share is of the variance of the balancing weights, and not of the
+        treatment's residual variance.
+    given
+        The other terms in the treatment, which the regression holds fixed like covariates.
+    among
+        The rows whose outcomes the second share is about, if those are not the rows of both.
+    within
+        What holds for both shares: a subgroup, or fixed effects.
+    least
+        The robustness value or E-value, once it has been sought; nan if it does not come free.
+    """
+
+    of_weights: bool = False
+    given: str = ""
+    among: str = ""
+    within: str = ""
+    least: float | None = None
+
+    @classmethod
+    def of(cls, scorer: Scorer, table: Table) -> Sensitivity:
+        query, subgroup = scorer.query, table.subgroup is not None
+        (treatment,) = query.treatments
+        many_arms = len(table.levels.get(treatment, ())) > 2
+        given, among = [], ""
+        if not is_share_of_weights(scorer):
+            if many_arms:
+                given.append("its other arms")
+            if treatment in table.dose_knots:
+                given.append("its other spline terms")
+            if query.modifiers:
+                given.append(f"its products with {listed(query.modifiers, most=3)}")
+        elif scorer.closed_form:
+            among = "among the controls" if query.units == "att" else "among the treated"
+        elif treatment in table.levels or is_binary(np.asarray(table.columns[treatment])):
+            # The outcome is modelled in each compared arm, whether a row is of the subgroup or not.
+            if many_arms:
+                among = "in the two arms compared"
+            if subgroup:
+                among, subgroup = f"{among} inside and outside the subgroup".lstrip(), False
+        within = ["in the subgroup"] if subgroup else []
+        if table.fixed_effects is not None:
+            within.append(f"within {listed(table.fixed_effects.names)}")
+        return cls(is_share_of_weights(scorer), listed(given), among, ", ".join(within))
+
+
 @dataclass(frozen=True)
 class Benchmarks:
-    """The strengths that covariates imply, the greater of those in ``drawn`` and the widest set."""
+    """The strengths that covariates imply, the greater of those in ``drawn`` and the widest set.
+
+    ``descendants`` is the mask of what the treatment affects, as drawn or by the sure edges.
+    """
 
     scorer: Scorer
     drawn: int
+    descendants: int
 
     @classmethod
-    def of(cls, scorer: Scorer, rule: Rule, graph: Dag | None) -> Benchmarks:
-        recipe = (
-            replace(rule, hidden=True).recipe(graph) if graph and not find_cycle(graph) else NO_PATH
-        )
+    def of(cls, scorer: Scorer, rule: Rule, graph: Dag | None, sure: Dag) -> Benchmarks:
+        recipe: Recipe = NO_PATH
+        if graph and not find_cycle(graph):
+            recipe = replace(rule, hidden=True).recipe(graph)
+        descendants = reach(transpose(graph or sure), rule.treatments, 0)
         # The copy keeps these fits out of the count and the findings of any search.
-        return cls(replace(scorer, values={}), recipe if is_set(recipe) else 0)
+        return cls(replace(scorer, values={}), recipe if is_set(recipe) else 0, descendants)
 
     @property
     def covariates(self) -> dict[Hashable, int]:
@@ -175,8 +279,11 @@ class Benchmarks:
         named = {self.scorer.variables[node]: node for node in nodes}
         return {name: node for name, node in named.items() if name not in self.scorer.query.given}
 
+    def is_descendant(self, name: Hashable) -> bool:
+        return self.covariates[name] in members(self.descendants)
+
     def strength(self, like: Hashable, times: float) -> Strength:
-        """Return what the multiple implies. If it is impossible, ``r2_outcome`` is 1 or more."""
+        """Return what the multiple implies. If it is impossible, ``r2_treatment`` is 1 or more."""
         of_treatment, of_outcome = self._partial_r2(like, self.drawn)
         if self.drawn:
             # A set that leaves less variance gives the same confounder a greater share of it.
@@ -189,7 +296,22 @@ class Benchmarks:
             linked = r2_treatment * of_treatment / (1 - times * of_treatment)
             scale = (math.sqrt(times) + math.sqrt(linked)) ** 2 / (1 - linked)
             r2_outcome = scale * of_outcome / (1 - of_outcome)
-        return Strength(r2_treatment, r2_outcome, like, float(times), self.scorer.fits is not None)
+        messages = []
+        if r2_outcome > 1:
+            messages.append(
+                f"The benchmark {like} implies confounders that explain {r2_outcome:.0%} of the "
+                "outcome's residual variance, so that share is capped at 100%, the worst case. "
+                "Lower times=, or state Confounding(r2_treatment=, r2_outcome=)."
+            )
+        if self.is_descendant(like):
+            messages.append(
+                f"The benchmark {like} is drawn as an effect of the treatment, so its strength "
+                "says nothing of a confounder's. Give like= a cause of the treatment, or state "
+                "Confounding(r2_treatment=, r2_outcome=)."
+            )
+        cautions = tuple(Caution("benchmark", message) for message in messages)
+        weights = is_share_of_weights(self.scorer)
+        return Strength(r2_treatment, min(r2_outcome, 1.0), like, float(times), weights, cautions)
 
     def _partial_r2(self, like: Hashable, within: int) -> tuple[float, float]:
         scorer, covariates = self.scorer, self.covariates
@@ -225,7 +347,7 @@ def unconfounded_bounds(study: Study) -> tuple[float, float]:
     """Return the bounds that doubt about the graph gives alone."""
     solution = study.solution
     values = [value for value in solution.values.values() if not math.isnan(value)]
-    if study.scorer.abilities.moments and not solution.complete:
+    if study.scorer.closed_form and not solution.complete:
         plain = replace(study, strength=None).solve_part(study.graphs, study.budget.renewed())
         values += [bound.value for bound in plain.bounds.values()]
     lower, upper = (solution.bounds[side].value for side in SIDES)

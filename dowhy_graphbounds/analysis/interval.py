@@ -20,6 +20,7 @@ from ..graphs.adjustment.rule import NO_PATH, Recipe, is_set
 from ..graphs.bits import members
 from ..search.problem import LOWER, SIDES, UPPER, Problem
 from ..search.solve import Solution
+from ..search.strength import Strength, worst_case
 
 _MOST_BOOTSTRAPPED_SETS = 8
 _MOST_SOLVER_SETS, _MOST_SOLVER_EDGES = 128, 1000
@@ -70,13 +71,13 @@ def _joined(problem: Problem, solution: Solution, level: float) -> Interval:
 
     capacity = _capacity(problem)
     recipes, complete = [r for r in solution.values if r != NO_PATH], solution.complete
-    if not complete and problem.abilities.moments:
+    if not complete and problem.scorer.closed_form:
         small = problem.box.count <= capacity
         edges = sum(parents.bit_count() for parents in problem.dags.possible)
         if small or (not problem.box.tight and edges <= _MOST_SOLVER_EDGES):
             listed, complete = problem.space.listing(capacity if small else _MOST_SOLVER_SETS)
             recipes = listed if complete else recipes
-    if not problem.abilities.moments:
+    if not problem.scorer.closed_form:
         costly = set(filter(problem.scorer.needs_bootstrap, recipes))
         complete = complete and len(costly) <= capacity
         union.add([recipe for recipe in recipes if complete or recipe not in costly])
@@ -96,7 +97,7 @@ def _joined(problem: Problem, solution: Solution, level: float) -> Interval:
 
 def _capacity(problem: Problem) -> int:
     """Return how many sets can have their error computed."""
-    if not problem.abilities.moments:
+    if not problem.scorer.closed_form:
         return _MOST_BOOTSTRAPPED_SETS
     design = problem.guide.design
     work = problem.scorer.n_rows * len(design.gram) ** 2 + _WORK_PER_SET
@@ -115,7 +116,7 @@ class _Union:
         scorer.score([recipe for recipe in recipes if recipe not in scorer.values])
         fitted = [recipe for recipe in recipes if not math.isnan(scorer.values[recipe])]
         errors, freedom = np.reshape(scorer.errors(fitted, self._budget), (-1, 2)).T
-        if self._problem.strength is not None:
+        if isinstance(self._problem.strength, Strength):
             scorer.spreads(fitted)  # in one batch
         criticals = stdtrit(freedom, (1 + self._level) / 2)
         for recipe, error, critical in zip(
@@ -128,10 +129,11 @@ class _Union:
 
     def _end(self, recipe: Recipe, error: float, critical: float, side: int) -> float:
         scorer, strength = self._problem.scorer, self._problem.strength
-        if strength is not None:
+        if isinstance(strength, Strength):
             (spread,) = scorer.spreads([recipe])
             return scorer.values[recipe] + side * strength.reach(spread, error, critical, side)
-        return moved(scorer.values[recipe], side * critical * error, scorer.query.scale)
+        (value,) = worst_case(scorer, [recipe], strength, side)
+        return moved(value, side * critical * error, scorer.query.scale)
 
     def climb(self, side: int, capacity: int) -> None:
         """Push one end outwards, flipping one variable at a time in the set that gives it."""

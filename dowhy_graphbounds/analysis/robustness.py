@@ -1,16 +1,23 @@
 """How strong a hidden confounder must be to reach a threshold, in the graph where that is least.
 
+For a difference that strength is the robustness value (Cinelli and Hazlett 2020, "Making sense of
+sensitivity"), and for a risk ratio the E-value (VanderWeele and Ding 2017, "Sensitivity analysis in
+observational research: introducing the E-value"). Both give the confounder one strength, with the
+treatment and with the outcome alike.
+
 The least strength over the sets is found with the search for the bounds. Take any set, and the
 strength at which it reaches the threshold. Bound the class at that strength. If no set goes past
 the threshold, that strength is the least; otherwise the set that goes furthest needs less, and
 takes the first one's place (Dinkelbach 1967, "On nonlinear fractional programming").
+
+The result's methods of the same names call this, as do its summary and its plot of confounding.
 """
 
 from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -22,20 +29,29 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import stdtrit
 
-from ..errors import EstimatorError, OptionError
-from ..execution.budget import OutOfTime
+from ..data.table import Table
+from ..errors import EstimatorError, GraphBoundsError, OptionError
+from ..execution.budget import Budget, OutOfTime
 from ..graphs.adjustment.rule import Recipe, is_set
 from ..graphs.bits import Dag
 from ..graphs.classes.protocol import GraphClass
 from ..search.problem import LOWER, UPPER, Bound
 from ..search.scorer import Scorer
 from ..search.solve import Solution
-from ..search.strength import Spread, Strength
+from ..search.strength import AnyStrength, RatioStrength, Strength, worst_case
 from ..search.study import Study
-from .confounding import check_boundable
+from .confounding import Sensitivity, check_sensitivity, is_boundable
+from .interval import moved
 
-_STRONGEST = 1 - 1e-9
+_RANGES = {"difference": (0.0, 1 - 1e-9), "ratio": (1.0, 1e9)}
+"""For each scale, the strength of no confounder and that of the strongest."""
 _UNEQUAL_NOISE = 1.25
+_FREE_SECONDS, _FREE_BOXES, _FREE_SETS = 2.0, 20_000, 2_000
+"""What a summary may spend on a value that nobody asked for."""
+_NO_ERRORS = (
+    "here alpha needs the standard errors of the result's interval, and some are missing. Run the "
+    "analysis with a confidence_level, or leave alpha out."
+)
 
 
 class Robustness(NamedTuple):
@@ -47,79 +63,111 @@ class Robustness(NamedTuple):
 
 
 def robustness_value(study: Study, threshold: float, alpha: float | None) -> float:
-    """Return the least strength over the whole class, with a warning if that is not proven."""
-    found = Confounders(study, alpha, "robustness_value()").least(study.graphs, threshold)
-    if not found.exact:
-        warnings.warn(
-            "Some graphs were left out, so a weaker confounder may be enough. See the result's "
-            "failures and unidentified, or raise max_evaluations or time_limit.",
-            stacklevel=3,
-        )
-    return found.value
+    """Return the least partial R² over the whole class, with a warning if that is not proven."""
+    check_sensitivity(study.scorer, "robustness_value()", "difference")
+    confounders = Confounders(study, alpha)
+    return _with_warning(confounders.least(confounders.graphs, threshold))
 
 
 def robustness_by_edits(study: Study, threshold: float, alpha: float | None) -> pd.DataFrame:
-    steps = Confounders(study, alpha, "robustness_by_edits()").by_edits(threshold)
+    check_sensitivity(study.scorer, "robustness_by_edits()", "difference")
+    steps = Confounders(study, alpha).by_edits(threshold)
     rows = [(edits, step.value, step.exact) for edits, step in enumerate(steps)]
     return pd.DataFrame(rows, columns=["edits", "robustness_value", "exact"])
 
 
+def e_value(study: Study, alpha: float | None) -> float:
+    """Return the least E-value over the whole class, with a warning if that is not proven."""
+    check_sensitivity(study.scorer, "e_value()", "ratio")
+    _check_alpha(alpha)
+    confounders = Confounders(study)
+    found = confounders.least(confounders.graphs, 1.0)
+    if alpha is not None and found.value > 1:
+        limit = _limit_nearest_to_one(confounders, alpha)
+        ratio = max(limit, 1 / limit)
+        found = found._replace(value=ratio + math.sqrt(ratio * (ratio - 1)))
+    return _with_warning(found)
+
+
+def sensitivity_of(study: Study, table: Table) -> Sensitivity | None:
+    """Return what a result keeps for its words on hidden confounding, if its bias has a bound."""
+    if not is_boundable(study.scorer):
+        return None
+    sensitivity = Sensitivity.of(study.scorer, table)
+    if not study.scorer.closed_form:
+        # Least squares waits until it is asked. Another estimator may not survive a pickle.
+        sensitivity.least = least_if_free(study)
+    return sensitivity
+
+
+def least_if_free(study: Study) -> float:
+    """Return the robustness value or E-value if a moment's work and no fit prove it; else nan."""
+    scorer = study.scorer
+    if not study.solution.exact or len(study.solution.values) > _FREE_SETS:
+        return math.nan
+    budget = Budget(_FREE_SECONDS, _FREE_BOXES if scorer.closed_form else 0)
+    # A copy does the scoring, so that printing a result changes no later answer.
+    study = replace(study, scorer=replace(scorer, values=dict(scorer.values)), budget=budget)
+    try:
+        confounders = Confounders(study)
+        found = confounders.least(confounders.graphs, scorer.query.null)
+    except GraphBoundsError:  # Whoever asks for the value itself is told why there is none.
+        return math.nan
+    return found.value if found.exact else math.nan
+
+
 class Confounders:
-    """Questions about confounders whose two partial R² are equal, within one budget."""
+    """Questions about confounders whose two strengths are equal, within one budget.
 
-    def __init__(self, study: Study, alpha: float | None, asked: str) -> None:
-        check_boundable(study.scorer, asked)
-        if alpha is not None and not (isinstance(alpha, Real) and 0 < alpha < 1):
-            raise OptionError(
-                f"alpha={alpha!r} must lie between 0 and 1, as 0.05 does, or be None."
-            )
-        if study.rule.latent and not study.rule.hidden:
-            # The unidentified graphs join in, with their latent nodes among the confounders.
-            complete = study.solution.complete and study.solution.unidentified is None
-            solution = replace(study.solution, complete=complete)
-            study = replace(study, rule=replace(study.rule, hidden=True), solution=solution)
-            widest = study.graphs.space(study.rule, study.budget.renewed()).box.widest
-            if study.scorer.abilities.moments and widest & ~study.scorer.adjustable:
-                spare = study.evidence and study.evidence.spare
-                if not spare:
-                    raise OptionError(
-                        f"{asked} covers the unidentified graphs too, and they adjust for columns "
-                        "that this result has not kept. Run it again with "
-                        "confounding=Confounding(0, 0)."
-                    )
-                wider = replace(study.scorer, linear=spare, values=dict(study.scorer.values))
-                wider.adjustable |= widest
-                study = replace(study, scorer=wider)
-        self.study, self._alpha, self._budget = study, alpha, study.budget.renewed()
-        self._strength: Callable[[float, float], Strength] = Strength
-        if alpha is not None:
+    Attributes
+    ----------
+    study, graphs
+        The study and its class, with every graph that a hidden confounder makes possible.
+    weakest, strongest
+        The range of the strength: that of a partial R², or of a risk ratio.
+    strength
+        This builds a confounder's strength from its two numbers.
+    """
+
+    def __init__(self, study: Study, alpha: float | None = None) -> None:
+        _check_alpha(alpha)
+        self.study = study = _with_hidden_confounders(study)
+        self.graphs, self._alpha, self._budget = study.graphs, alpha, study.budget.renewed()
+        self.weakest, self.strongest = _RANGES[study.scorer.query.scale]
+        self.strength: Callable[[float, float], AnyStrength] = Strength
+        if study.scorer.query.scale == "ratio":
+            self.strength = RatioStrength
+        elif alpha is not None:
             inflation, own = _inflation(study, alpha), _has_own_errors(study)
-            self._strength = partial(
-                _AtLevel, scorer=study.scorer, alpha=alpha, inflation=inflation, own=own
-            )
+            self.strength = partial(_AtLevel, alpha=alpha, inflation=inflation, own=own)
 
-    def solve(self, part: GraphClass, r2: float, known: dict[int, Bound] | None = None) -> Solution:
+    def solve(
+        self, part: GraphClass, strength: AnyStrength, known: dict[int, Bound] | None = None
+    ) -> Solution:
         """Bound a part of the class at one strength."""
-        study = replace(self.study, strength=self._strength(r2, r2))
+        study = replace(self.study, strength=strength)
         return study.solve_part(part, study.share_of(self._budget), known)
 
     def least(self, part: GraphClass, threshold: float) -> Robustness:
         """Return the least strength that reaches the threshold in a part of the class."""
-        solution = self.solve(part, 0.0)
+        weakest = self.weakest
+        solution = self.solve(part, self.strength(weakest, weakest))
         if not solution.bounds:
             return Robustness(math.nan, solution.exact)
         side = UPPER if solution.bounds[UPPER].value < threshold else LOWER
         if side * (solution.bounds[side].value - threshold) >= 0:
-            return Robustness(0.0, True, tuple(bound.dag for bound in solution.bounds.values()))
+            return Robustness(weakest, True, tuple(bound.dag for bound in solution.bounds.values()))
         if (dag := self._whose_interval_reaches(part, threshold, side)) is not None:
-            return Robustness(0.0, True, (dag,))
+            return Robustness(weakest, True, (dag,))
         settled, least = {-side: solution.bounds[-side]}, math.inf
         best = solution.bounds[side]
-        while (r2 := self._needed(solution.bounds[side].recipe, threshold, side)) < least:
-            least, best = r2, solution.bounds[side]
-            solution = self.solve(part, least, settled)
+        while (needed := self._needed(solution.bounds[side].recipe, threshold, side)) < least:
+            least, best = needed, solution.bounds[side]
+            solution = self.solve(part, self.strength(least, least), settled)
         exact = solution.exact and solution.unidentified is None
-        return Robustness(1.0 if least == _STRONGEST else least, exact, (best.dag,))
+        if least == self.strongest:
+            least = float(round(least))
+        return Robustness(least, exact, (best.dag,))
 
     def by_edits(self, threshold: float) -> list[Robustness]:
         """Return the least strength at 0, 1, 2, ... edits: to the limit, or until it is least."""
@@ -141,13 +189,15 @@ class Confounders:
         return steps
 
     def _needed(self, recipe: Recipe, threshold: float, side: int) -> float:
-        def past(r2: float) -> float:
-            (end,) = self.study.scorer.ends([recipe], self._strength(r2, r2), side)
+        def past(size: float) -> float:
+            (end,) = worst_case(self.study.scorer, [recipe], self.strength(size, size), side)
             return side * (end - threshold)
 
-        if past(0.0) >= 0:
-            return 0.0
-        return _STRONGEST if past(_STRONGEST) <= 0 else brentq(past, 0, _STRONGEST, xtol=1e-15)
+        if past(self.weakest) >= 0:
+            return self.weakest
+        if past(self.strongest) <= 0:
+            return self.strongest
+        return brentq(past, self.weakest, self.strongest, xtol=1e-15, maxiter=500)
 
     def _whose_interval_reaches(self, part: GraphClass, threshold: float, side: int) -> Dag | None:
         """Find a graph whose robust interval gets there, though its classical one does not."""
@@ -163,6 +213,85 @@ class Confounders:
         return None
 
 
+def _with_hidden_confounders(study: Study) -> Study:
+    """Return the study over all the graphs that may be true if a confounder is hidden.
+
+    The unidentified graphs join in, with their latent nodes among the confounders. So do those
+    that the data ruled out, since the confounder itself may be why they failed.
+    """
+    if study.rule.hidden:
+        return study
+    rule, scorer, solution = replace(study.rule, hidden=True), study.scorer, study.solution
+    graphs = study.graphs.untested(rule)
+    if graphs is study.graphs and not rule.latent:
+        return study
+    complete = solution.complete and solution.unidentified is None and graphs is study.graphs
+    widest = graphs.space(rule, study.budget.renewed()).box.widest
+    if scorer.closed_form and widest & ~scorer.adjustable:
+        spare = study.evidence and study.evidence.spare
+        if not spare:
+            raise OptionError(
+                "under hidden confounding the unidentified and the refuted graphs count too, and "
+                "they adjust for columns that this result has not kept. Run it again with "
+                "confounding=Confounding(0, 0), or Confounding(rr_treatment=1, rr_outcome=1)."
+            )
+        scorer = replace(scorer, linear=spare, values=dict(scorer.values))
+        scorer.adjustable |= widest
+    solution = replace(solution, complete=complete)
+    return replace(study, graphs=graphs, rule=rule, scorer=scorer, solution=solution)
+
+
+def _limit_nearest_to_one(confounders: Confounders, alpha: float) -> float:
+    """Return the limit of the union of the sets' intervals that faces a ratio of 1, or else 1."""
+    study, scorer = confounders.study, confounders.study.scorer
+    solution = confounders.solve(study.graphs, RatioStrength(1.0, 1.0))
+    side = UPPER if solution.bounds[UPPER].value < 1 else LOWER
+    nearest = solution.bounds[side].recipe
+    if not scorer.closed_form:
+        fitted = [recipe for recipe in solution.values if recipe not in solution.failed]
+        scorer.errors([r for r in fitted if r == nearest or not scorer.needs_bootstrap(r)])
+    margins = {
+        recipe: error * _critical(freedom, alpha)
+        for recipe, (error, freedom) in scorer.known_errors.items()
+        if is_set(recipe)
+    }
+    if nearest not in margins and margins:
+        # The rows are gone, and only a hidden confounder has made this set's graph possible.
+        margins[nearest] = max(margins.values())
+        warnings.warn(
+            "The ratio nearest to 1 is that of a graph which the result left out, so it borrows "
+            "the widest margin of the others. For its own, run the analysis with "
+            "confounding=Confounding(rr_treatment=1, rr_outcome=1).",
+            stacklevel=4,
+        )
+    if not math.isfinite(margins.get(nearest, math.nan)):
+        raise EstimatorError(_NO_ERRORS)
+    limits = {
+        recipe: moved(scorer.values[recipe], side * margin, "ratio")
+        for recipe, margin in margins.items()
+        if math.isfinite(margin)
+    }
+    space = study.graphs.space(study.rule, Budget())
+    ranked = sorted(limits, key=lambda recipe: -side * limits[recipe])
+    limit = next(limits[r] for r in ranked if r in solution.values or space.witness(r))
+    return min(limit, 1.0) if side == UPPER else max(limit, 1.0)
+
+
+def _with_warning(found: Robustness) -> float:
+    if not found.exact:
+        warnings.warn(
+            "Some graphs were left out, so a weaker confounder may be enough. See the result's "
+            "failures and unidentified, or raise max_evaluations or time_limit.",
+            stacklevel=4,
+        )
+    return found.value
+
+
+def _check_alpha(alpha: float | None) -> None:
+    if alpha is not None and not (isinstance(alpha, Real) and 0 < alpha < 1):
+        raise OptionError(f"alpha={alpha!r} must lie between 0 and 1, as 0.05 does, or be None.")
+
+
 @dataclass(frozen=True, kw_only=True)
 class _AtLevel(Strength):
     """A strength that moves each set to the end of its interval, and not only of its bias.
@@ -171,18 +300,24 @@ class _AtLevel(Strength):
     margin, which moments alone give.
     """
 
-    scorer: Scorer
     alpha: float
     inflation: float
     own: bool
 
-    def shift(self, recipe: Recipe, spread: Spread, side: int) -> float:
-        if not self.own:
-            return self.factor(spread.freedom) * spread.size
-        ((error, freedom),) = self.scorer.errors([recipe])
-        if spread.error is None:
-            return self.adjusted_reach(spread.size, error * _critical(freedom, self.alpha))
-        return self.reach(spread, error, _critical(freedom, self.alpha), side)
+    def shifted(self, scorer: Scorer, recipes: Sequence[Recipe], side: int) -> list[float]:
+        ends = []
+        for recipe, spread in zip(recipes, scorer.spreads(recipes), strict=True):
+            if self.own:
+                ((error, freedom),) = scorer.errors([recipe])
+                critical = _critical(freedom, self.alpha)
+                if spread.error is None:
+                    reach = self.adjusted_reach(spread.size, error * critical)
+                else:
+                    reach = self.reach(spread, error, critical, side)
+            else:
+                reach = self.factor(spread.freedom) * spread.size
+            ends.append(scorer.values[recipe] + side * reach)
+        return ends
 
     def factor(self, freedom: float) -> float:
         return self.adjusted_reach(1.0, self.inflation * _classical(freedom, self.alpha))
@@ -191,13 +326,13 @@ class _AtLevel(Strength):
 def _has_own_errors(study: Study) -> bool:
     scorer, solution = study.scorer, study.solution
     listed = solution.complete and all(recipe in scorer.known_errors for recipe in solution.values)
-    return not scorer.abilities.moments or (listed and not scorer.plain_rows)
+    return not scorer.closed_form or (listed and not scorer.plain_rows)
 
 
 def _inflation(study: Study, alpha: float) -> float:
     """Return the factor on classical margins, which would be far too narrow under clusters."""
     scorer = study.scorer
-    if scorer.fits or not any(map(is_set, study.solution.values)):
+    if not scorer.closed_form or not any(map(is_set, study.solution.values)):
         return 1.0
     known = {r: e * _critical(f, alpha) for r, (e, f) in scorer.known_errors.items() if is_set(r)}
     spreads = zip(known.values(), scorer.spreads(list(known)), strict=True)
@@ -212,10 +347,7 @@ def _inflation(study: Study, alpha: float) -> float:
             )
         return 1.0
     if not known or not all(map(math.isfinite, known.values())):
-        raise EstimatorError(
-            "with weights or clusters, alpha needs the standard errors of the result's interval, "
-            "and some are missing. Run the analysis with a confidence_level, or leave alpha out."
-        )
+        raise EstimatorError(_NO_ERRORS)
     return max(ratios, default=1.0)
 
 

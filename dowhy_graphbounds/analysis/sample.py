@@ -33,7 +33,7 @@ class Sample:
 
 def sample_sets(study: Study) -> Sample | None:
     """Return a sample, or None if scoring one would take new fits of a black box."""
-    if not study.scorer.abilities.moments:
+    if not study.scorer.closed_form:
         return None
     rng, masks, total = random.Random(0), list[int](), None
     space = study.graphs.space(study.rule, Budget(_SECONDS))

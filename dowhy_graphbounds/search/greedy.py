@@ -90,11 +90,11 @@ class _Surrogate:
                 (p, mask ^ 1 << v, 1 << v) for p, v in zip(promise, self._optional, strict=True)
             ]
         # The linear estimator's promises are kept, so only those beyond the best are worth a fit.
-        best = side * fitted[frontier[0]] if problem.abilities.moments and frontier else -math.inf
+        best = side * fitted[frontier[0]] if problem.scorer.closed_form and frontier else -math.inf
         yield from ((mask, bit) for p, mask, bit in sorted(moves, reverse=True) if p > best)
 
     def _correction(self, fitted: dict[int, float]) -> Floats:
-        if self._problem.abilities.moments or not fitted:
+        if self._problem.scorer.closed_form or not fitted:
             return np.zeros(len(self._optional))
         rows = self._rows(list(fitted))
         rows -= rows.mean(axis=0)

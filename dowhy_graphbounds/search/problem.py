@@ -19,7 +19,7 @@ from ..graphs.bits import Dag
 from ..graphs.witnesses.listed import ListedSpace
 from ..stored import stored
 from .scorer import Scorer
-from .strength import Strength
+from .strength import AnyStrength, worst_case
 
 LOWER, UPPER = SIDES = -1, 1
 
@@ -73,7 +73,7 @@ class Problem:
         self.dags, self.rule, self.box = space.graphs.envelope, space.rule, space.box
         self.abilities = scorer.abilities
         self.values: dict[Recipe, float] = {}
-        self.strength: Strength | None = None
+        self.strength: AnyStrength | None = None
         self.ends: dict[int, dict[Recipe, float]] = {side: {} for side in SIDES}
         self.best: dict[int, Recipe] = {}
         self.complete = False
@@ -130,7 +130,8 @@ class Problem:
         done = [recipe for recipe in wanted if recipe in known]
         self.values.update((recipe, known[recipe]) for recipe in done)
         for side in SIDES:
-            for recipe, end in zip(done, self.scorer.ends(done, self.strength, side), strict=True):
+            ends = worst_case(self.scorer, done, self.strength, side)
+            for recipe, end in zip(done, ends, strict=True):
                 self.ends[side][recipe] = end
                 if side * end > side * self.reached(side):
                     self.best[side] = recipe

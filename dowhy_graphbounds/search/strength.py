@@ -1,25 +1,37 @@
-"""How far a hidden confounder of a given strength can move one set's estimate.
+"""How far a hidden confounder of a given strength can move one adjustment set's estimate.
 
-Let the confounder explain the share ``Rd`` of the treatment's variance that the set leaves, and
-``Ry`` of the outcome's variance that the treatment and the set leave. Then
+**A difference.** Let the confounder explain the share ``Rd`` of the treatment's variance that the
+set leaves, and ``Ry`` of the outcome's variance that the treatment and the set leave. Then
 
     |bias| <= sqrt(Ry * Rd / (1 - Rd)) * sigma * nu
 
 where ``sigma`` is the outcome's residual deviation, and ``nu`` the root mean square of the weights
 that the estimate gives to the outcomes (Cinelli and Hazlett 2020, "Making sense of sensitivity";
 Chernozhukov, Cinelli, Newey, Sharma and Syrgkanis 2022, "Long story short"). The root is the *bias
-factor*, and belongs to the confounder. ``sigma * nu`` is the *spread*, and belongs to the set.
+factor*, and belongs to the confounder. ``sigma * nu`` belongs to the set.
+
+**A risk ratio.** Let no value of the confounder be more than ``a`` times as common in one arm as in
+the other, and let it multiply the risk by at most ``b``. Then it multiplies or divides the ratio by
+at most the bias factor ``a * b / (a + b - 1)``, whatever the set (Ding and VanderWeele 2016,
+"Sensitivity analysis without assumptions").
+
+`analysis.confounding` builds a strength from what the user states. A search `Problem` moves each
+estimate by it before it compares them, and `analysis.interval` moves each set's interval.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from ..graphs.adjustment.rule import Recipe
+from ..cautions import Caution
+from ..graphs.adjustment.rule import NO_PATH, Recipe
 from ..stored import stored
+
+if TYPE_CHECKING:
+    from .scorer import Scorer
 
 
 class Spread(NamedTuple):
@@ -52,7 +64,10 @@ class Strength:
     like, times
         The benchmark covariate and its multiple, if the strength was stated so.
     of_weights
-        Whether ``r2_treatment`` is a share of the mean square of a doubly robust fit's weights.
+        Whether ``r2_treatment`` is a share of the variance of the balancing weights, as it is for
+        a doubly robust fit and for an effect on the treated or the controls.
+    cautions
+        Why the benchmark may mislead, if it may.
     """
 
     r2_treatment: float
@@ -60,17 +75,23 @@ class Strength:
     like: Hashable | None = None
     times: float = 1.0
     of_weights: bool = False
+    cautions: tuple[Caution, ...] = ()
+
+    @property
+    def pair(self) -> tuple[float, float]:
+        return self.r2_treatment, self.r2_outcome
 
     @property
     def bias_factor(self) -> float:
         return math.sqrt(self.r2_outcome * self.r2_treatment / (1 - self.r2_treatment))
 
-    def shift(self, recipe: Recipe, spread: Spread, side: int) -> float:
-        """Return how far a search moves this recipe's estimate before it compares it."""
-        return self.bias_factor * spread.size
+    def shifted(self, scorer: Scorer, recipes: Sequence[Recipe], side: int) -> list[float]:
+        """Return each fitted recipe's estimate, moved by the greatest bias towards one side."""
+        scales = zip(recipes, scorer.spreads(recipes), strict=True)
+        return [scorer.values[r] + side * self.bias_factor * scale.size for r, scale in scales]
 
     def factor(self, freedom: float) -> float:
-        """Return `shift` per unit of spread for a least squares fit, for branch and bound."""
+        """Return the move of a least squares fit per unit of ``sigma * nu``, for its search."""
         return self.bias_factor
 
     def reach(self, spread: Spread, error: float, critical: float, side: int) -> float:
@@ -96,3 +117,47 @@ class Strength:
         worst = min(self.r2_outcome, pull**2 / (pull**2 + margin**2)) if pull else 0.0
         reach = pull * math.sqrt(worst) + margin * math.sqrt(1 - worst)
         return reach / math.sqrt(1 - self.r2_treatment)
+
+
+@stored("ratio strength", public=True)
+@dataclass(frozen=True)
+class RatioStrength:
+    """The greatest strength of hidden confounding that a result on the ratio scale allows for.
+
+    Attributes
+    ----------
+    rr_treatment, rr_outcome
+        The confounders' risk ratios with the treatment and with the outcome, as stated.
+    """
+
+    rr_treatment: float
+    rr_outcome: float
+
+    @property
+    def pair(self) -> tuple[float, float]:
+        return self.rr_treatment, self.rr_outcome
+
+    @property
+    def bias_factor(self) -> float:
+        return self.rr_treatment * self.rr_outcome / (self.rr_treatment + self.rr_outcome - 1)
+
+    def shifted(self, scorer: Scorer, recipes: Sequence[Recipe], side: int) -> list[float]:
+        """Return each fitted recipe's ratio, moved by the greatest bias towards one side."""
+        return [scorer.values[recipe] * self.bias_factor**side for recipe in recipes]
+
+
+AnyStrength = Strength | RatioStrength
+
+
+def worst_case(
+    scorer: Scorer, recipes: Sequence[Recipe], strength: AnyStrength | None, side: int
+) -> list[float]:
+    """Return the furthest that hidden confounding takes each evaluated recipe on one side.
+
+    A graph with no path from the treatment to the outcome has no effect, whatever the confounder.
+    """
+    ends = {recipe: scorer.values[recipe] for recipe in recipes}
+    if strength is not None:
+        fitted = [r for r, value in ends.items() if r != NO_PATH and not math.isnan(value)]
+        ends.update(zip(fitted, strength.shifted(scorer, fitted, side), strict=True))
+    return [ends[recipe] for recipe in recipes]

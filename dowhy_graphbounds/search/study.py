@@ -15,7 +15,7 @@ from .exact.search import Exact
 from .problem import SIDES, Bound, Problem
 from .scorer import Scorer
 from .solve import Solution, solve
-from .strength import Strength
+from .strength import AnyStrength, worst_case
 
 
 @stored("study")
@@ -30,7 +30,7 @@ class Study:
     reference: Dag
     budget: Budget
     evidence: Evidence | None = None
-    strength: Strength | None = None
+    strength: AnyStrength | None = None
 
     def __enter__(self) -> Study:
         return self
@@ -52,7 +52,7 @@ class Study:
 
     def share_of(self, budget: Budget) -> Budget:
         """Return the budget of one step of a question. Instant fits are counted afresh in each."""
-        return budget.part(budget.max_fits) if self.scorer.abilities.moments else budget
+        return budget.part(budget.max_fits) if self.scorer.closed_form else budget
 
     def solve_part(
         self, part: GraphClass, budget: Budget, known: dict[int, Bound] | None = None
@@ -67,7 +67,7 @@ class Study:
         problem.sides = tuple(side for side in SIDES if side not in (known or {}))
         if space.listed.complete:
             problem.evaluate(mask for mask in space.listed_sets() if mask in self.scorer.values)
-        elif self.solution.complete or not problem.abilities.moments:
+        elif self.solution.complete or not self.scorer.closed_form:
             self._recall(problem)
         return solve(problem, Exact())
 
@@ -78,7 +78,9 @@ class Study:
         fitted = [r for r, value in values.items() if r != NO_PATH and not math.isnan(value)]
         ranked = []
         for side in SIDES:
-            ends = dict(zip(fitted, self.scorer.ends(fitted, self.strength, side), strict=True))
+            ends = dict(
+                zip(fitted, worst_case(self.scorer, fitted, self.strength, side), strict=True)
+            )
             ranked.append(sorted(ends, key=ends.__getitem__)[::-side])
         for recipes in (*ranked, failed):
             first = next((recipe for recipe in recipes if problem.witness(recipe)), None)

@@ -333,9 +333,8 @@ def test_a_strength_that_makes_no_sense_is_refused(arguments):
         ({"confounding": gb.Confounding(like="x0", times=1e4)}, "Lower times"),
         ({"confounding": gb.Confounding(like="x1")}, "adds nothing"),
         ({"estimator": "mlp"}, "'linear', 'additive' or 'doubly_robust'"),
-        ({"scale": "ratio"}, "confounding= cannot be combined with scale='ratio'"),
+        ({"scale": "ratio"}, "cannot be combined with scale='ratio'. Use e_value"),
         ({"control_value": None}, "control_value=None"),
-        ({"target_units": "att"}, "doubly_robust"),
     ],
 )
 def test_what_cannot_be_bounded_is_refused(options, words):

@@ -10,10 +10,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
+from ...estimators.linear.estimator import LinearEstimator
 from ...execution.budget import OutOfTime
 from ...graphs.bits import mask_of, members
 from ..problem import Problem
-from ..strength import Strength
+from ..strength import RatioStrength, Strength
 from .kernel import BETTER, DEGENERATE, PAUSED
 from .leamer import LeamerSearch
 
@@ -21,13 +22,15 @@ _MAX_FAILURES_LISTED = 20
 _ROUNDS_BEFORE_HELP = 20
 
 
-def branch_and_bound(problem: Problem, find_good_sets: Callable[[Problem], None]) -> None:
+def branch_and_bound(
+    problem: Problem, linear: LinearEstimator, find_good_sets: Callable[[Problem], None]
+) -> None:
     """Search the sides in turn until both are proven or a budget ends; fill ``problem.outer``.
 
     If the search runs long, ``find_good_sets`` is called once, since good sets prune the most.
     """
     with problem.budget.paused():
-        sides = [_Side(problem, sign) for sign in problem.sides]
+        sides = [_Side(problem, linear, sign) for sign in problem.sides]
     rounds = 0
     while True:
         for side in sides:
@@ -41,15 +44,18 @@ def branch_and_bound(problem: Problem, find_good_sets: Callable[[Problem], None]
     for side in sides:
         sign = side.search.sign
         proven = not side.doubtful and side.search.finished and sign in problem.best
-        problem.outer[sign] = problem.reached(sign) if proven else side.search.outer
+        problem.outer[sign] = problem.reached(sign) if proven else side.search.outer * side.multiple
 
 
 class _Side:
-    def __init__(self, problem: Problem, sign: int) -> None:
+    def __init__(self, problem: Problem, linear: LinearEstimator, sign: int) -> None:
         self._problem, box = problem, problem.box
         required, optional = list(members(box.required)), list(members(box.optional))
-        factor = (problem.strength or Strength(0.0, 0.0)).factor
-        self.search = LeamerSearch(problem.guide, required, optional, sign, factor)
+        hidden = problem.strength
+        factor = (hidden if isinstance(hidden, Strength) else Strength(0.0, 0.0)).factor
+        self.search = LeamerSearch(linear, required, optional, sign, factor)
+        self.multiple = hidden.bias_factor**sign if isinstance(hidden, RatioStrength) else 1.0
+        """Hidden confounding multiplies every set's ratio alike, so the kernel need not know."""
         radius = box.radius
         inside, outside = radius.counted & radius.centre, radius.counted & ~radius.centre
         self.search.stay_near(members(inside), members(outside), radius.changes)
@@ -61,7 +67,7 @@ class _Side:
         """Search until the kernel pauses. The first node is free, as it gives the outer bound."""
         problem, search = self._problem, self.search
         if search.sign in problem.best:
-            search.beat(problem.reached(search.sign))
+            search.beat(problem.reached(search.sign) / self.multiple)
         found: list[tuple[int, int]] = []
         while not search.finished and not (search.n_nodes and problem.budget.exhausted):
             self._pass_conflicts()

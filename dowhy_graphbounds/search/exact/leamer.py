@@ -56,7 +56,8 @@ class LeamerSearch:
         gram, self._scale = linear.pivoted
         self._regular = linear.least_eigenvalue > _REGULAR_EIGENVALUE
         self._optional = np.array(sorted(optional), dtype=np.int64)
-        owner, idle, freedom = linear.design.owner, linear.design.idle, linear.design.n_rows - 1
+        owner, idle = linear.design.owner, linear.design.idle
+        freedom = linear.design.degrees_of_freedom
         for column in np.flatnonzero(np.isin(owner, [-1, *required])):
             if gram[column, column] > PIVOT_TOLERANCE:
                 gram = gram - np.outer(gram[column], gram[column] / gram[column, column])

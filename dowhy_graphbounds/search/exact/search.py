@@ -28,27 +28,27 @@ class Exact:
 
     def run(self, problem: Problem) -> None:
         space, left = problem.space, problem.budget.fits_left
-        bounded = problem.abilities.moments and problem.guide.is_resolved
+        linear = problem.scorer.provable
         if space.listed.complete or not space.searches:
             limit = len(space.listed.witnesses)
-        elif bounded:
+        elif linear is not None:
             limit = _FEW_SETS if problem.box.count <= _FEW_SETS else 0
         else:
             limit = _MOST_LINEAR_SETS if left is None else left + len(problem.scorer.values)
         if limit and _fit_every_set(problem, limit):
             problem.methods.append("fitting every adjustment set")
-        elif problem.abilities.moments and not space.searches:
+        elif problem.scorer.closed_form and not space.searches:
             problem.methods.append("fitting the adjustment sets that were reached")
             problem.evaluate(space.listing(limit)[0])
-        elif bounded:
+        elif linear is not None:
             problem.methods.append("branch and bound")
             if problem.budget.passed:
                 problem.evaluate(space.listed_sets())
-            branch_and_bound(problem, Greedy().run)
+            branch_and_bound(problem, linear, Greedy().run)
             _fit_regressions(problem)
         elif not problem.budget.exhausted:
             problem.methods.append("greedy flips from the linear extremes")
-            if not problem.abilities.moments:
+            if not problem.scorer.closed_form:
                 problem.offer_sets(_linear_extremes(problem))
             Greedy().run(problem)
 
@@ -61,7 +61,7 @@ def _fit_every_set(problem: Problem, limit: int) -> bool:
     new = sum(recipe not in problem.scorer.values for recipe in recipes)
     if not complete or (problem.budget.fits_left is not None and new > problem.budget.fits_left):
         return False
-    if not problem.abilities.moments and problem.budget.seconds is not None and new > 2:
+    if not problem.scorer.closed_form and problem.budget.seconds is not None and new > 2:
         # Time may end this midway, so begin with the sets most likely to be extreme.
         linear = problem.scorer.as_linear()
         linear.score(recipes)

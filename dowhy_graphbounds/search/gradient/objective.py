@@ -67,11 +67,11 @@ class Objective:
             usable[chain] = is_set(recipe)
             if isinstance(recipe, tuple):
                 regressed[chain] = self._value(recipe, dag)
-        if not problem.abilities.moments:
+        if not problem.scorer.closed_form:
             self._collect(graphs[usable], selection.sets[usable])
         values, flips = self.estimate(selection.sets)
         values = np.where(usable, values, np.nan)
-        if problem.abilities.moments:
+        if problem.scorer.closed_form:
             self._offer_extremes(graphs, values)
         values[list(regressed)] = list(regressed.values())
         return values, flips
@@ -83,7 +83,7 @@ class Objective:
         rows = [row_of.setdefault(mask, len(row_of)) for mask in masks]
         values, flips = self.problem.guide.flips(to_rows(list(row_of), self.size))
         values, flips = values[rows], flips[rows]
-        if self.problem.abilities.moments:
+        if self.problem.scorer.closed_form:
             return values, flips
         direction = np.where(sets, -1.0, 1.0)
         beside = values[:, None] + direction * flips
