@@ -79,7 +79,7 @@ def _spline_shares(moments: Moments) -> tuple[Floats, int]:
         shares[node] = odds.clip(min=0) / (1 + odds.clip(min=0))
         start = own.index(moments.spans[node][0])
         shares[node, start : start + moments.widths[node]] = 0
-    return shares, moments.n_rows - len(own)
+    return shares, moments.degrees_of_freedom + 1 - len(own)
 
 
 def _has_mainly_curved_pair(moments: Moments) -> bool:
@@ -112,7 +112,8 @@ def _as_last(moments: Moments, nodes: int) -> dict[int, float]:
         width, size = moments.widths[node], len(moments.spans[node])
         after = np.linalg.inv(curved[a : a + size, a : a + size]).diagonal()[:width]
         before = np.linalg.inv(straight[b : b + width, b : b + width]).diagonal()
-        tested, left = len(every) - len(own) - size + width, moments.n_rows - 1 - len(every) + size
+        tested = len(every) - len(own) - size + width
+        left = moments.degrees_of_freedom - len(every) + size
         least = _p_values(moments, 1 - after / before, tested, left).min() if tested else 1.0
         p_values[node], a, b = width * float(least), a + size, b + width
     return p_values

@@ -2,33 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import product
 
 import numpy as np
 
 from ..data.columns import Name
 from ..data.splines import Basis, spline_at, spline_knots
 from ..data.table import Table
+from ..graphs.adjustment.rule import Rule
+from ..graphs.bits import Masks, members
 from .curvature import curved_nodes, seem_curved
-from .design_effect import design_effect
+from .design_effect import with_design
 from .moments import RIDGE, Floats, Ints, Moments
 
 MOST_COLUMNS = 2000
 _MOST_CURVED, _SPLINE_COLUMNS, _ROWS_PER_COLUMN = 150, 4, 5
 _SAMPLE, _QUICK_SAMPLE = 20_000, 1000
 """Curvature is sought in at most this many rows, since spline columns cost most of the time."""
-_CHUNK_CELLS = 1 << 17
+_CHUNK_CELLS = 1 << 16
 _REDUNDANT = 1e-9
 
 
 def measure(
-    table: Table, variables: Sequence[Name | None], thorough: bool = True
+    table: Table,
+    variables: Sequence[Name | None],
+    thorough: bool = True,
+    rule: Rule | None = None,
+    parents: Masks | None = None,
 ) -> Moments | None:
     """Return the moments of the nodes, of which a latent one is None among the ``variables``.
 
     There are none if a value is missing, or there are over `MOST_COLUMNS` columns. Unless
     ``thorough``, only the columns that a quick look finds suspect are tried with splines.
+    The ``rule`` names the effect modifiers, and ``parents`` are each node's likely causes.
     """
     widths = [0 if name is None else table.width(name) for name in variables]
     if sum(widths) > MOST_COLUMNS:
@@ -38,88 +47,139 @@ def measure(
         plain = []
     elif not thorough:
         plain = _suspects(table, variables, plain)
-    sample = table.take(_spread(table, _SAMPLE)) if plain and table.n_rows > _SAMPLE else table
-    bases = _bases(sample, variables, plain)
-    if not bases or sample.n_rows < _ROWS_PER_COLUMN * (
-        sum(widths) + (_SPLINE_COLUMNS - 1) * len(bases)
-    ):
-        return _moments(table, variables, widths, {})
-    moments = _moments(sample, variables, widths, bases)
-    if moments is None:
-        return None
-    curved = curved_nodes(moments)
-    if sample is table:
-        return moments.with_curves(curved)
-    return _moments(table, variables, widths, {v: bases[v] for v in bases if curved >> v & 1})
+    sample = _sample(table, _SAMPLE)
+    bases = _bases(table, variables, plain, sample)
+    n_columns = sum(widths) + (_SPLINE_COLUMNS - 1) * len(bases)
+    if min(table.n_rows - table.absorbed_df, _SAMPLE) < _ROWS_PER_COLUMN * n_columns:
+        bases = {}
+    columns = _Columns(table, variables, widths, rule, bases)
+    parents = parents or [0] * len(variables)
+    if bases and table.n_rows > _SAMPLE:
+        if (first := columns.moments(parents, sample)) is None:
+            return None
+        curved = curved_nodes(first)
+        return replace(columns, bases={v: bases[v] for v in members(curved)}).moments(parents)
+    moments = columns.moments(parents)
+    return moments.with_curves(curved_nodes(moments)) if moments and bases else moments
 
 
-def _spread(table: Table, count: int) -> Ints:
+def _sample(table: Table, count: int) -> Ints | slice:
+    if table.n_rows <= count:
+        return slice(None)
     return np.sort(np.random.default_rng(0).choice(table.n_rows, count, replace=False))
 
 
+def _numbers(table: Table, node: Name | None, rows: Ints | slice) -> Floats:
+    """Return the values of a node that has one column."""
+    return table.encode_column(max(table.columns_of(node), key=table.column_width), rows)[:, 0]
+
+
 def _suspects(table: Table, variables: Sequence[Name | None], nodes: list[int]) -> list[int]:
-    rows = _spread(table, _QUICK_SAMPLE) if table.n_rows > _QUICK_SAMPLE else slice(None)
-    names = [max(table.columns_of(variables[node]), key=table.column_width) for node in nodes]
     if len(nodes) < 2:
         return nodes
-    values = np.array([table.encode_column(name, rows)[:, 0] for name in names])
+    rows = _sample(table, _QUICK_SAMPLE)
+    values = np.array([_numbers(table, variables[node], rows) for node in nodes])
     return [nodes[at] for at in np.flatnonzero(seem_curved(values))]
 
 
-def _bases(table: Table, variables: Sequence[Name | None], nodes: list[int]) -> dict[int, Basis]:
+def _bases(
+    table: Table, variables: Sequence[Name | None], nodes: list[int], rows: Ints | slice
+) -> dict[int, Basis]:
     """Return a spline basis for each of these nodes whose one column has over two values."""
     bases = {}
     for node in nodes:
-        values = table.encode(variables[node])[:, 0]
-        if ((values > values.min()) & (values < values.max())).any():
-            bases[node] = spline_at(spline_knots(values, _SPLINE_COLUMNS))
+        values = _numbers(table, variables[node], rows)
+        if len(knots := spline_knots(values, _SPLINE_COLUMNS)) > 2:
+            bases[node] = spline_at(knots)
     return bases
 
 
-def _moments(
-    table: Table, variables: Sequence[Name | None], widths: list[int], bases: dict[int, Basis]
-) -> Moments | None:
-    sizes = [bases[v](np.zeros(1)).shape[1] if v in bases else w for v, w in enumerate(widths)]
-    step, weights = max(_CHUNK_CELLS // sum(sizes), 512), table.weights
+@dataclass(frozen=True, eq=False)
+class _Columns:
+    """Each node's own columns and its splines, and then the products of treatment and modifier."""
 
-    def chunks() -> Iterator[tuple[slice, Floats]]:
-        """Yield the columns less their first row, which keeps digits and leaves a constant 0."""
-        origin, buffer = None, np.empty((sum(sizes), min(step, table.n_rows)))
-        for start in range(0, table.n_rows, step):
-            rows, blocks = slice(start, start + step), []
-            for node, name in enumerate(variables):
-                columns = () if name is None else table.columns_of(name)
-                blocks += (own := [table.encode_column(column, rows).T for column in columns])
-                if node in bases:
-                    # The basis spans the line too, so one of its columns can go.
-                    blocks.append(bases[node](max(own, key=len)[0]).T[:-1])
-            values = np.concatenate(blocks, out=buffer[:, : blocks[0].shape[1]])
+    table: Table
+    variables: Sequence[Name | None]
+    widths: list[int]
+    rule: Rule | None
+    bases: dict[int, Basis] = field(default_factory=dict)
+
+    @cached_property
+    def factors(self) -> list[tuple[int, int]]:
+        if self.rule is None:
+            return []
+        pairs = product(members(self.rule.treatments), members(self.rule.modifiers))
+        return [(a, b) for a, b in pairs if 0 < self.widths[a] * self.widths[b] <= MOST_COLUMNS]
+
+    def raw(self, rows: Ints | slice) -> Floats:
+        """Return the columns in these rows, one to a line."""
+        table, own, blocks = self.table, [], []
+        for node, name in enumerate(self.variables):
+            names = () if name is None else table.columns_of(name)
+            own.append([table.encode_column(column, rows).T for column in names])
+            blocks += own[node]
+            if node in self.bases:
+                # The basis spans the line too, so one of its columns can go.
+                blocks.append(self.bases[node](max(own[node], key=len)[0]).T[:-1])
+        for pair in self.factors:
+            # A shift changes no fit that holds both factors, and keeps the product's digits.
+            a, b = (np.concatenate(own[node]) - self._first_rows[node] for node in pair)
+            blocks.append((a[:, None] * b).reshape(len(a) * len(b), -1))
+        return np.concatenate(blocks)
+
+    @cached_property
+    def _first_rows(self) -> dict[int, Floats]:
+        first = self.table.take(np.zeros(1, int))
+        return {v: first.encode(self.variables[v]).T for pair in self.factors for v in pair}
+
+    def moments(self, parents: Masks, sample: Ints | slice = slice(None)) -> Moments | None:
+        """Return the moments of a ``sample`` of the rows, or None if a value is missing."""
+        table, size = self.table, len(self.widths)
+        products = [self.widths[a] * self.widths[b] for a, b in self.factors]
+        sizes = [
+            self.bases[node](np.zeros(1)).shape[1] if node in self.bases else width
+            for node, width in enumerate(self.widths)
+        ]
+        swept, step = table.swept(self.raw), max(_CHUNK_CELLS // sum(sizes + products), 2048)
+        n_rows = table.n_rows if isinstance(sample, slice) else len(sample)
+        origin, gram, sums, total = None, np.zeros(1), np.zeros(1), 0.0
+        for start in range(0, n_rows, step):
+            chunk = slice(start, start + step)
+            rows = chunk if isinstance(sample, slice) else sample[chunk]
+            values = swept(rows)
+            # Taking off the first row keeps digits, and leaves a constant column exactly 0.
             origin = values[:, :1].copy() if origin is None else origin
             values -= origin
-            yield rows, values
+            weights = np.ones(values.shape[1]) if table.weights is None else table.weights[rows]
+            sums, total = sums + values @ weights, total + weights.sum()
+            if table.weights is not None:
+                values *= np.sqrt(weights)
+            gram = gram + values @ values.T
+        mean = sums / total
+        covariance = gram / total - np.outer(mean, mean)
+        if not np.isfinite(covariance).all():
+            return None
+        transform, own, curves = _whitening(covariance, sizes + products, self.widths + products)
+        moments = Moments(
+            _positive(transform.T @ covariance @ transform),
+            own[:size],
+            curves[:size],
+            n_rows,
+            min(table.n_clusters, n_rows),
+            absorbed=table.absorbed_df * n_rows // table.n_rows,
+            interactions=tuple(
+                (self.rule.outcome, (1 << a) | (1 << b), count)
+                for (a, b), count in zip(self.factors, own[size:], strict=True)
+                if self.rule is not None
+            ),
+        )
+        if n_rows < table.n_rows and table.clusters is None and table.weights is None:
+            return moments  # the search for curvature needs only the design effect
 
-    gram, sums = np.zeros((sum(sizes),) * 2), np.zeros(sum(sizes))
-    for rows, values in chunks():
-        sums += values.sum(axis=1) if weights is None else values @ weights[rows]
-        if weights is not None:
-            values *= np.sqrt(weights[rows])
-        gram += values @ values.T
-    mean = sums / table.n_rows
-    covariance = gram / table.n_rows - np.outer(mean, mean)
-    if not np.isfinite(covariance).all():
-        return None
-    transform, own, curves = _whitening(covariance, sizes, widths)
-    matrix = _positive(transform.T @ covariance @ transform)
-    moments = Moments(matrix, own, curves, table.n_rows, table.n_clusters)
-    if table.weights is None and table.clusters is None:
-        return moments
-    straight = [column for node in range(moments.size) for column in moments.own(node)]
-    inverse = np.linalg.inv(moments.block(straight))
-    # A test sees columns as they are, or given all others, or something in between.
-    both = transform[:, straight] @ np.hstack([np.eye(len(straight)), inverse])
-    standard = ((rows, (values.T - mean) @ both) for rows, values in chunks())
-    weights = np.ones(table.n_rows) if weights is None else weights
-    return replace(moments, inflation=design_effect(weights, table.clusters, standard))
+        def project(combinations: Floats, rows: Ints) -> Floats:
+            return (swept(rows) - origin - mean[:, None]).T @ (transform @ combinations)
+
+        return with_design(moments, table, parents, project)
 
 
 def _whitening(

@@ -8,6 +8,7 @@ log determinant of its residual covariance, or for one column the log of its res
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
@@ -42,6 +43,13 @@ class Moments:
         The design effect: how many rows are worth one independent row of equal weight.
     n_clusters
         The number of independent units, which is ``n_rows`` if the rows are not clustered.
+    absorbed
+        The degrees of freedom that fixed effects took. The matrix is then of the within variation.
+    sandwich
+        For each pair of nodes, the robust variance of their test over the classical one.
+    interactions
+        The products of a treatment and an effect modifier, whose columns end the matrix. Each is
+        the node that they predict, the mask of the two factors, and the number of columns.
     """
 
     matrix: Floats
@@ -50,10 +58,18 @@ class Moments:
     n_rows: int
     n_clusters: int
     inflation: float = 1.0
+    absorbed: int = 0
+    sandwich: Floats | None = None
+    interactions: tuple[tuple[int, int, int], ...] = ()
 
     @property
     def size(self) -> int:
         return len(self.widths)
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        """Those that the rows have left after the intercept and the fixed effects."""
+        return self.n_rows - 1 - self.absorbed
 
     @cached_property
     def spans(self) -> tuple[range, ...]:
@@ -69,11 +85,21 @@ class Moments:
     def columns(self, nodes: int) -> list[int]:
         return [column for node in members(nodes) for column in self.spans[node]]
 
+    def predictors(self, node: int, given: int) -> list[int]:
+        """Return the columns of ``given``, and those of their interactions that predict a node."""
+        columns, start = self.columns(given), self.spans[-1].stop
+        for response, factors, count in self.interactions:
+            if response == node and (given & factors) == factors:
+                columns += range(start, start + count)
+            start += count
+        return columns
+
     def with_curves(self, nodes: int) -> Moments:
         """Return the moments with the spline columns of these nodes alone."""
         curves = tuple(count * (nodes >> node & 1) for node, count in enumerate(self.curves))
         spans = zip(self.spans, self.widths, curves, strict=True)
         kept = [column for span, own, curved in spans for column in span[: own + curved]]
+        kept += range(self.spans[-1].stop, len(self.matrix))
         return replace(self, matrix=self.block(kept), curves=curves)
 
     def block(self, columns: list[int]) -> Floats:
@@ -84,6 +110,15 @@ class Moments:
             return 0.0
         factor = _cholesky(self.block([*self.columns(given), *self.own(node)]))
         return 2 * float(np.log(factor.diagonal()[-self.widths[node] :]).sum())
+
+    def log_variance_ratio(self, node: int, known: list[int], added: list[int]) -> float:
+        """Return the fall in a node's misfit when the columns ``added`` join those ``known``."""
+        width = self.widths[node]
+        last = _cholesky(self.block([*known, *added, *self.own(node)]))[-width:, len(known) :]
+        if width == 1:
+            return math.log1p(last[0, :-1] @ last[0, :-1] / last[0, -1] ** 2)
+        after = 2 * np.log(last[:, -width:].diagonal()).sum()
+        return max(float(np.linalg.slogdet(last @ last.T)[1] - after), 0.0)
 
     def residual(self, columns: list[int], given: int) -> Floats:
         """Return the covariance of ``columns`` given the nodes ``given``."""

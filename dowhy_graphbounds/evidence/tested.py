@@ -9,16 +9,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache
 
 import numpy as np
 
 from ..execution.budget import Budget
-from ..graphs.bits import Dag, Masks, members, reach, transpose
+from ..graphs.bits import Dag, Masks, mask_of, members, reach, transpose
 from ..graphs.classes.dag_class import DagClass
 from ..stored import stored
 from .choices import Choices
-from .independence import critical_fall
+from .independence import critical_fall, variance_ratio
 from .lattice import Lattice, Options
 from .layers import MOST_NODES, grow, merged
 from .moments import Floats, Ints, Moments
@@ -39,12 +38,12 @@ class Tests:
     def excess(self, node: int, parents: int, earlier: int) -> float:
         """Return by how much a node's test fails, or 0 if it passes."""
         moments = self.moments
-        tested = len(moments.columns(earlier & ~parents)) if self.nodes >> node & 1 else 0
-        if not tested:
+        tested = earlier & ~parents
+        if not self.nodes >> node & 1 or not (added := moments.columns(tested)):
             return 0.0
-        allowed = critical_fall(moments, node, tested, len(moments.columns(parents)), self.alpha)
-        fall = moments.misfit(node, parents) - moments.misfit(node, parents | earlier)
-        return max(fall - allowed, 0.0)
+        known, ratio = moments.predictors(node, parents), variance_ratio(moments, node, tested)
+        allowed = critical_fall(moments, node, len(added), len(known), self.alpha, ratio)
+        return max(moments.log_variance_ratio(node, known, added) - float(allowed), 0.0)
 
     def passed_by(self, dag: Dag, latent: int) -> bool:
         """Test each node that has no ``latent`` parent against all that it does not affect."""
@@ -96,6 +95,13 @@ def _judge(tests: Tests, dags: DagClass, part: Part, node: int) -> Callable[[Int
     moments, allowed = tests.moments, dags.possible[node]
     if not tests.nodes >> node & 1:
         return lambda states: np.ones(len(states), bool)
+    if any(response == node for response, _, _ in moments.interactions):
+        # The kernel knows only columns that belong to one node.
+        def passes_after(state: int) -> bool:
+            earlier = part.outside | mask_of(part.nodes[at] for at in members(state))
+            return not tests.excess(node, earlier & allowed, earlier)
+
+        return lambda states: np.array([*map(passes_after, states.tolist())], bool)
     sizes = [len(moments.spans[other]) * (other != node) for other in part.nodes]
     edges, inside = np.cumsum([0, *sizes]), part.local(allowed)
     columns = [*moments.columns(part.mask & ~(1 << node)), *moments.own(node)]
@@ -104,10 +110,9 @@ def _judge(tests: Tests, dags: DagClass, part: Part, node: int) -> Callable[[Int
     work = np.zeros_like(matrices[0])
     by_size = {s: sum(1 << at for at, own in enumerate(sizes) if own == s) for s in set(sizes)}
 
-    @cache
-    def critical(pair: int) -> float:
-        given, every = divmod(pair, len(moments.matrix) + 1)
-        return critical_fall(moments, node, every - given, given, tests.alpha)
+    ratios = np.zeros(moments.size) if moments.sandwich is None else moments.sandwich[node]
+    terms = np.array([ratios, ratios**2]) * [len(span) for span in moments.spans]
+    always = terms[:, list(members(part.outside & ~allowed))].sum(axis=1, keepdims=True)
 
     def passes(states: Ints) -> np.ndarray:
         misfit, pairs = np.empty((2, len(states))), np.zeros(len(states), np.int64)
@@ -118,7 +123,17 @@ def _judge(tests: Tests, dags: DagClass, part: Part, node: int) -> Callable[[Int
             pairs = pairs * (len(moments.matrix) + 1) + len(moments.columns(base))
             for size, mask in by_size.items():
                 pairs += size * np.bitwise_count(sets & mask).astype(np.int64)
-        distinct, which = np.unique(pairs, return_inverse=True)
-        return misfit[0] - misfit[1] <= np.array([*map(critical, distinct.tolist())])[which]
+        # This is `variance_ratio`, for all the states at once.
+        sums = np.repeat(always, len(states), axis=1)
+        for at, other in enumerate(part.nodes):
+            if not inside >> at & 1:
+                sums += terms[:, [other]] * ((states >> at) & 1)
+        ratio = np.maximum(sums[1] / sums[0].clip(min=1e-300), moments.inflation)
+        allowance = np.empty(len(states))
+        for pair in np.unique(pairs).tolist():
+            (given, every), alike = divmod(pair, len(moments.matrix) + 1), pairs == pair
+            counts = every - given, given
+            allowance[alike] = critical_fall(moments, node, *counts, tests.alpha, ratio[alike])
+        return misfit[0] - misfit[1] <= allowance
 
     return passes
