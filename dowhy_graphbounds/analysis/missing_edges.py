@@ -7,11 +7,14 @@ pairs are ranked by the estimate with the edge added and not by their p-values.
 
 from __future__ import annotations
 
+import html
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from numbers import Real
+
+from typing import Any
 
 import pandas as pd
 
@@ -21,7 +24,7 @@ from ..evidence.kept import Kept
 from ..evidence.measure import MOST_COLUMNS
 from ..evidence.moments import Moments
 from ..evidence.parts import filled
-from ..evidence.task import refuse_ancestral
+from ..evidence.task import is_ancestral, refuse_ancestral
 from ..graphs.adjustment.rule import UNIDENTIFIED, Recipe, Rule, causal_nodes, is_set
 from ..graphs.bits import (
     Dag,
@@ -37,6 +40,7 @@ from ..graphs.bits import (
 )
 from ..graphs.classes.dag_class import DagClass
 from ..graphs.names import Names
+from ..phrases import counted, listed
 from ..search.problem import LOWER
 from ..search.study import Study
 
@@ -72,6 +76,33 @@ class Findings:
     edges: list[MissingEdge]
 
 
+class MissingEdgeFrame(pd.DataFrame):
+    """A frame of all the missing edges, which prints those that cannot move the estimate as a line.
+
+    Whatever is made from it, such as a slice or a pickle, is a plain frame.
+    """
+
+    def __repr__(self) -> str:
+        if not self._folds():
+            return super().__repr__()
+        moving = self.head(self.attrs["moving"])
+        return f"{moving!r}\n{self.attrs['folded']}" if len(moving) else self.attrs["folded"]
+
+    def _repr_html_(self) -> str | None:
+        if not self._folds():
+            return super()._repr_html_()
+        moving = self.head(self.attrs["moving"])
+        table = moving.to_html() if len(moving) else ""
+        return f"{table}<p>{html.escape(self.attrs['folded'])}</p>"
+
+    def _folds(self) -> bool:
+        untouched = self.index.equals(pd.RangeIndex(self.attrs.get("rejected", -1)))
+        return untouched and bool(self.attrs.get("folded"))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pd.DataFrame, (), self.copy().__getstate__()
+
+
 def missing_edges(
     study: Study, names: Names, alpha: float = 0.05, fit: bool = True
 ) -> pd.DataFrame:
@@ -94,9 +125,36 @@ def missing_edges(
         )
         for edge in found.edges
     ]
-    frame = pd.DataFrame(rows, columns=list(_COLUMNS), dtype=object).astype(_COLUMNS)
-    frame.attrs.update(tested=found.tested, effect=found.effect, edges=names.edges(found.graph))
+    frame = MissingEdgeFrame(pd.DataFrame(rows, columns=[*_COLUMNS], dtype=object).astype(_COLUMNS))
+    own = study.rule.recipe(found.graph)
+    others = [edge for edge in found.edges if edge.recipe == own]
+    frame.attrs.update(
+        tested=found.tested,
+        effect=found.effect,
+        edges=names.edges(found.graph),
+        rejected=len(rows),
+        moving=len(rows) - len(others),
+        folded=_folded(others, names),
+    )
     return frame
+
+
+def _folded(edges: list[MissingEdge], names: Names) -> str:
+    """Return one sentence on these edges, which leave the adjustment set as it is."""
+    if not edges:
+        return ""
+    pairs = (f"{names.nodes[edge.source]} - {names.nodes[edge.target]}" for edge in edges)
+    return f"{counted(len(edges), 'missing edge')} would leave the estimate as it is: {listed(pairs, 5)}."
+
+
+def is_stated(study: Study) -> bool:
+    """Say whether one DAG holds every absence that the analyst drew, and the data can test it."""
+    if study.evidence is None or is_ancestral(study.graphs):
+        return False
+    if study.evidence.drawn is not None:
+        return not find_cycle(study.evidence.drawn)
+    whole = study.graphs.whole if isinstance(study.graphs, Kept) else study.graphs
+    return isinstance(whole, DagClass) and not whole.exclusive and not find_cycle(whole.possible)
 
 
 def find_missing(study: Study, alpha: float, *, fit: bool, all_pairs: bool = True) -> Findings:
@@ -143,7 +201,7 @@ def find_missing(study: Study, alpha: float, *, fit: bool, all_pairs: bool = Tru
         )
         for ways, recipes, test in rejected
     ]
-    edges.sort(key=lambda edge: (-size(edge), -edge.share))
+    edges.sort(key=lambda edge: (-size(edge), edge.recipe == own, -edge.share))
     return Findings(dag, values[own], tested, edges)
 
 
@@ -155,7 +213,7 @@ def effects(study: Study, recipes: Sequence[Recipe], *, fit: bool) -> list[float
     if spare is not None and (masks := list(filter(is_set, new))):
         found = spare.effects(to_rows(masks, len(scorer.variables))).tolist()
         values.update(zip(masks, found, strict=True))
-    if fit or scorer.abilities.moments:
+    if fit or scorer.closed_form:
         scorer.score([recipe for recipe in new if recipe not in values])
     return [values.get(recipe, scorer.values.get(recipe, math.nan)) for recipe in recipes]
 

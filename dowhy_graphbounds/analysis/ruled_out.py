@@ -17,7 +17,7 @@ from ..evidence.kept import Kept
 from ..evidence.task import is_ancestral
 from ..execution.budget import Budget
 from ..graphs.adjustment.rule import Recipe, is_set
-from ..graphs.bits import Dag, from_rows, lowest, reach, transpose
+from ..graphs.bits import Dag, from_rows, lowest, members, reach, transpose
 from ..search.study import Study
 from .missing_edges import effects
 
@@ -41,26 +41,33 @@ def ruled_out(study: Study, masks: Sequence[int]) -> list[bool] | None:
     for mask in masks:
         # The set and all that surely precedes it cannot follow a lone treatment.
         earlier = 0 if treatments & (treatments - 1) else reach(dags.order, mask | treatments)
-        verdicts.append(_p_value(study, mask, reach(children, treatments, earlier)) is not None)
+        verdicts.append(_failed_test(study, mask, reach(children, treatments, earlier)) is not None)
     return verdicts
 
 
-def contradiction(study: Study, dag: Dag) -> float | None:
-    """Return the p-value if the data contradict what this graph's set implies, or else None."""
+def contradiction(study: Study, dag: Dag) -> tuple[int, int, float] | None:
+    """Test what this graph's set implies, and return None if it passes.
+
+    Else return the node tested, the omitted node that predicts it best, and the p-value.
+    """
     recipe = study.rule.recipe(dag)
     if not can_judge(study) or not is_set(recipe):
         return None
-    return _p_value(study, recipe, reach(transpose(dag), study.rule.treatments))
+    failed = _failed_test(study, recipe, reach(transpose(dag), study.rule.treatments))
+    if failed is None:
+        return None
+    assert study.evidence is not None
+    (node, tested, given, p_value), moments = failed, study.evidence.moments
+    owners = [other for other in members(tested) for _ in moments.spans[other]]
+    covariance = moments.residual([*moments.columns(tested), *moments.own(node)], given)
+    shares = (covariance**2 / covariance.diagonal())[len(owners) :, : len(owners)]
+    return node, owners[shares.sum(axis=0).argmax()], p_value
 
 
 def dropped_sets(study: Study, limit: int) -> dict[int, float]:
     """Return the estimates of up to ``limit`` of the sets that narrowing dropped."""
     graphs, kept = study.graphs, study.solution.values
-    if (
-        not isinstance(graphs, Kept)
-        or not study.solution.complete
-        or not study.scorer.abilities.moments
-    ):
+    if not isinstance(graphs, Kept) or not study.solution.complete or not study.scorer.closed_form:
         return {}
     space = graphs.whole.space(study.rule, Budget(_SECONDS))
     if space.box.tight and space.box.count > limit + len(kept):
@@ -75,10 +82,12 @@ def dropped_sets(study: Study, limit: int) -> dict[int, float]:
     return {mask: effect for mask, effect in pairs if not math.isnan(effect)}
 
 
-def _p_value(study: Study, mask: int, affected: int) -> float | None:
+def _failed_test(study: Study, mask: int, affected: int) -> tuple[int, int, int, float] | None:
+    """Return the node, the nodes tested, those given and the p-value; None if the test passes."""
     assert study.evidence is not None
     moments, rule = study.evidence.moments, study.rule
     node = rule.outcome if rule.optimal else lowest(rule.treatments)
     tested = study.scorer.adjustable & ~(mask | affected | 1 << rule.outcome)
-    p_value = independence_test(moments, node, tested, mask | rule.treatments * rule.optimal)[0]
-    return p_value if p_value < _ALPHA / moments.size else None
+    given = mask | rule.treatments if rule.optimal else mask
+    p_value = independence_test(moments, node, tested, given)[0]
+    return (node, tested, given, p_value) if p_value < _ALPHA / moments.size else None

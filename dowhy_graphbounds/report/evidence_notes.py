@@ -1,138 +1,197 @@
-"""What the data say of the graphs, in at most three sentences that each name a next step.
+"""What the data say of the graphs: the ``misfit`` caution, and notes for the detailed summary.
 
-They are part of every summary, so they take a few small tests and no black-box fit.
+Nearly every real drawing fails some test, mostly for an edge between covariates that leaves the
+estimate as it is. So a rejected independence is a caution only if the missing edge changes the
+adjustment set by a variable that predicts both the treatment and the outcome.
+
+`api.assemble` calls these for every result, so they take a few small tests and no black-box fit.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from itertools import islice
 
-from scipy.special import stdtrit
-
-from ..analysis.interval import Interval, moved
-from ..analysis.missing_edges import find_missing
+from ..analysis.interval import Interval
+from ..analysis.missing_edges import MissingEdge, find_missing, is_stated
 from ..analysis.ruled_out import contradiction
+from ..cautions import Caution
+from ..evidence.independence import independence_test
 from ..evidence.kept import Kept
 from ..evidence.task import is_ancestral
-from ..graphs.adjustment.rule import UNIDENTIFIED, Recipe
+from ..facts import Fact
+from ..graphs.adjustment.rule import UNIDENTIFIED, Recipe, is_set
 from ..graphs.adjustment.validity import is_valid
-from ..graphs.bits import Dag, find_cycle, reach, transpose
+from ..graphs.bits import Dag, find_cycle, members, reach, transpose, with_pair
+from ..graphs.classes.protocol import GraphClass
 from ..graphs.names import Names
 from ..phrases import counted, listed, number_format
 from ..search.problem import LOWER, UPPER
 from ..search.study import Study
 from .edits import with_removals_reversed
 
-_ALPHA = 0.05
-_SHARE_OF_ERROR, _SHARE_OF_EFFECT = 0.5, 0.05
-"""An edge moves the estimate if by this much of its standard error, or else of its size."""
+TESTS_METHOD = (
+    "Independences were tested by F tests in additive regressions, with splines where the data "
+    "called for them and with the treatment's products with the declared effect modifiers. The "
+    "statistics were scaled down by a sandwich estimate of their variance, for heteroscedasticity "
+    "and any weights or clusters. The tests assume that the conditional means have no other "
+    "interactions, such as a logistic link makes."
+)
+TESTS = Fact("tests", assumption="additive means in the tests", methods=TESTS_METHOD)
+"""What a result must say if tests chose its graphs."""
+
+_ALPHA = 0.01
+_LEAST_BIAS = 0.5
+"""In standard errors. With this bias, a 95% interval covers 92% of the time."""
+_MOST_NODES_TO_LIST, _MOST_GRAPHS_TO_LIST = 10, 200
+
+
+def misfit_cautions(study: Study, names: Names) -> list[Caution]:
+    """Return a caution if the data demand an edge that the graph lacks, and that bears on it."""
+    if not is_stated(study):
+        return []
+    found = find_missing(study, _ALPHA, fit=False, all_pairs=False)
+    own, whole = study.rule.recipe(found.graph), _before_narrowing(study)
+    edges = [
+        edge
+        for edge in found.edges
+        if _biases(study, own, edge)
+        # The analyst has already marked such an edge as uncertain, and the bounds allow for it.
+        and (
+            whole.envelope.limits
+            or with_pair(found.graph, edge.source, edge.target, True, False) not in whole
+        )
+    ]
+    if not edges:
+        return []
+    edge = edges[0]
+    if edge.recipe == UNIDENTIFIED:
+        consequence = "leaves the effect unidentified"
+    elif math.isnan(edge.effect - found.effect):
+        consequence = "changes what must be adjusted for"
+    else:
+        show = number_format(*sorted([found.effect, edge.effect]))
+        consequence = f"moves the estimate from {show(found.effect)} to {show(edge.effect)}"
+    source, target = names.nodes[edge.source], names.nodes[edge.target]
+    others = f", with {counted(len(edges) - 1, 'more such edge')}" if edges[1:] else ""
+    message = (
+        f"The data link {source} and {target} ({_p(edge.p_adjusted)}), but the graph does not. "
+        f"Adding {source} -> {target} {consequence}. Add it to the graph if it is plausible; "
+        f"result.missing_edges() lists it{others}."
+    )
+    return [Caution("misfit", message)]
+
+
+def _biases(study: Study, own: Recipe, edge: MissingEdge) -> bool:
+    """Say whether the recipe with the edge differs from ``own`` by more than chance, and enough.
+
+    The size is the omitted variable bias of Cinelli and Hazlett (2020), which needs no fit.
+    """
+    assert study.evidence is not None
+    moments, rule = study.evidence.moments, study.rule
+    if own == UNIDENTIFIED or (study.strength is not None and edge.target == rule.outcome):
+        return False  # a hidden confounder makes the outcome depend on the treatment's causes
+    if not is_set(own) or not is_set(edge.recipe):
+        return True
+    shared, omitted = own & edge.recipe, own ^ edge.recipe
+    p_outcome, r2_outcome = independence_test(
+        moments, rule.outcome, omitted, shared | rule.treatments
+    )
+    p_treatment, r2_treatment = min(
+        independence_test(moments, node, omitted, shared) for node in members(rule.treatments)
+    )
+    n_effective = moments.degrees_of_freedom / moments.inflation
+    squared_bias = n_effective * r2_outcome * r2_treatment / max(1 - r2_treatment, 1e-12)
+    return max(p_outcome, p_treatment) < _ALPHA and squared_bias > _LEAST_BIAS**2
+
+
+def drawn_set_is_valid(study: Study, drawn: Dag | None, witnesses: Mapping[int, Dag]) -> bool:
+    """Say whether the drawn graph's adjustment set is proven valid in every graph of the class."""
+    rule, graphs = study.rule, _before_narrowing(study)
+    if drawn is None or study.strength is not None or is_ancestral(graphs) or find_cycle(drawn):
+        return False
+    if not is_set(chosen := rule.recipe(drawn)):
+        return False
+    if _is_valid_throughout(study, chosen):
+        return True
+    if len(drawn) > _MOST_NODES_TO_LIST:
+        return False
+    # The enclosing graph may hold a path that no one graph has, as under an edit limit.
+    if not all(is_valid(dag, dag, rule, chosen) for dag in witnesses.values()):
+        return False
+    return all(
+        count < _MOST_GRAPHS_TO_LIST and is_valid(dag, dag, rule, chosen)
+        for count, dag in enumerate(islice(graphs, _MOST_GRAPHS_TO_LIST + 1))
+    )
+
+
+def _is_valid_throughout(study: Study, chosen: int) -> bool:
+    dags = _before_narrowing(study).envelope
+    possible = list(dags.possible)
+    if dags.path is not None and dags.path[0].bit_count() == 1:
+        source, target = dags.path[0].bit_length() - 1, dags.path[1]
+        possible[source] &= ~(1 << target)  # this edge would close a cycle with the path
+    return is_valid(possible, dags.sure, study.rule, chosen)
+
+
+def _before_narrowing(study: Study) -> GraphClass:
+    return study.graphs.whole if isinstance(study.graphs, Kept) else study.graphs
 
 
 def evidence_notes(
     study: Study, names: Names, witnesses: Mapping[int, Dag], interval: Interval | None
 ) -> list[str]:
-    """Return the sentences that apply. The study's scorer must still have its rows."""
-    if is_ancestral(study.graphs):
-        return []
+    """Return the notes on why the bounds may be wider than they need to be."""
     low, high = (study.solution.bounds[side].value for side in (LOWER, UPPER))
-    show, notes = number_format(low, high), list[str]()
-    if isinstance(study.graphs, Kept):
-        notes += filter(None, [study.graphs.caution])
-    elif low < high:
-        if study.strength is None:  # with a hidden confounder, no observed set is valid
-            notes += _valid_set(study, names, interval, show)
-        notes += _contradicted(study, names, witnesses)
-    return [*notes, *_missing_edge(study, names, interval, show)]
+    if is_ancestral(study.graphs) or isinstance(study.graphs, Kept) or not low < high:
+        return []
+    return [
+        *_valid_set(study, names, interval, number_format(low, high)),
+        *_contradicted(study, names, witnesses),
+    ]
 
 
 def _valid_set(
     study: Study, names: Names, interval: Interval | None, show: Callable[[float], str]
 ) -> Iterator[str]:
-    dags, rule, scorer = study.graphs.envelope, study.rule, study.scorer
-    chosen = scorer.adjustable & ~reach(transpose(dags.possible), rule.treatments)
-    if not is_valid(dags.possible, dags.sure, rule, chosen):
+    scorer, children = study.scorer, transpose(study.graphs.envelope.possible)
+    chosen = scorer.adjustable & ~reach(children, study.rule.treatments)
+    # With a hidden confounder, no observed set is valid.
+    if study.strength is not None or not _is_valid_throughout(study, chosen):
         return
-    if scorer.abilities.moments and chosen not in scorer.values:
-        scorer.score([chosen])
     many = chosen.bit_count() > 4
     words = f"all {counted(chosen.bit_count(), 'candidate')}" if many else listed(names.of(chosen))
+    if scorer.closed_form:
+        scorer.score([chosen])
     figures = ""
     if not math.isnan(value := scorer.values.get(chosen, math.nan)):
         figures = f", and gives {show(value)}"
-        if interval and (ends := _own_interval(study, chosen, interval)):
-            figures += (
-                f" with the {100 * interval.level:g}% interval [{show(ends[0])}, {show(ends[1])}]"
-            )
+        if interval and chosen in interval.parts and math.isfinite(interval.parts[chosen].margin):
+            low, high = map(show, interval.parts[chosen].ends)
+            figures += f" with the {100 * interval.level:g}% interval [{low}, {high}]"
     yield (
         f"Adjusting for {words or 'nothing'} is valid in every graph considered{figures}. Pass "
         "graphs='unrefuted' to leave out the graphs that add nothing but doubt."
     )
 
 
-def _own_interval(study: Study, mask: int, interval: Interval) -> tuple[float, float] | None:
-    scorer = study.scorer
-    if mask not in scorer.known_errors and scorer.needs_bootstrap(mask):
-        return None
-    [(error, freedom)] = scorer.errors([mask])
-    value, margin = scorer.values[mask], error * stdtrit(freedom, (1 + interval.level) / 2)
-    if (not margin < 100 and scorer.query.scale != "difference") or not math.isfinite(margin):
-        return None
-    return moved(value, -margin, scorer.query.scale), moved(value, margin, scorer.query.scale)
-
-
 def _contradicted(study: Study, names: Names, witnesses: Mapping[int, Dag]) -> Iterator[str]:
-    p_values = {}
+    rule = study.rule
     for side, word in ((LOWER, "lowest"), (UPPER, "highest")):
         dag = witnesses[side]
-        if (p_value := contradiction(study, dag)) is not None:
-            # The summary says "absent or reversed" of such a witness, so both must fail.
-            turned = with_removals_reversed(study.reference, dag)
-            same = turned != dag and study.graphs.has(turned, study.rule, study.rule.recipe(dag))
-            if not same or contradiction(study, turned) is not None:
-                p_values[word] = p_value
-    if p_values:
-        rule = study.rule
-        node = listed(names.of(1 << rule.outcome if rule.optimal else rule.treatments))
-        graphs, their = (
-            ("graphs", "their sets leave") if len(p_values) > 1 else ("graph", "its set leaves")
-        )
-        yield (
-            f"The data contradict the {graphs} with the {' and the '.join(p_values)} estimate: "
-            f"{node} depends on variables that {their} out ({_p(max(p_values.values()))}). "
-            "graphs='unrefuted' and graphs='best_fitting' let the data rule graphs out."
-        )
-
-
-def _missing_edge(
-    study: Study, names: Names, interval: Interval | None, show: Callable[[float], str]
-) -> Iterator[str]:
-    drawn = study.evidence and study.evidence.drawn
-    if not drawn or find_cycle(drawn):
-        return
-    found = find_missing(study, _ALPHA, fit=False, all_pairs=False)
-    own: Recipe = study.rule.recipe(drawn)
-    if own == UNIDENTIFIED:
-        return
-    error = interval.parts[own].error if interval and own in interval.parts else math.nan
-    if study.scorer.query.scale != "difference":
-        error *= found.effect
-    least = _SHARE_OF_ERROR * error if error >= 0 else _SHARE_OF_EFFECT * abs(found.effect)
-    moving = [edge for edge in found.edges if abs(edge.effect - found.effect) > least]
-    unknown = [edge for edge in found.edges if math.isnan(edge.effect - found.effect)]
-    for edge in [*moving, *unknown][:1]:
-        if moving:
-            result = f"moves the estimate from {show(found.effect)} to {show(edge.effect)}"
-        elif edge.recipe == UNIDENTIFIED:
-            result = "leaves the effect unidentified"
-        else:
-            result = "changes what is adjusted for"
-        source, target = names.nodes[edge.source], names.nodes[edge.target]
-        yield (
-            f"The data show a dependence between {source} and {target} that the graph as drawn "
-            f"lacks ({_p(edge.p_adjusted)}, corrected for {counted(found.tested, 'test')}). Adding "
-            f"{source} -> {target} {result}. See missing_edges()."
-        )
+        if (found := contradiction(study, dag)) is None:
+            continue
+        # The summary says "absent or reversed" of such a witness, so both must fail.
+        turned = with_removals_reversed(study.reference, dag)
+        same = turned != dag and study.graphs.has(turned, rule, rule.recipe(dag))
+        if not same or contradiction(study, turned) is not None:
+            node, omitted, p_value = found
+            yield (
+                f"The graph with the {word} estimate does not adjust for {names.nodes[omitted]}, "
+                f"which predicts {names.nodes[node]} ({_p(p_value)}), so that bound may be too "
+                "cautious."
+            )
 
 
 def _p(value: float) -> str:
