@@ -240,9 +240,12 @@ def _bearing_edges(rule: Rule, dag: Dag) -> list[int]:
     heads = causal if rule.optimal else rule.treatments
     if neighbours(dag, heads) & rule.latent or rule.treatments.bit_count() > 1:
         heads = reach(dag, rule.treatments | outcome | rule.given | rule.modifiers)
-    exposed = reach(dag, rule.modifiers | outcome * (rule.optimal or not causal))
+    heads |= reach(dag, rule.earlier)
+    # An edge from a descendant of the treatment matters if it leads to one of these.
+    exposed = reach(dag, rule.modifiers | (outcome if rule.optimal or not causal else 0))
     after = reach(children, rule.treatments)
-    return [-1 if heads >> node & 1 else after * (exposed >> node & 1) for node in range(len(dag))]
+    bearing = [after if exposed >> node & 1 else 0 for node in range(len(dag))]
+    return [-1 if heads >> node & 1 else mask for node, mask in enumerate(bearing)]
 
 
 def _separable(dag: Dag, observed: int, latent: int) -> list[int]:

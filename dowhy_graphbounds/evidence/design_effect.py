@@ -65,9 +65,15 @@ def with_design(
         inflation = 1.0
     worst = ratios.reshape(2, len(owners), 2, len(owners)).max(axis=(0, 2)).clip(min=1e-12)
     owned = np.equal.outer(np.arange(moments.size), owners).astype(float)
-    # Several columns share Satterthwaite's scale, which leans towards the largest ratio.
-    pooled = (owned @ worst**2 @ owned.T) / (owned @ worst @ owned.T).clip(min=1e-12)
-    return replace(moments, inflation=inflation, sandwich=pooled)
+    straight = owned * (owned.cumsum(axis=1) <= np.array(moments.widths)[:, None])
+
+    def pooled(tested: Floats) -> Floats:
+        """Give several columns Satterthwaite's scale, which leans towards their largest ratio."""
+        return (straight @ worst**2 @ tested.T) / (straight @ worst @ tested.T).clip(min=1e-12)
+
+    # A node may be tested with its splines or without them.
+    sandwich = np.maximum(pooled(straight), pooled(owned))
+    return replace(moments, inflation=inflation, sandwich=sandwich)
 
 
 def _views(moments: Moments, parents: Masks) -> tuple[Floats, list[int]]:

@@ -13,7 +13,7 @@ from ..data.columns import Name
 from ..data.splines import Basis, spline_at, spline_knots
 from ..data.table import Table
 from ..graphs.adjustment.rule import Rule
-from ..graphs.bits import Masks, members
+from ..graphs.bits import Masks, members, transpose
 from .curvature import curved_nodes, seem_curved
 from .design_effect import with_design
 from .moments import RIDGE, Floats, Ints, Moments
@@ -37,7 +37,8 @@ def measure(
 
     There are none if a value is missing, or there are over `MOST_COLUMNS` columns. Unless
     ``thorough``, only the columns that a quick look finds suspect are tried with splines.
-    The ``rule`` names the effect modifiers, and ``parents`` are each node's likely causes.
+    The ``rule`` names the effect modifiers, and ``parents`` are each node's likely causes; an edge
+    that runs both ways is not used.
     """
     widths = [0 if name is None else table.width(name) for name in variables]
     if sum(widths) > MOST_COLUMNS:
@@ -54,6 +55,7 @@ def measure(
         bases = {}
     columns = _Columns(table, variables, widths, rule, bases)
     parents = parents or [0] * len(variables)
+    parents = [mask & ~back for mask, back in zip(parents, transpose(parents), strict=True)]
     if bases and table.n_rows > _SAMPLE:
         if (first := columns.moments(parents, sample)) is None:
             return None

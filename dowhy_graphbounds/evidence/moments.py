@@ -46,7 +46,7 @@ class Moments:
     absorbed
         The degrees of freedom that fixed effects took. The matrix is then of the within variation.
     sandwich
-        For each pair of nodes, the robust variance of their test over the classical one.
+        For each response and each node tested, the robust variance over the classical one.
     interactions
         The products of a treatment and an effect modifier, whose columns end the matrix. Each is
         the node that they predict, the mask of the two factors, and the number of columns.

@@ -1,6 +1,7 @@
 """The edges that the data demand, and the summary's sentences on what the data say."""
 
 import pickle
+from dataclasses import replace
 from itertools import combinations
 
 import networkx as nx
@@ -8,12 +9,15 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+import statsmodels.formula.api as smf
 from dowhy import CausalModel
 from sklearn.linear_model import LinearRegression
 
 import dowhy_graphbounds as gb
 from dowhy_graphbounds.analysis.missing_edges import missing_edges
 from dowhy_graphbounds.analysis.ruled_out import dropped_sets, ruled_out
+from dowhy_graphbounds.evidence.independence import independence_test
+from dowhy_graphbounds.report.evidence_notes import drawn_set_is_valid
 from tests import naive
 from tests.evidence.naive_evidence import linear_data
 
@@ -30,8 +34,12 @@ def confounded(count=1000):
 LACKING = nx.DiGraph(["zy", "ay", "by", "ty"])
 
 
+def misfit(result):
+    return " ".join(each.message for each in result.cautions if each.code == "misfit")
+
+
 def words(result):
-    return " ".join(result.summary().split())
+    return " ".join(result.summary(details=True).split())
 
 
 @pytest.mark.parametrize("rule", ["parent", "optimal"])
@@ -51,14 +59,13 @@ def test_each_row_equals_a_regression_and_a_fit_of_the_graph_with_the_edge(rule)
             fuller = [nx.compose(drawn, g) for g in fuller if nx.is_directed_acyclic_graph(g)]
             if p_value * len(apart) < 0.05:
                 moved = max(naive.effects(fuller, data, rule), key=lambda value: abs(value - own))
-                expected[frozenset((a, b))] = pytest.approx(
-                    (np.log(p_value), moved - own), abs=1e-5
-                )
-        found = {
-            frozenset((row.source, row.target)): (np.log(row.p_value), row.change)
-            for row in frame.itertuples()
-        }
-        assert found == expected and frame.attrs["tested"] == len(apart)
+                expected[frozenset((a, b))] = p_value, moved - own
+        found = {frozenset((row.source, row.target)): row for row in frame.itertuples()}
+        for pair, row in found.items():
+            assert row.p_value >= expected[pair][0] * (1 - 1e-6)
+            assert row.change == pytest.approx(expected[pair][1], abs=1e-5)
+        assert all(pair in found for pair, (p_value, _) in expected.items() if p_value < 1e-5)
+        assert frame.attrs["tested"] == len(apart)
         assert frame.change.abs().is_monotonic_decreasing
         n_rows += len(frame)
     assert n_rows > 15
@@ -79,7 +86,53 @@ def test_the_edge_that_matters_ranks_above_the_strongest_and_mends_the_estimate(
     }
     assert second.partial_r2 > first.partial_r2 and second.change == 0
     assert first.effect_if_added == pytest.approx(1, abs=0.1) and result.lower > 1.3
-    assert "Adding z -> t moves the estimate" in words(result)
+    assert "Adding z -> t moves the estimate" in misfit(result)
+    mended = gb.effect_bounds(confounded(), "t", "y", nx.DiGraph([*LACKING.edges, "zt"]))
+    assert not misfit(mended) and mended.lower == pytest.approx(first.effect_if_added)
+
+
+def test_the_edges_that_move_nothing_are_printed_as_one_line():
+    frame = gb.effect_bounds(confounded(), "t", "y", LACKING).missing_edges()
+    line = "1 missing edge would leave the estimate as it is: a - b."
+    assert len(frame) == 2 and repr(frame) == f"{frame.head(1)!r}\n{line}"
+    assert frame._repr_html_().endswith(f"</table><p>{line}</p>")
+    stored = pickle.dumps(frame)
+    assert b"dowhy_graphbounds" not in stored and pickle.loads(stored).equals(frame)
+    assert line not in repr(frame[frame.change == 0])
+
+
+def test_an_edge_from_a_mere_cause_of_the_treatment_is_no_caution():
+    data = confounded().assign(y=lambda data: data.y - data.z)
+    result = gb.effect_bounds(data, "t", "y", LACKING, max_edits=1)
+    assert result.missing_edges().source[0] == "z" and not misfit(result)
+
+
+def test_a_forbidden_edge_is_tested_and_an_uncertain_one_is_no_caution():
+    def caution(**stated):
+        return misfit(gb.effect_bounds(confounded(), "t", "y", **stated))
+
+    knowledge = gb.PartialGraph("zabty", sure=LACKING.edges, uncertain=[("a", "t")])
+    assert "z and t" in caution(knowledge=knowledge)
+    assert not caution(knowledge=LACKING, uncertain_edges=[("z", "t")])
+
+
+@pytest.mark.parametrize("pretreatment", [[], ["a"], ["z", "a", "b"]])
+def test_the_drawn_set_is_called_valid_just_if_it_is_so_in_each_graph(pretreatment):
+    drawn = nx.DiGraph([*LACKING.edges, "zt", "at", "bt"])
+    options = {"max_edits": 1, "pretreatment": pretreatment}
+    study = gb.effect_bounds(confounded(200), "t", "y", drawn, **options)._resumed()
+    assert drawn_set_is_valid(study, study.reference, {}) == (len(pretreatment) == 3)
+
+
+def test_tests_under_fixed_effects_equal_those_with_dummies():
+    data = confounded(600).assign(unit=np.arange(600) // 3)
+    data[["a", "t"]] += 3 * np.sin(data[["unit"]].to_numpy())
+    result = gb.effect_bounds(data, "t", "y", LACKING, fixed_effects=["unit"])
+    assert {*result.missing_edges().source} == {"z", "a"} and len(result.missing_edges()) == 2
+    moments = replace(result._resumed().evidence.moments, sandwich=None).with_curves(0)
+    a, t = map(result.knowledge.nodes.index, "at")
+    expected = smf.ols("t ~ a + C(unit)", data).fit().pvalues.a
+    assert independence_test(moments, t, 1 << a, 0)[0] == pytest.approx(expected)
 
 
 def test_a_right_graph_draws_no_remark():
@@ -93,7 +146,7 @@ def test_a_black_box_is_fitted_only_when_asked():
     result = gb.effect_bounds(
         confounded(), "t", "y", LACKING, max_edits=0, estimator=LinearRegression()
     )
-    assert "Adding z -> t changes what is adjusted for" in words(result)
+    assert "Adding z -> t changes what must be adjusted for" in misfit(result)
     unfitted = missing_edges(result._resumed(), result.knowledge.names, fit=False)
     assert np.isnan(unfitted.effect_if_added[0])
     assert result.missing_edges().effect_if_added[0] == pytest.approx(1, abs=0.1)
@@ -114,7 +167,7 @@ def test_the_summary_names_the_set_that_is_always_valid_and_the_witness_that_is_
     low, high = gb.effect_bounds(data, "t", "y", result.lower_graph).confidence_interval
     assert "Adjusting for z is valid in every graph" in words(result)
     assert f"[{low:.2f}, {high:.2f}]" in words(result)
-    assert "contradict the graph with the highest estimate" in words(result)
+    assert "highest estimate does not adjust for z, which predicts t" in words(result)
     assert ruled_out(result._resumed(), [0, 1]) == [True, False]
     narrowed = gb.effect_bounds(data, "t", "y", knowledge, graphs="unrefuted")
     assert dropped_sets(narrowed._resumed(), 10) == {0: pytest.approx(result.upper)}

@@ -1,5 +1,7 @@
 """The moments give the tests and scores that regressions on the rows give."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,12 +14,17 @@ from dowhy_graphbounds.evidence import measure as measuring
 from dowhy_graphbounds.evidence.curvature import is_straight
 from dowhy_graphbounds.evidence.independence import critical_fall, independence_test
 from dowhy_graphbounds.evidence.scores import Scores
+from dowhy_graphbounds.graphs.adjustment.rule import Rule
 
 
-def moments_of(data, thorough=True, **design):
+def moments_of(data, thorough=True, rule=None, parents=None, **design):
     nodes = [name for name in data if name not in design.values()]
     table = Table.prepare(data, nodes, treatments=nodes[:1], outcomes=nodes[1:2], **design)
-    return measuring.measure(table, nodes, thorough)
+    return measuring.measure(table, nodes, thorough, rule, parents)
+
+
+def classical(moments):
+    return replace(moments, sandwich=None)
 
 
 @pytest.fixture
@@ -31,7 +38,7 @@ def mixed():
 
 def test_a_category_is_tested_as_one_group(mixed):
     small, large = (smf.ols(f"y ~ t + I(x - 1e9){more}", mixed).fit() for more in ("", " + g"))
-    p_value, share = independence_test(moments_of(mixed), 1, 0b01000, 0b00101)
+    p_value, share = independence_test(classical(moments_of(mixed)), 1, 0b01000, 0b00101)
     assert (p_value, share) == pytest.approx(
         (large.compare_f_test(small)[1], 1 - large.ssr / small.ssr)
     )
@@ -41,10 +48,10 @@ def test_a_category_as_response_gets_wilks_test(mixed):
     dummies = pd.get_dummies(mixed.g, prefix="g", dtype=float)
     model = MANOVA.from_formula("g_1 + g_2 + g_3 ~ t + h", mixed.join(dummies))
     expected = model.mv_test()["h"]["stat"].loc["Wilks' lambda", "Pr > F"]
-    moments = moments_of(mixed)
+    moments = classical(moments_of(mixed))
     assert independence_test(moments, 3, 0b10000, 0b00001)[0] == pytest.approx(expected)
     fall = moments.misfit(3, 0b00001) - moments.misfit(3, 0b10001)
-    assert critical_fall(moments, 3, 2, 1, expected) == pytest.approx(fall)
+    assert critical_fall(moments, 3, 2, 1, expected, 1.0) == pytest.approx(fall)
 
 
 def test_equivalent_graphs_with_categories_score_alike(mixed):
@@ -90,6 +97,53 @@ def test_a_design_does_not_make_the_test_reject_too_often(design):
         aware.append(independence_test(moments, 1, 1, 0)[0])
         naive.append(400 * moments.matrix[0, 1] ** 2 > 2.71)
     assert 0.02 < np.mean(np.array(aware) < 0.1) < 0.16 < np.mean(naive)
+
+
+def unequal_variances(rng, count=1500):
+    """t and y are independent given m, which sets the variance of both."""
+    m, first, second = rng.random(count) < 0.15, *rng.normal(size=(2, count))
+    return pd.DataFrame({"t": m + first * (1 + 3 * m), "y": m + second * (1 + 3 * m), "m": 1 * m})
+
+
+@pytest.mark.parametrize("clustered", [False, True])
+def test_the_test_agrees_with_a_sandwich_on_the_rows(clustered, monkeypatch):
+    monkeypatch.setattr(measuring, "_MOST_CURVED", 0)
+    data = unequal_variances(np.random.default_rng(0), 6000).assign(c=np.arange(6000) // 7)
+    if clustered:
+        data[["t", "y"]] *= 1 + 2 * (data[["c"]].to_numpy() % 5 == 0)
+        kind = {"cov_type": "cluster", "cov_kwds": {"groups": data.c}}
+        moments = moments_of(data, cluster="c", parents=(0b100, 0b100, 0))
+    else:
+        kind = {"cov_type": "HC0"}
+        moments = moments_of(data[["t", "y", "m"]], parents=(0b100, 0b100, 0))
+    plain, robust = (smf.ols("y ~ t + m", data).fit(**options).bse.t for options in ({}, kind))
+    assert moments.sandwich[1, 0] == pytest.approx((robust / plain) ** 2, rel=0.1)
+    assert moments.sandwich[1, 0] > 3
+
+
+def test_unequal_variances_leave_the_level_as_it_is():
+    rng = np.random.default_rng(1)
+    runs = [moments_of(unequal_variances(rng, 500), thorough=False) for _ in range(150)]
+    robust = np.mean([independence_test(each, 1, 1, 0b100)[0] < 0.1 for each in runs])
+    plain = np.mean([independence_test(classical(each), 1, 1, 0b100)[0] < 0.1 for each in runs])
+    assert 0.04 < robust < 0.15 and plain > 0.3
+
+
+def test_one_shared_rare_event_is_no_dependence():
+    data = pd.DataFrame(0, index=range(3000), columns=["t", "y"])
+    data.loc[:4, "t"] = data.loc[4:8, "y"] = 1
+    assert independence_test(moments_of(data), 1, 1, 0)[0] > 0.05
+    assert independence_test(classical(moments_of(data)), 1, 1, 0)[0] < 1e-9
+
+
+def test_the_outcome_is_tested_given_the_products_with_its_modifiers():
+    z, m, first, second = np.random.default_rng(0).normal(size=(4, 4000))
+    t = 1 * (z + m + first > 1.5)
+    data = pd.DataFrame({"t": t, "y": t * (1 + 3 * m) + m + second, "z": z, "m": 1e6 + m})
+    moments = moments_of(data, rule=Rule(0b0001, 1, modifiers=0b1000)).with_curves(0)
+    expected = smf.ols("y ~ t * m + z", data.assign(m=m)).fit().pvalues.z
+    assert independence_test(classical(moments), 1, 0b100, 0b1001)[0] == pytest.approx(expected)
+    assert independence_test(moments_of(data).with_curves(0), 1, 0b100, 0b1001)[0] < 1e-4 < expected
 
 
 @pytest.mark.parametrize("thorough", [True, False])
