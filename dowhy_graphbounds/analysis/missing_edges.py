@@ -13,7 +13,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from numbers import Real
-
 from typing import Any
 
 import pandas as pd
@@ -144,7 +143,8 @@ def _folded(edges: list[MissingEdge], names: Names) -> str:
     if not edges:
         return ""
     pairs = (f"{names.nodes[edge.source]} - {names.nodes[edge.target]}" for edge in edges)
-    return f"{counted(len(edges), 'missing edge')} would leave the estimate as it is: {listed(pairs, 5)}."
+    count = counted(len(edges), "missing edge")
+    return f"{count} would leave the estimate as it is: {listed(pairs, 5)}."
 
 
 def is_stated(study: Study) -> bool:

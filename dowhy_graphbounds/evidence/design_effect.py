@@ -73,7 +73,8 @@ def with_design(
 
     # A node may be tested with its splines or without them.
     sandwich = np.maximum(pooled(straight), pooled(owned))
-    return replace(moments, inflation=inflation, sandwich=sandwich)
+    known = moments.inflation
+    return replace(moments, inflation=known * inflation, sandwich=known * sandwich)
 
 
 def _views(moments: Moments, parents: Masks) -> tuple[Floats, list[int]]:

@@ -32,13 +32,14 @@ def measure(
     thorough: bool = True,
     rule: Rule | None = None,
     parents: Masks | None = None,
+    inflation: float = 1.0,
 ) -> Moments | None:
     """Return the moments of the nodes, of which a latent one is None among the ``variables``.
 
     There are none if a value is missing, or there are over `MOST_COLUMNS` columns. Unless
     ``thorough``, only the columns that a quick look finds suspect are tried with splines.
     The ``rule`` names the effect modifiers, and ``parents`` are each node's likely causes; an edge
-    that runs both ways is not used.
+    that runs both ways is not used. ``inflation`` multiplies every variance, for imputed values.
     """
     widths = [0 if name is None else table.width(name) for name in variables]
     if sum(widths) > MOST_COLUMNS:
@@ -53,7 +54,7 @@ def measure(
     n_columns = sum(widths) + (_SPLINE_COLUMNS - 1) * len(bases)
     if min(table.n_rows - table.absorbed_df, _SAMPLE) < _ROWS_PER_COLUMN * n_columns:
         bases = {}
-    columns = _Columns(table, variables, widths, rule, bases)
+    columns = _Columns(table, variables, widths, rule, bases, inflation)
     parents = parents or [0] * len(variables)
     parents = [mask & ~back for mask, back in zip(parents, transpose(parents), strict=True)]
     if bases and table.n_rows > _SAMPLE:
@@ -105,6 +106,7 @@ class _Columns:
     widths: list[int]
     rule: Rule | None
     bases: dict[int, Basis] = field(default_factory=dict)
+    inflation: float = 1.0
 
     @cached_property
     def factors(self) -> list[tuple[int, int]]:
@@ -168,6 +170,7 @@ class _Columns:
             curves[:size],
             n_rows,
             min(table.n_clusters, n_rows),
+            inflation=self.inflation,
             absorbed=table.absorbed_df * n_rows // table.n_rows,
             interactions=tuple(
                 (self.rule.outcome, (1 << a) | (1 << b), count)

@@ -8,13 +8,17 @@ import pytest
 import statsmodels.formula.api as smf
 from statsmodels.multivariate.manova import MANOVA
 
+from dowhy_graphbounds import PartialGraph
 from dowhy_graphbounds.data.table import Table
 from dowhy_graphbounds.datasets import simulate
 from dowhy_graphbounds.evidence import measure as measuring
+from dowhy_graphbounds.evidence import tested
 from dowhy_graphbounds.evidence.curvature import is_straight
 from dowhy_graphbounds.evidence.independence import critical_fall, independence_test
+from dowhy_graphbounds.evidence.parts import parts_of
 from dowhy_graphbounds.evidence.scores import Scores
 from dowhy_graphbounds.graphs.adjustment.rule import Rule
+from dowhy_graphbounds.graphs.bits import mask_of, members
 
 
 def moments_of(data, thorough=True, rule=None, parents=None, **design):
@@ -144,6 +148,28 @@ def test_the_outcome_is_tested_given_the_products_with_its_modifiers():
     expected = smf.ols("y ~ t * m + z", data.assign(m=m)).fit().pvalues.z
     assert independence_test(classical(moments), 1, 0b100, 0b1001)[0] == pytest.approx(expected)
     assert independence_test(moments_of(data).with_curves(0), 1, 0b100, 0b1001)[0] < 1e-4 < expected
+
+
+@pytest.mark.parametrize("modifiers", [0, 0b100])
+def test_all_orders_at_once_pass_as_each_does_alone(modifiers):
+    rng, verdicts = np.random.default_rng(0), []
+    for _ in range(10):
+        values = rng.normal(size=(300, 6)) * rng.lognormal(sigma=0.5, size=(300, 1))
+        data = pd.DataFrame(values @ (np.eye(6) + 0.1 * rng.normal(size=(6, 6))))
+        absent = [(a, b) for a in range(6) for b in range(6) if a != b and rng.random() < 0.4]
+        dags = PartialGraph(range(6), forbidden=absent, tiers=[[5], range(5)]).graphs
+        tests = tested.Tests(moments_of(data, rule=Rule(1, 1, modifiers=modifiers)), 0b111111, 0.2)
+        for part in parts_of(dags):
+            for at, node in enumerate(part.nodes):
+                states = [state for state in range(1 << len(part.nodes)) if not state >> at & 1]
+                found = tested._judge(tests, dags, part, node)(np.array(states))
+                for state, passes in zip(states, found, strict=True):
+                    earlier = part.outside | mask_of(part.nodes[v] for v in members(state))
+                    assert passes == (
+                        not tests.excess(node, earlier & dags.possible[node], earlier)
+                    )
+                    verdicts.append(passes)
+    assert 0.1 < np.mean(verdicts) < 0.9
 
 
 @pytest.mark.parametrize("thorough", [True, False])
