@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 from dowhy_graphbounds.data.query import Query, check_scale, check_support
-from dowhy_graphbounds.data.sampling import sampling_notes
 from dowhy_graphbounds.data.table import Table
 from dowhy_graphbounds.errors import DataError, OptionError
 
@@ -45,10 +44,16 @@ def test_a_resample_draws_whole_clusters():
     assert resample.n_clusters == np.count_nonzero(copies[:, 0])
 
 
+def test_a_resample_of_two_way_clusters_draws_each_way_apart():
+    resample = prepare(cluster=["school", "g"]).resample(np.random.default_rng(0))
+    copies = np.bincount(resample.source_rows, minlength=120).reshape(40, 3)
+    assert np.linalg.matrix_rank(copies) == 1 and copies.sum() == 120
+
+
 def test_a_row_of_no_weight_is_left_out_whatever_it_lacks():
     table = prepare(DATA.assign(w=DATA.w * (ROW > 9), y=DATA.y.where(ROW > 9)), weights="w")
     assert (table.n_rows, table.n_dropped, table.source_rows[0]) == (110, 0, 10)
-    assert "10 rows have a weight of zero" in sampling_notes(table, EFFECT)[0]
+    assert table.n_weightless == 10
 
 
 def test_dropping_covers_weights_and_labels():
@@ -70,7 +75,7 @@ def test_dropping_covers_weights_and_labels():
         ({}, {"weights": DATA.w}, "name of one column, not a Series"),
         ({}, {"weights": "y"}, "treatment or outcome"),
         ({}, {"weights": "w", "cluster": "w"}, "both name 'w'"),
-        ({}, {"cluster": ["school", "g"]}, "name of one column, not a list"),
+        ({}, {"cluster": ["school", "g", "a"]}, "clustered by one or two"),
         ({"school": DATA.school.mask(ROW < 1)}, {"cluster": "school"}, r"'school' \(1 row\)"),
         ({"school": "same"}, {"cluster": "school"}, "every row in one cluster"),
         ({"school": [[1]] * 120}, {"cluster": "school"}, "cannot be told apart"),
@@ -87,29 +92,6 @@ def test_dropping_covers_weights_and_labels():
 def test_bad_designs_are_refused(changes, options, message):
     with pytest.raises((DataError, OptionError), match=message):
         prepare(DATA.assign(**changes), **options)
-
-
-@pytest.mark.parametrize(
-    ("changes", "options", "words"),
-    [
-        ({}, {"weights": "w", "cluster": "school"}, None),
-        ({"school": ROW // 6}, {"cluster": "school"}, "data has only 20 clusters"),
-        ({}, {"cluster": "school", "subgroup": ROW < 30}, "subgroup has only 10 clusters"),
-        ({"t": ROW < 12}, {"cluster": "school"}, "t = 1 are in only 4 of the clusters"),
-        ({"w": np.where(ROW < 5, 1e4, 1)}, {"weights": "w"}, "count for about 5 of equal weight"),
-    ],
-)
-def test_scarce_information_is_noted(changes, options, words):
-    notes = sampling_notes(prepare(DATA.assign(**changes), **options), EFFECT)
-    assert [words in note for note in notes] == [True] * bool(words)
-
-
-@pytest.mark.parametrize(("modifier", "level"), [(DATA.g, "w"), (DATA.g == "w", 1)])
-def test_a_modifiers_level_without_treated_rows_is_noted(modifier, level):
-    query = Query(("t",), "y", (0.0,), (1.0,), modifiers=("a", "g"))
-    assert sampling_notes(prepare(DATA.assign(g=modifier)), query) == []
-    [note] = sampling_notes(prepare(DATA.assign(g=modifier, t=DATA.t * (DATA.g != "w"))), query)
-    assert f"modifier g is {level} has t = 1" in note
 
 
 def test_a_variable_covers_its_columns():

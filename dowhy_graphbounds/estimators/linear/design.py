@@ -40,8 +40,9 @@ class LinearDesign:
         The rows that the regression is fitted to, and those that the means are over.
     aims
         For each aim, the target's average of `unit_contrasts`.
-    intercepts
-        For each aim, the multiple of the regression's intercept that it holds.
+    intercepts, observed
+        For each aim, the multiples that it holds of the regression's intercept, and of the target's
+        own mean outcome.
     factors
         The fixed effects of the fitted rows, or None.
     """
@@ -54,10 +55,10 @@ class LinearDesign:
         arms = (query.control, query.treated)
         signs = np.array([[-1.0 if query.control else 0.0, 1.0], [1.0, 0.0]])
         signs = signs[: 1 if query.scale == "difference" else 2]
-        self._observed = np.zeros(len(signs))
+        self.observed = np.zeros(len(signs))
         if query.units != "ate":
             own = _TREATED if query.units == "att" else _CONTROL
-            self._observed, signs[:, own] = signs[:, own].copy(), 0
+            self.observed, signs[:, own] = signs[:, own].copy(), 0
             if arms[1 - own] is not None:
                 self.fitted = rows_at(table, query, arms[1 - own])
         self.intercepts = signs.sum(axis=1)
@@ -83,7 +84,7 @@ class LinearDesign:
         gram = self._measure()
         self.aims = self._aim()
         unit = float(self._scale[-1])
-        offsets = (self.intercepts + self._observed) * self._mean[-1] + unit * self.aims[:, -1]
+        offsets = (self.intercepts + self.observed) * self._mean[-1] + unit * self.aims[:, -1]
         self.moments = Moments(
             gram,
             self.terms.owner,
@@ -142,7 +143,7 @@ class LinearDesign:
             effects = np.vstack([-absorbed[:-1], absorbed[-1:]]) * self.intercepts[:, None, None]
             return self.unit_contrasts(scaled + absorbed) + effects
         contrasts = scaled * self.intercepts[:, None, None]
-        contrasts[:, -1] = scaled[-1] * self._observed[:, None]
+        contrasts[:, -1] = scaled[-1] * self.observed[:, None]
         if n := self.terms.n_treatment:
             mean, scale = self._mean[:, None], self._scale[:, None]
             for aim, values in enumerate(self._settings[..., None]):

@@ -28,6 +28,7 @@ from .solver import SetFit
 from .terms import Rows
 
 _FULL_LEVERAGE = 1e-8
+_SLIGHT_LEVERAGE = 1e-3
 
 
 def robust_errors(design: LinearDesign, fits: Sequence[SetFit]) -> Floats:
@@ -86,8 +87,9 @@ def _by_clusters(
     design: LinearDesign, fits: Sequence[SetFit], clusters: np.ndarray
 ) -> tuple[Floats, Floats]:
     variance, loads, squared_loads = np.zeros((3, len(fits)))
-    count = 0
-    for index, real in _whole_clusters(design, clusters):
+    count, used = 0, np.flatnonzero(design.fitted | design.target)
+    for positions, real in cluster_blocks(clusters[used], design.rows_per_chunk):
+        index = used[positions]
         count += len(index)
         block = design.scaled(index.ravel())
         fitted, target = (share * real.ravel() for share in design.shares(index.ravel()))
@@ -110,25 +112,32 @@ def _by_clusters(
                 ]
             )
             through_effects = extra * (fit.mix @ design.intercepts)
-            weights = _weights_without(rows, contrasts) + through_effects
+            weights = leave_out_weights(rows, contrasts) + through_effects
             influence = (weights * residuals).sum(axis=1) - _predictor(fit) @ moved
             variance[at] += influence @ influence
             # What each term of the variance is expected to be, were the noise independent.
             plain = (rows @ contrasts[..., None])[..., 0] + through_effects
             load = np.abs((fitted.reshape(index.shape) * weights * plain).sum(axis=1))
+            load += (fit.mix @ design.observed) ** 2 * (target**2).reshape(index.shape).sum(axis=1)
             loads[at] += load.sum()
             squared_loads[at] += load @ load
     effective = np.divide(loads**2, squared_loads, np.full(len(fits), np.inf), where=loads > 0)
     return variance, np.minimum(effective, count - 1)
 
 
-def _weights_without(rows: Floats, contrasts: Floats) -> Floats:
+def leave_out_weights(rows: Floats, contrasts: Floats) -> Floats:
     """Return the weight of each residual of a cluster in the change that its absence makes.
 
     With the cluster's whitened rows ``U``, that is ``U (I - U'U)^-1 c``, or equally
     ``(I - UU')^-1 U c``, whichever is smaller to solve. The faint ridge lets a cluster take its
     own dummy with it. If the contrast cannot be estimated without the cluster, the weights are nan.
     """
+    if np.einsum("gnk,gnk->g", rows, rows).max() < _SLIGHT_LEVERAGE:
+        # Three terms of the inverse's power series then give nine digits, far faster.
+        weights = first = np.einsum("gnk,gk->gn", rows, contrasts)
+        for _ in range(2):
+            weights = first + np.einsum("gnk,gk->gn", rows, np.einsum("gnk,gn->gk", rows, weights))
+        return weights
     size, width = rows.shape[1:]
     across = rows.transpose(0, 2, 1)
     if size <= width:
@@ -141,18 +150,15 @@ def _weights_without(rows: Floats, contrasts: Floats) -> Floats:
     return np.where(lost[:, None], np.nan, weights)
 
 
-def _whole_clusters(
-    design: LinearDesign, clusters: np.ndarray
-) -> Iterator[tuple[np.ndarray, Flags]]:
+def cluster_blocks(clusters: np.ndarray, rows_per_chunk: int) -> Iterator[tuple[np.ndarray, Flags]]:
     """Yield blocks of positions with a cluster to each row, and which entries are not padding."""
-    rows = np.flatnonzero(design.fitted | design.target)
-    rows = rows[np.argsort(clusters[rows], kind="stable")]
+    rows = np.argsort(clusters, kind="stable")
     _, starts, sizes = np.unique(clusters[rows], return_index=True, return_counts=True)
     classes = np.ceil(np.log2(sizes))
     for size_class in np.unique(classes):
         alike = np.flatnonzero(classes == size_class)
         places = np.arange(sizes[alike].max())
-        step = max(design.rows_per_chunk // len(places), 1)
+        step = max(rows_per_chunk // len(places), 1)
         for start in range(0, len(alike), step):
             part = alike[start : start + step, None]
             real = places < sizes[part]
