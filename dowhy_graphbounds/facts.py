@@ -21,10 +21,11 @@ class Fact:
     Attributes
     ----------
     topic : str
-        What the fact is about, such as ``"survival"``. The topics ``"errors"``, ``"narrowing"``
-        and ``"confounding"`` replace the report's own words on those.
+        What the fact is about, such as ``"survival"``.
     outcome : str
         This stands for the outcome's name, as in "the risk of death by 1826".
+    measure : str
+        This names the number that is bounded, as in "risk ratio".
     setting : str
         A few words for the summary's opening line, as in "with fixed effects for state".
     finding : str
@@ -47,3 +48,4 @@ class Fact:
     note: str = ""
     methods: str = ""
     references: tuple[str, ...] = ()
+    measure: str = ""

@@ -1,17 +1,26 @@
-"""From a finished search to a result in the user's own names."""
+"""From a finished search to a result in the user's own names.
+
+`api.run` calls `assemble` while the scorer still has its rows. Here node masks become names, the
+checks of the fit are run, and what every layer has to say is sorted into cautions, facts and notes.
+The result then holds all that `report.findings` needs, and none of the rows.
+"""
 
 from __future__ import annotations
 
 import math
 import platform
 import sys
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
+import numpy as np
+from scipy.special import stdtrit
+
 from ..analysis.confounding import is_boundable, unconfounded_bounds
-from ..analysis.interval import Interval
+from ..analysis.interval import Interval, moved
 from ..analysis.missing_edges import effects
 from ..cautions import Caution, gravest_first
+from ..data.query import is_binary
 from ..evidence.kept import Kept
 from ..evidence.options import BestFitting
 from ..facts import Fact
@@ -19,14 +28,21 @@ from ..graphs.adjustment.rule import NO_PATH, UNIDENTIFIED, Recipe, is_set
 from ..graphs.bits import Dag, find_cycle, members
 from ..graphs.names import Names
 from ..phrases import listed
-from ..report.edits import Edit, conditions, edits_between, orientations, with_removals_reversed
+from ..report.edits import (
+    Edit,
+    conditions,
+    edits_between,
+    in_words,
+    orientations,
+    with_removals_reversed,
+)
 from ..report.evidence_notes import evidence_notes
 from ..report.result import EffectBounds
 from ..report.rows import Failure, Row
 from ..search.problem import LOWER, SIDES, UPPER, Problem
 from ..search.scorer import Scorer
 from ..search.study import Study
-from .notes import notes_on
+from .notes import remarks_on, why_inexact
 from .request import Request
 
 _SEARCH_NAMES = {
@@ -35,11 +51,6 @@ _SEARCH_NAMES = {
     "brute_force": "brute force over DAGs",
     "greedy": "greedy flips",
 }
-_DISCOVERED = (
-    "This class was discovered from data, and the interval does not allow for errors in that step, "
-    "so it can miss the true effect far more often than its level says. graphs='best_fitting' "
-    "narrows a class with no discovery run."
-)
 _LIBRARIES = {
     "dowhy-graphbounds": "dowhy_graphbounds",
     "scikit-learn": "sklearn",
@@ -53,9 +64,9 @@ _LIBRARIES = {
 def assemble(
     request: Request, study: Study, problem: Problem, interval: Interval | None
 ) -> EffectBounds:
+    """Return the result of one search."""
     solution, scorer, knowledge = study.solution, study.scorer, request.knowledge
-    names, query, settings = knowledge.names, scorer.query, request.settings
-    witnesses, search = _witnesses(study), request.options.searcher.name
+    names, query, search = knowledge.names, scorer.query, request.options.searcher.name
     parts = interval.parts if interval else {}
     values = dict(solution.values)
     if solution.exact:
@@ -72,51 +83,31 @@ def assemble(
         known = recipe in parts and math.isfinite(parts[recipe].error)
         return parts[recipe].error if known else None
 
+    def row(recipe: Recipe) -> Row:
+        # A set that ties with a bound may differ from it in the last digit.
+        effect = min(max(values[recipe], lower.value), upper.value)
+        part = parts.get(recipe)
+        sampling = (part.error, part.margin, part.ends) if part else (math.nan, math.nan, None)
+        return Row(conditioned(recipe), recipe != NO_PATH, effect, *sampling)
+
+    witnesses = _witnesses(study)
     edits = {side: _edits(study, names, witnesses[side], witnesses[-side]) for side in SIDES}
-
-    def story(side: int) -> str:
-        recipe, turned = (
-            solution.bounds[side].recipe,
-            with_removals_reversed(study.reference, witnesses[side]),
-        )
-        same = study.graphs.has(turned, study.rule, recipe)
-        told = edits[side]
-        if isinstance(study.graphs, Kept):
-            # The data call for most of a kept graph's edges, and those tell nothing of the bound.
-            roles, shared = {*query.treatments, query.outcome}, edits[-side]
-            told = tuple(edit for edit in told if edit not in shared and roles & {*edit[1:]})
-        words = study.graphs.when(study.rule, witnesses[side], names)
-        words = words or conditions(told, or_reversed=same)
-        if recipe == NO_PATH:
-            cut = f"no path leads from {listed(query.treatments)} to {query.outcome}"
-            return f"{words}, and {cut}" if words else cut
-        if not words and edits[side] and is_set(recipe):
-            return f"the fit adjusts for {listed(names.of(recipe)) or 'nothing'}"
-        return words
-
-    drawn_recipe, drawn_effect = _drawn(request, study)
-    drawn_effect = values.get(drawn_recipe, drawn_effect) if drawn_recipe is not None else math.nan
+    stories, extremes = zip(
+        *(_stories(study, names, side, witnesses[side], edits) for side in SIDES), strict=True
+    )
     unidentified = solution.unidentified and study.nearest(solution.unidentified)
-    estimate = settings.value if settings else None
-    estimate_is_ours = estimate is None and not math.isnan(drawn_effect)
-    if estimate_is_ours:
+    drawn, drawn_effect = _drawn(request, study)
+    drawn_effect = math.nan if drawn is None else values.get(drawn, drawn_effect)
+    drawn_interval = _own_interval(request, study, interval, drawn, drawn_effect)
+    estimate = request.settings.value if request.settings else None
+    if estimate is None and not math.isnan(drawn_effect):
         estimate = drawn_effect
-    evidence = evidence_notes(study, names, witnesses, interval)
-    findings = [each for each in evidence if isinstance(each, str)]
     remarks = [
-        *request.notes,
-        *notes_on(study, problem, interval, request, drawn_recipe, drawn_effect),
+        *remarks_on(request, study, problem, interval, drawn, drawn_effect),
+        *evidence_notes(study, names, witnesses, interval),
     ]
-    remarks += [each for each in evidence if not isinstance(each, str)]
-    sources = [request, study.graphs, study.strength]
-    if scorer.fits is not None:
-        recipes = (r for r in (drawn_recipe, lower.recipe, upper.recipe) if r is not None)
-        sources += [scorer.fits.estimate(scorer.names(r)) for r in recipes if is_set(r)]
-    for source in sources:
-        remarks += [*getattr(source, "cautions", ()), *getattr(source, "facts", ())]
     facts = tuple(dict.fromkeys(each for each in remarks if isinstance(each, Fact)))
-    findings += [fact.finding for fact in facts if fact.finding]
-    own = parts.get(drawn_recipe) if drawn_recipe is not None else None
+    notes = [each for each in remarks if isinstance(each, str)]
     return EffectBounds(
         lower=lower.value,
         upper=upper.value,
@@ -138,6 +129,7 @@ def assemble(
         unidentified_graph=knowledge.digraph(unidentified) if unidentified else None,
         estimated_effect=estimate,
         drawn_effect=None if math.isnan(drawn_effect) else drawn_effect,
+        drawn_interval=drawn_interval,
         drawn_graph=knowledge.digraph(study.reference) if request.drawn is not None else None,
         knowledge=knowledge,
         treatments=query.treatments,
@@ -145,27 +137,21 @@ def assemble(
         control_value=query.control and request.table.named_values(query.treatments, query.control),
         treatment_value=request.table.named_values(query.treatments, query.treated),
         target_units=request.units.label,
+        scale=query.scale,
         estimator=scorer.label,
         adjustment="optimal" if study.rule.optimal else "parent",
         search=search,
-        notes=tuple(
-            filter(
-                None,
-                (
-                    r.note if isinstance(r, Fact) else r
-                    for r in remarks
-                    if not isinstance(r, Caution)
-                ),
-            )
-        ),
-        cautions=gravest_first(each for each in remarks if isinstance(each, Caution)),
-        drawn_interval=own.ends if own and math.isfinite(own.margin) else None,
-        _facts=facts,
+        confounding=study.strength,
+        unconfounded_bounds=unconfounded_bounds(study) if study.strength else None,
+        notes=(*notes, *(fact.note for fact in facts if fact.note)),
         trace=tuple(problem.trace),
+        _cautions=gravest_first(each for each in remarks if isinstance(each, Caution)),
+        _facts=facts,
         _method=_SEARCH_NAMES.get(search)
         or " ".join([f"the {search} search", *(f"({m})" for m in problem.methods)]),
-        _estimate_is_ours=estimate_is_ours,
-        _conditions=(story(LOWER), story(UPPER)),
+        _why_inexact=why_inexact(study, search),
+        _conditions=stories,
+        _extremes=extremes,
         _all_sets_listed=solution.complete
         or bool(solution.exact and interval and interval.complete),
         _unidentified_edits=tuple(edits_between(study.reference, unidentified, names))
@@ -174,29 +160,33 @@ def assemble(
         _unidentified_when=study.graphs.when(study.rule, unidentified, names)
         if unidentified
         else "",
-        _rows=tuple(
-            Row(
-                conditioned(recipe),
-                recipe != NO_PATH,
-                # A set that ties with a bound may differ from it in the last digit.
-                min(max(value, lower.value), upper.value),
-                parts[recipe].error if recipe in parts else math.nan,
-                parts[recipe].margin if recipe in parts else math.nan,
-                parts[recipe].ends if recipe in parts else None,
-            )
-            for recipe, value in values.items()
-            if not math.isnan(value)
-        ),
-        scale=query.scale,
-        _findings=(*[_DISCOVERED] * knowledge.discovered, *findings),
-        _study=study,
-        confounding=study.strength,
-        unconfounded_bounds=unconfounded_bounds(study) if study.strength else None,
-        _run=_run(request, scorer),
         _drawn_unidentified=request.drawn is not None
         and not find_cycle(study.reference)
         and study.rule.recipe(study.reference) == UNIDENTIFIED,
+        _rows=tuple(row(recipe) for recipe, value in values.items() if not math.isnan(value)),
+        _run=_run(request, scorer),
+        _study=study,
     )
+
+
+def _stories(
+    study: Study, names: Names, side: int, witness: Dag, edits: Mapping[int, tuple[Edit, ...]]
+) -> tuple[str, str]:
+    """Say what sets a witness apart: edge by edge for the details, and in short for the summary."""
+    query, recipe, told = study.scorer.query, study.solution.bounds[side].recipe, edits[side]
+    if isinstance(study.graphs, Kept) and not getattr(study.rule, "earlier", 0):
+        # The data call for most of a kept graph's edges, and those tell nothing of the bound.
+        roles = {*query.treatments, query.outcome}
+        told = tuple(edit for edit in told if edit not in edits[-side] and roles & {*edit[1:]})
+    own = study.graphs.when(study.rule, witness, names)
+    turned = with_removals_reversed(study.reference, witness)
+    full = own or conditions(told, or_reversed=study.graphs.has(turned, study.rule, recipe))
+    if recipe == NO_PATH:
+        cut = f"no path leads from {listed(query.treatments)} to {query.outcome}"
+        return f"{full}, and {cut}" if full else cut, cut
+    if not full and edits[side] and is_set(recipe):
+        own = full = f"the fit adjusts for {listed(names.of(recipe)) or 'nothing'}"
+    return full, own or in_words(told)
 
 
 def _edits(study: Study, names: Names, dag: Dag, other: Dag) -> tuple[Edit, ...]:
@@ -217,27 +207,46 @@ def _drawn(request: Request, study: Study) -> tuple[Recipe | None, float]:
     return recipe, effects(study, [recipe], fit=True)[0]
 
 
+def _own_interval(
+    request: Request, study: Study, interval: Interval | None, recipe: Recipe | None, effect: float
+) -> tuple[float, float] | None:
+    """Return the interval that an analyst with no doubts would report, unless it takes more fits.
+
+    The set's part of the union differs from it where tests of graphs have used some of the error
+    rate, or where it allows for hidden confounding.
+    """
+    scorer, level = study.scorer, request.options.confidence_level
+    if interval is None or level is None or recipe is None or math.isnan(effect):
+        return None
+    part = interval.parts.get(recipe)
+    if part is not None and interval.level == level and study.strength is None:
+        return part.ends if math.isfinite(part.margin) else None
+    if recipe not in scorer.known_errors:
+        beyond_the_scorer = is_set(recipe) and recipe & ~scorer.adjustable
+        if beyond_the_scorer or scorer.needs_bootstrap(recipe):
+            return None
+    [(error, freedom)] = scorer.errors([recipe])
+    margin, scale = float(error * stdtrit(freedom, (1 + level) / 2)), scorer.query.scale
+    if not math.isfinite(margin):
+        return None
+    return moved(effect, -margin, scale), moved(effect, margin, scale)
+
+
 def _run(request: Request, scorer: Scorer) -> dict[str, Any]:
     """Return what a report must state of how the numbers were made."""
-    table, options, clustered = request.table, request.options, request.table.clusters is not None
-    graphs = BestFitting() if options.graphs == "best_fitting" else options.graphs
-    if scorer.abilities.moments:
-        errors = "cluster-robust (CR3)" if clustered else "heteroscedasticity-robust (HC3)"
-    else:
-        errors = "cluster-robust " * clustered + (
-            "analytic" if scorer.abilities.errors else "bootstrap"
-        )
+    table, options = request.table, request.options
+    clustered_by = [
+        table.sources[key] for key in ("cluster", "second_cluster") if key in table.sources
+    ]
     return {
         "random_seed": options.random_seed,
         "rows": table.n_rows,
+        "dropped": table.n_dropped,
+        "binary_outcome": is_binary(np.asarray(table.columns[scorer.query.outcome])),
         "boundable": is_boundable(scorer),
         "weights": options.weights,
-        "cluster": options.cluster,
-        "clusters": table.n_clusters if clustered else None,
-        "graphs": "best_fitting" if isinstance(graphs, BestFitting) else graphs,
-        "tested": request.tested,
-        "window": graphs.window if isinstance(graphs, BestFitting) else None,
-        "errors": None if options.confidence_level is None else errors,
+        "cluster": None if table.clusters is None else listed(clustered_by),
+        "graphs": "best_fitting" if isinstance(options.graphs, BestFitting) else options.graphs,
         "versions": {
             "Python": platform.python_version(),
             **{

@@ -1,18 +1,28 @@
-"""The caveats that a search leaves behind, as sentences for the summary."""
+"""Everything that is to be said of a search: cautions, facts and notes on method.
+
+A layer speaks by having ``cautions`` or ``facts`` as attributes, or by adding to the request's
+notes. `remarks_on` gathers these for `api.assemble`, runs the diagnostics, and adds what only the
+finished search shows, such as why the user's own estimate differs from the drawn graph's.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
 
+from ..analysis.diagnostics import diagnose
 from ..analysis.interval import Interval
-from ..data.related import related_columns, related_note
+from ..cautions import Caution
+from ..data.study_design import Remark
+from ..data.table import Table
 from ..estimators.dowhy.settings import EstimateSettings
 from ..evidence.kept import Kept
+from ..facts import Fact
 from ..graphs.adjustment.rule import NO_PATH, Recipe, is_set
 from ..graphs.adjustment.validity import is_valid
 from ..graphs.bits import neighbours, reach
 from ..phrases import counted, listed, number
+from ..search.exact.search import Exact
 from ..search.problem import SIDES, Problem
 from ..search.study import Study
 from .request import Request
@@ -21,26 +31,130 @@ from .variables import nodes_of, owners_of
 _MOST_WARNINGS = 3
 
 
-def notes_on(
+_DISCOVERED = Caution(
+    "discovered",
+    "These graphs were discovered from data, and the interval does not allow for errors in that "
+    "step, so it can miss the true effect far more often than its level says. "
+    "graphs='best_fitting' narrows a class with no discovery run.",
+)
+_NO_INTERVAL = Caution(
+    "no_interval",
+    "There is no interval, because the estimate at a bound has no standard error, so sampling "
+    "error is not allowed for. summary(details=True) has the fits' own notes.",
+)
+
+
+def remarks_on(
+    request: Request,
     study: Study,
     problem: Problem,
     interval: Interval | None,
-    request: Request,
-    drawn_recipe: Recipe | None,
+    drawn: Recipe | None,
     drawn_effect: float,
-) -> Iterator[str]:
+) -> Iterator[Remark]:
+    """Yield every remark. The study's scorer must still have its rows."""
+    yield from request.notes
+    for source in (request, study.graphs, study.strength):
+        yield from getattr(source, "cautions", ())
+        yield from getattr(source, "facts", ())
+    diagnosis = diagnose(request.table, study, drawn)
+    yield from (*diagnosis.cautions, *diagnosis.notes)
+    yield from _of_the_fits(study, drawn)
+    yield from _of_the_estimator(request, study, interval)
+    yield from _of_the_drawing(study, request, drawn, drawn_effect)
+    yield from _of_the_search(request, study, problem, interval)
+
+
+def why_inexact(study: Study, search: str) -> str:
+    """Return what would prove the bounds, if they are not proven."""
+    scorer, solution = study.scorer, study.solution
+    if solution.exact:
+        return ""
+    if solution.complete:
+        return "The failed fits stand in the way."
+    if search != Exact.name:
+        return "Pass search='exact' for a proof."
+    if scorer.closed_form and not scorer.guide.is_monotone:
+        return "Branch and bound cannot prove this ratio. It can prove scale='difference'."
+    if scorer.closed_form and not scorer.guide.is_resolved:
+        return "Some columns are nearly collinear. Drop one that the others all but determine."
+    return "Raise max_evaluations or time_limit."
+
+
+def _of_the_fits(study: Study, drawn: Recipe | None) -> Iterator[Remark]:
+    """Yield what a black box said at the drawn graph's set and at the bounds."""
+    scorer, fits = study.scorer, study.scorer.fits
+    if fits is None:
+        return
+    sides: dict[Recipe | None, list[str]] = {drawn: []}
+    for side, word in zip(SIDES, ("lower", "upper"), strict=True):
+        sides.setdefault(study.solution.bounds[side].recipe, []).append(word)
+    raised = set[str]()
+    for mask, words in sides.items():
+        estimate = fits.estimate(scorer.names(mask)) if mask is not None and is_set(mask) else None
+        if estimate is None:
+            continue
+        # The sets word the same trouble with their own figures, and once is enough.
+        yield from (caution for caution in estimate.cautions if caution.code not in raised)
+        raised.update(caution.code for caution in estimate.cautions)
+        if words:
+            yield from (f"At the {listed(words)} bound: {note}" for note in estimate.notes)
+    if fits.resample_failures:
+        yield f"For a standard error, {next(iter(fits.resample_failures.values()))}"
+    for message, count in fits.warnings.most_common(_MOST_WARNINGS):
+        yield f"{counted(count, 'fit')} warned: {message}"
+
+
+def _of_the_estimator(request: Request, study: Study, interval: Interval | None) -> Iterator[Fact]:
+    """Yield the estimator's method and, if there is an interval, the kind of its errors."""
+    table, fits = request.table, study.scorer.fits
+    for treatment, knots in table.dose_knots.items():
+        words = (
+            f"The dose {treatment} entered as a natural cubic spline with {len(knots) - 1} degrees "
+            "of freedom."
+        )
+        yield Fact("dose", setting=f"with a spline in {treatment}", methods=words)
+    if fits is not None:
+        yield from (fact for fact in fits.facts if interval is not None or fact.topic != "errors")
+    elif interval is not None:
+        yield _least_squares_errors(table, interval)
+    if table.clusters is not None:
+        first, second = table.sources["cluster"], table.sources.get("second_cluster")
+        words = f"The rows fell into {counted(table.n_clusters, 'cluster')} of {first}"
+        words += "." if table.second_clusters is None else f", crossed with those of {second}."
+        yield Fact("clusters", note=words, methods=words)
+
+
+def _least_squares_errors(table: Table, interval: Interval) -> Fact:
+    kind, works = "heteroscedasticity-robust (HC3)", tuple[str, ...]()
+    if table.second_clusters is not None:
+        kind = "two-way cluster jackknife (MacKinnon, Nielsen and Webb 2024)"
+        works = (
+            "MacKinnon, Nielsen and Webb (2024). Jackknife inference with two-way clustering.",
+        )
+    elif table.clusters is not None:
+        kind = "cluster-robust (CR3)"
+    words = f"We used {kind} standard errors."
+    if any(isinstance(recipe, tuple) for recipe in interval.parts):
+        words += " Those of regressions along a graph came from a bootstrap."
+    return Fact("errors", methods=words, references=works)
+
+
+def _of_the_search(
+    request: Request, study: Study, problem: Problem, interval: Interval | None
+) -> Iterator[Remark]:
     solution, scorer = study.solution, study.scorer
-    yield from _drawn_graph_notes(study, request, drawn_recipe, drawn_effect)
+    if request.knowledge.discovered:
+        yield _DISCOVERED
     if doubtful := request.knowledge.names.of(study.rule.modifiers & ~problem.box.required):
         yield (
             f"The effect may vary with {listed(doubtful)}. A fit leaves such a modifier out in "
             "just the graphs in which the treatment affects it."
         )
-    adjustable = request.knowledge.names.of(problem.box.widest)
-    yield from related_note(related_columns(request.table, adjustable))
     if len(scorer.query.treatments) > 1:
-        along = "; where a graph has none, regressions along the DAG" * study.rule.regressions
-        yield f"Several treatments call for the optimal set, not their parents{along}."
+        yield "Several treatments call for the optimal set, not their parents."
+        if study.rule.regressions:
+            yield "Where a graph has no such set, the estimate is from regressions along the DAG."
         sure = problem.dags.sure
         ahead = neighbours(sure, reach(sure, 1 << study.rule.outcome, study.rule.treatments))
         if idle := request.knowledge.names.of(study.rule.treatments & ~ahead):
@@ -52,45 +166,19 @@ def notes_on(
             yield "Regressions along the DAG leave out the effect modifiers."
     if not solution.settled and problem.space.searches:
         yield "Time ran out before it was known if some graph has no effect, or is unidentified."
-    unproven = problem.abilities.moments and not solution.exact
-    if unproven and not scorer.guide.is_monotone:
-        yield (
-            "Branch and bound cannot prove this ratio, because it does not rise with the "
-            "difference alone. It can prove scale='difference'."
-        )
-    elif unproven and not scorer.guide.is_resolved:
-        yield (
-            "Some columns are nearly, but not exactly, collinear, which rules out a proof by "
-            "branch and bound. Drop a column that the others all but determine."
-        )
     if interval is not None and interval.ends is None:
-        yield "There is no interval, because the estimate at a bound has no standard error."
+        yield _NO_INTERVAL
     elif interval is not None and not interval.complete:
         usable = sum(math.isfinite(p.margin) for r, p in interval.parts.items() if r != NO_PATH)
-        which = (
-            "found by a search for its ends" if problem.abilities.moments else "that were fitted"
-        )
+        which = "found by a search for its ends" if scorer.closed_form else "that were fitted"
         which = "at the bounds" if usable <= 2 else which
         yield (
             f"The interval joins those of {counted(usable, 'adjustment set')} {which}; another "
             "set's own interval could reach further."
         )
-    if scorer.fits is not None:
-        sides: dict[int, list[str]] = {}
-        for side, word in zip(SIDES, ("lower", "upper"), strict=True):
-            if is_set(mask := solution.bounds[side].recipe):
-                sides.setdefault(mask, []).append(word)
-        for mask, words in sides.items():
-            estimate = scorer.fits.estimate(scorer.names(mask))
-            for note in estimate.notes if estimate else ():
-                yield f"At the {listed(words)} bound: {note}"
-        for message in list(scorer.fits.resample_failures.values())[:1]:
-            yield f"For a standard error, {message}"
-        for message, count in scorer.fits.warnings.most_common(_MOST_WARNINGS):
-            yield f"{counted(count, 'fit')} warned: {message}"
 
 
-def _drawn_graph_notes(
+def _of_the_drawing(
     study: Study, request: Request, recipe: Recipe | None, value: float
 ) -> Iterator[str]:
     settings, reference = request.settings, study.reference

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from itertools import chain, groupby
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 
+from ..cautions import Caution, gravest_first
 from ..phrases import counted, listed, number, values_text
 from ..stored import stored
+from .findings import UNCHECKED, failed_fits, findings_of
 from .rows import Failure
 from .tables import plain
-from .text import wrapped
+from .text import describe_class, laid_out
+
+if TYPE_CHECKING:
+    from .result import EffectBounds
 
 
 @stored("point", public=True)
@@ -52,6 +57,56 @@ class DistributionBounds:
     notes: tuple[str, ...]
     scope: str = "graph of the class"
     drawn_unidentified: bool = False
+    _cautions: tuple[Caution, ...] | None = None
+    _assumed: str = ""
+
+    @classmethod
+    def of(
+        cls,
+        points: Sequence[Point],
+        results: Sequence[EffectBounds],
+        treatment_value: tuple[Any, ...],
+        confidence_level: float | None,
+        method: str,
+    ) -> DistributionBounds:
+        """Join the points, and what the searches behind them had to say."""
+        first = results[0]
+        # Each threshold words the same trouble with its own figures, and once is enough.
+        wording: dict[str, list[Caution]] = {}
+        for result in results:
+            for code, alike in groupby(result._cautions or (), key=lambda each: each.code):
+                wording.setdefault(code, list(alike))
+        limits = [each for each in first.cautions if each.code == "unidentified"]
+        return cls(
+            points=tuple(points),
+            treatments=first.treatments,
+            outcome=first.outcome,
+            treatment_value=treatment_value,
+            confidence_level=confidence_level,
+            unidentified=first.unidentified,
+            failures=list(dict.fromkeys(each for result in results for each in result.failures)),
+            notes=(method, *dict.fromkeys(note for result in results for note in result.notes)),
+            scope=describe_class(first.knowledge, identified=first.unidentified),
+            drawn_unidentified=first._drawn_unidentified,
+            _cautions=(*limits, *chain.from_iterable(wording.values())),
+            _assumed=findings_of(first).assumed,
+        )
+
+    @property
+    def cautions(self) -> tuple[Caution, ...]:
+        """The reasons why these bounds may be wrong, gravest first."""
+        raised = [UNCHECKED] if self._cautions is None else list(self._cautions)
+        if self._cautions is None and self.unidentified:
+            raised.append(Caution("unidentified", "The figures cover only the identified graphs."))
+        if self.failures:
+            raised.append(failed_fits(self.failures))
+        if unproven := sum(not point.exact for point in self.points):
+            message = (
+                f"The bounds are not proven at {unproven} of {len(self.points)} thresholds, and "
+                "may be too narrow there. Raise max_evaluations or time_limit if you set one."
+            )
+            raised.append(Caution("inexact", message))
+        return gravest_first(raised)
 
     @property
     def thresholds(self) -> np.ndarray:
@@ -76,42 +131,33 @@ class DistributionBounds:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as data that ``json.dumps`` takes."""
-        return {"exact": self.exact, **plain(vars(self))}
+        held = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return plain({"exact": self.exact, **held, "cautions": self.cautions})
 
     def sentences(self) -> list[str]:
-        """Return what `summary` says above its table."""
-        values = values_text(self.treatment_value)
+        """Return the summary's sentences: what was bounded, and then what was found."""
+        setting = f"{listed(self.treatments)} = {values_text(self.treatment_value)}"
+        question = (
+            f"Pointwise bounds on P({self.outcome} <= y | do({setting})) at "
+            f"{counted(len(self.points), 'threshold')}, over every {self.scope}"
+        )
         widest = max(self.points, key=lambda point: point.upper - point.lower)
-        proven = sum(point.exact for point in self.points)
-        status = f"They are exact, over every {self.scope}."
-        if not self.exact:
-            status = (
-                f"Over every {self.scope}, they are exact at {proven}; the rest are inner bounds, "
-                "and may be too narrow."
-            )
         finding = (
-            f"The graph matters most at y = {number(widest.threshold)}, where the probability "
+            f"The graph matters most at y = {number(widest.threshold)}, where the estimate "
             f"lies in [{widest.lower:.3f}, {widest.upper:.3f}]."
         )
         if self.drawn_unidentified:
             finding = "The graph as drawn is unidentified, so nothing was learnt about it."
         elif self.exact and widest.lower == widest.upper:
             finding = "Every graph gives the same fit, so nothing was learnt about a wrong graph."
-        opening = "These bounds cover only the identified graphs; the class has others."
-        return [
-            *[opening] * self.unidentified,
-            f"Pointwise bounds on P({self.outcome} <= y | do({listed(self.treatments)} = {values}))"
-            f" at {counted(len(self.points), 'threshold')}. {status}",
-            finding,
-            *(f"{counted(len(self.failures), 'fit')} failed: {f.error}" for f in self.failures[:1]),
-            *self.notes,
-        ]
+        return [question, finding, *filter(None, [self._assumed])]
 
-    def summary(self) -> str:
-        frame = self.to_frame().drop(columns="unidentified")
-        frame = frame.loc[:, [not math.isnan(frame[name].astype(float).max()) for name in frame]]
+    def summary(self, details: bool = False) -> str:
+        """Return the table with its cautions and its finding, and with ``details`` the notes."""
+        frame = self.to_frame().drop(columns="unidentified").dropna(axis="columns", how="all")
         table = frame.to_string(index=False, float_format=number)
-        return "\n".join([*map(wrapped, self.sentences()), "", table])
+        question, *verdict = self.sentences()
+        return laid_out(question, table, self.cautions, verdict, self.notes if details else ())
 
     __str__ = __repr__ = summary
 

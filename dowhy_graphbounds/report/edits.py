@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from ..graphs.bits import Dag, edges_of, edited_pairs, transpose
 from ..graphs.names import Names
-from ..phrases import listed
+from ..phrases import counted, listed
 from ..stored import stored
 
-_MOST_EDGES = 4
+_MOST_EDGES, _MOST_NAMES, _MOST_CLAUSES = 4, 3, 2
 
 
 @stored("edit", public=True)
@@ -76,6 +76,25 @@ def _once_reversed(edits: Sequence[Edit]) -> str:
         for target, names in sources.items()
     )
     return listed(clauses, _MOST_EDGES)
+
+
+def in_words(edits: Sequence[Edit]) -> str:
+    """Return words such as "a and b do not directly affect t", for a reader who skips arrows."""
+    groups: dict[tuple[str, Hashable], list[Hashable]] = {}
+    for edit in edits:
+        groups.setdefault((STATES[edit.kind], edit.target), []).append(edit.source)
+    clauses = []
+    for (state, target), sources in groups.items():
+        names, several = listed(sources, _MOST_NAMES), len(sources) > 1
+        if state == STATES["reversed"]:
+            clauses.append(f"{target} affects {names}, not the reverse")
+        elif state == STATES["removed"]:
+            clauses.append(f"{names} {'do' if several else 'does'} not directly affect {target}")
+        else:
+            clauses.append(f"{names} directly {'affect' if several else 'affects'} {target}")
+    if others := sum(map(len, list(groups.values())[_MOST_CLAUSES:])):
+        clauses[_MOST_CLAUSES:] = [f"so on for {counted(others, 'more edge')}"]
+    return ", and ".join(clauses)
 
 
 def with_removals_reversed(reference: Dag, dag: Dag) -> Dag:

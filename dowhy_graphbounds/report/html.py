@@ -1,6 +1,6 @@
 """Results and partial graphs as HTML, for notebooks.
 
-The words are those of the text summary. There is no script and no style sheet, and neither text
+The words are those of `report.findings`. There is no script and no style sheet, and neither text
 nor background has a colour of its own, so the output suits a light page and a dark one alike.
 Every string passes through `escape` on its way into a tag.
 """
@@ -17,6 +17,7 @@ from ..phrases import counted, listed, number_format
 from ..phrases import number as number_text
 from . import text
 from .edge_groups import UNDIRECTED, edge_groups, marked_edges, stand_ins
+from .findings import Findings, findings_of
 
 if TYPE_CHECKING:
     from .band import DistributionBounds
@@ -40,21 +41,20 @@ def outcomes_html(bounds: OutcomeBounds) -> str:
 
 
 def outcomes_table(bounds: OutcomeBounds) -> str:
+    """Return a row for each outcome, and under them the cautions of each."""
     rows, cautions = [], []
     for outcome, result in bounds.items():
         show = number_format(result.lower, result.upper)
         low, high = result.confidence_interval or (None, None)
         numbers = low, result.lower, result.estimated_effect, result.upper, high
         shown = ["" if number is None else show(number) for number in numbers]
-        unidentified = "in some graphs" * result.unidentified
+        unidentified = "in some graphs" if result.unidentified else ""
         rows.append([str(outcome), *shown, "yes" if result.exact else "no", unidentified])
-        cautions += [f"{outcome}: {caution}" for caution in text.cautions(result)]
-    return _cautions(cautions) + grid(["Outcome", *_FIGURES, "Unidentified"], rows)
+        cautions += [f"Caution on {outcome}: {caution}" for caution in result.cautions]
+    return grid(["Outcome", *_FIGURES, "Unidentified"], rows) + _cautions(cautions)
 
 
 def distribution_html(band: DistributionBounds) -> str:
-    sentences = band.sentences()
-    cautions, sentences = sentences[: band.unidentified], sentences[band.unidentified :]
     rows = [
         [
             number_text(point.threshold, 6),
@@ -66,7 +66,10 @@ def distribution_html(band: DistributionBounds) -> str:
     table = grid(["y", *_FIGURES], rows)
     if len(rows) > _MOST_IN_SIGHT:
         table = _folded(f"The bounds at {counted(len(rows), 'threshold')}", table)
-    return _card("Bounds on a distribution", _cautions(cautions) + _lines(sentences) + table)
+    question, *verdict = band.sentences()
+    cautions = _cautions(f"Caution: {caution}" for caution in band.cautions)
+    body = _lines([question]) + table + cautions + _lines(verdict)
+    return _card("Bounds on a distribution", body + _folded("Details", _lines(band.notes)))
 
 
 def partial_graph_html(knowledge: PartialGraph) -> str:
@@ -93,39 +96,44 @@ def partial_graph_html(knowledge: PartialGraph) -> str:
 
 
 def _result_body(result: EffectBounds) -> str:
-    small = f'<div style="font-size:0.9em;opacity:0.8">{_lines(text.fine_print(result))}</div>'
-    return figures_table(result) + _lines(text.verdict(result)) + small
+    findings = findings_of(result)
+    return summary_html(result, findings) + _folded("Details", _lines(findings.details))
 
 
-def figures_table(result: EffectBounds) -> str:
-    """Return the cautions, and then the summary's figures with a bar beside each."""
-    figures = text.figures(result)
-    rows = [
-        _cell(escape(label), "white-space:nowrap", tag="th")
-        + _cell(escape(value), "white-space:nowrap;font-weight:600")
-        + _cell(bar)
-        + _cell(escape(remark))
-        for (label, value, remark), bar in zip(figures, _bars(result), strict=True)
-    ]
-    return _cautions(text.cautions(result)) + _table(rows)
+def summary_html(result: EffectBounds, findings: Findings) -> str:
+    """Return the short summary, with a bar beside each of its figures."""
+    header, *cells = findings.table()
+    rows = ["".join(_cell(escape(name), "white-space:nowrap", "th") for name in [*header, ""])]
+    for (label, span, interval, remark), bar in zip(cells, _bars(result, findings), strict=True):
+        rows.append(
+            _cell(escape(label), "white-space:nowrap", tag="th")
+            + _cell(escape(span), "white-space:nowrap;font-weight:600")
+            + _cell(escape(interval), "white-space:nowrap;font-weight:600")
+            + _cell(bar)
+            + _cell(escape(remark))
+        )
+    return (
+        _lines([findings.question])
+        + _table(rows)
+        + _cautions(f"Caution: {caution}" for caution in findings.cautions)
+        + _lines([*findings.verdict, findings.assumed])
+    )
 
 
-def _bars(result: EffectBounds) -> list[str]:
+def _bars(result: EffectBounds, findings: Findings) -> list[str]:
     """Return a bar for each of the figures, all on one scale, with a line at no effect."""
-    estimate = result.estimated_effect
-    spans = [
-        (None if estimate is None else (estimate, estimate), 12, _ORANGE),
-        ((result.lower, result.upper), 8, _BLUE),
-        (result.unconfounded_bounds, 8, _BLUE),
-        (None if result.exact else result.outer_bounds, 2, _BLUE),
-        (result.confidence_interval, 2, _BLUE),
-    ]
+    marks = []
+    for row in findings.figures:
+        span, height, colour = (
+            (row.span, 8, _BLUE) if isinstance(row.span, tuple) else ((row.span,) * 2, 12, _ORANGE)
+        )
+        marks.append([(row.interval or span, 2, colour), (span, height, colour)])
     null = [] if result.control_value is None else [result.null]
 
     def place(value: float) -> float:
         return value if result.scale == "difference" else math.log(max(value, 1e-300))
 
-    values = [*null, *(end for ends, _, _ in spans for end in ends or ())]
+    values = [*null, *(end for row in marks for ends, _, _ in row for end in ends)]
     places = [
         place(value) for value in values if math.isfinite(value) and (value or not result.null)
     ]
@@ -142,9 +150,8 @@ def _bars(result: EffectBounds) -> list[str]:
     line = "".join(box(value, value, 26, "#888", 1, "no effect") for value in null)
     return [
         '<div aria-hidden="true" style="position:relative;width:130px;height:18px">'
-        f"{line}{box(*ends, height, colour, 3, '')}</div>"
-        for ends, height, colour in spans
-        if ends is not None
+        f"{line}{''.join(box(*ends, height, colour, 3, '') for ends, height, colour in row)}</div>"
+        for row in marks
     ]
 
 
@@ -163,7 +170,8 @@ def _cautions(sentences: Iterable[str]) -> str:
 
 
 def _lines(sentences: Iterable[str]) -> str:
-    lines = "\n".join(f"<div>{escape(sentence)}</div>" for sentence in sentences)
+    # A browser would break a line between the two characters of "->".
+    lines = "\n".join(f"<div>{escape(each.replace(' -> ', ' → '))}</div>" for each in sentences)
     return f'<div style="margin:8px 0">{lines}</div>'
 
 
@@ -193,7 +201,7 @@ def grid(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 
     def line(cells: Sequence[str], look: str, tag: str) -> str:
         return "".join(
-            _cell(escape(cells[at]), look + "text-align:right" * bool(at), tag) for at in kept
+            _cell(escape(cells[at]), f"{look}text-align:right" if at else look, tag) for at in kept
         )
 
     return _table([line(header, "font-weight:600;", "th"), *(line(row, "", "td") for row in rows)])

@@ -20,27 +20,19 @@ from ..cautions import Caution
 from ..errors import GraphBoundsError, OptionError, check_choice, check_finite
 from ..facts import Fact
 from ..graphs.classes.partial import PartialGraph
+from ..phrases import number
 from ..search.strength import Strength
 from ..search.study import Study
 from ..stored import stored
 from . import tables, text
 from .edits import Edit, edits_between
+from .findings import cautions_of, findings_of
 from .rows import Breakdown, Failure, Row
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 REFUTATION_TYPE = "Refute: Graph misspecification"
-_PLOT_OPTIONS = (
-    "view",
-    "max_sets",
-    "max_variables",
-    "max_edges",
-    "threshold",
-    "like",
-    "times",
-    "limit",
-)
 
 
 class _NoEffect(float):
@@ -79,6 +71,13 @@ class EffectBounds(CausalRefutation):
         The bounds, and ``exact``, then speak only of the others.
     estimated_effect, drawn_effect
         The user's estimate, and the drawn graph's effect under the adjustment rule; or None.
+    drawn_interval
+        The drawn graph's own interval, with no allowance for doubt or hidden confounding. It is
+        None if that graph has no estimate, or if the interval would take a bootstrap of its own.
+    cautions
+        The reasons why this result may be wrong, gravest first.
+    notes
+        Sentences on how it was computed.
     scale
         ``"difference"``, ``"ratio"`` or ``"odds_ratio"``. A ratio's errors are of its logarithm.
     confounding, unconfounded_bounds
@@ -121,7 +120,6 @@ class EffectBounds(CausalRefutation):
     notes: tuple[str, ...]
     trace: tuple[tuple[int, float, float], ...]
     _method: str
-    _estimate_is_ours: bool
     _conditions: tuple[str, str]
     _all_sets_listed: bool
     _unidentified_edits: tuple[Edit, ...]
@@ -129,13 +127,18 @@ class EffectBounds(CausalRefutation):
     _study: Study | Callable[[], Study] | None
     scale: str = "difference"
     _findings: tuple[str, ...] = ()
+    """What an earlier release printed after its verdict."""
     confounding: Strength | None = None
     unconfounded_bounds: tuple[float, float] | None = None
     _unidentified_when: str = ""
     _drawn_unidentified: bool = False
     _run: dict[str, Any] = field(default_factory=dict)
-    cautions: tuple[Caution, ...] = ()
     drawn_interval: tuple[float, float] | None = None
+    _drawn_set_is_valid: bool = False
+    _extremes: tuple[str, str] | None = None
+    _why_inexact: str = ""
+    _cautions: tuple[Caution, ...] | None = None
+    """None in a result of an earlier release, which made no checks."""
     _facts: tuple[Fact, ...] = ()
     _answers: dict[str, pd.DataFrame] = field(default_factory=dict)
 
@@ -152,9 +155,20 @@ class EffectBounds(CausalRefutation):
         """Whether ``graphs=`` asked the data to rule graphs out."""
         return self._run.get("graphs", "all") != "all"
 
+    @property
+    def cautions(self) -> tuple[Caution, ...]:
+        """The reasons why this result may be wrong, gravest first."""
+        return cautions_of(self)
+
     def summary(self, details: bool = False) -> str:
-        """Return the finding in a few sentences, with its method and assumptions."""
-        return text.summary(self)
+        """Return the figures, any cautions, the verdict and what it assumes.
+
+        Parameters
+        ----------
+        details : bool
+            With this, all the notes on method follow.
+        """
+        return f"{self.refutation_type}\n{text.summary(findings_of(self), details)}"
 
     def interpret(self, method_name: Any = None, **options: Any) -> None:
         """Print the summary. DoWhy's named interpreters are for estimates and do not apply."""
@@ -166,22 +180,29 @@ class EffectBounds(CausalRefutation):
         """Return the result as data that ``json.dumps`` takes."""
         names = [item.name for item in fields(self) if not item.name.startswith("_")]
         names = ["refutation_type", *(name for name in names if name not in ("knowledge", "trace"))]
-        return {name: tables.plain(getattr(self, name)) for name in names}
+        held = {name: getattr(self, name) for name in (*names, "cautions")}
+        findings = findings_of(self)
+        worded = "measure", "question", "verdict", "assumptions"
+        said = {name: getattr(findings, name) for name in worded}
+        return tables.plain(held | said)
 
     def to_frame(self, kind: str = "sets") -> pd.DataFrame:
         """Return the result as a table.
 
         Parameters
         ----------
-        kind : {"sets", "bounds"}
-            The first gives a row for each evaluated set, and the second one row in all.
+        kind : {"sets", "bounds", "summary"}
+            The first gives a row for each evaluated set, and the second one row in all. The third
+            is the summary's table as text, for ``to_markdown()`` or ``to_latex(escape=True)``.
 
         Returns
         -------
         pandas.DataFrame
             Sets come lowest effect first, and ``attrs["complete"]`` says if the class has no more.
         """
-        check_choice("kind", kind, ("sets", "bounds"))
+        check_choice("kind", kind, ("sets", "bounds", "summary"))
+        if kind == "summary":
+            return tables.summary_frame(findings_of(self))
         return tables.sets_frame(self) if kind == "sets" else tables.bounds_frame([self])
 
     def edge_influence(self) -> pd.DataFrame:
@@ -238,8 +259,14 @@ class EffectBounds(CausalRefutation):
         with self._resumed() as study:
             crossing = first_crossing(study, threshold, start)
         if crossing is None:
-            if caveat := text.unreached(self, threshold):
-                warnings.warn(caveat, stacklevel=2)
+            knowledge, unidentified = self.knowledge, self.unidentified or self._drawn_unidentified
+            if unidentified or self._narrowed or knowledge.graphs.conditions(knowledge.names):
+                scope = text.describe_class(knowledge, identified=self.unidentified)
+                warnings.warn(
+                    f"No {scope} brings the estimate to {number(threshold, 6)}. Other graphs were "
+                    "left out, and may do so.",
+                    stacklevel=2,
+                )
             return None
         bound, exact, taken = crossing
         names = self.knowledge.names
@@ -352,8 +379,17 @@ class EffectBounds(CausalRefutation):
         -------
         matplotlib.axes.Axes
         """
-        options = dict(locals())
-        given = {k: v for k, v in options.items() if v is not None and k in _PLOT_OPTIONS}
+        options = {
+            "view": view,
+            "max_sets": max_sets,
+            "max_variables": max_variables,
+            "max_edges": max_edges,
+            "threshold": threshold,
+            "like": like,
+            "times": times,
+            "limit": limit,
+        }
+        given = {name: value for name, value in options.items() if value is not None}
         from .plots import plot_result
 
         return plot_result(self, kind, ax, **given, **unknown)

@@ -67,7 +67,8 @@ class Breakdown:
     def __str__(self) -> str:
         count = counted(self.edits, "edit")
         when = f" when {conditions(self.changes)}" if self.changes else " with no edit"
-        when += ", given hidden confounding of the stated strength" * self.confounded
+        if self.confounded:
+            when += ", given hidden confounding of the stated strength"
         proof = "" if self.exact else " Fewer may do: the search was not exhaustive."
         effect = f"the estimate is {number(self.effect, 3)}{when}"
         return f"It takes {count} to reach {number(self.threshold, 6)}: {effect}.{proof}"

@@ -8,6 +8,8 @@ from typing import Any
 import pandas as pd
 from dowhy.causal_refuter import CausalRefutation
 
+from ..cautions import Caution, gravest_first
+from ..errors import check_choice
 from ..stored import stored
 from . import tables
 from .result import REFUTATION_TYPE, EffectBounds
@@ -38,8 +40,20 @@ class OutcomeBounds(CausalRefutation, Mapping[Hashable, EffectBounds]):
     def exact(self) -> bool:
         return all(result.exact for result in self.values())
 
-    def summary(self) -> str:
-        return "\n\n".join(f"Outcome: {name}\n{result.summary()}" for name, result in self.items())
+    @property
+    def cautions(self) -> tuple[Caution, ...]:
+        """The cautions of all outcomes, gravest first. Each message begins with its outcome."""
+        return gravest_first(
+            Caution(caution.code, f"{outcome}: {caution}")
+            for outcome, result in self.items()
+            for caution in result.cautions
+        )
+
+    def summary(self, details: bool = False) -> str:
+        """Return each outcome's summary in turn."""
+        return "\n\n".join(
+            f"Outcome: {name}\n{result.summary(details)}" for name, result in self.items()
+        )
 
     interpret, to_html = EffectBounds.interpret, EffectBounds.to_html
     __str__ = __repr__ = summary
@@ -47,9 +61,16 @@ class OutcomeBounds(CausalRefutation, Mapping[Hashable, EffectBounds]):
     def to_dict(self) -> dict[str, Any]:
         return {str(outcome): result.to_dict() for outcome, result in self.items()}
 
-    def to_frame(self) -> pd.DataFrame:
-        """Return a row for each outcome: its interval, bounds and estimate."""
-        return tables.bounds_frame(self.values())
+    def to_frame(self, kind: str = "bounds") -> pd.DataFrame:
+        """Return a row of numbers for each outcome, or with ``"summary"`` each summary's table."""
+        check_choice("kind", kind, ("bounds", "summary"))
+        if kind == "bounds":
+            return tables.bounds_frame(self.values())
+        frames = [result.to_frame(kind) for result in self.values()]
+        outcomes = pd.Index(list(self), name="outcome", tupleize_cols=False)
+        frame = pd.concat(frames, keys=outcomes).fillna("")
+        frame.attrs = {"cautions": [str(caution) for caution in self.cautions]}
+        return frame
 
     def plot(self, ax: Any = None) -> Any:
         """Draw each outcome's bounds and interval on matplotlib axes, and return them."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import is_dataclass
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
@@ -12,12 +13,11 @@ import pandas as pd
 
 from ..analysis.breakdown import Step
 from ..analysis.influence import EdgeInfluence
-from ..cautions import Caution
 from ..graphs.names import Names
 from ..search.problem import SIDES
-from ..search.strength import Strength
 
 if TYPE_CHECKING:
+    from .findings import Findings
     from .result import EffectBounds
 
 _BOUNDS = ["lower_if_present", "upper_if_present", "lower_if_absent", "upper_if_absent"]
@@ -32,6 +32,18 @@ def sets_frame(result: EffectBounds) -> pd.DataFrame:
     columns = ["adjustment_set", "effect", "se", "ci_lower", "ci_upper", "has_path"]
     frame = pd.DataFrame(rows, columns=columns)
     frame.attrs["complete"] = result._all_sets_listed
+    return frame
+
+
+def summary_frame(findings: Findings) -> pd.DataFrame:
+    header, *rows = findings.table()
+    labels = [row[0] for row in rows]
+    frame = pd.DataFrame(rows, index=labels, columns=[*header[:-1], "Remark"]).drop(columns="")
+    if findings.cautions:
+        # A table travels without its attrs, so it names its cautions itself.
+        codes = dict.fromkeys(caution.code.replace("_", " ") for caution in findings.cautions)
+        frame.iloc[-1, -1] = f"{rows[-1][-1]}; caution: {', '.join(codes)}"
+    frame.attrs["cautions"] = [str(caution) for caution in findings.cautions]
     return frame
 
 
@@ -88,7 +100,7 @@ def plain(value: Any) -> Any:
         return value
     if isinstance(value, nx.DiGraph):
         return {"nodes": plain(list(value)), "edges": plain(list(value.edges))}
-    if isinstance(value, Strength | Caution):
+    if is_dataclass(value):
         return plain(vars(value))
     if hasattr(value, "_asdict"):
         return plain(value._asdict())

@@ -1,7 +1,7 @@
 import numpy as np
 
 import dowhy_graphbounds as gb
-from dowhy_graphbounds.report.page.methods import methods
+from dowhy_graphbounds.report.methods import methods
 from tests import naive
 from tests.report.results import confounders
 

@@ -1,4 +1,4 @@
-"""The sections of the page. One that cannot be had says why, and the rest still stand."""
+"""The sections of the page. One that cannot be had says so, and the rest still stand."""
 
 from __future__ import annotations
 
@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 from ...analysis.missing_edges import missing_edges
 from ...errors import GraphBoundsError
 from ...phrases import counted, listed, number_format
-from .. import text
-from ..html import figures_table, grid
+from ..findings import findings_of
+from ..html import grid, summary_html
+from ..methods import methods
 from ..plots.witnesses import SIDES, plot_witness, shared_layout
 from .markup import bullets, figure, heading, paragraph
-from .methods import methods
 from .robustness import robustness
 
 if TYPE_CHECKING:
@@ -27,30 +27,33 @@ def findings(result: EffectBounds, new_fits: bool, level: int) -> str:
     """Return every section on one outcome, under headings of this level."""
     try:
         hidden, value = robustness(result, new_fits)
-    except GraphBoundsError as error:
-        hidden, value = _unavailable(error), None
-    parts: dict[str, Callable[[EffectBounds], str]] = {
-        "The verdict": _verdict,
-        "What was assumed": _assumptions,
-        "The estimate under each adjustment set": _curve,
-        "The graphs at the bounds": _witnesses,
-        "The edges that matter": _influence,
-        "Edges that the data demand": partial(_missing_edges, new_fits=new_fits),
-        "Hidden confounding": lambda _: hidden,
-        "Methods, to paste into a paper": partial(_methods, robustness_value=value),
+    except GraphBoundsError:
+        hidden, value = _unavailable("robustness_value()"), None
+    parts = {
+        "The verdict": _verdict(result),
+        "What was assumed": _assumptions(result),
+        "The estimate under each adjustment set": _curve(result),
+        "The graphs at the bounds": _witnesses(result),
+        "The edges that matter": _attempt("edge_influence()", partial(_influence, result)),
+        "Edges that the data demand": _attempt(
+            "missing_edges()", partial(_missing_edges, result, new_fits)
+        ),
+        "Hidden confounding": hidden,
+        "Methods, to paste into a paper": _methods(result, value),
     }
-    page = ""
-    for title, part in parts.items():
-        try:
-            body = part(result)
-        except GraphBoundsError as error:
-            body = _unavailable(error)
-        page += heading(level, title) + body
-    return page
+    return "".join(heading(level, title) + body for title, body in parts.items())
 
 
-def _unavailable(error: GraphBoundsError) -> str:
-    return paragraph(f"This is not available: {error}")
+def _attempt(call: str, section: Callable[[], str]) -> str:
+    try:
+        return section()
+    except GraphBoundsError:
+        return _unavailable(call)
+
+
+def _unavailable(call: str) -> str:
+    """The error's own message advises the analyst, and would only puzzle the page's reader."""
+    return paragraph(f"This is not available for this analysis. The result's {call} says why.")
 
 
 def provenance(result: EffectBounds) -> str:
@@ -62,12 +65,12 @@ def provenance(result: EffectBounds) -> str:
 
 
 def _verdict(result: EffectBounds) -> str:
-    return f'<div class="figures">{figures_table(result)}</div>\n' + bullets(text.verdict(result))
+    return f'<div class="figures">{summary_html(result, findings_of(result))}</div>\n'
 
 
 def _assumptions(result: EffectBounds) -> str:
     graph = figure(partial(result.plot, "graph"), "What is known of each edge")
-    return bullets(text.fine_print(result)) + graph
+    return bullets(findings_of(result).details) + graph
 
 
 def _curve(result: EffectBounds) -> str:

@@ -1,0 +1,393 @@
+"""One record of what a result says, from which everything that shows a result reads.
+
+`findings_of` is the only place where numbers become claims. The summary, the notebook view, the
+report, the methods paragraph, plot captions and ``to_dict()`` lay the record out, and derive
+nothing of their own, so they cannot disagree. The record is made when it is asked for, from what
+the result stores, so a result that an earlier release stored is worded as a new one is.
+
+The verdict follows one rule: it claims a sign only if no caution stands against the result.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+from ..cautions import Caution, gravest_first
+from ..evidence.kept import Kept
+from ..facts import Fact
+from ..graphs.bits import neighbours
+from ..graphs.classes.dag_class import DagClass
+from ..graphs.classes.graph_list import GraphList
+from ..graphs.classes.partial import PartialGraph
+from ..phrases import counted, listed, number_format, values_text
+from . import hidden as confounding
+from .edits import conditions
+from .rows import Failure
+from .text import describe_class
+
+if TYPE_CHECKING:
+    from .result import EffectBounds
+
+Span = tuple[float, float]
+
+_ALL_UNITS = "all units"
+UNCHECKED = Caution(
+    "unchecked",
+    "An earlier release computed this result, and did not check positivity, the model's form or "
+    "the number of events. Read summary(details=True) for what it noted, and run the analysis "
+    "again.",
+)
+
+
+class Figure(NamedTuple):
+    """A row of the summary's table. ``span`` is a pair of bounds, or else one estimate."""
+
+    label: str
+    span: Span | float
+    interval: Span | None = None
+    remark: str = ""
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What a result says, in the order in which it is to be read.
+
+    Attributes
+    ----------
+    measure
+        The name of the number that is bounded, such as "effect" or "risk ratio".
+    outcome
+        The outcome's name, or what a study design has made of it.
+    question
+        One line on what was estimated, how, and from which rows.
+    figures, cautions, verdict, assumptions
+        The short summary. Each assumption is a few words that follow "Assumes".
+    details
+        The notes on method.
+    caption
+        What must go with any picture of the bounds.
+    facts
+        The facts that apply, for the methods paragraph.
+    show
+        Writes a number with the digits that tell the bounds apart.
+    """
+
+    measure: str
+    outcome: str
+    question: str
+    interval_name: str
+    figures: tuple[Figure, ...]
+    cautions: tuple[Caution, ...]
+    verdict: tuple[str, ...]
+    assumptions: tuple[str, ...]
+    details: tuple[str, ...]
+    caption: tuple[str, ...]
+    facts: tuple[Fact, ...]
+    show: Callable[[float], str]
+
+    @property
+    def assumed(self) -> str:
+        """The assumptions as one sentence."""
+        *others, last = self.assumptions
+        return f"Assumes {', '.join(others)}, and {last}."
+
+    def table(self) -> list[list[str]]:
+        """Return the figures as text, under a header: label, estimate, interval and remark."""
+        rows = [
+            [row.label, self._cell(row.span), self._cell(row.interval), row.remark]
+            for row in self.figures
+        ]
+        has_interval = any(row.interval for row in self.figures)
+        return [["", "Estimate", self.interval_name if has_interval else "", ""], *rows]
+
+    def _cell(self, value: Span | float | None) -> str:
+        if isinstance(value, tuple):
+            return f"[{self.show(value[0])}, {self.show(value[1])}]"
+        return "" if value is None else self.show(value)
+
+
+def findings_of(result: EffectBounds) -> Findings:
+    """Return what the result says. This takes no fit."""
+    facts, cautions = result._facts, result.cautions
+    show = number_format(result.lower, result.upper)
+    outcome = next((fact.outcome for fact in facts if fact.outcome), str(result.outcome))
+    measure = _measure(result, facts)
+    return Findings(
+        measure=measure,
+        outcome=outcome,
+        question=_question(result, measure, outcome, facts),
+        interval_name=f"{100 * (result.confidence_level or 0):g}% interval",
+        figures=tuple(_figures(result, show)),
+        cautions=cautions,
+        verdict=(*_verdict(result, cautions), *(fact.finding for fact in facts if fact.finding)),
+        assumptions=tuple(_assumptions(result)),
+        details=tuple(_details(result, cautions)),
+        caption=tuple(_caption(result, cautions)),
+        facts=facts,
+        show=show,
+    )
+
+
+def cautions_of(result: EffectBounds) -> tuple[Caution, ...]:
+    """Return the cautions that the checks raised, and those that the search's limits call for."""
+    raised = [UNCHECKED] if result._cautions is None else list(result._cautions)
+    if result.unidentified or result._drawn_unidentified:
+        raised.append(Caution("unidentified", _unidentified(result)))
+    if result.failures:
+        raised.append(failed_fits(result.failures))
+    if not result.exact:
+        message = (
+            "The search did not prove that no graph lies outside these bounds, so they and any "
+            f"interval may be too narrow. {result._why_inexact}"
+        )
+        raised.append(Caution("inexact", message.strip()))
+    return gravest_first(raised)
+
+
+def failed_fits(failures: Sequence[Failure]) -> Caution:
+    names = listed(sorted(failures[0].adjustment_set or (), key=str), 4) or "nothing"
+    return Caution(
+        "failed_fits",
+        f"{counted(len(failures), 'fit')} failed, as when adjusting for {names}, and the figures "
+        "leave those graphs out. The attribute failures says why.",
+    )
+
+
+def _unidentified(result: EffectBounds) -> str:
+    example = result._unidentified_when or conditions(result._unidentified_edits)
+    if result._drawn_unidentified:
+        where = "In the graph as drawn"
+    else:
+        where = f"In some graphs, as {_where(result, 'when', example)},"
+    message = (
+        f"{where} no observed adjustment set is valid, and the effect could be anything. The "
+        "figures cover only the identified graphs."
+    )
+    if result.confounding is None and result.knowledge.latent:
+        message += " To cover all, state the confounding's strength with confounding=."
+    return message
+
+
+def _measure(result: EffectBounds, facts: tuple[Fact, ...]) -> str:
+    if result.control_value is None:
+        return "mean"
+    of_risks = result._run.get("binary_outcome", False)
+    measures = {
+        "difference": "risk difference" if of_risks else "effect",
+        "ratio": "risk ratio" if of_risks else "ratio of means",
+        "odds_ratio": "odds ratio",
+    }
+    return next((fact.measure for fact in facts if fact.measure), measures[result.scale])
+
+
+def _question(result: EffectBounds, measure: str, outcome: str, facts: tuple[Fact, ...]) -> str:
+    treatments, treated = listed(result.treatments), values_text(result.treatment_value)
+    if result.control_value is None:
+        asked = f"Mean of {outcome} with {treatments} set to {treated}"
+    else:
+        step = f"{values_text(result.control_value)} -> {treated}"
+        asked = f"Effect of {treatments} ({step}) on {outcome}"
+    if result.target_units != _ALL_UNITS:
+        asked += f" in {result.target_units}"
+    if measure not in ("mean", "effect"):
+        asked += f", as {'an' if measure[0] in 'aeiou' else 'a'} {measure}"
+    run, how = result._run, f"by {result.estimator}"
+    if run.get("dropped"):
+        how += f" on {run['rows']:,} complete rows ({run['dropped']:,} dropped)"
+    elif "rows" in run:
+        how += f" on {counted(run['rows'], 'row')}"
+    if run.get("weights") is not None:
+        how += f" weighted by {run['weights']}"
+    return ", ".join([asked, how, *(fact.setting for fact in facts if fact.setting)])
+
+
+def _figures(result: EffectBounds, show: Callable[[float], str]) -> Iterator[Figure]:
+    theirs, drawn = result.estimated_effect, result.drawn_effect
+    if drawn is not None:
+        remark = ""
+        if theirs is not None and show(theirs) != show(drawn):
+            remark = f"your own estimate is {show(theirs)}"
+        yield Figure("Graph as drawn", drawn, result.drawn_interval, remark)
+    elif theirs is not None:
+        yield Figure("Your estimate", theirs)
+
+    graphs = result.knowledge.graphs
+    kinds = [graphs.kind] if isinstance(graphs, Kept) and graphs.kind else []
+    if result.unidentified:
+        kinds.append("identified")
+    which = f"the {', '.join(kinds)} graphs" if kinds else "these graphs"
+    status = f"exact over {which}" if result.exact else f"not exact: a search of {which}"
+    label = _class_label(result.knowledge)
+    if result.unconfounded_bounds is not None:
+        yield Figure(label, result.unconfounded_bounds)
+        label = "With hidden confounding"
+    yield Figure(label, (result.lower, result.upper), result.confidence_interval, status)
+    if not result.exact and result.outer_bounds is not None:
+        yield Figure("Outer bounds", result.outer_bounds, None, "proven: no graph lies outside")
+
+
+def _class_label(knowledge: PartialGraph) -> str:
+    """Name the class of graphs in a few words."""
+    graphs = knowledge.graphs
+    whole = graphs.whole if isinstance(graphs, Kept) else graphs
+    if knowledge.marks:
+        return "Graphs that fit the marks"
+    if isinstance(whole, GraphList):
+        return counted(whole.length, "listed graph")
+    if not isinstance(whole, DagClass):
+        return "Graphs considered"
+    if whole.limits:
+        return f"Up to {counted(whole.limits[0].edits, 'wrong edge')}"
+    if whole.exclusive:
+        return "Markov equivalent graphs"
+    pairs = {frozenset(edge) for edge in whole.open_edges()}
+    return f"{counted(len(pairs), 'edge')} in doubt" if pairs else "The one graph given"
+
+
+def _verdict(result: EffectBounds, cautions: tuple[Caution, ...]) -> Iterator[str]:
+    if not any(row.has_path for row in result._rows) and result.exact:
+        yield (
+            f"No {_graph(result)} has a path from {listed(result.treatments)} to "
+            f"{result.outcome}, so there is no effect by assumption, and nothing was learnt."
+        )
+        return
+    if result._drawn_set_is_valid:
+        yield (
+            "The drawn graph's adjustment set is valid in all these graphs, so this doubt does not "
+            "matter."
+        )
+    if result._drawn_unidentified:
+        yield "Nothing was learnt about the graph as drawn. The figures hold only if it is wrong."
+    elif result.control_value is not None:
+        yield _sign(result, cautions)
+    if not result._drawn_set_is_valid:
+        yield from _extremes(result)
+    if _shows_sensitivity(result, cautions):
+        yield from confounding.headline(result)
+    yield from result._findings
+
+
+def _sign(result: EffectBounds, cautions: tuple[Caution, ...]) -> str:
+    """Say what the figures show of the effect's sign."""
+    null, sign = ("1", "direction") if result.null else ("zero", "sign")
+    name, ends = "The interval", result.confidence_interval
+    if result._drawn_set_is_valid and result.drawn_interval is not None:
+        name, ends = "Its interval", result.drawn_interval
+    elif _reaches_null(result, (result.lower, result.upper)):
+        if not _reaches_null(result, result.unconfounded_bounds or (result.lower, result.upper)):
+            return f"Hidden confounding of this strength can bring the estimate to {null}."
+        if result.null not in (result.lower, result.upper):
+            return f"The {sign} of the estimate depends on the graph."
+        return f"The estimate is {null} in some graphs, so there may be no effect."
+    if ends is not None and _reaches_null(result, ends):
+        if result.drawn_interval is not None and not _reaches_null(result, result.drawn_interval):
+            return f"{name} includes {null}, although that of the graph as drawn does not."
+        return f"{name} includes {null}, so there may be no effect."
+    if ends is None:
+        name, ends = "The range of the estimates", (result.lower, result.upper)
+    if cautions:
+        reason = "the caution above puts" if len(cautions) == 1 else "the cautions above put"
+        return f"{name} excludes {null}, but {reason} that in doubt."
+    return f"{name} lies {'above' if ends[0] > result.null else 'below'} {null}."
+
+
+def _reaches_null(result: EffectBounds, ends: Span) -> bool:
+    return ends[0] <= result.null <= ends[1]
+
+
+def _extremes(result: EffectBounds) -> Iterator[str]:
+    """Say which graphs give the bounds, or that all give the same."""
+    lower, upper = result.unconfounded_bounds or (result.lower, result.upper)
+    if lower < upper:
+        low, high = (_where(result, "if", each) for each in result._extremes or result._conditions)
+        yield f"Lowest {low}. Highest {high}."
+    elif not result.exact:
+        return
+    elif result._narrowed:
+        yield f"Every {_graph(result)} gives the same fit."
+    elif result.knowledge.marks and not result.unidentified and result.confounding is None:
+        yield "One adjustment set is valid in every MAG, so no open mark moves the estimate."
+    else:
+        yield (
+            f"Every {_graph(result)} gives the same fit. To test the graph, doubt edges that "
+            "change what is adjusted for."
+        )
+
+
+def _shows_sensitivity(result: EffectBounds, cautions: tuple[Caution, ...]) -> bool:
+    """Say whether the short summary has a line on hidden confounding.
+
+    A strength that the user stated must be shown. A robustness value would lend weight to a result
+    that is in doubt for other reasons, so it then waits for the details.
+    """
+    ends = result.confidence_interval or (result.lower, result.upper)
+    return result.confounding is not None or not (cautions or _reaches_null(result, ends))
+
+
+def _assumptions(result: EffectBounds) -> Iterator[str]:
+    """Yield what is assumed of the data, and then of every graph beyond what its label says."""
+    cluster = result._run.get("cluster")
+    yield confounding.assumption(result)
+    yield "independent rows" if cluster is None else f"independent clusters of {cluster}"
+    yield from (fact.assumption for fact in result._facts if fact.assumption)
+    dags, names = result.knowledge.graphs.envelope, result.knowledge.names
+    treatments = listed(result.treatments)
+    if dags.stated:
+        yield "the edges you stated"
+    if dags.path:
+        yield f"some path from {treatments} to {result.outcome}"
+    treated = names.mask(result.treatments, "")
+    earlier = neighbours(dags.before, treated) & ~treated
+    if unaffected := names.of(earlier):
+        which = listed(unaffected) if len(unaffected) < 3 else f"{len(unaffected):,} covariates"
+        yield f"no effect of {treatments} on {which}"
+
+
+def _details(result: EffectBounds, cautions: tuple[Caution, ...]) -> Iterator[str]:
+    yield f"The bounds are over every {describe_class(result.knowledge)}."
+    if result.knowledge.max_edits is not None:
+        yield "A wrong edge is one that is missing, needless or reversed."
+    chosen = "the parents of the treatment" if result.adjustment == "parent" else "the optimal set"
+    if result.knowledge.marks:
+        chosen = "a set that meets the generalised adjustment criterion, one for all if possible"
+    yield f"Each graph adjusts for {chosen}."
+    lower, upper = result.unconfounded_bounds or (result.lower, result.upper)
+    if lower < upper:
+        for side, story in zip(("lower", "upper"), result._conditions, strict=True):
+            yield f"The {side} bound is reached {_where(result, 'when', story)}."
+    work = counted(result.n_evaluations, "evaluation")
+    yield f"The bounds were found by {result._method} in {work}."
+    interval = result.confidence_interval
+    if result.exact and interval is not None and lower < upper and result.confounding is None:
+        show = number_format(lower, upper)
+        yield (
+            f"Doubt about the graph spans {show(upper - lower)}; sampling error adds "
+            f"{show(lower - interval[0])} below and {show(interval[1] - upper)} above."
+        )
+    if not _shows_sensitivity(result, cautions):
+        yield from confounding.headline(result)
+    yield from confounding.details(result)
+    yield from result.notes
+    yield "The true graph must be among those considered, and the estimator's model right."
+
+
+def _caption(result: EffectBounds, cautions: tuple[Caution, ...]) -> Iterator[str]:
+    yield from (f"Caution: {caution}" for caution in cautions)
+    if result.confounding is not None:
+        yield "The bounds allow for hidden confounding of the stated strength."
+    if result.target_units != _ALL_UNITS:
+        yield f"Target units: {result.target_units}."
+
+
+def _graph(result: EffectBounds) -> str:
+    noun = "identified graph" if result.unidentified else "graph"
+    return f"{noun} that is kept" if result._narrowed else f"{noun} considered"
+
+
+def _where(result: EffectBounds, conjunction: str, story: str) -> str:
+    """Point to a graph by its story. One that has none is the graph that edits start from."""
+    if not story and result.drawn_graph is not None:
+        return "in the graph as drawn"
+    return f"{conjunction} {story or 'no uncertain edge is present'}"

@@ -1,0 +1,185 @@
+"""The findings as a paragraph for a paper's methods section, with the works that it cites.
+
+The paragraph is pasted and read by people who never see the result, so it is in the past tense,
+names no option, and states every limit that the summary states. `report.page` calls it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from ..phrases import counted, listed, values_text
+from . import hidden as confounding
+from .findings import Findings, findings_of
+from .text import describe_class
+
+if TYPE_CHECKING:
+    from .result import EffectBounds
+
+_WORKS = {
+    "Chernozhukov et al. 2022": (
+        "Chernozhukov, Cinelli, Newey, Sharma and Syrgkanis (2022). Long story short: omitted "
+        "variable bias in causal machine learning."
+    ),
+    "Cinelli and Hazlett 2020": (
+        "Cinelli and Hazlett (2020). Making sense of sensitivity: extending omitted variable bias."
+    ),
+    "Henckel et al. 2022": (
+        "Henckel, Perković and Maathuis (2022). Graphical criteria for efficient total effect "
+        "estimation via adjustment in causal linear models."
+    ),
+    "Padh et al. 2025": (
+        "Padh, Li, Casolo and Kilbertus (2025). Your assumed DAG is wrong and here's how to deal "
+        "with it."
+    ),
+    "Pearl 2009": "Pearl (2009). Causality: Models, Reasoning, and Inference.",
+    "Perković et al. 2018": (
+        "Perković, Textor, Kalisch and Maathuis (2018). Complete graphical characterization and "
+        "construction of adjustment sets in Markov equivalence classes of ancestral graphs."
+    ),
+    "Sharma and Kiciman 2020": (
+        "Sharma and Kiciman (2020). DoWhy: an end-to-end library for causal inference."
+    ),
+    "VanderWeele and Ding 2017": (
+        "VanderWeele and Ding (2017). Sensitivity analysis in observational research: introducing "
+        "the E-value."
+    ),
+}
+
+_OF_GRAPHS = ("narrowing", "tests")
+"""The topics of the facts that are told with the graphs, and not with the estimator."""
+
+_LIMITS = {
+    "unidentified": (
+        "In some of the graphs the effect was not identified by adjustment, and could be anything."
+    ),
+    "overlap": "Positivity was poor for the target units, so the estimates rest on extrapolation.",
+    "identifier": "A variable that appeared to be a label was adjusted for as a number.",
+    "few_events": "There were too few events for the interval to be reliable.",
+    "outside_data": "The contrast reached beyond the observed values of the treatment.",
+    "nonlinear": "A more flexible model gave a different estimate, so ours may be misspecified.",
+    "misfit": "The data contradicted the graphs, so the true graph may not be among them.",
+    "few_clusters": "There were too few clusters for the interval to be reliable.",
+    "failed_fits": "Some fits failed, and their graphs were left out.",
+    "inexact": "It is not proven that no graph lies outside these bounds.",
+    "drawing_ignored": "The graphs were restricted by the stated edges, and not by the drawn ones.",
+    "discovered": "The graphs were learnt from data, and the bounds ignore errors in that step.",
+    "unchecked": (
+        "Positivity and the model's form were not checked, and the handling of missing values and "
+        "the kind of standard error are not stated here."
+    ),
+}
+"""Each caution as a paper would state it: without the advice that its message gives."""
+
+
+def methods(result: EffectBounds, robustness_value: float | None = None) -> tuple[str, list[str]]:
+    """Return the paragraph, and its references in alphabetical order."""
+    findings = findings_of(result)
+    sentences = [
+        *_estimation(result, findings),
+        *_graphs(result, findings),
+        *_results(result, findings),
+        *confounding.methods(result, robustness_value),
+        *_limits(result, findings),
+    ]
+    words = " ".join(filter(None, sentences))
+    cited = {work for citation, work in _WORKS.items() if citation in words}
+    cited.update(work for fact in findings.facts for work in fact.references)
+    return words, sorted(cited)
+
+
+def _estimation(result: EffectBounds, findings: Findings) -> Iterator[str]:
+    run, treatments = result._run, listed(result.treatments)
+    treated = values_text(result.treatment_value)
+    if result.control_value is None:
+        target = f"the mean of {findings.outcome} with {treatments} set to {treated}"
+    else:
+        step = f"from {values_text(result.control_value)} to {treated}"
+        target = f"the effect on {findings.outcome} of moving {treatments} {step}"
+    if findings.measure not in ("mean", "effect"):
+        target += f", as a marginal {findings.measure}"
+    how = f"by {result.estimator}"
+    if "rows" in run:
+        how += f", from {counted(run['rows'], 'observation')}"
+    if run.get("weights") is not None:
+        how += f" weighted by {run['weights']}"
+    yield f"We estimated {target}, averaged over {result.target_units}, {how}."
+    if run.get("dropped"):
+        yield f"We left out {counted(run['dropped'], 'observation')} with missing values."
+    yield from (fact.methods for fact in findings.facts if fact.topic not in _OF_GRAPHS)
+
+
+def _graphs(result: EffectBounds, findings: Findings) -> Iterator[str]:
+    verb = "found" if result.exact else "searched for"
+    yield (
+        f"Since the causal graph may be wrong (Padh et al. 2025), we {verb} the lowest and highest "
+        f"estimate over every {describe_class(result.knowledge)}."
+    )
+    yield from (fact.methods for fact in findings.facts if fact.topic in _OF_GRAPHS)
+    rule = "the parents of the treatment (Pearl 2009)"
+    if result.adjustment == "optimal":
+        rule = "the optimal adjustment set (Henckel et al. 2022)"
+    if result.knowledge.marks:
+        rule = "a set that meets the generalised adjustment criterion (Perković et al. 2018)"
+    elif result.knowledge.latent:
+        rule += (
+            " or, where a hidden variable was among them, for the observed ancestors of treatment "
+            "and outcome that are not mediators (Perković et al. 2018)"
+        )
+    yield f"In each graph we adjusted for {rule}."
+    if any(row.has_path and row.adjustment_set is None for row in result._rows):
+        yield "Where no adjustment set serves all treatments, we regressed along the graph."
+    chosen = result.lower_adjustment_set or result.upper_adjustment_set or frozenset()
+    if always := sorted(chosen.difference(result.knowledge.nodes), key=str):
+        yield f"Every fit conditioned on {listed(always, most=12)}."
+
+
+def _results(result: EffectBounds, findings: Findings) -> Iterator[str]:
+    show, name = findings.show, findings.interval_name
+    if result.drawn_effect is not None:
+        drawn = f"The graph as drawn gave {show(result.drawn_effect)}"
+        if result.drawn_interval is not None:
+            drawn += f" ({name} {' to '.join(map(show, result.drawn_interval))})"
+        yield f"{drawn}."
+    if result._drawn_set_is_valid:
+        yield "Its adjustment set was valid in every graph considered."
+    graphs = "identified graphs" if result.unidentified else "graphs"
+    if result._narrowed:
+        graphs = f"kept {graphs}"
+    if not result.exact:
+        graphs += " that the search reached"
+    lower, upper = result.unconfounded_bounds or (result.lower, result.upper)
+    if lower < upper:
+        yield f"Over the {graphs}, the estimate ranged from {show(lower)} to {show(upper)}."
+    else:
+        yield f"All {graphs} gave {show(lower)}."
+    if result.confidence_interval is None:
+        return
+    doubts = "the graph" if result.confounding is None else "the graph and for hidden confounding"
+    low, high = map(show, result.confidence_interval)
+    yield f"The {name} that allows for doubt about {doubts} was {low} to {high}."
+    sets = [row for row in result._rows if row.has_path]
+    joined = sum(math.isfinite(row.margin) for row in sets)
+    if not result._all_sets_listed or joined < len(sets):
+        yield f"It joins the intervals of {counted(joined, 'adjustment set')}, not of all."
+    elif joined > 1:
+        yield f"It joins the intervals of all {joined:,} adjustment sets."
+    if result.scale != "difference":
+        yield "Intervals were formed on the log scale."
+
+
+def _limits(result: EffectBounds, findings: Findings) -> Iterator[str]:
+    for code in dict.fromkeys(caution.code for caution in findings.cautions):
+        concern = code.replace("_", " ")
+        yield _LIMITS.get(code, f"A diagnostic check ({concern}) put the result in doubt.")
+    if result._drawn_unidentified:
+        yield "The graph as drawn was among those that are not identified."
+    yield (
+        f"The analysis assumes {', '.join(findings.assumptions)}, that the true graph is among "
+        "those considered, and that the estimator's model is right."
+    )
+    version = result._run.get("versions", {}).get("dowhy-graphbounds", "")
+    package = f"dowhy-graphbounds {version}".strip()
+    yield f"We used {package}, an extension of DoWhy (Sharma and Kiciman 2020)."
