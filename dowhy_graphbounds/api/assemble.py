@@ -16,9 +16,10 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from ..analysis.confounding import is_boundable, unconfounded_bounds
+from ..analysis.confounding import unconfounded_bounds
 from ..analysis.interval import Interval, moved
 from ..analysis.missing_edges import effects
+from ..analysis.robustness import sensitivity_of
 from ..cautions import Caution, gravest_first
 from ..data.query import is_binary
 from ..evidence.kept import Kept
@@ -165,6 +166,7 @@ def assemble(
         and study.rule.recipe(study.reference) == UNIDENTIFIED,
         _rows=tuple(row(recipe) for recipe, value in values.items() if not math.isnan(value)),
         _run=_run(request, scorer),
+        _sensitivity=sensitivity_of(study, request.table),
         _study=study,
     )
 
@@ -243,7 +245,7 @@ def _run(request: Request, scorer: Scorer) -> dict[str, Any]:
         "rows": table.n_rows,
         "dropped": table.n_dropped,
         "binary_outcome": is_binary(np.asarray(table.columns[scorer.query.outcome])),
-        "boundable": is_boundable(scorer),
+        "level_of_each_set": request.level,
         "weights": options.weights,
         "cluster": None if table.clusters is None else listed(clustered_by),
         "graphs": "best_fitting" if isinstance(options.graphs, BestFitting) else options.graphs,

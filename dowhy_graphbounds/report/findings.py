@@ -22,7 +22,7 @@ from ..graphs.classes.dag_class import DagClass
 from ..graphs.classes.graph_list import GraphList
 from ..graphs.classes.partial import PartialGraph
 from ..phrases import counted, listed, number_format, values_text
-from . import hidden as confounding
+from . import confounding
 from .edits import conditions
 from .rows import Failure
 from .text import describe_class

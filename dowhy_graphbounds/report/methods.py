@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from ..phrases import counted, listed, values_text
-from . import hidden as confounding
+from . import confounding
 from .findings import Findings, findings_of
 from .text import describe_class
 

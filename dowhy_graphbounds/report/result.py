@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +14,8 @@ from dowhy.causal_refuter import CausalRefutation
 
 from ..analysis import robustness
 from ..analysis.breakdown import first_crossing, steps
+from ..analysis.confounding import Sensitivity
+from ..analysis.dose_response import dose_response
 from ..analysis.influence import edge_influences
 from ..analysis.missing_edges import missing_edges
 from ..cautions import Caution
@@ -21,10 +23,10 @@ from ..errors import GraphBoundsError, OptionError, check_choice, check_finite
 from ..facts import Fact
 from ..graphs.classes.partial import PartialGraph
 from ..phrases import number
-from ..search.strength import Strength
+from ..search.strength import RatioStrength, Strength
 from ..search.study import Study
 from ..stored import stored
-from . import tables, text
+from . import confounding, tables, text
 from .edits import Edit, edits_between
 from .findings import cautions_of, findings_of
 from .rows import Breakdown, Failure, Row
@@ -128,7 +130,7 @@ class EffectBounds(CausalRefutation):
     scale: str = "difference"
     _findings: tuple[str, ...] = ()
     """What an earlier release printed after its verdict."""
-    confounding: Strength | None = None
+    confounding: Strength | RatioStrength | None = None
     unconfounded_bounds: tuple[float, float] | None = None
     _unidentified_when: str = ""
     _drawn_unidentified: bool = False
@@ -137,6 +139,7 @@ class EffectBounds(CausalRefutation):
     _drawn_set_is_valid: bool = False
     _extremes: tuple[str, str] | None = None
     _why_inexact: str = ""
+    _sensitivity: Sensitivity | None = None
     _cautions: tuple[Caution, ...] | None = None
     """None in a result of an earlier release, which made no checks."""
     _facts: tuple[Fact, ...] = ()
@@ -184,7 +187,8 @@ class EffectBounds(CausalRefutation):
         findings = findings_of(self)
         worded = "measure", "question", "verdict", "assumptions"
         said = {name: getattr(findings, name) for name in worded}
-        return tables.plain(held | said)
+        sensitivity = "robustness_value" if self.scale == "difference" else "e_value"
+        return tables.plain({**held, **said, sensitivity: confounding.least_strength(self)})
 
     def to_frame(self, kind: str = "sets") -> pd.DataFrame:
         """Return the result as a table.
@@ -319,7 +323,7 @@ class EffectBounds(CausalRefutation):
         EstimatorError
             Unless the estimator is the linear, the additive or the doubly robust one.
         OptionError
-            For a ratio, a mean, several treatments, or a least squares ATT or ATC.
+            For a mean, for several treatments, or for a ratio, which has `e_value`.
 
         References
         ----------
@@ -342,6 +346,54 @@ class EffectBounds(CausalRefutation):
         with self._resumed() as study:
             return robustness.robustness_by_edits(study, self._threshold(threshold), alpha)
 
+    def e_value(self, alpha: float | None = None) -> float:
+        """Return the least E-value over the graphs, for a result with ``scale="ratio"``.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            If given, it is that of the limit nearest to 1 of the interval at level ``1 - alpha``.
+
+        Returns
+        -------
+        float
+            Hidden confounders whose risk ratios with the treatment and with the outcome are both
+            below it cannot bring any graph's ratio to 1. It is 1 if a graph alone gets there.
+            Graphs that the data's tests ruled out count too.
+
+        References
+        ----------
+        VanderWeele and Ding (2017), "Sensitivity analysis in observational research: introducing
+        the E-value".
+        """
+        with self._resumed() as study:
+            return robustness.e_value(study, alpha)
+
+    def dose_response(self, values: Iterable[float] | None = None) -> pd.DataFrame:
+        """Return the bounds and the interval at each dose, against ``control_value``.
+
+        This needs ``dose="spline"``, or an estimator that follows curves.
+
+        Parameters
+        ----------
+        values : list of float, optional
+            The default is a grid over the bulk of the data.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are ``dose``, ``lower``, ``upper``, ``ci_lower`` and ``ci_upper``. The band
+            is pointwise.
+        """
+        if values is None and "dose" in self._answers:
+            return self._answers["dose"].copy()
+        level = self._run.get("level_of_each_set", self.confidence_level)
+        with self._resumed() as study:
+            frame = dose_response(study, values, level)
+        if values is None:
+            self._answers["dose"] = frame.copy()
+        return frame
+
     def plot(
         self,
         kind: str = "curve",
@@ -361,7 +413,7 @@ class EffectBounds(CausalRefutation):
 
         Parameters
         ----------
-        kind : {"curve", "graph", "witnesses", "influence", "edits", "confounding", "trace"}
+        kind : {"curve", "graph", "witnesses", "influence", "edits", "confounding", "dose", "trace"}
             The curve shows the effect of each set, above the variables that it adjusts for.
         ax : matplotlib.axes.Axes, optional
             The default is a new figure.

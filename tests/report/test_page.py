@@ -16,8 +16,8 @@ from sklearn.linear_model import LinearRegression
 
 import dowhy_graphbounds as gb
 from dowhy_graphbounds.report import text
-from dowhy_graphbounds.report.page import robustness, sections
 from dowhy_graphbounds.report.methods import methods
+from dowhy_graphbounds.report.page import robustness, sections
 from tests.report import results
 from tests.report.results import ODD_NAMES, SHAPES, result
 
