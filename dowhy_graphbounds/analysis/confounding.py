@@ -38,7 +38,7 @@ _ON_THE_SCALE = {
     "difference": (
         "Use robustness_value() or Confounding(r2_treatment=, r2_outcome=), or scale='ratio'."
     ),
-    "ratio": "Use e_value() or Confounding(rr_treatment=, rr_outcome=), or scale='difference'.",
+    "ratio": "Use e_value() or Confounding(rr_treatment=, rr_outcome=).",
     "odds_ratio": "Use scale='ratio', with e_value() or Confounding(rr_treatment=, rr_outcome=).",
 }
 
@@ -165,6 +165,12 @@ def check_sensitivity(scorer: Scorer, asked: str, scale: str) -> None:
     def refuse(other: str, mend: str) -> NoReturn:
         raise OptionError(f"{asked} cannot be combined with {other}. {mend}")
 
+    if scale == "difference" and not scorer.closed_form and not scorer.abilities.confounding:
+        mend = "Use estimator='linear', 'additive' or 'doubly_robust'."
+        raise EstimatorError(
+            f"{asked} needs a bound on the estimator's bias, and none is known for {scorer.label}. "
+            f"{mend if query.scale == scale else _ON_THE_SCALE[query.scale]}"
+        )
     if query.control is None:
         refuse("control_value=None", "Give a control_value.")
     if len(query.treatments) > 1:
@@ -174,12 +180,6 @@ def check_sensitivity(scorer: Scorer, asked: str, scale: str) -> None:
     if scale == "ratio":
         if not scorer.nonnegative:
             refuse("an outcome with negative values", "Use scale='difference', and partial R².")
-    elif scorer.fits is not None and not scorer.fits.abilities.confounding:
-        raise EstimatorError(
-            f"{asked} needs a bound on the estimator's bias, and none is known for "
-            f"{scorer.fits.estimator.label}. Use estimator='linear', 'additive' or "
-            "'doubly_robust', or scale='ratio' with e_value()."
-        )
     elif scorer.closed_form and query.units != "ate" and not scorer.guide.design.base_nu2:
         # Older moments lack the size of the weights that the estimate gives to the outcomes.
         refuse(f"target_units={query.units!r} in an older result", "Run the analysis again.")
