@@ -6,7 +6,8 @@ the effects are swept out once, and the search over adjustment sets goes on as w
 product or a spline basis is a column like any other: it is built first, and swept afterwards.
 
 Sweeping solves the dummies' normal equations. Those of the factor with the most levels are
-diagonal, and are eliminated exactly. Conjugate gradients solve what is left for the other factors.
+diagonal, and are eliminated exactly. What is left for the other factors is solved directly if it is
+small, and otherwise by conjugate gradients.
 
 `Table` holds the `Factors`, and least squares and the tests of graphs sweep through it.
 """
@@ -20,6 +21,7 @@ from itertools import combinations
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import pinvh
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, cg
 
@@ -32,8 +34,9 @@ Columns = Callable[[Rows], np.ndarray]
 """A function that returns a fresh block of some columns at these rows, one column to a row."""
 
 _ROWS_PER_CHUNK = 1 << 15
-_TOLERANCE = 1e-12
-_ABSORBED = 1e-16
+_MOST_DENSE_LEVELS = 400
+_TOLERANCE, _RIDGE = 1e-10, 1e-12
+_ABSORBED = 1e-13
 """A column that keeps less than this share of its variance is rounding error, and is zeroed."""
 
 
@@ -102,21 +105,34 @@ class DummyRegression:
             others = sparse.diags_array(self.weights) @ dummies[:, split:]
             products = sparse.csr_array(dummies.T @ others)
             self._cross = products[:split]
-            self._complement = self._schur_complement(products[split:])
+            self._solve_others = self._solver(products[split:])
 
-    def _schur_complement(self, others: sparse.csr_array) -> np.ndarray | LinearOperator:
-        """Return the other factors' equations without the first's, scaled by their diagonal."""
+    def _solver(self, others: sparse.csr_array) -> Callable[[np.ndarray, float], np.ndarray]:
+        """Return the solver of the other factors' equations, once the first's are eliminated."""
         inverse, rest = np.split(self._inverse_sizes, [self._starts[1]])
         cross, root = self._cross, np.sqrt(rest)
-        if len(root) ** 2 <= cross.nnz:
-            complement = others - cross.T @ (sparse.diags_array(inverse) @ cross)
-            return complement.toarray() * np.outer(root, root)
+        if len(root) <= _MOST_DENSE_LEVELS:
+            complement = (others - cross.T @ (sparse.diags_array(inverse) @ cross)).toarray()
+            pseudo_inverse = pinvh(complement * np.outer(root, root), atol=_TOLERANCE)
+            return lambda sums, size: root * (pseudo_inverse @ (root * sums))
 
         def multiply(effects: np.ndarray) -> np.ndarray:
             scaled = root * effects
-            return root * (others @ scaled - cross.T @ (inverse * (cross @ scaled)))
+            product = others @ scaled - cross.T @ (inverse * (cross @ scaled))
+            # The equations are singular, and rounding could leave them with no solution.
+            return root * product + _RIDGE * effects
 
-        return LinearOperator(others.shape, multiply, dtype=np.float64)
+        def iterate(sums: np.ndarray, size: float) -> np.ndarray:
+            system = LinearOperator(others.shape, multiply, dtype=np.float64)
+            effects, failed = cg(system, root * sums, rtol=0, atol=_TOLERANCE * size)
+            if failed:
+                raise DataError(
+                    f"the fixed effects {list(self._names)!r} could not be told apart, as too few "
+                    "rows link their levels. Leave one out, or merge its rare levels."
+                )
+            return root * effects
+
+        return iterate
 
     def dummies(self, rows: Rows) -> sparse.csr_array:
         """Return the sparse matrix of these rows by all the levels."""
@@ -141,22 +157,14 @@ class DummyRegression:
         ``sizes`` holds each column's weighted norm, against which convergence is judged.
         """
         split = self._starts[1]
-        inverse, root = self._inverse_sizes[:split], np.sqrt(self._inverse_sizes[split:])
-        means = sums[:split] * inverse[:, None]
-        if len(self._factors) == 1:
-            return means
-        cross, system = self._cross, self._complement
-        rest = (sums[split:] - cross.T @ means) * root[:, None]
-        for column, size in zip(rest.T, sizes, strict=True):
-            if size > 0:
-                column[:], failed = cg(system, column.copy(), rtol=0, atol=_TOLERANCE * size)
-                if failed:
-                    raise DataError(
-                        f"the fixed effects {list(self._names)!r} could not be told apart, as too "
-                        "few rows link their levels. Leave one out, or merge its rare levels."
-                    )
-        rest *= root[:, None]
-        return np.vstack([means - inverse[:, None] * (cross @ rest), rest])
+        inverse, effects = self._inverse_sizes[:split, None], np.zeros(sums.shape)
+        effects[:split] = inverse * sums[:split]
+        if len(self._factors) > 1:
+            left = sums[split:] - self._cross.T @ effects[:split]
+            for at in np.flatnonzero(sizes):
+                effects[split:, at] = self._solve_others(left[:, at], sizes[at])
+            effects[:split] -= inverse * (self._cross @ effects[split:])
+        return effects
 
 
 class Within:

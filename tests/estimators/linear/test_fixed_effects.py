@@ -1,5 +1,6 @@
 """Absorbed effects and two-way clusters, against dummies in statsmodels and against the truth."""
 
+import inspect
 import pickle
 
 import networkx as nx
@@ -54,7 +55,9 @@ def test_the_bounds_equal_the_extremes_of_regressions_on_dummies(effects):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_sweeping_and_its_rank_equal_those_of_dummies_in_sparse_designs(seed):
+def test_sweeping_and_its_rank_equal_those_of_dummies_in_sparse_designs(seed, monkeypatch):
+    if seed % 2:
+        monkeypatch.setattr(inspect.getmodule(Factors), "_MOST_DENSE_LEVELS", 0)
     rng, n_rows = np.random.default_rng(seed), 150
     labels = [pd.factorize(rng.integers(size, size=n_rows))[0] for size in rng.integers(2, 90, 2)]
     weights, values = rng.lognormal(size=n_rows), 1e6 + rng.normal(size=(n_rows, 2))
