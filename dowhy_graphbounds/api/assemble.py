@@ -37,7 +37,7 @@ from ..report.edits import (
     orientations,
     with_removals_reversed,
 )
-from ..report.evidence_notes import evidence_notes
+from ..report.evidence_notes import drawn_set_is_valid, evidence_notes
 from ..report.result import EffectBounds
 from ..report.rows import Failure, Row
 from ..search.problem import LOWER, SIDES, UPPER, Problem
@@ -161,6 +161,8 @@ def assemble(
         _unidentified_when=study.graphs.when(study.rule, unidentified, names)
         if unidentified
         else "",
+        _drawn_set_is_valid=not math.isnan(drawn_effect)
+        and drawn_set_is_valid(study, request.drawn, witnesses),
         _drawn_unidentified=request.drawn is not None
         and not find_cycle(study.reference)
         and study.rule.recipe(study.reference) == UNIDENTIFIED,

@@ -22,6 +22,7 @@ from ..graphs.adjustment.rule import NO_PATH, Recipe, is_set
 from ..graphs.adjustment.validity import is_valid
 from ..graphs.bits import neighbours, reach
 from ..phrases import counted, listed, number
+from ..report.evidence_notes import TESTS, misfit_cautions
 from ..search.exact.search import Exact
 from ..search.problem import SIDES, Problem
 from ..search.study import Study
@@ -59,6 +60,9 @@ def remarks_on(
         yield from getattr(source, "facts", ())
     diagnosis = diagnose(request.table, study, drawn)
     yield from (*diagnosis.cautions, *diagnosis.notes)
+    yield from misfit_cautions(study, request.knowledge.names)
+    if request.tested:
+        yield TESTS
     yield from _of_the_fits(study, drawn)
     yield from _of_the_estimator(request, study, interval)
     yield from _of_the_drawing(study, request, drawn, drawn_effect)

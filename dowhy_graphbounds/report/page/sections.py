@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from ...analysis.missing_edges import missing_edges
 from ...errors import GraphBoundsError
 from ...phrases import counted, listed, number_format
+from ..evidence_notes import TESTS_METHOD
 from ..findings import findings_of
 from ..html import grid, summary_html
 from ..methods import methods
@@ -114,23 +115,20 @@ def _missing_edges(result: EffectBounds, new_fits: bool) -> str:
         f"Of the {counted(frame.attrs['tested'], 'independence')} that {graph} implies, the data "
         f"reject {len(frame) or 'none'}, at the level {_ALPHA:g} corrected for their number."
     ]
+    moving = frame.head(frame.attrs["moving"])
+    tests = paragraph(TESTS_METHOD)
     if frame.empty:
-        return paragraph(*words, "That does not show the graph to be right.")
-    show = number_format(result.lower, result.upper)
+        return paragraph(*words, "That does not show the graph to be right.") + tests
+    if moving.empty:
+        return paragraph(*words, frame.attrs["folded"]) + tests
+    show, shown = number_format(result.lower, result.upper), moving.head(_MOST_EDGES)
     if math.isfinite(frame.attrs["effect"]):
-        moving = int((frame.change != 0).sum())
-        verb = "may change" if frame.change.isna().any() else "would change"
-        words.append(
-            f"That graph gives {show(frame.attrs['effect'])}, and {moving or 'none'} of the "
-            f"missing edges, added alone, {verb} it."
-        )
-    shown = frame.head(_MOST_EDGES)
-    if len(shown) < len(frame):
-        words.append(f"Only {len(shown)} are listed, those that matter most first.")
+        words.append(f"That graph gives {show(frame.attrs['effect'])}.")
+    words.append("The edges that may move the estimate are listed, the greatest change first.")
+    if len(shown) < len(moving):
+        words.append(f"Only {len(shown)} of the {len(moving)} are shown.")
     if shown.effect_if_added.isna().any():
-        unfitted = ", or that it would take a new fit" * (
-            not new_fits and not study.scorer.abilities.moments
-        )
+        unfitted = "" if new_fits or study.scorer.closed_form else ", or would take a new fit"
         words.append(f"A dash means that the graph with the edge has no estimate{unfitted}.")
     rows = [
         [
@@ -142,7 +140,8 @@ def _missing_edges(result: EffectBounds, new_fits: bool) -> str:
         for row in shown.itertuples()
     ]
     header = ["Missing edge", "Partial R²", "Corrected p", "Estimate if added"]
-    return paragraph(*words, kind="lead-in") + grid(header, rows)
+    table = paragraph(*words, kind="lead-in") + grid(header, rows)
+    return table + paragraph(frame.attrs["folded"]) + tests
 
 
 def _methods(result: EffectBounds, robustness_value: float | None) -> str:
