@@ -178,7 +178,9 @@ def test_the_curve_leaves_out_what_the_result_lacks():
 def test_a_ratio_has_a_logarithmic_axis_and_no_effect_at_one(kind):
     ax = result("ratio").plot(kind, blank())
     across = kind == "influence"
-    assert (ax.get_xscale() if across else ax.get_yscale()) == "log" and "(ratio)" in words(ax)
+    assert (
+        ax.get_xscale() if across else ax.get_yscale()
+    ) == "log" and "(ratio of means)" in words(ax)
     marks = [line.get_xydata()[0, int(not across)] for line in lines(ax, "no effect")]
     assert marks == [1] * (kind != "trace") and "Zero" not in words(ax)
 
@@ -201,7 +203,7 @@ def test_a_thinned_curve_keeps_both_bounds_and_says_what_it_left_out():
     ax = found.plot(ax=blank(), max_sets=20, max_variables=4)
     effects = dots(ax)[:, 1]
     assert (len(effects), effects[0], effects[-1]) == (20, found.lower, found.upper)
-    assert "Only some sets are shown: 20 of its 512 sets" in words(ax)
+    assert "Only some sets are shown: 20 of their 512 sets" in words(ax)
     assert len(rows(ax)) == 4 and "Only the 4 of 9" in words(ax)
 
 
@@ -221,7 +223,7 @@ def test_the_curve_of_a_million_sets_follows_their_quantiles_and_not_the_search(
     effects = [np.linalg.lstsq(design, data.y, rcond=None)[0][0] for design in designs]
     assert ks_2samp(shown, effects).statistic < 0.1
     assert (len(shown), shown[0], shown[-1]) == (150, found.lower, found.upper)
-    assert "drawn at random from its 1,048,576" in words(ax)
+    assert "drawn at random from their 1,048,576" in words(ax)
 
 
 def test_a_black_boxs_curve_marks_the_middle_that_its_search_skipped():
@@ -263,8 +265,9 @@ def test_regressions_along_the_dag_have_a_row_of_their_own():
 
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "graph"])
 def test_bounds_are_never_shown_without_their_limits(kind):
-    assert "not exact" in words(result("not exact").plot(kind, blank()))
-    assert "only the graphs in which the effect is" in words(result("latent").plot(kind, blank()))
+    for shape, code in (("not exact", "inexact"), ("latent", "unidentified")):
+        (caution,) = [each for each in result(shape).cautions if each.code == code]
+        assert f"Caution: {caution}" in words(result(shape).plot(kind, blank()))
 
 
 def test_each_kind_of_edge_differs_in_more_than_colour():

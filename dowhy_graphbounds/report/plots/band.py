@@ -13,7 +13,7 @@ from . import style
 from .axis import value_axis
 from .canvas import Layout, single
 from .style import BLUE, VERMILLION
-from .wording import UNIDENTIFIED, failed, labels
+from .wording import labels
 
 if TYPE_CHECKING:
     from ..band import DistributionBounds
@@ -46,14 +46,14 @@ def plot_distribution(band: DistributionBounds, ax: Any = None) -> Axes:
         look = style.ESTIMATE if joined else {"color": VERMILLION, "marker": "D", "ls": "", "ms": 5}
         keys += ax.plot(frame.threshold, frame.estimate, label="graph as drawn", **look)
 
-    notes = [UNIDENTIFIED] * band.unidentified
+    notes = [f"Caution: {caution}" for caution in band.cautions]
     notes.append("The bounds are pointwise: each threshold may have its own extreme graphs.")
     if joined:
         notes.append("Lines only join the marked thresholds.")
     if not band.exact:
         where = f"{(~frame.exact).sum()} of {counted(len(frame), 'threshold')}"
         notes.append(f"They are not exact at {where}, where the true range may be wider.")
-    layout.caption(ax, keys, [*notes, *failed(band.failures)])
+    layout.caption(ax, keys, notes)
     return ax
 
 

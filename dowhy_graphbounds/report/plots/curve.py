@@ -90,9 +90,9 @@ def plot_curve(
     tags = [_tag(top, level) for level in levels]
 
     notes = [
-        f"The class is every {describe_class(result.knowledge)}.",
-        *filter(None, [coverage]),
         *caveats(result),
+        f"The bounds are over every {describe_class(result.knowledge)}.",
+        *filter(None, [coverage]),
         *left_out,
         *off,
         *off_axis(limits, "An outer bound", *(result.outer_bounds or ())),

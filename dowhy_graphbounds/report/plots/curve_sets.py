@@ -85,9 +85,9 @@ def _evaluated(result: EffectBounds, evaluated: pd.DataFrame, most: int) -> Chos
             "random sample, since a search looks for the extremes."
         )
     elif shown < count:
-        note = f"Only some sets are shown: {shown:,} of its {total}, evenly spaced in rank."
+        note = f"Only some sets are shown: {shown:,} of their {total}, evenly spaced in rank."
     elif count and not result.failures:
-        note = f"It has {total}, all shown." if count > 1 else f"It has {total}."
+        note = f"They have {total}, all shown." if count > 1 else f"They have {total}."
     return Chosen(frame, note, complete)
 
 
@@ -110,12 +110,12 @@ def _with_sample(
     ranks = ((np.arange(count) + 0.5) * len(drawn) / max(count, 1)).astype(int)
     frame = pd.concat([ends, drawn.iloc[ranks]]).sort_values("effect", ignore_index=True)
     if total is None:
-        source = f"{size:,} that a random walk over its sets met"
+        source = f"{size:,} that a random walk over their sets met"
     elif total == size:
-        source = f"all its {total:,}"
+        source = f"all their {total:,}"
     else:
         many = f"{total:,}" if total < 1e12 else f"2^{total.bit_length() - 1}"
-        source = f"{size:,} drawn at random from its {many}"
+        source = f"{size:,} drawn at random from their {many}"
     spaced = " evenly spaced in rank among" if count < len(drawn) else " of"
     note = f"Only some sets are shown: those at the bounds, and {count:,}{spaced} {source}."
     return Chosen(frame, note, fair=True)

@@ -60,7 +60,7 @@ def plot_edits(result: EffectBounds, ax: Any, *, threshold: float | None = None)
         notes.insert(0, _beyond_the_last_count(result, int(frame.edits.max())))
     elif frame.lower.min() < result.lower or frame.upper.max() > result.upper:
         notes.insert(0, "Searching by edits found graphs beyond the result's own bounds.")
-    layout.caption(ax, keys, [*notes, *caveats(result)])
+    layout.caption(ax, keys, [*caveats(result), *notes])
     return ax
 
 
@@ -92,7 +92,7 @@ def plot_trace(result: EffectBounds, ax: Any) -> Axes:
     limits = value_axis(ax, "y", [*lower, *upper], outer, 2, log=is_ratio(result))
     keys += [ax.axhline(end, label="proven outer bounds", **style.OUTER) for end in outer][:1]
     layout.caption(
-        ax, keys, [*notes, *caveats(result), *off_axis(limits, "An outer bound", *outer)]
+        ax, keys, [*caveats(result), *notes, *off_axis(limits, "An outer bound", *outer)]
     )
     return ax
 

@@ -68,7 +68,7 @@ def plot_influence(result: EffectBounds, ax: Any, *, max_edges: int = 12) -> Axe
     notes = list(_notes(whole, len(mattering), len(frame), pairs.nunique()))
     if not frame.exact.all():
         notes.append("A star marks a row that is not exact.")
-    layout.caption(ax, keys, [*notes, *caveats(result), *off])
+    layout.caption(ax, keys, [*caveats(result), *notes, *off])
     return ax
 
 

@@ -90,7 +90,7 @@ def _draw(result: EffectBounds, axes: Mapping[str, Axes], part: Subgraph, boxes:
         pictures.append((panel, edges, roles, _notes(result, side, part)))
     for at, (panel, edges, roles, notes) in enumerate(pictures):
         if at == 0:
-            notes += [*part.notes, *caveats(result)]
+            notes = [*caveats(result), *notes, *part.notes]
         layout.caption(panel, diagram.keys(boxes, edges, roles), notes)
     for panel, edges, roles, _ in pictures:
         diagram.draw(panel, boxes, edges, roles)

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sized
+from collections.abc import Hashable, Iterable
 from typing import TYPE_CHECKING
 
-from ...phrases import counted, listed, number_format, values_text
+from ...phrases import listed, values_text
+from ..findings import findings_of
 
 if TYPE_CHECKING:
     from ..result import EffectBounds
 
-UNIDENTIFIED = "The bounds cover only the graphs in which the effect is identified."
 LONGEST_NAME = 32
 
 
@@ -29,9 +29,10 @@ def labels(names: Iterable[Hashable], longest: int = LONGEST_NAME) -> dict[Hasha
 
 def quantity(result: EffectBounds, between: str = " ") -> str:
     """Name the number that is bounded, for an axis. ``between`` may break the line."""
+    findings = findings_of(result)
     short = labels([*result.treatments, result.outcome])
     treatments = listed((short[name] for name in result.treatments), most=3)
-    outcome = short[result.outcome]
+    outcome = short[result.outcome] if findings.outcome == str(result.outcome) else findings.outcome
     between = between if len(treatments + outcome) > 14 else " "
     if result.control_value is None:
         values = values_text(result.treatment_value)
@@ -44,27 +45,17 @@ def is_ratio(result: EffectBounds) -> bool:
 
 
 def scale_note(result: EffectBounds) -> str:
-    return f" ({result.scale.replace('_', ' ')})" * is_ratio(result)
+    return f" ({findings_of(result).measure})" if is_ratio(result) else ""
 
 
 def headline(result: EffectBounds) -> str:
-    show = number_format(result.lower, result.upper)
-    kind = "Exact bounds" if result.exact else "Inner bounds (not exact)"
-    return f"{kind}: [{show(result.lower)}, {show(result.upper)}]"
+    """Return a plot's title. The word "exact" speaks of the search alone, and says so."""
+    findings = findings_of(result)
+    span = f"[{findings.show(result.lower)}, {findings.show(result.upper)}]"
+    title = f"Bounds: {span}, {'exact over these graphs' if result.exact else 'not exact'}"
+    return f"{title} (see the caution)" if findings.cautions else title
 
 
 def caveats(result: EffectBounds) -> list[str]:
-    """Return what must go with any picture of these bounds."""
-    notes = [UNIDENTIFIED] * result.unidentified
-    if result.confounding is not None:
-        notes.append("The bounds allow for hidden confounding of the stated strength.")
-    if not result.exact:
-        notes.append("The bounds are not exact: the true range may be wider.")
-    notes += failed(result.failures)
-    if result.target_units != "all units":
-        notes.append(f"Target units: {result.target_units}.")
-    return notes
-
-
-def failed(failures: Sized) -> list[str]:
-    return [f"{counted(len(failures), 'fit')} failed; those graphs are left out."] * bool(failures)
+    """Return what must go with any picture of these bounds, cautions first."""
+    return list(findings_of(result).caption)

@@ -71,4 +71,6 @@ def _set_result(result: EffectBounds, state: dict[str, Any]) -> None:
         drawn = None if result.drawn_graph is None else rule_of(old.rule).recipe(old.reference)
         result._drawn_unidentified = drawn == UNIDENTIFIED
         regresses = result.estimator in ("linear regression", "generalized linear model")
-        result.notes += (_MODIFIER_NOTE,) * bool(regresses and old.scorer.query.modifiers)
+        if regresses and old.scorer.query.modifiers:
+            result.notes += (_MODIFIER_NOTE,)
+            result._findings += (_MODIFIER_NOTE,)
