@@ -96,8 +96,9 @@ def effect_bounds(
         Each DAG adjusts for the parents of the treatment, or for the set with the least variance.
     search : {"auto", "exact", "lagrangian", "dp_dag", "brute_force"}, Lagrangian or DpDag
         The default proves its bounds if it can do so in a minute.
-    control_value, treatment_value : number or level, default 0 and 1
-        These are compared. ``control_value=None`` bounds E[outcome | do(treatment_value)].
+    control_value, treatment_value : number or level
+        These are compared: by default 0 and 1, or the two values of a treatment that has just two,
+        or those of the estimate. ``control_value=None`` bounds E[outcome | do(treatment_value)].
     target_units : {"ate", "att", "atc"}, str or callable
         A subgroup is a function of the frame, or a condition such as ``"age > 40"``.
     confidence_level : float or None, default 0.95
@@ -122,7 +123,8 @@ def effect_bounds(
         ``"drop"`` leaves incomplete rows out of every fit. ``"keep"`` hands missing covariates
         to an estimator that can take them.
     confounding : Confounding, optional
-        The bounds and the interval then cover every hidden confounder up to this strength too.
+        The bounds and the interval then cover every hidden confounder up to this strength too:
+        partial R² for a difference, and risk ratios for ``scale="ratio"``.
     max_evaluations : int, optional
         The search makes at most so many fits: by default 1,000, or any number of linear ones.
     time_limit : float, optional

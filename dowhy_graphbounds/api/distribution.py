@@ -24,7 +24,6 @@ from ..estimators.linear.shift import ShiftedShare
 from ..graphs.names import Edge
 from ..report.band import DistributionBounds, Point
 from ..report.result import EffectBounds
-from ..report.text import assumptions, describe_class
 from ..search.problem import Search
 from .bounds import requests_from
 from .options import Options
@@ -164,19 +163,8 @@ def distribution_bounds(
         results = [_by_indicator(request, threshold) for threshold in grid]
         points = [_point(y, result) for y, result in zip(grid, results, strict=True)]
         method = f"The indicator of each threshold is fitted by {results[0].estimator}."
-    notes = dict.fromkeys(note for result in results for note in result.notes)
-    return DistributionBounds(
-        points=tuple(points),
-        treatments=query.treatments,
-        outcome=query.outcome,
-        treatment_value=request.table.named_values(query.treatments, query.treated),
-        confidence_level=request.options.confidence_level,
-        unidentified=results[0].unidentified,
-        failures=list(dict.fromkeys(failure for result in results for failure in result.failures)),
-        notes=(method, *notes, assumptions(results[0])),
-        scope=describe_class(request.knowledge, identified=results[0].unidentified),
-        drawn_unidentified=results[0]._drawn_unidentified,
-    )
+    value = request.table.named_values(query.treatments, query.treated)
+    return DistributionBounds.of(points, results, value, request.options.confidence_level, method)
 
 
 def _checked_thresholds(thresholds: Any) -> list[float]:

@@ -54,6 +54,7 @@ class PooledScorer(Scorer):
         first = {each.name: getattr(parts[0], each.name) for each in fields(Scorer) if each.init}
         fresh: dict[str, Any] = {"values": {}, "known_errors": {}, "plain_rows": False}
         pooled = cls(**first | fresh | {"adjustable": adjustable}, parts=tuple(parts))
+        pooled.nonnegative = all(part.nonnegative for part in parts)
         pooled.score([NO_PATH])
         return pooled
 

@@ -24,7 +24,6 @@ from ..data.query import Name, Query, check_scale
 from ..data.study_design import Remark, StudyDesign
 from ..data.table import Table
 from ..data.units import Units, resolve_units
-from ..data.variables import check_variables
 from ..errors import OptionError, did_you_mean
 from ..estimators.choose import by_moments, choose, is_linear
 from ..estimators.dowhy.settings import EstimateSettings
@@ -35,7 +34,7 @@ from ..graphs.classes.partial import PartialGraph
 from ..phrases import listed
 from .conditioning import Conditioning
 from .doubt import Doubt, observed_nodes
-from .estimate import asks_the_same, coded_alike, settings_of, values_and_units
+from .estimate import asks_the_same, coded_alike, compared_values, settings_of, target_units_of
 from .options import Options
 from .variables import nodes_of, owners_of
 
@@ -110,17 +109,17 @@ def requests_for(
 ) -> list[Request]:
     """Check all that can be checked quickly, and return a request for each outcome.
 
+    ``options`` has been `Options.checked_against` the data.
     ``estimate`` gives the treatment values and target units if another estimator takes its place.
     ``declared`` holds effect modifiers that the analyst has named, for such an estimator.
     """
     check_names(data, (*treatments, *outcomes))
-    variables = check_variables(data, options.variables)
-    options = replace(options, variables=variables)
+    variables = options.variables or {}
     owners = owners_of(variables)
     observed = observed_nodes(data, doubt.knowledge, treatments, outcomes, variables)
     settings = settings_of(options.estimator, treatments, outcomes, owners)
     notes = [*doubt.notes, *(settings.notes if settings else ())]
-    control, treated, target = values_and_units(options, settings, estimate, notes)
+    target = target_units_of(options, settings, estimate, notes)
     units = resolve_units(data, target, allow_frame=bool(settings and settings.takes_frame))
 
     conditioning = Conditioning(doubt, treatments, outcomes, notes)
@@ -158,8 +157,7 @@ def requests_for(
         samples.append(sample.sharing(samples[0]) if samples else sample)
 
     table = samples[0].table
-    passed = [name for name in ("control_value", "treatment_value") if options.was_passed(name)]
-    control, treated, coding = table.code_values(treatments, control, treated, passed)
+    control, treated, coding = compared_values(table, treatments, options, settings, estimate)
     remarks = [*notes, *coding, *remarks]
     if table.n_dropped:
         remarks.append(

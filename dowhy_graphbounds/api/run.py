@@ -44,7 +44,8 @@ def prepare(request: Request) -> tuple[Request, Problem]:
     estimator, table = request.estimator(), request.table
     budget = options.budget(instant=request.closed_form)
     variables = tuple(None if rule.latent >> v & 1 else n for v, n in enumerate(knowledge.nodes))
-    moments = measure(table, variables, thorough=options.graphs != "all")
+    parents = request.drawn or knowledge.graphs.envelope.possible
+    moments = measure(table, variables, options.graphs != "all", rule, parents, request.inflation)
     settings = options.confidence_level, options.random_seed, options.progress is not False
     kept = narrow(
         knowledge.graphs, options.graphs, moments, rule, knowledge.names, budget, *settings

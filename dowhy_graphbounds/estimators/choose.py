@@ -19,6 +19,7 @@ from .doubly_robust import DoublyRobust, DoublyRobustEstimator
 from .dowhy.refit import DoWhyEstimator
 from .dowhy.settings import EstimateSettings
 from .glm import LogisticEstimator
+from .learners import is_flexible
 from .linear.estimator import LinearEstimator
 from .mlp.estimator import MlpEstimator
 from .own import OwnEstimator
@@ -72,9 +73,13 @@ def has_splines(option: Any) -> bool:
     return isinstance(option, str) and option == "additive"
 
 
-def needs_named_modifiers(option: Any) -> bool:
+def needs_named_modifiers(option: Any, has_dose: bool = False) -> bool:
     """Whether the effect varies only with what it is told of. A flexible learner finds out."""
-    return isinstance(option, str) and option in (*_BY_MOMENTS, "logistic")
+    if isinstance(option, DoublyRobust) or (isinstance(option, str) and option == "doubly_robust"):
+        return has_dose  # With arms, each has its own outcome model.
+    if isinstance(option, str):
+        return option in (*_BY_MOMENTS, "logistic")
+    return hasattr(option, "predict") and not is_flexible(option)
 
 
 def choose(

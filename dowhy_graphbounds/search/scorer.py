@@ -14,6 +14,7 @@ import numpy as np
 from ..data.query import Name, Query, target_rows
 from ..data.table import Table
 from ..errors import DataError, EstimatorError
+from ..estimators.inference import rare_outcome_error
 from ..estimators.linear.estimator import NOT_ESTIMABLE, LinearEstimator
 from ..estimators.linear.paths import PathRegressions
 from ..estimators.protocol import Abilities, abilities_of
@@ -23,7 +24,7 @@ from ..graphs.adjustment.rule import NO_PATH, Recipe, Regressions, is_set
 from ..graphs.bits import members, to_rows
 from ..phrases import listed
 from ..stored import stored
-from .strength import Spread, Strength
+from .strength import Spread
 
 RESAMPLES = 50
 
@@ -45,6 +46,8 @@ class Scorer:
         Whether the rows have neither weights nor clusters.
     nonnegative
         Whether no outcome is below zero, which bounds on a ratio's confounding need.
+    rare_error
+        What `rare_outcome_error` adds, in squares, to every set's standard error.
     """
 
     label: str
@@ -60,6 +63,7 @@ class Scorer:
     linear: LinearEstimator | None = None
     plain_rows: bool = True
     nonnegative: bool = True
+    rare_error: float = 0.0
     _spreads: dict[Recipe, Spread] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -78,6 +82,7 @@ class Scorer:
         scorer = cls(estimator.label, abilities, query, variables, adjustable, size, *known, table)  # type: ignore[arg-type]
         scorer.plain_rows = table.weights is None and table.clusters is None
         scorer.nonnegative = bool(np.min(table.columns[query.outcome]) >= 0)
+        scorer.rare_error = rare_outcome_error(table, query)
         if abilities.moments:
             scorer.linear = estimator.solver(table, scorer._adjustable_variables())
         else:
@@ -125,6 +130,7 @@ class Scorer:
         level, *error = _without_path(self.table, query)
         known: dict[str, Any] = {"values": {NO_PATH: level}, "known_errors": {NO_PATH: (*error,)}}
         scorer = replace(self, query=query, linear=None, **known)
+        scorer.rare_error = rare_outcome_error(self.table, query)
         if self.fits is None:
             variables, splines = self._adjustable_variables(), self.guide.design.splines
             scorer.linear = LinearEstimator.of(self.table, query, variables, splines)
@@ -154,15 +160,6 @@ class Scorer:
             if isinstance(recipe, tuple):
                 self.values[recipe] = self._paths.effect(_parent_lists(recipe))
 
-    def ends(self, recipes: Sequence[Recipe], strength: Strength | None, side: int) -> list[float]:
-        """Return the furthest that hidden confounding takes each evaluated recipe on one side."""
-        ends = {recipe: self.values[recipe] for recipe in recipes}
-        if strength is not None:
-            fitted = [r for r, value in ends.items() if r != NO_PATH and not math.isnan(value)]
-            for recipe, spread in zip(fitted, self.spreads(fitted), strict=True):
-                ends[recipe] += side * strength.shift(recipe, spread, side)
-        return [ends[recipe] for recipe in recipes]
-
     def needs_bootstrap(self, recipe: Recipe) -> bool:
         """Say whether an evaluated recipe's error would take more fits of a black box."""
         return (
@@ -175,12 +172,13 @@ class Scorer:
         """Return each recipe's standard error, of the logarithm for a ratio, and its freedom."""
         new = [recipe for recipe in dict.fromkeys(recipes) if recipe not in self.known_errors]
         masks = [recipe for recipe in new if isinstance(recipe, int)]
+        found: Sequence[Sequence[float]] = []
         if self.fits is not None:
             found = self.fits.standard_errors([*map(self.names, masks)], budget)
-            self.known_errors.update(zip(masks, found, strict=True))
         elif masks:
-            columns = self.guide.errors(to_rows(masks, len(self.variables))).T.tolist()
-            self.known_errors.update(zip(masks, map(tuple, columns), strict=True))
+            found = self.guide.errors(to_rows(masks, len(self.variables))).T.tolist()
+        for mask, (error, freedom) in zip(masks, found, strict=True):
+            self.known_errors[mask] = math.hypot(error, self.rare_error), freedom
         for recipe in new:
             if isinstance(recipe, tuple):
                 self.known_errors[recipe] = self._paths.error(_parent_lists(recipe), RESAMPLES)
