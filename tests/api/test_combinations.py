@@ -100,7 +100,7 @@ def test_every_follow_up_and_plot_answers(design):
 
 
 def test_an_estimator_that_cannot_follow_a_design_names_one_that_can():
-    with pytest.raises(gb.EstimatorError, match="absorb fixed_effects=. Use estimator='linear'"):
+    with pytest.raises(gb.EstimatorError, match=r"absorb fixed_effects=. Use estimator='linear'"):
         refute("survival", "fixed_effects", estimator="logistic")
     data = DATA.assign(t=DATA.t > 0, site=DATA.site.astype("category"))
     graph = nx.DiGraph([*GRAPH.edges, ("site", "t"), ("site", "y")])
@@ -110,7 +110,7 @@ def test_an_estimator_that_cannot_follow_a_design_names_one_that_can():
     model = CausalModel(data, "t", "y", graph=GRAPH)
     estimand = model.identify_effect()
     matching = model.estimate_effect(estimand, "backdoor.propensity_score_matching")
-    with pytest.raises(gb.EstimatorError, match="censoring weights of survival=.*score weighting"):
+    with pytest.raises(gb.EstimatorError, match=r"censoring weights of survival=.*score weighting"):
         gb.effect_bounds(data, "t", "y", GRAPH, estimator=matching, **options)
     weighting = model.estimate_effect(estimand, "backdoor.propensity_score_weighting")
     result = gb.effect_bounds(data, "t", "y", GRAPH, estimator=weighting, **options)

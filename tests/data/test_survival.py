@@ -160,7 +160,7 @@ def test_follow_up_that_a_covariate_ends_is_cautioned():
 def test_events_coded_one_and_two_do_not_pass_in_silence():
     data = study()
     shifted = data.assign(status=data.status + 1)
-    with pytest.raises(gb.DataError, match="Code it as 0 for censored.*name one in cause="):
+    with pytest.raises(gb.DataError, match=r"Code it as 0 for censored.*name one in cause="):
         bounds(shifted)
     assert "event_coding" in messages(bounds(shifted, survival=gb.Survival("status", 5, cause=2)))
 
