@@ -80,7 +80,7 @@ def test_all_designs_at_once_pool_the_separate_results():
 @pytest.mark.parametrize("design", ["survival", "imputations"])
 def test_every_search_agrees(design):
     exact = refute(design)
-    for search in ("brute_force", gb.Lagrangian(rounds=2), gb.DpDag(steps=20)):
+    for search in ("brute_force", gb.Lagrangian(rounds=1, steps=5), gb.DpDag(rounds=1, steps=5)):
         found = refute(design, search=search)
         assert found.new_effect == pytest.approx(exact.new_effect)
 
