@@ -111,7 +111,7 @@ def least_if_free(study: Study) -> float:
     try:
         confounders = Confounders(study)
         found = confounders.least(confounders.graphs, scorer.query.null)
-    except GraphBoundsError:  # Whoever asks for the value itself is told why there is none.
+    except (GraphBoundsError, OutOfTime):  # Whoever asks for the value is told why there is none.
         return math.nan
     return found.value if found.exact else math.nan
 

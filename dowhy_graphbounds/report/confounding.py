@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from ..analysis.confounding import Sensitivity, is_share_of_weights
 from ..analysis.robustness import least_if_free
+from ..errors import GraphBoundsError
 from ..phrases import listed, number, number_format
 from ..search.strength import AnyStrength, RatioStrength, Strength
 
@@ -42,7 +43,7 @@ def details(result: EffectBounds) -> list[str]:
     if result.confounding is not None:
         if result.exact and result.unconfounded_bounds:
             sentences.append(split(result, result.unconfounded_bounds))
-    elif getattr(result, "_sensitivity", None) is None:
+    elif result._sensitivity is None:
         return []
     elif least is None:
         call = "e_value()" if result.scale == "ratio" else "robustness_value()"
@@ -65,19 +66,19 @@ def details(result: EffectBounds) -> list[str]:
 
 def methods(result: EffectBounds, value: float | None = None) -> list[str]:
     """Return sentences in the past tense. ``value`` is the robustness value or the E-value."""
-    sentences, source = [], _source(result)
+    sentences = []
     if result.confounding is not None:
         show = number_format(result.lower, result.upper)
         sentences.append(
             f"We then allowed for hidden confounders {_stated(result, result.confounding)} "
-            f"({source}). That widened the range to {show(result.lower)} to {show(result.upper)}."
+            f"({_source(result)}). That widened the range to {show(result.lower)} to {show(result.upper)}."
         )
     least = least_strength(result) if value is None else value
     if least is not None and is_informative(result, least):
         graphs = "graphs, before any test of them," if result._narrowed else "graphs"
         sentences.append(
             f"The least {value_name(result)} over the {graphs} was {show_strength(result, least)} "
-            f"({source}): to bring the estimate to {null_name(result)}, a hidden confounder "
+            f"({_source(result)}): to bring the estimate to {null_name(result)}, a hidden confounder "
             f"{needs(result, least)}."
         )
     return sentences
@@ -100,11 +101,14 @@ def assumption(result: EffectBounds) -> str:
 
 def least_strength(result: EffectBounds) -> float | None:
     """Return the robustness value or, for a ratio, the E-value, if it is proven with no new fit."""
-    kept = getattr(result, "_sensitivity", None)
+    kept = result._sensitivity
     if kept is None:
         return None
     if kept.least is None:
-        kept.least = least_if_free(result._resumed())
+        try:
+            kept.least = least_if_free(result._resumed())
+        except GraphBoundsError:  # A stored study may not load, and a summary must still print.
+            return None
     return None if math.isnan(kept.least) else kept.least
 
 
@@ -204,16 +208,8 @@ def _source(result: EffectBounds) -> str:
 
 def _sensitivity(result: EffectBounds) -> Sensitivity:
     """Return the result's record. One that was stored without it gets what can still be told."""
-    if getattr(result, "_sensitivity", None) is not None:
-        return getattr(result, "_sensitivity", None)
+    if result._sensitivity is not None:
+        return result._sensitivity
     if isinstance(result.confounding, Strength):
         return Sensitivity(result.confounding.of_weights)
     return Sensitivity(is_share_of_weights(result._resumed().scorer))
-
-
-def verdict(result: EffectBounds, strength: AnyStrength) -> str:
-    return headline(result)[0]
-
-
-def advice(result: EffectBounds) -> list[str]:
-    return []
