@@ -352,7 +352,7 @@ def _inflation(study: Study, alpha: float) -> float:
 
 
 def _critical(freedom: float, alpha: float) -> float:
-    return float(stdtrit(freedom, 1 - alpha / 2))
+    return -float(stdtrit(freedom, alpha / 2))
 
 
 def _classical(freedom: float, alpha: float) -> float:

@@ -71,15 +71,16 @@ def methods(result: EffectBounds, value: float | None = None) -> list[str]:
         show = number_format(result.lower, result.upper)
         sentences.append(
             f"We then allowed for hidden confounders {_stated(result, result.confounding)} "
-            f"({_source(result)}). That widened the range to {show(result.lower)} to {show(result.upper)}."
+            f"({_source(result)}). The estimate then ranged from {show(result.lower)} to "
+            f"{show(result.upper)}."
         )
     least = least_strength(result) if value is None else value
     if least is not None and is_informative(result, least):
         graphs = "graphs, before any test of them," if result._narrowed else "graphs"
         sentences.append(
             f"The least {value_name(result)} over the {graphs} was {show_strength(result, least)} "
-            f"({_source(result)}): to bring the estimate to {null_name(result)}, a hidden confounder "
-            f"{needs(result, least)}."
+            f"({_source(result)}): to bring the estimate to {null_name(result)}, a hidden "
+            f"confounder {needs(result, least)}."
         )
     return sentences
 

@@ -100,7 +100,7 @@ def test_branch_and_bound_equals_a_loop_over_every_set(kind):
         for hidden in (gb.Confounding(0.001, 0.01), HIDDEN, gb.Confounding(0.7, 0.9)):
             result = bounds(data, knowledge, confounding=hidden, **options)
             assert result.exact
-            assert ("branch and bound" in result.summary()) == (kind != "nearly collinear")
+            assert ("branch and bound" in result.summary(details=True)) == (kind != "nearly collinear")
             assert result.new_effect == pytest.approx(looped_bounds(fits, hidden), abs=1e-6)
         plain = bounds(data, knowledge, **options)
         assert result.unconfounded_bounds == pytest.approx(plain.new_effect)
@@ -181,7 +181,7 @@ def test_a_real_confounder_of_the_stated_strength_attains_the_bound(estimator):
     hidden = gb.Confounding(r2_treatment=1 / 5, r2_outcome=0.8 / 1.8)
     result = model.refute_estimate(**options, estimator=estimator, confounding=hidden)
     assert result.new_effect == pytest.approx((1, 1.4), abs=0.006) and not result.unidentified
-    assert "that by u included" in " ".join(result.summary().split())
+    assert "that by u included" in " ".join(result.summary(details=True).split())
 
 
 @pytest.mark.parametrize("clustered", [False, True])
@@ -284,7 +284,7 @@ def test_the_summary_splits_the_width_and_the_plot_draws_the_robustness_value():
     result = CausalModel(data, "t", "y", graph=drawn).refute_estimate(
         method=METHOD, max_edits=2, confounding=hidden
     )
-    words = " ".join(result.summary().split())
+    words = " ".join(result.summary(details=True).split())
     low, high = result.confidence_interval
     ends = [low, result.lower, *result.unconfounded_bounds, result.upper, high]
     printed = re.findall(r"(?:spans|adds|below and) ([0-9.]*[0-9])", words)
@@ -374,7 +374,7 @@ def test_a_benchmark_covers_its_twin_where_the_drawn_set_is_not_the_one_used(omi
 def test_no_sentence_forgets_the_stated_confounding():
     data = wide_data(9, 2)
     result = bounds(data, confounders(data), confounding=HIDDEN)
-    assert "is valid in every graph" not in " ".join(str(result).split())
+    assert "is valid in every graph" not in " ".join(result.summary(details=True).split())
     assert "hidden confounding" in str(result.breakdown(result.lower))
 
 
