@@ -53,6 +53,8 @@ def details(result: EffectBounds) -> list[str]:
             f"The {value_name(result)} is {show_strength(result, least)}. It counts any graphs "
             "that the data ruled out, since a hidden confounder can make the true graph fail."
         )
+    if result.confounding is None and least is not None and not is_informative(result, least):
+        return sentences
     if result.scale == "ratio":
         sentences.append(_MARGINAL_RATIO)
     elif _sensitivity(result).of_weights:
@@ -70,7 +72,7 @@ def methods(result: EffectBounds, value: float | None = None) -> list[str]:
     if result.confounding is not None:
         show = number_format(result.lower, result.upper)
         sentences.append(
-            f"We then allowed for hidden confounders {_stated(result, result.confounding)} "
+            f"We allowed for hidden confounders {_stated(result, result.confounding)} "
             f"({_source(result)}). The estimate then ranged from {show(result.lower)} to "
             f"{show(result.upper)}."
         )

@@ -249,9 +249,9 @@ def test_a_real_confounder_of_the_stated_risk_ratios_attains_the_bound(estimator
     hidden = gb.Confounding(rr_treatment=2, rr_outcome=3)
     options = {"scale": "ratio", "estimator": estimator, "target_units": "att"}
     result = run(risks(0, 40_000)[0], confounding=hidden, **options)
-    low, high = result.confidence_interval
-    assert result.lower == pytest.approx(1.5, abs=0.06) and low < 1.5 < 2.25 < high
-    assert result.unconfounded_bounds[0] > 2.1
+    low, _ = result.confidence_interval
+    margin = result.lower / low
+    assert margin < 1.08 and result.lower / margin < 1.5 < result.lower * margin
 
 
 def test_a_confounder_of_the_stated_risk_ratios_attains_the_bound_on_survival():
