@@ -100,7 +100,8 @@ def test_branch_and_bound_equals_a_loop_over_every_set(kind):
         for hidden in (gb.Confounding(0.001, 0.01), HIDDEN, gb.Confounding(0.7, 0.9)):
             result = bounds(data, knowledge, confounding=hidden, **options)
             assert result.exact
-            assert ("branch and bound" in result.summary(details=True)) == (kind != "nearly collinear")
+            words = result.summary(details=True)
+            assert ("branch and bound" in words) == (kind != "nearly collinear")
             assert result.new_effect == pytest.approx(looped_bounds(fits, hidden), abs=1e-6)
         plain = bounds(data, knowledge, **options)
         assert result.unconfounded_bounds == pytest.approx(plain.new_effect)
