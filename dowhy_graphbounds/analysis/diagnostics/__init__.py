@@ -1,13 +1,28 @@
-"""Check what was fitted against the rows."""
+"""Diagnostics: check what was fitted against the rows, for every estimator alike.
+
+The search over graphs can be exact while each of its fits is wrong. Adjustment also needs
+positivity, a model that is near enough to the truth, and enough rows for its interval (Hernán and
+Robins 2020, "Causal Inference: What If"). Each check here tests one such condition, and yields a
+`Caution` if it fails, or a plain note on how the rows were used.
+
+`api.assemble` calls `diagnose` once, while the rows are still there. To add a check, write a
+function of the `CheckedFit` and list it in `CHECKS`.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from ...cautions import Caution
 from ...data.table import Table
 from ...graphs.adjustment.rule import Recipe
 from ...search.study import Study
+from .checked_fit import CheckedFit
+from .coding import identifiers, related_nodes
+from .positivity import empty_cells, outside_data, overlap
+from .sample_size import few_clusters, few_events, sampling_weights
+from .specification import nonlinearity
 
 
 class Diagnosis(NamedTuple):
@@ -17,6 +32,28 @@ class Diagnosis(NamedTuple):
     notes: tuple[str, ...]
 
 
+def _overlap_or_nonlinearity(fit: CheckedFit) -> list[Caution]:
+    # Without overlap a richer model only extrapolates in another way, so its answer is no guide.
+    return list(overlap(fit)) or list(nonlinearity(fit))
+
+
+CHECKS: tuple[Callable[[CheckedFit], Iterable[Caution | str]], ...] = (
+    _overlap_or_nonlinearity,
+    empty_cells,
+    outside_data,
+    few_events,
+    few_clusters,
+    sampling_weights,
+    identifiers,
+    related_nodes,
+)
+
+
 def diagnose(table: Table, study: Study, drawn: Recipe | None) -> Diagnosis:
     """Run every check, at the drawn graph's adjustment set or else at the widest."""
-    return Diagnosis((), ())
+    fit = CheckedFit(table, study, drawn)
+    remarks = [remark for check in CHECKS for remark in check(fit)]
+    return Diagnosis(
+        tuple(remark for remark in remarks if isinstance(remark, Caution)),
+        tuple(remark for remark in remarks if isinstance(remark, str)),
+    )

@@ -1,0 +1,158 @@
+"""The one fit that the diagnostics examine, and the rows that they examine it on.
+
+A class can have millions of adjustment sets, and a check costs about as much as a fit. So the
+checks look at one set: the drawn graph's, or else the widest, which holds every confounder that
+any graph has. Those that fit a model of their own do so on a random sample of a large table. The
+sample keeps a rare arm whole and carries inverse-probability weights, so each estimand stays as
+it is and each test keeps its level. Only power is lost.
+
+`diagnose` builds the `CheckedFit`, and hands it to every check.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...data.columns import Name
+from ...data.query import is_binary
+from ...data.table import Table
+from ...graphs.adjustment.rule import Recipe, is_set
+from ...search.study import Study
+
+_SAMPLE_CELLS, _LEAST_SAMPLE, _MOST_SAMPLE = 400_000, 5000, 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Covariates:
+    """Encoded columns, one to a row of ``values``. Quantities are standardised; dummies are 0/1.
+
+    Attributes
+    ----------
+    names, nodes
+        The table's column, and the graph's node, that each comes from.
+    widths
+        How many encoded columns that column of the table has.
+    is_quantity
+        Whether it is a number that takes more than two values.
+    """
+
+    values: np.ndarray
+    names: list[Name]
+    nodes: list[Name]
+    widths: np.ndarray
+    is_quantity: np.ndarray
+
+    @classmethod
+    def of(cls, table: Table, nodes: tuple[Name, ...]) -> Covariates:
+        """Encode the nodes. A missing value becomes the mean, and gets a dummy of its own."""
+        blocks, names, owners, widths = [np.empty((0, table.n_rows))], [], [], []
+        for node in nodes:
+            for name in table.columns_of(node):
+                block = table.encode_column(name).T
+                absent = np.isnan(block[:1])
+                if absent.all():
+                    continue
+                if absent.any():
+                    filled = np.where(absent, np.nanmean(block, axis=1, keepdims=True), block)
+                    block = np.vstack([filled, absent])
+                blocks.append(block)
+                names += [name] * len(block)
+                owners += [node] * len(block)
+                widths += [len(block)] * len(block)
+        values = np.vstack(blocks)
+        values -= values.min(axis=1, keepdims=True)
+        values /= np.maximum(values.max(axis=1, keepdims=True), np.finfo(float).tiny)
+        is_quantity = np.asarray(((values > 0) & (values < 1)).any(axis=1))
+        quantities = values[is_quantity]
+        quantities -= quantities.mean(axis=1, keepdims=True)
+        values[is_quantity] = quantities / quantities.std(axis=1, keepdims=True)
+        return cls(values, names, owners, np.array(widths, dtype=int), is_quantity)
+
+
+class CheckedFit:
+    """A finished study, with the adjustment set at which it is checked.
+
+    Attributes
+    ----------
+    mask
+        The set, or None if no graph's effect comes from adjustment.
+    is_drawn
+        Whether it is the drawn graph's set.
+    """
+
+    def __init__(self, table: Table, study: Study, drawn: Recipe | None) -> None:
+        self.table, self.study, self.scorer = table, study, study.scorer
+        self.query = study.scorer.query
+        self.mask = self._choose_set(drawn)
+        self.is_drawn = self.mask == drawn
+
+    @cached_property
+    def adjusted(self) -> tuple[Name, ...]:
+        """The nodes that the fit conditions on."""
+        return self.query.covariates(self.scorer.names(self.mask or 0))
+
+    @cached_property
+    def doses(self) -> list[Name]:
+        """The treatments that are numbers with more than two values."""
+        numeric = (name for name in self.query.treatments if name not in self.table.levels)
+        return [name for name in numeric if not is_binary(np.asarray(self.table.columns[name]))]
+
+    @cached_property
+    def sample(self) -> Table:
+        """The rows of the target's subgroup, or a weighted sample of them if they are many."""
+        table = self.table
+        if table.subgroup is None and table.n_rows <= _LEAST_SAMPLE:
+            return table
+        rows = np.arange(table.n_rows) if table.subgroup is None else np.flatnonzero(table.subgroup)
+        width = sum(map(table.width, (*self.query.treatments, *self.adjusted)))
+        size = int(np.clip(_SAMPLE_CELLS / width, _LEAST_SAMPLE, _MOST_SAMPLE))
+        if len(rows) <= size:
+            return table if table.subgroup is None else replace(table.take(rows), subgroup=None)
+        chosen, inverse_probabilities = self._draw(rows, size)
+        sample = table.take(chosen)
+        weights = inverse_probabilities * (1 if sample.weights is None else sample.weights)
+        return replace(sample, subgroup=None, weights=weights / weights.mean())
+
+    @cached_property
+    def covariates(self) -> Covariates:
+        """The columns that the fit conditions on, in the `sample`."""
+        return Covariates.of(self.sample, self.adjusted)
+
+    def value(self, mask: int) -> float:
+        """Return a set's estimate, or nan if it failed or would take a new pass over the rows."""
+        if mask not in self.scorer.values and self.scorer.closed_form:
+            self.scorer.score([mask])
+        return self.scorer.values.get(mask, math.nan)
+
+    def _choose_set(self, drawn: Recipe | None) -> int | None:
+        fitted = [recipe for recipe in self.study.solution.values if is_set(recipe)]
+        if not fitted:
+            return None
+        candidates = [drawn] if drawn is not None and is_set(drawn) else []
+        candidates += [self.scorer.adjustable, *sorted(fitted, key=int.bit_count, reverse=True)]
+        return next((mask for mask in candidates if math.isfinite(self.value(mask))), None)
+
+    def _draw(self, rows: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return about ``size`` of the rows, and the inverse of each one's chance to be drawn."""
+        rng, table = np.random.default_rng(0), self.table
+        if table.fixed_effects is not None:
+            # The within variation needs each unit's rows together.
+            units = table.fixed_effects.factors[0][rows]
+            if units.max() >= size // 100:
+                kept = rng.permutation(units.max() + 1) < size / len(rows) * (units.max() + 1)
+                return rows[kept[units]], np.ones(int(kept[units].sum()))
+        strata = [rows]
+        if not self.doses:
+            treatment = np.asarray(table.columns[self.query.treatments[0]])[rows]
+            compared = [
+                treatment == arm[0] for arm in (self.query.control, self.query.treated) if arm
+            ]
+            masks = [*compared, ~np.any(compared, axis=0)]
+            strata = [rows[mask] for mask in masks if mask.any()]
+        drawn = [rng.choice(each, min(len(each), size // len(strata)), False) for each in strata]
+        inverse = [np.full(len(d), len(s) / len(d)) for d, s in zip(drawn, strata, strict=True)]
+        return np.concatenate(drawn), np.concatenate(inverse)

@@ -1,0 +1,244 @@
+"""Positivity: the data must hold rows like the target's at each treatment value compared.
+
+Where they do not, every estimator extrapolates, and its interval does not show it. What is needed
+depends on the target. The average effect needs both arms everywhere, while the effect on the
+treated only needs controls wherever there are treated rows (Petersen and others 2012, "Diagnosing
+and responding to violations in the positivity assumption").
+
+`overlap` fits a propensity score of its own, so it serves estimators that have none.
+`outside_data` and `empty_cells` find violations that need no model. `diagnose` runs all three.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from ...cautions import Caution
+from ...data.columns import Name
+from ...data.query import compared_arms, is_binary, target_rows
+from ...estimators.standardise import arms, shares
+from ...phrases import number
+from .checked_fit import CheckedFit
+
+_LEAST_PROPENSITY, _MOST_EXTREME_SHARE = 0.01, 0.05
+_LEAST_EFFECTIVE_ROWS, _LEAST_EFFECTIVE_SHARE = 10, 0.2
+_MOST_EXPLAINED = 0.95
+_MOST_DUMMIES = 100
+_NEWTON_STEPS, _NEWTON_TOLERANCE = 25, 0.05
+
+
+def overlap(fit: CheckedFit) -> Iterator[Caution]:
+    """Caution where target rows have next to no chance of an arm that they are compared in."""
+    # Fixed effects extrapolate by design: a unit that is never treated has no chance to be.
+    if fit.mask is None or fit.table.fixed_effects is not None or not fit.adjusted:
+        return
+    if fit.doses:
+        yield from _determined_dose(fit)
+        return
+    scores = PropensityScores(fit)
+    if fault := scores.violation(fit.query.units):
+        yield Caution(
+            "overlap", f"Overlap is poor, mostly in {scores.driver}: {fault}. {scores.mend()}"
+        )
+
+
+class PropensityScores:
+    """Each row's chance of each compared arm, by logistic regression on covariates and squares.
+
+    Attributes
+    ----------
+    inside, scores
+        These have a row for each arm, the control first: who is in it, and each row's chance.
+    driver
+        The column that does most to set the arms apart.
+    """
+
+    def __init__(self, fit: CheckedFit) -> None:
+        self._table, self._query, self._shares = fit.sample, fit.query, shares(fit.sample)
+        self._values = arms(fit.query)
+        treatments = np.array([self._table.columns[name] for name in fit.query.treatments]).T
+        self.inside = np.array([(treatments == arm).all(axis=1) for arm in self._values])
+        features, names = _features(fit)
+        self.scores = np.zeros(self.inside.shape)
+        self.scores[-1], slopes = self._fit(features, self.inside[-1])
+        if len(self.inside) == 2:
+            two_arms = self.inside.any(axis=0).all()
+            self.scores[0] = (
+                1 - self.scores[1] if two_arms else self._fit(features, self.inside[0])[0]
+            )
+        pull = np.abs(slopes) * features.std(axis=1)
+        self.driver = names[int(pull.argmax())] or fit.adjusted[0]
+        # A rare arm is rare for everyone, which costs precision and no extrapolation.
+        self._floors = _LEAST_PROPENSITY * np.minimum(10 * self.inside @ self._shares, 1)
+
+    def violation(self, units: str, rows: np.ndarray | None = None) -> str:
+        """Say how positivity fails for these target units among ``rows``, or return nothing."""
+        own = {"att": len(self.inside) - 1, "atc": 0}.get(units)
+        weights = self._shares if rows is None else self._shares * rows
+        target = weights if own is None else weights * self.inside[own]
+        who = {"ate": "the rows", "att": "the treated", "atc": "the controls"}[units]
+        others = [arm for arm in range(len(self.inside)) if arm != own]
+        for arm in others:
+            if not weights[self.inside[arm]].any():
+                return f"no row has {self._arm_name(arm)}"
+        extreme = self.scores[others] < self._floors[others, None]
+        share = target @ extreme.any(axis=0) / target.sum()
+        if share > _MOST_EXTREME_SHARE:
+            rare = [arm for arm, part in zip(others, extreme @ target, strict=True) if part > 0]
+            lacking = " or of ".join(map(self._arm_name, rare))
+            return f"{share:.0%} of {who} have next to no chance of {lacking}"
+        for arm in others:
+            odds = (1 if own is None else self.scores[own]) / np.maximum(
+                self.scores[arm], self._floors[arm]
+            )
+            inverse = (weights * odds)[self.inside[arm]]
+            effective, count = inverse.sum() ** 2 / (inverse @ inverse), np.count_nonzero(inverse)
+            if effective < min(_LEAST_EFFECTIVE_ROWS, _LEAST_EFFECTIVE_SHARE * count):
+                return (
+                    f"weighted to resemble {who}, the rows with {self._arm_name(arm)} have an "
+                    f"effective sample size of {effective:.0f}"
+                )
+        return ""
+
+    def mend(self) -> str:
+        """Name target units for which positivity holds, if there are any simple ones."""
+        if self._query.units == "ate" and len(self.inside) == 2 and self._table.subgroup is None:
+            for units, who in (("att", "treated"), ("atc", "controls")):
+                if self.inside.any(axis=1).all() and not self.violation(units):
+                    return f"The effect on the {who} has overlap: pass target_units={units!r}."
+        column = self._table.columns.get(self.driver)
+        shared = (self.scores > 10 * self._floors[:, None]).all(axis=0)
+        if isinstance(column, np.ndarray) and str(self.driver).isidentifier() and shared.any():
+            low, high = (
+                number(end, 3) for end in np.quantile(np.nan_to_num(column[shared]), [0.05, 0.95])
+            )
+            if not self.violation("ate", (column >= float(low)) & (column <= float(high))):
+                return f"Both arms occur in target_units='{low} <= {self.driver} <= {high}'."
+        return f"Keep only rows that could be in either arm, or check that {self.driver} is a confounder."
+
+    def _arm_name(self, arm: int) -> str:
+        treatments = self._query.treatments
+        values = self._table.named_values(treatments, self._values[arm])
+        return " and ".join(
+            f"{name} = {repr(value) if name in self._table.levels else number(value)}"
+            for name, value in zip(treatments, values, strict=True)
+        )
+
+    def _fit(self, features: np.ndarray, event: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the scores and the slopes, by Newton's method with a ridge penalty.
+
+        Many covariates in few rows would give extreme scores by chance, so the log odds are shrunk
+        by the heuristic factor of van Houwelingen and le Cessie (1990).
+        """
+        share, slopes = float(self._shares @ event), np.zeros(len(features))
+        if event.all() or not event.any():
+            return np.full(len(event), share), slopes
+        # Weights and clusters leave fewer independent rows, and so more room for chance.
+        variance = self._table.variance(self._shares * (event - share))
+        weights = self._shares * min(share * (1 - share) / max(variance, 1e-300), len(event))
+        penalty = np.ones(len(features))
+        penalty[0], slopes[0] = 0, logit(share)
+
+        def deviance(slopes: np.ndarray) -> float:
+            log_odds = slopes @ features
+            losses = np.logaddexp(0, log_odds) - event * log_odds
+            return float(2 * weights @ losses + penalty @ slopes**2)
+
+        null = best = deviance(slopes)
+        for _ in range(_NEWTON_STEPS):
+            scores = expit(slopes @ features)
+            gradient = features @ (weights * (event - scores)) - penalty * slopes
+            scaled = features * np.sqrt(weights * scores * (1 - scores))
+            step = np.linalg.solve(scaled @ scaled.T + np.diag(penalty + 1e-9), gradient)
+            if step @ gradient < _NEWTON_TOLERANCE:
+                break
+            while (found := deviance(slopes + step)) > best:
+                step /= 2
+            slopes, best = slopes + step, found
+        shrinkage = max(1 - (len(features) - 1) / max(null - best, 1e-9), 0)
+        return expit(shrinkage * (slopes @ features) + (1 - shrinkage) * logit(share)), slopes
+
+
+def _features(fit: CheckedFit) -> tuple[np.ndarray, list[Name | None]]:
+    """Return an intercept, the covariates and their squares, and the name behind each."""
+    covariates = fit.covariates
+    narrow = np.flatnonzero(covariates.widths <= _MOST_DUMMIES)
+    curved = np.flatnonzero(covariates.is_quantity)
+    squares = (np.minimum(covariates.values[curved] ** 2, 9) - 1) / 2
+    features = np.vstack([np.ones(fit.sample.n_rows), covariates.values[narrow], squares])
+    return features, [None, *(covariates.names[at] for at in (*narrow, *curved))]
+
+
+def _determined_dose(fit: CheckedFit) -> Iterator[Caution]:
+    """Least squares shows this in its interval. A learner's bias swamps what variation is left."""
+    if fit.scorer.closed_form:
+        return
+    features, names = _features(fit)
+    root, n_rows = np.sqrt(shares(fit.sample)), fit.sample.n_rows
+    if n_rows < 2 * len(features):
+        return
+    for name in fit.doses:
+        dose = np.asarray(fit.sample.columns[name])
+        dose = (dose - root**2 @ dose) * root
+        slopes = np.linalg.lstsq((features * root).T, dose, rcond=None)[0]
+        left = np.sum((dose - slopes @ features * root) ** 2) * n_rows / (n_rows - len(features))
+        if left < (1 - _MOST_EXPLAINED) * (dose @ dose):
+            driver = names[int(np.argmax(np.abs(slopes) * features.std(axis=1)))]
+            yield Caution(
+                "overlap",
+                f"Overlap is poor: the covariates, {driver} above all, explain "
+                f"{1 - left / (dose @ dose):.0%} of the variance of {name}, so the effect rests on "
+                "the model's form. Compare with estimator='additive'.",
+            )
+
+
+def outside_data(fit: CheckedFit) -> Iterator[Caution]:
+    """Caution where a treatment value lies beyond the data, unless only a slope is asked for."""
+    query, table = fit.query, fit.table
+    has_one_slope = fit.scorer.closed_form or fit.scorer.abilities.one_slope
+    is_slope = has_one_slope and query.scale == "difference" and query.control is not None
+    for position, name in enumerate(query.treatments):
+        if name in table.levels or (is_slope and name not in table.dose_knots):
+            continue
+        column = np.asarray(table.columns[name])
+        column = column if table.subgroup is None else column[table.subgroup]
+        least, greatest = float(column.min()), float(column.max())
+        beyond = [arm[position] for arm in arms(query) if not least <= arm[position] <= greatest]
+        if not beyond:
+            continue
+        low, high = np.quantile(column, [0.25, 0.75], method="nearest").tolist()
+        low, high = (low, high) if low < high else (least, greatest)
+        control = "" if query.control is None else f"control_value={number(low)}, "
+        yield Caution(
+            "outside_data",
+            f"The fit extrapolates to {name} = {' and '.join(map(number, beyond))}, while the data "
+            f"run from {number(least)} to {number(greatest)}. Pass values that occur, such as "
+            f"{control}treatment_value={number(high)}.",
+        )
+
+
+def empty_cells(fit: CheckedFit) -> Iterator[Caution]:
+    """Caution where a modifier's level lacks an arm. A regression answers there regardless."""
+    query, table = fit.query, fit.table
+    if query.units != "ate" or not query.modifiers:
+        return
+    rows, compared = target_rows(table, query), list(compared_arms(table, query))
+    for name in (name for node in query.modifiers for name in table.columns_of(node)):
+        column = table.columns.get(name)
+        if column is None or not (isinstance(column, pd.Categorical) or is_binary(column)):
+            continue
+        values = pd.Series(column)
+        for arm, inside in compared:
+            absent = values[rows & ~values.isin(values[rows & inside].unique())].dropna()
+            if len(absent) and (rows & inside).any():
+                yield Caution(
+                    "overlap",
+                    f"No row in which the effect modifier {name} is {absent.iloc[0]} has {arm}, so "
+                    f"the effect in {len(absent):,} rows is borrowed from the others. Merge that "
+                    "level with another, or leave it out with target_units.",
+                )
+                break
