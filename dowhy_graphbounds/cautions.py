@@ -14,15 +14,21 @@ from .stored import stored
 CODES = (
     "unidentified",
     "overlap",
+    "negative_weights",
     "identifier",
     "few_events",
     "outside_data",
     "nonlinear",
     "misfit",
     "few_clusters",
+    "uneven_weights",
+    "related_columns",
+    "benchmark",
+    "discovered",
     "failed_fits",
     "inexact",
     "drawing_ignored",
+    "unchecked",
 )
 """The kinds of caution, gravest first. A code that is not listed comes after these."""
 

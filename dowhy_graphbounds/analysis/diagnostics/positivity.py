@@ -118,7 +118,7 @@ class PropensityScores:
             )
             if not self.violation("ate", (column >= float(low)) & (column <= float(high))):
                 return f"Both arms occur in target_units='{low} <= {self.driver} <= {high}'."
-        return f"Keep only rows that could be in either arm, or check that {self.driver} is a confounder."
+        return "Keep only the rows that could have been in either arm."
 
     def _arm_name(self, arm: int) -> str:
         treatments = self._query.treatments

@@ -101,5 +101,5 @@ def sampling_weights(fit: CheckedFit) -> Iterator[Caution | str]:
             yield Caution(
                 "uneven_weights",
                 f"The weights {name} are very uneven: {sizes}, so the interval may be unreliable. "
-                f"Compare with trimmed ones: data[{name!r}].clip(upper=5 * data[{name!r}].median()).",
+                f"Compare with data[{name!r}].clip(upper=5 * data[{name!r}].median()).",
             )

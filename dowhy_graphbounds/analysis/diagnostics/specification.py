@@ -113,7 +113,7 @@ def _own_terms(fit: CheckedFit) -> Terms | None:
 
 
 def _nearest_terms(family: NestedRegressions, value: float, error: float) -> Terms | None:
-    """Return the rejected terms that a black box seems to hold, or None if nothing speaks against it.
+    """Return the rejected terms that a black box seems to hold, if there are any.
 
     `Terms.ALL` means that every regression agrees, and the black box alone does not.
     """
@@ -152,11 +152,9 @@ def _mend(fit: CheckedFit, family: NestedRegressions, held: Terms, error: float)
             options.append((Terms.ALL, "estimator='doubly_robust'"))
         elif has_dose:
             options.append((additive | Terms.INTERACTIONS, "estimator='doubly_robust'"))
-    # Where the plainer option is only just good enough, the one after it is safer.
     for terms, option in options:
-        if terms != held or held is Terms.ALL:
-            if not family.rejects(terms, error):
-                return f"Use {option}."
+        if not family.rejects(terms, error):
+            return f"Use {option}."
     if table.fixed_effects is None and not table.dose_knots:
         return "Use a flexible learner, such as estimator='mlp'."
     return (
