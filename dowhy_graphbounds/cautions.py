@@ -13,7 +13,10 @@ from .stored import stored
 
 CODES = (
     "unidentified",
+    "event_coding",
     "overlap",
+    "censoring",
+    "few_at_risk",
     "negative_weights",
     "identifier",
     "few_events",
@@ -22,6 +25,7 @@ CODES = (
     "misfit",
     "few_clusters",
     "uneven_weights",
+    "single_imputation",
     "related_columns",
     "benchmark",
     "discovered",
