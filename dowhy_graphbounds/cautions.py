@@ -30,6 +30,7 @@ CODES = (
     "benchmark",
     "discovered",
     "failed_fits",
+    "no_interval",
     "inexact",
     "drawing_ignored",
     "unchecked",

@@ -1,4 +1,11 @@
-"""Whether each row has counterparts in the other arm, as every weighting estimator needs."""
+"""Checks on a weighting estimator's own propensity scores: separation, and clipping.
+
+Inverse-probability weights explode where an arm's propensity is near zero, so estimators clip it.
+That trades variance for a bias which no interval shows (Cole and Hernán 2008, "Constructing inverse
+probability weights for marginal structural models"). The doubly robust estimator and DoWhy's two
+weighting estimators call this module on their own scores. Positivity itself is checked for every
+estimator in `analysis.diagnostics`.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +19,6 @@ from ..errors import DataError
 from ..phrases import number
 from .standardise import shares
 
-_MOST_EXTREME_SHARE, _LEAST_EFFECTIVE_SHARE = 0.02, 0.2
 _MOST_AREA = 0.999
 _MOST_CLIPPED_SHARE, _CRITICAL_VALUE = 0.05, 2.4
 _LEAST_PROPENSITY = 1e-9
@@ -27,21 +33,6 @@ def check_separation(scores: np.ndarray, treated: np.ndarray) -> None:
             "perfect separation: this set tells who is treated, so no row has a counterpart in "
             "the other arm. If one of its variables follows the treatment, forbid its edge into it"
         )
-
-
-def overlap_notes(clipped: float, weights: list[np.ndarray]) -> tuple[str, ...]:
-    """A sentence if overlap is poor, from the share of scores clipped and each arm's weights."""
-    faults = []
-    if clipped > _MOST_EXTREME_SHARE:
-        faults.append(
-            f"{clipped:.0%} of the rows have so small a chance of one arm that it was clipped, so "
-            "the estimate may be biased and its interval too narrow"
-        )
-    sizes = [(each.sum() ** 2 / (each @ each), np.count_nonzero(each)) for each in weights]
-    effective, count = min(sizes, key=lambda size: size[0] / size[1])
-    if effective < _LEAST_EFFECTIVE_SHARE * count:
-        faults.append(f"once weighted, an arm's {count:,} rows are worth {effective:,.0f}")
-    return (f"Overlap is poor: {'; and '.join(faults)}.",) if faults else ()
 
 
 def clipping_cautions(

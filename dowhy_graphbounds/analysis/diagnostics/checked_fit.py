@@ -80,15 +80,15 @@ class CheckedFit:
     ----------
     mask
         The set, or None if no graph's effect comes from adjustment.
-    is_drawn
-        Whether it is the drawn graph's set.
+    is_shown
+        Whether the summary shows its estimate, as the drawn graph's or as the only one.
     """
 
     def __init__(self, table: Table, study: Study, drawn: Recipe | None) -> None:
         self.table, self.study, self.scorer = table, study, study.scorer
         self.query = study.scorer.query
         self.mask = self._choose_set(drawn)
-        self.is_drawn = self.mask == drawn
+        self.is_shown = self.mask == drawn or [*study.solution.values] == [self.mask]
 
     @cached_property
     def adjusted(self) -> tuple[Name, ...]:

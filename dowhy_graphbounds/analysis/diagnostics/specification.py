@@ -80,7 +80,7 @@ def nonlinearity(fit: CheckedFit) -> Iterator[Caution]:
         return
     if terms is None:
         return
-    where = "" if fit.is_drawn else f" Adjusting for {listed(fit.adjusted, 4) or 'nothing'}, a"
+    where = "" if fit.is_shown else f" Adjusting for {listed(fit.adjusted, 4) or 'nothing'}, a"
     cause = "" if terms is Terms.ALL else f", mostly by missing {family.main_cause(terms)}"
     shown = [number(_unlinked(each, fit.query.scale), 3) for each in (better, value)]
     yield Caution(
@@ -222,7 +222,11 @@ class NestedRegressions:
         plain, richest = self.answer(terms), self.answer(Terms.ALL)
         if not math.isfinite(error):
             error = self.error(terms) * math.sqrt(self._table.n_rows / self._fit.table.n_rows)
-        variance = self._table.variance((richest.weights - plain.weights) * plain.residuals)
+        given_design = self._table.variance((richest.weights - plain.weights) * plain.residuals)
+        # In a trial, omitted terms are out of balance by chance alone, which the interval allows
+        # for. The difference of the influences holds that part, and the part above twice over.
+        influence = richest.weights * richest.residuals - plain.weights * plain.residuals
+        variance = max(given_design, self._table.variance(influence) - given_design)
         rounding = 1e-6 * float(
             np.abs(plain.weights) @ np.abs(self._outcome - self._outcome.mean())
         )
