@@ -4,6 +4,8 @@ Sort the rows by one column. A function of it is then equal wherever the column 
 square, a logarithm or a set of bins also turns at most twice on the way. A column with noise of
 its own turns at nearly every other row. Totals and full sets of dummies involve several columns,
 and show as a null direction of the correlation matrix.
+
+The diagnostics point such groups out, and the additive estimator gives a derived column no spline.
 """
 
 from __future__ import annotations
@@ -39,19 +41,6 @@ def related_columns(table: Table, nodes: Iterable[Name]) -> list[tuple[Name, ...
         for part in sorted(nx.connected_components(links), key=min)
     )
     return list(dict.fromkeys(group for group in groups if len(group) > 1))
-
-
-def related_note(groups: Sequence[tuple[Name, ...]]) -> list[str]:
-    """Return the summary's note on these groups, if there are any."""
-    if not groups:
-        return []
-    shown = "; ".join(", ".join(map(str, group)) for group in groups[:5])
-    more = f"; and {len(groups) - 5} more groups" if len(groups) > 5 else ""
-    return [
-        f"Some columns appear to be functions of one another ({shown}{more}). As separate nodes "
-        "they cover for each other, so the bounds may be too tight. Make each group one node, as "
-        f"in variables={ {groups[0][0]: list(groups[0])}!r}."
-    ]
 
 
 def derived_columns(table: Table, names: Sequence[Name]) -> set[Name]:

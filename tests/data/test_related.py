@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dowhy_graphbounds.data.related import related_columns, related_note
+from dowhy_graphbounds.data.related import related_columns
 from dowhy_graphbounds.data.table import Table
 
 
@@ -54,7 +54,6 @@ def test_a_derived_column_is_grouped_with_its_sources(make, sources, n_rows):
     assert groups(unrelated(0, n_rows).assign(new=make)) == [(*sources, "new")]
 
 
-def test_the_advice_silences_the_note():
+def test_the_columns_of_one_node_are_not_pointed_out():
     data = unrelated(0, 300).assign(square=lambda d: d.x**2)
-    assert "variables={'x': ['x', 'square']}" in related_note(groups(data))[0]
-    assert related_note(groups(data, ["x", "age"], variables={"x": ["x", "square"]})) == []
+    assert groups(data, ["x", "age"], variables={"x": ["x", "square"]}) == []
