@@ -27,7 +27,7 @@ from .checked_fit import CheckedFit
 _LEAST_PROPENSITY, _MOST_EXTREME_SHARE = 0.01, 0.05
 _LEAST_EFFECTIVE_ROWS, _LEAST_EFFECTIVE_SHARE = 10, 0.2
 _MOST_EXPLAINED = 0.95
-_MOST_DUMMIES = 100
+_MOST_DUMMIES, _LEAST_HEAP = 100, 0.1
 _NEWTON_STEPS, _NEWTON_TOLERANCE = 25, 0.05
 
 
@@ -164,13 +164,21 @@ class PropensityScores:
 
 
 def _features(fit: CheckedFit) -> tuple[np.ndarray, list[Name | None]]:
-    """Return an intercept, the covariates and their squares, and the name behind each."""
+    """Return the columns of a model of the treatment, and the name behind each.
+
+    They are an intercept, the covariates, their squares, and a dummy for each heap at a least
+    value, since zero earnings or no affected nodes often decide who is treated.
+    """
     covariates = fit.covariates
     narrow = np.flatnonzero(covariates.widths <= _MOST_DUMMIES)
     curved = np.flatnonzero(covariates.is_quantity)
-    squares = (np.minimum(covariates.values[curved] ** 2, 9) - 1) / 2
-    features = np.vstack([np.ones(fit.sample.n_rows), covariates.values[narrow], squares])
-    return features, [None, *(covariates.names[at] for at in (*narrow, *curved))]
+    quantities = covariates.values[curved]
+    squares = (np.minimum(quantities**2, 9) - 1) / 2
+    lowest = quantities == quantities.min(axis=1, keepdims=True)
+    heaped = lowest.mean(axis=1) > _LEAST_HEAP
+    features = [np.ones(fit.sample.n_rows), covariates.values[narrow], squares, lowest[heaped]]
+    names = [covariates.names[at] for at in (*narrow, *curved, *curved[heaped])]
+    return np.vstack(features), [None, *names]
 
 
 def _determined_dose(fit: CheckedFit) -> Iterator[Caution]:

@@ -162,7 +162,13 @@ def test_an_outcome_without_noise_raises_no_alarm():
 @pytest.mark.parametrize("estimator", ["linear", "additive"])
 @pytest.mark.parametrize(
     "options",
-    [{}, {"weights": "w"}, {"target_units": "atc"}, {"scale": "ratio"}, {"fixed_effects": ["site"]}],
+    [
+        {},
+        {"weights": "w"},
+        {"target_units": "atc"},
+        {"scale": "ratio"},
+        {"fixed_effects": ["site"]},
+    ],
     ids=str,
 )
 def test_the_plain_regression_is_the_estimator(monkeypatch, estimator, options):
