@@ -69,7 +69,7 @@ def nonlinearity(fit: CheckedFit) -> Iterator[Caution]:
         return
     value = _linked(fit.value(fit.mask), fit.query.scale)
     error = scorer.known_errors.get(fit.mask, (math.nan,))[0]
-    richest = family.answer(Terms.ALL)
+    richest = family.answer(family.richest)
     terms = _own_terms(fit)
     if terms is None:
         terms, better = _nearest_terms(family, value, error), richest.value
@@ -81,12 +81,16 @@ def nonlinearity(fit: CheckedFit) -> Iterator[Caution]:
     if terms is None:
         return
     where = "" if fit.is_shown else f" Adjusting for {listed(fit.adjusted, 4) or 'nothing'}, a"
-    cause = "" if terms is Terms.ALL else f", mostly by missing {family.main_cause(terms)}"
+    needed, cause = Terms.LINEAR, ""
+    if terms is not Terms.ALL:
+        needed, omitted = family.main_cause(terms)
+        cause = f", mostly by missing {omitted}"
+    mend = _mend(fit, family, terms, needed, error)
     shown = [number(_unlinked(each, fit.query.scale), 3) for each in (better, value)]
     yield Caution(
         "nonlinear",
         f"The model may be misspecified{cause}.{where or ' A'} regression with splines and "
-        f"products gives {shown[0]}, not {shown[1]}. {_mend(fit, family, terms, error)}",
+        f"products gives {shown[0]}, not {shown[1]}. {mend}",
     )
 
 
@@ -117,8 +121,8 @@ def _nearest_terms(family: NestedRegressions, value: float, error: float) -> Ter
 
     `Terms.ALL` means that every regression agrees, and the black box alone does not.
     """
-    richest = family.answer(Terms.ALL)
-    gap, own_error = abs(value - richest.value), family.error(Terms.ALL)
+    richest = family.answer(family.richest)
+    gap, own_error = abs(value - richest.value), family.error(family.richest)
     if not gap > np.fmax(own_error, error):
         return None
     additive = Terms.LINEAR | Terms.SPLINES
@@ -134,8 +138,10 @@ def _nearest_terms(family: NestedRegressions, value: float, error: float) -> Ter
     return None
 
 
-def _mend(fit: CheckedFit, family: NestedRegressions, held: Terms, error: float) -> str:
-    """Name the plainest option whose terms the test does not reject."""
+def _mend(
+    fit: CheckedFit, family: NestedRegressions, held: Terms, needed: Terms, error: float
+) -> str:
+    """Name the plainest option that has the ``needed`` terms, and that the test does not reject."""
     table, scorer = fit.table, fit.scorer
     additive = Terms.LINEAR | Terms.SPLINES
     has_dose = bool(fit.doses) and fit.query.units == "ate"
@@ -153,7 +159,7 @@ def _mend(fit: CheckedFit, family: NestedRegressions, held: Terms, error: float)
         elif has_dose:
             options.append((additive | Terms.INTERACTIONS, "estimator='doubly_robust'"))
     for terms, option in options:
-        if not family.rejects(terms, error):
+        if needed in terms and not family.rejects(terms, error):
             return f"Use {option}."
     if table.fixed_effects is None and not table.dose_knots:
         return "Use a flexible learner, such as estimator='mlp'."
@@ -203,6 +209,10 @@ class NestedRegressions:
             self._add_products()
             self._add_splines()
             self._absorb_pending()
+        self.richest = Terms.ALL
+        # A dose's spline adds much noise, which would hide the other terms. It stays if it matters.
+        if Terms.DOSE in self._kinds and not self.rejects(Terms.ALL & ~Terms.DOSE, math.nan):
+            self.richest = Terms.ALL & ~Terms.DOSE
 
     @property
     def has_enough_rows(self) -> bool:
@@ -219,7 +229,7 @@ class NestedRegressions:
 
     def rejects(self, terms: Terms, error: float) -> bool:
         """Say whether these terms' answer is biased by enough to spoil an interval of ``error``."""
-        plain, richest = self.answer(terms), self.answer(Terms.ALL)
+        plain, richest = self.answer(terms), self.answer(self.richest)
         if not math.isfinite(error):
             error = self.error(terms) * math.sqrt(self._table.n_rows / self._fit.table.n_rows)
         given_design = self._table.variance((richest.weights - plain.weights) * plain.residuals)
@@ -233,16 +243,16 @@ class NestedRegressions:
         noise = self.critical_value * math.sqrt(variance)
         return abs(richest.value - plain.value) > max(noise, _LEAST_BIAS * error, rounding)
 
-    def main_cause(self, terms: Terms) -> str:
+    def main_cause(self, terms: Terms) -> tuple[Terms, str]:
         """Name the omitted term whose coefficient times its imbalance is the greatest."""
-        plain, richest = self.answer(terms), self.answer(Terms.ALL)
+        plain, richest = self.answer(terms), self.answer(self.richest)
         imbalance = self._columns @ (plain.weights - richest.weights)
-        biases: dict[str, float] = {}
+        biases: dict[tuple[Terms, str], float] = {}
         for kind, cause, bias in zip(
             self._kinds, self._causes, imbalance * richest.coefficients, strict=True
         ):
             if kind not in terms:
-                biases[cause] = biases.get(cause, 0) + bias
+                biases[kind, cause] = biases.get((kind, cause), 0) + bias
         direction = math.copysign(1, plain.value - richest.value)
         return max(biases, key=lambda cause: direction * biases[cause])
 

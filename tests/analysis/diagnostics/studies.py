@@ -34,6 +34,11 @@ def through_dowhy(data, method, **settings):
     return model.refute_estimate(estimand, estimate, "graph_uncertainty_bounds", max_edits=0)
 
 
+def with_modifier(data, name):
+    model = CausalModel(pd.DataFrame(data), "t", "y", graph=graph_of(data), effect_modifiers=[name])
+    return model.refute_estimate(method="graph_uncertainty_bounds", max_edits=0)
+
+
 def codes(result):
     return [caution.code for caution in result.cautions]
 

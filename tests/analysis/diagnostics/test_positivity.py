@@ -3,11 +3,12 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import dowhy_graphbounds as gb
 
-from .studies import assigned, bounds, codes, holds, message, normal, through_dowhy
+from .studies import assigned, bounds, codes, holds, message, normal, through_dowhy, with_modifier
 
 Z, E, F = normal(3, 4000)
 
@@ -82,12 +83,10 @@ def test_clipping_that_moves_dowhys_estimate_is_cautioned():
 
 
 def test_a_smaller_clip_mends_the_doubly_robust_estimator():
-    from sklearn.dummy import DummyRegressor
-
     data, models = study(assigned(Z)), (DummyRegressor(), LogisticRegression())
     clipped = bounds(data, estimator=gb.DoublyRobust(*models, clip=0.4))
-    assert "clip=0.001" in message(clipped, "overlap")
-    mended = bounds(data, estimator=gb.DoublyRobust(*models, clip=0.001))
+    assert "clip=0.04" in message(clipped, "overlap")
+    mended = bounds(data, estimator=gb.DoublyRobust(*models, clip=0.04))
     assert holds(mended, 1) and not mended.cautions
 
 
@@ -126,8 +125,7 @@ def test_only_a_slope_may_be_asked_for_outside_the_data(options, expected):
 
 def test_a_modifiers_level_without_an_arm():
     group = np.array([*"abc"])[np.arange(4000) % 100 // 48]
-    data = study(assigned(Z) * (group != "c")) | {"g": group}
-    result = through_dowhy(data, "linear_regression", effect_modifiers=["g"])
-    assert any("g is c has t = 1" in caution.message for caution in result.cautions)
-    merged = data | {"g": np.where(group == "c", "b", group)}
-    assert not through_dowhy(merged, "linear_regression", effect_modifiers=["g"]).cautions
+    data = study(assigned(Z) * (group != "c"))
+    said = message(with_modifier(data | {"g": group}, "g"), "overlap")
+    assert "g is c has t = 1" in said
+    assert not with_modifier(data | {"g": np.where(group == "c", "b", group)}, "g").cautions

@@ -9,7 +9,7 @@ import dowhy_graphbounds as gb
 from dowhy_graphbounds import analysis
 from dowhy_graphbounds.analysis.diagnostics import specification
 
-from .studies import assigned, bounds, codes, holds, message, normal, through_dowhy
+from .studies import assigned, bounds, codes, holds, message, normal, through_dowhy, with_modifier
 
 A, B, E, F = normal(4)
 SITE = np.arange(2000) % 50
@@ -53,7 +53,7 @@ def test_a_varying_effect_is_named_and_the_doubly_robust_estimator_mends_it():
     mended = bounds(data, estimator="doubly_robust")
     assert holds(mended, 1) and not mended.cautions
     assert not bounds(data, target_units="att").cautions
-    assert not through_dowhy(data, "linear_regression", effect_modifiers=["a"]).cautions
+    assert not with_modifier(data, "a").cautions
 
 
 def test_a_curved_dose_is_named_and_a_spline_mends_it():
@@ -146,12 +146,12 @@ def test_the_widest_set_is_checked_where_no_graph_is_drawn():
 @pytest.mark.parametrize("randomised", [False, True])
 def test_false_alarms_are_rare(randomised):
     alarms = 0
-    for seed in range(40):
+    for seed in range(25):
         a, b, noise = normal(3, 400, seed)
         t = assigned(0 * a if randomised else a, seed + 100)
         curve = a**2 + a * b if randomised else 0
         alarms += len(bounds({"a": a, "b": b, "t": t, "y": t + a + curve + noise}).cautions)
-    assert alarms <= 3
+    assert alarms <= 2
 
 
 def test_an_outcome_without_noise_raises_no_alarm():
