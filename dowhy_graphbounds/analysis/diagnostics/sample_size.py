@@ -32,9 +32,9 @@ def few_events(fit: CheckedFit) -> Iterator[Caution]:
     ends = float(outcome.min()), float(outcome.max())
     # Counts and costs have events too, if most of them are zero.
     usual = [end for end in ends if 2 * np.count_nonzero(outcome == end) > len(outcome)]
-    if not usual and not is_binary(outcome):
+    binary = ends[0] < ends[1] and is_binary(outcome)
+    if not usual and not binary:
         return
-    binary = is_binary(outcome)
     for where, rows, least in _groups(fit, _LEAST_EVENTS_IN_ARM, _LEAST_EVENTS):
         for end, other in (ends, ends[::-1]):
             events = np.count_nonzero(rows & (outcome != end))
