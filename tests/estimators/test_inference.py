@@ -2,13 +2,15 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
+from sklearn.linear_model import LinearRegression
 
 from dowhy_graphbounds.errors import DataError, EstimatorError
 from dowhy_graphbounds.estimators.inference import estimate_of
 from dowhy_graphbounds.estimators.protocol import Fit
-from tests.estimators.studies import EFFECT, survey, table_of
+from tests.estimators.studies import EFFECT, fits_of, survey, table_of
 
 DATA = survey()
 
@@ -73,3 +75,21 @@ def test_an_estimators_own_error_does_not_serve_for_clusters_or_ratios():
 def test_a_fit_that_cannot_be_put_on_the_scale_says_why(fit, scale, error, words):
     with pytest.raises(error, match=words):
         estimate_of(fit, table_of(DATA), replace(EFFECT, scale=scale))
+
+
+def test_two_way_errors_equal_statsmodels():
+    rng = np.random.default_rng(0)
+    firm, year = np.divmod(np.arange(600), 20)
+    t = 1 * (rng.normal(size=30)[firm] + rng.normal(size=20)[year] > 0)
+    y = rng.normal(size=30)[firm] + rng.normal(size=20)[year] + rng.normal(size=600)
+    data = pd.DataFrame({"t": t, "y": y, "event": y, "firm": firm, "year": year})
+    groups = {"groups": np.column_stack([firm, year])}
+    theirs = sm.OLS(y, sm.add_constant(t)).fit(cov_type="cluster", cov_kwds=groups)
+    ours = estimate_of(two_means(data), table_of(data, cluster=["firm", "year"]), EFFECT)
+    assert ours.error == pytest.approx(theirs.bse[1], rel=0.002) and ours.freedom <= 19
+
+    # The bootstrap draws firms and years apart, and errs wide.
+    fits = fits_of(LinearRegression(), table_of(data, cluster=["firm", "year"]))
+    [(error, df)] = fits.standard_errors([()])
+    assert ours.error < error < 2 * ours.error and df < 19
+    assert "each of two columns" in fits.facts[-1].methods
