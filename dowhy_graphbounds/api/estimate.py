@@ -46,26 +46,6 @@ def settings_of(
     return replace(settings, modifiers=tuple(modifiers), omits_main_effects=tuple(omitted))
 
 
-def values_and_units(
-    options: Options, settings: EstimateSettings | None, estimate: Any, notes: list[str]
-) -> list[Any]:
-    """Return the control value, treatment value and target units: as passed, or the estimate's."""
-    names = "control_value", "treatment_value", "target_units"
-    source, units = settings or estimate, "ate"
-    if estimate is not None:
-        source, units = estimate, estimate.params.get("target_units", "ate")
-    elif settings is not None and not settings.ignores_units:
-        units = settings.target_units
-    elif settings is not None and not options.was_passed("target_units"):
-        notes.append(
-            f"DoWhy's {settings.label} ignores the estimate's target_units and averages over "
-            "all rows, and so do these bounds. Pass target_units here to bound that effect."
-        )
-    values = (source.control_value, source.treatment_value) if source else (0, 1)
-    inherited = zip(names, (*values, units), strict=True)
-    return [getattr(options, n) if options.was_passed(n) else value for n, value in inherited]
-
-
 def target_units_of(
     options: Options, settings: EstimateSettings | None, estimate: Any, notes: list[str]
 ) -> Any:

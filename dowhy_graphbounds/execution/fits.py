@@ -33,7 +33,7 @@ Names = tuple[Name, ...]
 Task = tuple[Names, int | None]
 
 RESAMPLES = 50
-_LEAST_RESAMPLES, _SMALL_CELLS = 10, 1e6
+_LEAST_RESAMPLES = 10
 # The resamples that fail are not a random few, so with more than this the rest mislead.
 _MOST_FAILED_SHARE = 0.2
 
@@ -155,8 +155,6 @@ class Fits:
             n_jobs=self.n_jobs,
             show_progress_bar=self.show_progress_bar,
             description="Fits",
-            # On a large table, the one fit that tells the pace would itself be a long wait.
-            try_alone=self.table.n_rows * len(self.table.columns) < _SMALL_CELLS,
         )
 
     @cached_property

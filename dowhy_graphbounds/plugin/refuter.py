@@ -50,9 +50,18 @@ def refute(
     )
     doubt = doubt_of(model, class_options.by_node(variables))
     declared: tuple[Hashable, ...] = ()
-    if needs_named_modifiers(checked.estimator):
-        declared = (*declared_modifiers(model), *used_modifiers(model, estimate))
+    if not isinstance(checked.estimator, EstimateSettings):
+        declared = _named_modifiers(model, estimate, checked.estimator)
     return answer(requests_for(model._data, *roles, doubt, checked, estimate, declared))
+
+
+def _named_modifiers(model: Any, estimate: Any, estimator: Any) -> tuple[Hashable, ...]:
+    """Return the modifiers for an estimator that takes the place of the model's own."""
+    data = model._data
+    treatments = data.loc[:, data.columns.isin(model._treatment)].select_dtypes("number")
+    if not needs_named_modifiers(estimator, has_dose=bool((treatments.nunique() > 2).any())):
+        return ()
+    return (*declared_modifiers(model), *used_modifiers(model, estimate))
 
 
 def _with_declared(model: Any, settings: EstimateSettings) -> EstimateSettings:

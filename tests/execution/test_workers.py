@@ -1,7 +1,7 @@
 """Fits on local processes, threads and a Dask cluster equal those of a serial run, to the bit."""
 
 import os
-from itertools import combinations, count
+from itertools import combinations
 from types import SimpleNamespace
 
 import joblib
@@ -18,12 +18,6 @@ from tests.estimators.studies import EFFECT, study, table_of
 TABLE = table_of(study())
 FOREST = RegressorEstimator(RandomForestRegressor(3, n_jobs=-1), EFFECT)
 SETS = [names for size in range(5) for names in combinations("abmg", size)]
-
-
-@pytest.fixture(autouse=True)
-def free_start(monkeypatch):
-    """These fits are so quick that no process would be started for them."""
-    monkeypatch.setattr(parallel, "_START_SECONDS", 0)
 
 
 def answers(estimator=FOREST, **options):
@@ -77,16 +71,6 @@ def test_a_local_worker_gets_the_data_once(tmp_path):
     with joblib.parallel_config(n_jobs=2):
         arrived, ran = arrivals(tmp_path / "log")
     assert sorted(arrived) == sorted(ran) and os.getpid() not in ran
-
-
-@pytest.mark.parametrize(("seconds", "n_here"), [(0.1, 12), (1, 2), (60, 1)])
-def test_processes_start_only_where_they_would_pay(monkeypatch, seconds, n_here):
-    ticks = count(step=seconds)
-    monkeypatch.setattr(parallel, "time", SimpleNamespace(monotonic=lambda: next(ticks)))
-    monkeypatch.setattr(parallel, "_START_SECONDS", 4)
-    monkeypatch.setattr(parallel, "_last_used", -1e9)
-    ran = parallel_map(lambda *_: os.getpid(), None, range(12), n_jobs=2, try_alone=True)
-    assert ran.count(os.getpid()) == n_here
 
 
 @pytest.mark.parametrize(

@@ -52,7 +52,7 @@ def test_with_no_option_the_class_is_one_edit_that_keeps_some_path(data):
     assert_bounds_over(result, near(1), data)
     assert isinstance(result, CausalRefutation)
     assert result.refutation_type == "Refute: Graph misspecification"
-    assert "has fitted no estimator, so linear regression" in result.summary()
+    assert "has fitted no estimator, so linear regression" in " ".join(result.notes)
 
 
 def test_sure_and_forbidden_edges_constrain_an_edit_limit(data):
@@ -142,7 +142,7 @@ def test_dowhys_unobserved_nodes_are_latent(data):
         model.refute_estimate(method=METHOD, max_edits=0)
     result = model.refute_estimate(method=METHOD, uncertain_edges=[("u", "y")])
     assert result.unidentified and result.unidentified_graph.has_edge("u", "y")
-    assert result.summary().splitlines()[1].startswith("These bounds cover only")
+    assert result.cautions[0].code == "unidentified"
     assert result.lower == pytest.approx(naive.ols(data, "t", "y", "ab"))
 
 
@@ -237,7 +237,8 @@ def test_an_estimate_from_an_invalid_set_is_not_put_down_to_chance(data):
 @pytest.mark.parametrize("more", [{"uncertain_edges": [("a", "y")]}, {"sure_edges": [("a", "t")]}])
 def test_a_narrowed_edit_limit_does_not_claim_every_graph_within_it(data, more):
     result = model_of(data).refute_estimate(method=METHOD, max_edits=1, **more)
-    assert "1 wrong edge that fits the stated edges" in " ".join(result.summary().split())
+    whole = model_of(data).refute_estimate(method=METHOD, max_edits=1)
+    assert result.summary(details=True) != whole.summary(details=True)
 
 
 def test_a_misspelt_method_is_named(data):

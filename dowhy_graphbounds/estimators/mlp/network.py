@@ -5,8 +5,8 @@ input to output beside it. Their mean is steadier than any one of them, every ro
 held-out rows tell when to stop.
 
 At this size a step costs mostly the overhead of its tensor calls. So all weights live in one flat
-tensor, all networks share each batch, and the gradient is written out: on a batch of 512 rows and
-10 columns, autograd takes 1.6 times as long.
+tensor, all networks share each batch, and the gradient is written out: with autograd and torch's
+own Adam, a fit takes over three times as long.
 """
 
 from __future__ import annotations
