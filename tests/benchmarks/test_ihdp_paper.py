@@ -1,42 +1,50 @@
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
-from causallearn.utils.cit import CIT
+import torch
 
 import dowhy_graphbounds as gb
-from benchmarks import ihdp_paper, kci
+from benchmarks import ihdp_paper
 
 FOLDER = Path(__file__).parents[3] / "shared" / "data" / "ihdp"
 
 
-@pytest.mark.parametrize("rows", [120, 220])
-def test_the_low_rank_test_gives_the_p_values_of_causal_learn(rows):
-    data = gb.datasets.load_ihdp().data.sample(rows, random_state=0)
-    data = data[["treat", "y", "bw", "momage", "sex", "cig"]].to_numpy(float)
-    for x, y, given in [(0, 1, [2]), (0, 4, [5]), (2, 3, [0, 1, 4]), (4, 5, [2, 3])]:
-        ours = kci.p_value(data[:, [x]], data[:, [y]], data[:, given])
-        assert ours == pytest.approx(CIT(data, "kci")(x, y, given), abs=1e-7)
+def test_the_short_trainings_gradient_equals_autograds():
+    rng = np.random.default_rng(0)
+    x, y = rng.normal(size=(20, 3)), rng.normal(size=(20, 1))
+    layers = [rng.normal(size=shape) for shape in ((4, 5), (6, 5), (6, 1))]
+    tensors, units = [torch.tensor(each, requires_grad=True) for each in layers], torch.tensor(x)
+    for layer in tensors:
+        sums = units @ layer[:-1] + layer[-1]
+        units = torch.nn.functional.leaky_relu(sums)
+    torch.nn.functional.mse_loss(sums, torch.tensor(y)).backward()
+    for ours, theirs in zip(ihdp_paper.gradients(layers, x, y), tensors, strict=True):
+        assert ours == pytest.approx(theirs.grad.numpy(), rel=1e-6)
 
 
-def test_sharing_tests_between_outcomes_changes_no_graph(tmp_path):
-    a, b, noise, other = np.random.default_rng(0).normal(size=(4, 80))
-    shared = pd.DataFrame({"a": a, "b": b, "treat": a + b + noise / 2})
-    frames = [shared.assign(y=y + other / 3) for y in (shared.treat, a, 0)]
-    frames.append(frames[0].assign(b=noise))
-    graphs = []
-    for data in frames:
-        with kci.stored_tests(tmp_path / "tests.jsonl"):
-            graphs.append(gb.PartialGraph.discover(data, test="kci", n_permutations=3))
-    assert graphs == [gb.PartialGraph.discover(d, test="kci", n_permutations=3) for d in frames]
-    assert graphs[0] != graphs[1] != graphs[2]
+def test_the_search_fits_its_triples():
+    ihdp = gb.datasets.load_ihdp()
+    data = ihdp.data[["treat", *ihdp.covariates, "y"]]
+    result = gb.effect_bounds(
+        data,
+        "treat",
+        "y",
+        ihdp_paper.any_confounders(data),
+        estimator=ihdp_paper.ShortTraining(np.random.default_rng(0)),
+        search=ihdp_paper.RandomTriples(5),
+        max_evaluations=5,
+        confidence_level=None,
+    )
+    # Every search starts from the graph of sure edges, whose set is empty.
+    assert sorted(map(len, result.to_frame("sets").adjustment_set)) == [0, 3, 3, 3, 3]
+    assert result.new_effect == pytest.approx((ihdp.true_effect,) * 2, abs=1.5)
 
 
 @pytest.mark.skipif(not FOLDER.is_dir(), reason="the ten IHDP files are not here")
 def test_the_first_file_gives_its_known_answers():
     data, truth = ihdp_paper.load(FOLDER, 1)
-    knowledge = ihdp_paper.knowledge_of(data, "any", kci_rows=0, results=FOLDER)
+    knowledge = ihdp_paper.any_confounders(data)
     bounds = gb.effect_bounds(data, "treat", "y", knowledge, confidence_level=None).new_effect
     assert truth == pytest.approx(4.0161, abs=1e-4)
     assert bounds == pytest.approx((3.745571, 4.209512), abs=1e-6)

@@ -237,8 +237,7 @@ def test_an_estimate_from_an_invalid_set_is_not_put_down_to_chance(data):
 @pytest.mark.parametrize("more", [{"uncertain_edges": [("a", "y")]}, {"sure_edges": [("a", "t")]}])
 def test_a_narrowed_edit_limit_does_not_claim_every_graph_within_it(data, more):
     result = model_of(data).refute_estimate(method=METHOD, max_edits=1, **more)
-    whole = model_of(data).refute_estimate(method=METHOD, max_edits=1)
-    assert result.summary(details=True) != whole.summary(details=True)
+    assert "the edges you stated" in " ".join(result.summary().split())
 
 
 def test_a_misspelt_method_is_named(data):
