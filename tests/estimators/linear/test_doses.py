@@ -72,7 +72,8 @@ def test_branch_and_bound_equals_every_regression_on_patsys_splines():
     low, *inner, high = table.dose_knots["t"].tolist()
     spline = f"cr(t, knots={inner}, lower_bound={low}, upper_bound={high}, constraints='center')"
     basis = patsy.dmatrix(spline, data)
-    contrast = np.diff(patsy.dmatrix(basis.design_info, {"t": [0, 1]}), axis=0)[0]
+    control, treated = np.asarray(patsy.dmatrix(basis.design_info, {"t": [0, 1]}))
+    contrast = treated - control
     effects = [
         contrast
         @ np.linalg.lstsq(np.hstack([basis, x[:, list(s)]]), y, rcond=None)[0][: len(contrast)]
@@ -137,7 +138,7 @@ def test_treated_rows_beyond_the_controls_top_code_do_no_harm(seed, heap):
     z[(z > 85) & (z < 100)], z[:3] = heap, [101, 130, 160]
     data = pd.DataFrame({"z": z, "t": 1 * t, "y": 2 * t + z / 20 + rng.normal(size=4000)})
     result = gb.effect_bounds(data, "t", "y", FORK, estimator="additive", target_units="att")
-    assert result.drawn_effect == pytest.approx(2, abs=0.25)
+    assert result.lower == pytest.approx(2, abs=0.25)
 
 
 def test_the_additive_effect_of_job_training_is_near_the_experiments():

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from dowhy import CausalModel
-from statsmodels.stats.sandwich_covariance import cov_cluster_2groups
+from statsmodels.stats.sandwich_covariance import cov_cluster, cov_cluster_2groups
 
 import dowhy_graphbounds as gb
 from benchmarks.panels import EFFECTS, GRAPH, panel, peak_frames, wide_panel
@@ -119,13 +119,18 @@ def test_two_way_errors_agree_with_statsmodels():
     data = pd.concat([data, data.assign(y=data.y + data.x3)], ignore_index=True)
     fit = smf.ols("y ~ t + x1 + x2", data).fit()
     groups = data.unit.to_numpy(), data.year.to_numpy()
-    jackknife = cov_cluster_2groups(fit, *groups, crv_type="cluster-crv3")[0]
+    by_unit, by_year, by_cell = (
+        cov_cluster(fit, labels, crv_type="cluster-crv3")[1, 1]
+        for labels in (*groups, 30 * groups[0] + groups[1])
+    )
     found = drawn(data, fixed_effects=None, cluster=EFFECTS).lower_se
-    assert found == pytest.approx(np.sqrt(jackknife[1, 1]), rel=1e-6)
+    assert found == pytest.approx(np.sqrt(by_unit + by_year - by_cell), rel=1e-6)
+    # The jackknife errs a little wider than the sandwich, which is all that statsmodels combines.
+    sandwich = cov_cluster_2groups(fit, *groups)[0]
+    assert 1 < found / np.sqrt(sandwich[1, 1]) < 1.1
 
     table = Table.prepare(data, [], treatments=["t"], outcomes=["y"], cluster=EFFECTS)
     influence = (fit.model.exog @ fit.normalized_cov_params)["t"] * fit.resid
-    sandwich = cov_cluster_2groups(fit, *groups)[0]
     assert table.variance(influence.to_numpy()) == pytest.approx(sandwich[1, 1], rel=0.002)
 
 
