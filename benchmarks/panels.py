@@ -6,7 +6,8 @@ Panels have unit and year effects that confound the treatment, two confounders t
 them, a third covariate that affects the outcome alone, and noise that persists within a unit.
 Doses come from the sigmoid models of `datasets.simulate`, with 3 to 9 nodes and 2,000 rows, and
 compare the treatment's upper quartile with its lower one. In doubt, the class is every graph
-within one edit of the true one.
+within one edit of the true one. ``plain`` is the coverage, in 100 of the runs, of the same call
+without the option that the design calls for.
 
 The speed of panels is measured against pyfixest, which must be installed for that part.
 """
@@ -26,6 +27,7 @@ from benchmarks.runner import grid, parser, run_cases
 from benchmarks.speed import METHOD, covariates, fitted_model, ihdp_frame
 from dowhy_graphbounds.datasets import simulate
 
+PLAIN_RUNS = 100
 EFFECTS = ["unit", "year"]
 GRAPH = nx.DiGraph([("x1", "t"), ("x2", "t"), *((v, "y") for v in ("x1", "x2", "x3", "t"))])
 
@@ -78,18 +80,22 @@ PANELS = {
 
 
 def coverage(data, treatment, outcome, graph, truth, options, plain):
-    """``plain`` holds the options of the same call without what the design calls for."""
+    """``plain`` holds the options of the same call without what the design calls for, or None."""
+    bound = partial(gb.effect_bounds, data, treatment, outcome, graph)
 
-    def interval(**options):
-        return gb.effect_bounds(data, treatment, outcome, graph, **options).confidence_interval
+    def covers(result):
+        ends = result.confidence_interval
+        return float(ends is not None and ends[0] <= truth <= ends[1])
 
-    found = {
-        "known": interval(max_edits=0, **options),
-        "in doubt": interval(max_edits=1, **options),
-        "plain": interval(max_edits=0, **plain),
+    known = bound(max_edits=0, **options)
+    return {
+        "known": covers(known),
+        "in doubt": covers(bound(max_edits=1, **options)),
+        "plain": np.nan if plain is None else covers(bound(max_edits=0, **plain)),
+        "cautioned": bool(known.cautions),
+        "silent miss": not covers(known) and not known.cautions,
+        "width": np.ptp(known.confidence_interval),
     }
-    covers = {key: bool(ends and ends[0] <= truth <= ends[1]) for key, ends in found.items()}
-    return covers | {"width": np.ptp(found["known"])}
 
 
 def measure_panel(design, seed):
@@ -97,7 +103,7 @@ def measure_panel(design, seed):
     plain = {"fixed_effects": EFFECTS, "cluster": "unit"}
     if options["cluster"] == "unit" and "target_units" not in options:
         del plain["fixed_effects"]
-    return coverage(data, "t", "y", GRAPH, truth, options, plain)
+    return coverage(data, "t", "y", GRAPH, truth, options, plain if seed < PLAIN_RUNS else None)
 
 
 def measure_dose(mechanism, noise, seed):
@@ -106,7 +112,10 @@ def measure_dose(mechanism, noise, seed):
     low, high = study.data[study.treatment].quantile([0.25, 0.75])
     plain = {"estimator": "additive", "control_value": low, "treatment_value": high}
     truth = study.model.effect(*roles, low, high)
-    return coverage(study.data, *roles, study.graph, truth, plain | {"dose": "spline"}, plain)
+    options = plain | {"dose": "spline"}
+    return coverage(
+        study.data, *roles, study.graph, truth, options, plain if seed < PLAIN_RUNS else None
+    )
 
 
 def wide_panel(n_units, n_years=10, n_covariates=10):
@@ -177,7 +186,8 @@ if __name__ == "__main__":
     arguments.add_argument("--only", nargs="+", choices=parts, default=parts)
     arguments.add_argument("--data", type=Path, help="the folder of outside data")
     options = arguments.parse_args()
-    seeds, shown = range(20 if options.quick else 400), ["known", "in doubt", "plain", "width"]
+    seeds = range(20 if options.quick else 400)
+    shown = ["known", "in doubt", "plain", "cautioned", "silent miss", "width"]
     if "speed" in options.only:
         dose_price(options.data)
         for n_units in [2000] if options.quick else [2000, 100_000]:
