@@ -1,5 +1,1 @@
-"""A partial graph from data, for analysts who have no graph to start from."""
-
-from .permutations import discover
-
-__all__ = ["discover"]
+"""Causal discovery: a partial graph from data, for analysts who have no graph to start from."""

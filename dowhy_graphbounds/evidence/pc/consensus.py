@@ -10,14 +10,12 @@ from __future__ import annotations
 import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import networkx as nx
 import numpy as np
 
 from ...errors import KnowledgeError, did_you_mean
-from ...graphs.bits import to_matrix
-from ...graphs.classes.partial import PartialGraph
+from ...graphs.formats.drawing import Drawing
 from ...graphs.names import Edge, Names, arrow, matched
 from .algorithm import Edges
 
@@ -33,9 +31,8 @@ class Prior:
     undirected: Edges
 
     @classmethod
-    def read(cls, knowledge: Any, columns: list[Hashable]) -> Prior:
+    def read(cls, known: Drawing, columns: list[Hashable]) -> Prior:
         """Widen the knowledge to every column. Of a column that it leaves out, nothing is known."""
-        known = _as_partial_graph(knowledge, columns)
         named = matched(known.nodes, columns)
         for name, column in zip(known.nodes, named, strict=True):
             if column not in columns and name not in known.latent:
@@ -43,13 +40,19 @@ class Prior:
                 raise KnowledgeError(f"{name!r} in knowledge is not a column of the data.{hint}")
         latent = [new for new, old in zip(named, known.nodes, strict=True) if old in known.latent]
         names = Names(dict.fromkeys([*columns, *latent]))
-        numbers = [names.index(name, "knowledge") for name in named]
+        numbers = {old: names.index(new, "") for old, new in zip(known.nodes, named, strict=True)}
         sure, allowed, undirected = np.zeros((3, len(names), len(names)), dtype=bool)
         allowed[: len(columns), : len(columns)] = ~np.eye(len(columns), dtype=bool)
-        block, dags = np.ix_(numbers, numbers), known.graphs.envelope
-        if numbers:
-            sure[block], undirected[block] = to_matrix(dags.sure), to_matrix(dags.undirected)
-            allowed[block] = to_matrix(dags.allowed)
+        allowed[np.ix_(list(numbers.values()), list(numbers.values()))] = False
+        for matrix, edges in (
+            (sure, known.sure),
+            (allowed, known.uncertain or ()),
+            (undirected, known.undirected),
+        ):
+            for a, b in edges:
+                matrix[numbers[a], numbers[b]] = True
+        undirected |= undirected.T
+        allowed |= sure | undirected
         return cls(list(names.nodes), latent, sure, allowed, undirected)
 
     def block(self, names: Sequence[Hashable]) -> tuple[np.ndarray, ...]:
@@ -65,21 +68,7 @@ class Prior:
         return [(self.nodes[a], self.nodes[b]) for a, b in np.argwhere(matrix)]
 
 
-def _as_partial_graph(knowledge: Any, columns: list[Hashable]) -> PartialGraph:
-    if knowledge is None:
-        return PartialGraph([])
-    if not isinstance(knowledge, PartialGraph):
-        knowledge = PartialGraph.read(knowledge, nodes=columns)
-    dags = knowledge.graphs.envelope
-    if knowledge.graphs is not dags or dags.limits or dags.exclusive:
-        raise KnowledgeError(
-            "discovery cannot keep to an edit limit, an equivalence class, a PAG or a list. "
-            "Give the knowledge as sure, forbidden and undirected edges, and tiers."
-        )
-    return knowledge
-
-
-def consensus(prior: Prior, tested: Sequence[Hashable], patterns: Sequence[Edges]) -> PartialGraph:
+def consensus(prior: Prior, tested: Sequence[Hashable], patterns: Sequence[Edges]) -> Drawing:
     """Return the class that the ``patterns``, over the ``tested`` columns, leave of the prior."""
     always, ever = np.zeros((2, *prior.sure.shape), dtype=bool)
     block = prior.block(tested)
@@ -95,12 +84,12 @@ def consensus(prior: Prior, tested: Sequence[Hashable], patterns: Sequence[Edges
         warnings.warn(
             f"all runs of PC agree on edges that close a cycle: {listed}. They cannot all be "
             "right, so they are now uncertain, in both directions.",
-            stacklevel=3,
+            stacklevel=4,
         )
-    sure = prior.sure | agreed & ~cyclic
+    sure = prior.sure | (agreed & ~cyclic)
     undirected = prior.undirected & ~sure & ~sure.T
     uncertain = (ever | cyclic.T | unseen) & prior.allowed & ~sure & ~sure.T & ~undirected
-    return PartialGraph(
+    return Drawing(
         prior.nodes,
         sure=prior.edges(sure),
         uncertain=prior.edges(uncertain),

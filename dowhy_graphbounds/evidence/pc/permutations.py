@@ -8,7 +8,6 @@ to deal with it", appendix B). A mistake that every run makes is not found this 
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
@@ -16,8 +15,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import OptionError, check_choice, check_count, did_you_mean
-from ...graphs.classes.partial import PartialGraph
+from ...errors import OptionError, check_choice, check_count
+from ...graphs.formats.drawing import Drawing
 from .algorithm import Run, run_all
 from .consensus import Prior, consensus
 from .independence import TESTS, Independence
@@ -25,24 +24,19 @@ from .independence import TESTS, Independence
 
 def discover(
     data: pd.DataFrame,
+    known: Drawing,
     *,
     n_permutations: int,
     test: str,
     alpha: float | Iterable[float],
-    knowledge: Any,
     n_bootstrap: int,
     max_depth: int | None,
     missing: str,
     random_seed: int | None,
     n_jobs: int | None,
     show_progress_bar: bool,
-    **unknown: Any,
-) -> PartialGraph:
+) -> Drawing:
     """Return the class of DAGs that repeated runs of PC leave open; see `PartialGraph.discover`."""
-    for option in unknown:
-        options = list(inspect.signature(discover).parameters)[1:-1]
-        hint = did_you_mean(option, options) or f" It takes {', '.join(options)}."
-        raise OptionError(f"{option!r} is not an option of discover.{hint}")
     check_choice("test", test, TESTS)
     check_count("n_permutations", n_permutations, 1)
     check_count("n_bootstrap", n_bootstrap, 0)
@@ -55,7 +49,7 @@ def discover(
     seed = int(np.random.default_rng().integers(2**63) if random_seed is None else random_seed)
 
     independence = Independence.prepare(data, test, missing, seed)
-    prior = Prior.read(knowledge, data.columns.tolist())
+    prior = Prior.read(known, data.columns.tolist())
     runs = [
         Run(sample, order, level)
         for sample, order in _orders(len(independence.names), n_permutations, n_bootstrap, seed)

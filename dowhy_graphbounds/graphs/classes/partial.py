@@ -3,10 +3,15 @@
 A partial graph marks each edge as sure, forbidden or uncertain, and stands for every DAG that
 agrees with the marks (Padh, Li, Casolo and Kilbertus 2025, "Your assumed DAG is wrong and here's
 how to deal with it", section 2).
+
+`PartialGraph` is the public face of a class of graphs, in the user's own names. `io` and
+`discovery` hand it a `Drawing`, and it holds a `GraphClass` over numbered nodes, which is all that
+the searches see. `api` builds one for every call.
 """
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
@@ -16,21 +21,26 @@ from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 
-from ...errors import KnowledgeError, refuse_unknown
+from ...data.frames import as_frame
+from ...errors import GraphFormatError, KnowledgeError, OptionError, did_you_mean, refuse_unknown
+from ...evidence.pc.permutations import discover
 from ...stored import stored
 from ..bits import Dag, transpose, union
+from ..formats.dot import to_dot
+from ..formats.drawing import Drawing
+from ..formats.frequencies import check_thresholds, count_edges, countable, read_shares
+from ..formats.objects import to_networkx
+from ..formats.sources import NO_PAGS, common_nodes, is_list_of_graphs, read_drawing, read_each
 from ..names import Edge, Names, arrow, edge_list, name_list
 from .constraints import constrained, refuse, without_new_colliders
 from .dag_class import DagClass
-from .graph_list import GraphList
+from .graph_list import GraphList, renumbered
 from .mags import MagClass, ancestral_class
 from .protocol import GraphClass
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
-
-    from ..formats import Drawing
 
 
 @stored("partial graph", public=True)
@@ -157,8 +167,8 @@ class PartialGraph:
         source
             It may be a path or the text of DOT, GML, dagitty, Tetrad or CSV; a graph of networkx,
             pgmpy, causal-learn, pydot or graphviz; or a data frame that is an edge list or an
-            adjacency matrix. A PAG stands for its MAGs. A list of DAGs or CPDAGs stands for exactly
-            those graphs.
+            adjacency matrix, which may be pcalg's of a PAG. A PAG stands for its MAGs. A list of
+            DAGs or CPDAGs stands for exactly those graphs.
         direction : {"row_to_column", "column_to_row"}, optional
             An adjacency matrix needs this, to say which way its edges run.
         nodes : list, optional
@@ -183,14 +193,36 @@ class PartialGraph:
         """
         if isinstance(source, PartialGraph):
             return source
-        from ..formats import is_list_of_graphs, read_drawing
-        from .reading import read_list
-
         if is_list_of_graphs(source):
-            return read_list(source, direction, None if nodes is None else list(nodes))
+            return cls._read_list(source, direction, None if nodes is None else list(nodes))
         return cls.from_drawing(
             read_drawing(source, direction=direction, nodes=nodes, ancestral=True)
         )
+
+    @classmethod
+    def _read_list(
+        cls, sources: Iterable[Any], direction: str | None, variables: list[Hashable] | None
+    ) -> PartialGraph:
+        """Return the class of exactly these graphs. Undirected edges are those of a CPDAG."""
+
+        def read(source: Any) -> PartialGraph:
+            graph = cls.read(source, direction=direction, nodes=variables)
+            if not isinstance(graph.graphs, DagClass):
+                raise KnowledgeError(NO_PAGS)
+            if graph is source or graph.uncertain or not graph.undirected:
+                return graph
+            return graph.with_graphs(without_new_colliders(graph.graphs))
+
+        graphs = read_each(sources, read)
+        nodes, latent = common_nodes(graphs)
+        whole = cls(nodes, uncertain=[], latent=latent)
+        parts = [
+            renumbered(g.graphs.envelope, [whole.names.index(v, "") for v in g.nodes], len(nodes))
+            for g in graphs
+        ]
+        whole.positions = dict(graphs[0].positions)
+        whole.discovered = any(graph.discovered for graph in graphs)
+        return whole.with_graphs(GraphList.of(parts))
 
     @classmethod
     def from_drawing(cls, drawing: Drawing) -> PartialGraph:
@@ -247,7 +279,8 @@ class PartialGraph:
         ----------
         source
             It may be a list of DAGs or CPDAGs, Tetrad's bootstrap output, or a data frame or CSV
-            file that is a labelled matrix of frequencies or an edge list with a ``frequency``.
+            file that is a labelled matrix of frequencies or an edge list with a ``frequency``, such
+            as that of bnlearn's ``boot.strength``.
         sure_above : float
             An edge is sure if its share of the graphs is above this, or is 1. A pair that is so
             often joined, but in either direction, is undirected.
@@ -273,12 +306,19 @@ class PartialGraph:
         >>> found.sure, found.uncertain
         ((('a', 'b'),), (('b', 'c'),))
         """
-        from ..formats import is_list_of_graphs
-        from ..formats.frequencies import check_thresholds, read_shares
-        from .reading import count_edges
+
+        def read(graph: Any) -> Drawing:
+            if not isinstance(graph, PartialGraph):
+                return countable(read_drawing(graph, direction=direction, ancestral=True))
+            if not isinstance(graph.graphs, DagClass):
+                raise KnowledgeError(NO_PAGS)
+            return countable(graph._drawing())
 
         check_thresholds(sure_above, forbid_below)
-        shares = (count_edges if is_list_of_graphs(source) else read_shares)(source, direction)
+        if is_list_of_graphs(source):
+            shares = count_edges(read_each(source, read))
+        else:
+            shares = read_shares(source, direction)
         return cls.from_drawing(shares.drawing(sure_above, forbid_below))
 
     @classmethod
@@ -338,10 +378,33 @@ class PartialGraph:
         >>> PartialGraph.discover(pd.DataFrame({"a": a, "b": b, "c": a + b + noise})).sure
         (('a', 'c'), ('b', 'c'))
         """
-        options = {k: v for k, v in locals().items() if k not in ("cls", "unknown")}
-        from ...evidence.pc import discover
-
-        found = discover(**options, **unknown)
+        options = list(inspect.signature(cls.discover).parameters)[1:-1]
+        if unknown:
+            option = next(iter(unknown))
+            hint = did_you_mean(option, options) or f" It takes {', '.join(options)}."
+            raise OptionError(f"{option!r} is not an option of discover.{hint}")
+        data = as_frame(data)
+        known = cls.read(cls([]) if knowledge is None else knowledge, nodes=data.columns)
+        dags = known.graphs.envelope
+        if known.graphs is not dags or dags.limits or dags.exclusive:
+            raise KnowledgeError(
+                "discovery cannot keep to an edit limit, an equivalence class, a PAG or a list. "
+                "Give the knowledge as sure, forbidden and undirected edges, and tiers."
+            )
+        drawing = discover(
+            data,
+            known._drawing(),
+            n_permutations=n_permutations,
+            test=test,
+            alpha=alpha,
+            n_bootstrap=n_bootstrap,
+            max_depth=max_depth,
+            missing=missing,
+            random_seed=random_seed,
+            n_jobs=n_jobs,
+            show_progress_bar=show_progress_bar,
+        )
+        found = cls.from_drawing(drawing)
         found.discovered = True
         return found
 
@@ -462,9 +525,8 @@ class PartialGraph:
         >>> PartialGraph.read("dag { a -> b [uncertain] }").to_networkx().edges["a", "b"]
         {'uncertain': True}
         """
-        from ..formats import to_networkx
-
-        return to_networkx(self)
+        self._require_drawable("a networkx graph")
+        return to_networkx(self._drawing())
 
     def to_dot(self) -> str:
         """Return DOT text that `read` turns back into this class.
@@ -484,9 +546,8 @@ class PartialGraph:
         >>> PartialGraph.read(knowledge.to_dot()) == knowledge
         True
         """
-        from ..formats import to_dot
-
-        return to_dot(self)
+        self._require_drawable("DOT text")
+        return to_dot(self._drawing())
 
     def plot(
         self,
@@ -570,6 +631,32 @@ class PartialGraph:
         }
         kind = DagClass if isinstance(graphs, GraphList) else type(graphs)
         return set(nodes), set(self.latent), kind, parts
+
+    def _drawing(self) -> Drawing:
+        """Return the mark on each edge, which leaves out any further condition of the class."""
+        return Drawing(
+            list(self.nodes),
+            list(self.sure),
+            uncertain=list(self.uncertain),
+            undirected=list(self.undirected),
+            latent=list(self.latent),
+        )
+
+    def _require_drawable(self, form: str) -> None:
+        """Refuse a class that is more than a mark on each edge, as ``form`` would widen it."""
+        dags = self.graphs.envelope
+        for condition, present in (
+            ("a PAG's or MAG's marks", self.marks),
+            ("which edges go together in a list of graphs", self.graphs is not dags),
+            ("an edit limit", dags.limits),
+            ("an equivalence class's ban on new colliders", dags.exclusive),
+            ("an order among nodes without an edge", any(dags.before)),
+        ):
+            if present:
+                raise GraphFormatError(
+                    f"{form} cannot hold {condition}, and would stand for more DAGs than this "
+                    "class. Save the graph that the class was made from, or pickle the class."
+                )
 
     def _require_one_graph(self, why: str) -> None:
         if not isinstance(self.graphs, DagClass):

@@ -5,7 +5,6 @@ class of DAGs can stand for is an error, never a silently different graph.
 """
 
 from .drawing import Drawing
-from .source import is_list_of_graphs, read_drawing
-from .writing import to_dot, to_networkx
+from .sources import read_drawing
 
-__all__ = ["Drawing", "is_list_of_graphs", "read_drawing", "to_dot", "to_networkx"]
+__all__ = ["Drawing", "read_drawing"]

@@ -2,6 +2,7 @@
 
 networkx, DOT, GML and dagitty share them. A value may be a Python object or text, and pydot
 leaves the text in its quotes. All other attributes, dashed lines among them, are decoration.
+Each reader picks out what is `meaningful`, and hands it to `add_node` and `edge_meaning`.
 """
 
 from __future__ import annotations

@@ -3,6 +3,7 @@
 A spreadsheet may separate cells by commas, semicolons or tabs, put a title above the table, and pad
 it with empty rows and columns. Nothing is guessed from counts of characters: the separator and the
 header are those under which the text is an edge list or a square with the same names both ways.
+`sources` tries `read_table` on any text that no other format claims.
 """
 
 from __future__ import annotations
@@ -17,10 +18,11 @@ from itertools import islice
 import pandas as pd
 
 from ...errors import GraphFormatError, did_you_mean
-from .drawing import error_at, shown
-from .edge_list import END_HEADINGS, end_columns
-from .limits import MAX_CELLS, MAX_COLUMNS, MAX_EDGES, MAX_NAME
+from .drawing import MAX_NAME, error_at, shown
+from .tables import END_HEADINGS, end_columns
 
+MAX_CELLS = 5_000_000
+"""Cells of a CSV file, empty ones included."""
 _SEPARATORS = ",;\t|"
 _MOST_TITLE_ROWS = 20
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
@@ -71,21 +73,9 @@ def _rows(text: str, separator: str, strict: bool = True) -> Iterator[Row]:
     """Yield the rows that hold anything, with the space around each cell removed."""
     stream = io.StringIO(text, newline="")
     reader = csv.reader(stream, delimiter=separator, skipinitialspace=True)
-    start = rows = count = 0
+    start = 0
     try:
         for cells in reader:
-            rows, count = rows + 1, count + len(cells)
-            if rows > MAX_EDGES or count > MAX_CELLS:
-                raise error_at(
-                    text,
-                    start,
-                    f"the table passes the limit of {MAX_EDGES:,} rows or {MAX_CELLS:,} cells. "
-                    "Remove repeats, and the rows and columns that are no part of the graph.",
-                )
-            if len(cells) > MAX_COLUMNS:
-                raise error_at(
-                    text, start, f"this row passes the limit of {MAX_COLUMNS:,} cells. Is it CSV?"
-                )
             if strict and text.count('"', start, stream.tell()) % 2:
                 raise csv.Error("a quote is never closed")
             if any(cells := [_trimmed(cell) for cell in cells]):
@@ -190,7 +180,9 @@ def _edge_list(text: str, rows: list[Row], number: int) -> pd.DataFrame:
     if any(header[len(body[-1][1]) :]) and not text.endswith("\n"):
         raise error_at(text, body[-1][0], "the last row lacks cells. Is the text cut short?")
     if len(body) * len(header) > MAX_CELLS:
-        raise error_at(text, 0, f"the table passes the limit of {MAX_CELLS:,} cells.")
+        raise error_at(
+            text, 0, f"the table passes the limit of {MAX_CELLS:,} cells. Is it a graph?"
+        )
     padded = [(cells + [""] * len(header))[: len(header)] for _, cells in body]
     return pd.DataFrame(padded, index=[start for start, _ in body], columns=header, dtype=object)
 

@@ -8,18 +8,17 @@
     }
 
 It looks like DOT, but has more kinds of edge, and flags without values. A group in braces may
-have a name, which is no node.
+have a name, which is no node. `sources` calls `read_dagitty`.
 """
 
 from __future__ import annotations
 
 import warnings
-from collections.abc import Collection
+from typing import ClassVar
 
-from .attributes import SHORT_FLAGS, add_node, edge_meaning, meaningful
-from .drawing import Builder
-from .statements import Statements
-from .tokens import Tokens, token_pattern
+from .attributes import SHORT_FLAGS, add_node, edge_meaning
+from .drawing import Builder, error_at
+from .syntax import Defaults, StatementParser, token_pattern
 
 _MARKS = ("<->", "@->", "<-@", "@-@", "@--", "--@", "-->", "<--", "---", "->", "<-", "--")
 # Circles as Tetrad writes them are caught too, or `a o-> b` would be read as a node named o.
@@ -30,14 +29,19 @@ _TOKEN = token_pattern(
 
 
 def read_dagitty(text: str) -> Builder:
-    return _Parser(text).read()
+    return _DagittyParser(text).read()
 
 
-class _Parser:
+class _DagittyParser(StatementParser):
+    marks: ClassVar = {
+        operator: f"{operator[0]}-{operator[-1]}".replace("@", "o")
+        for operator in (*_MARKS, *_CIRCLES)
+    }
+    separators = (";", ",")
+
     def __init__(self, text: str) -> None:
-        self.tokens = Tokens(text, _TOKEN)
+        super().__init__(text, _TOKEN)
         self.builder = Builder(text, two_way_is_undirected=False)
-        self.statements = Statements(text)
         self.groups: dict[str, int] = {}
 
     def read(self) -> Builder:
@@ -48,106 +52,58 @@ class _Parser:
         builder.ancestral = kind in ("mag", "pag")
         if tokens.kind != "{":
             tokens.name("'{'")
-        nodes = self.group()
+        self.block({"node": {}, "edge": {}}, {})
         tokens.expect_end()
-        for name, builder.position in self.groups.items():
-            if name in nodes:
-                raise builder.error(
-                    f"{name} is a node, but here it names the group in braces that follows. "
-                    "Put the group on a line of its own, or give it another name."
-                )
-        if self.groups:
-            # dagitty's grammar allows the name, but tries it as a node first.
-            warnings.warn(
-                f"{next(iter(self.groups))!r} is read as the name of the group in braces that "
-                "follows it. If it is a node, put a semicolon after it.",
-                stacklevel=2,
-            )
-        for link, attributes, _ in self.statements.links:
-            builder.position = link.position
-            mark, uncertain = edge_meaning(builder, *next(link.edges()), attributes, link.mark)
+        self.check_group_names()
+        for name, (attributes, builder.position) in self.nodes.items():
+            add_node(builder, name, attributes)
+            builder.place(name, attributes.get("pos"), up=-1)
+        for a, written, b, attributes, _, builder.position in self.edges:
+            mark, uncertain = edge_meaning(builder, a, b, attributes, written)
             if "o" in mark and kind not in ("mag", "pag"):
-                a, b = next(link.edges())
                 raise builder.error(
                     f"{a} {mark} {b} has a PAG's circle mark, which a {kind} cannot have. Start "
                     "the text with `pag` if it is one."
                 )
-            for a, b in link.edges():
-                builder.add_edge(a, mark, b, uncertain)
+            builder.add_edge(a, mark, b, uncertain)
         return builder
 
-    def group(self) -> dict[str, None]:
-        """Read the statements between braces, and return the nodes that they name."""
-        tokens = self.tokens
-        named: dict[str, None] = {}
-        tokens.open("{")
-        while not tokens.close("}"):
-            if not (tokens.accept(";") or tokens.accept(",")):
-                self.statement(named)
-        return named
-
-    def statement(self, named: dict[str, None]) -> None:
-        tokens = self.tokens
-        start, bare = tokens.position, tokens.kind == "word"
-        self.builder.position = start
-        first = self.node_name()
-        if first is not None and tokens.accept("="):
-            return self.graph_options({first: tokens.joined("a value")})
-        if bare and first == "graph" and tokens.kind == "[":
-            return self.graph_options(self.attributes())
-        if bare and first == "node" and tokens.kind == "[":
-            raise self.builder.error("dagitty has no `node [...]`. Put the marks after each node.")
-        tails = self.end(named, start, first)
-        chain = []
-        while tokens.kind in _MARKS or tokens.kind in _CIRCLES:
-            position, operator = tokens.position, tokens.advance()
-            start = tokens.position
-            heads = self.end(named, start, self.node_name())
-            mark = f"{operator[0]}-{operator[-1]}".replace("@", "o")
-            chain.append(self.statements.link(tails, mark, heads, position))
-            tails = heads
-        if chain:
-            self.statements.add(chain, meaningful(self.attributes()), {})
-        elif tokens.kind == "[":
-            self.mark_nodes(tails)
-
-    def graph_options(self, options: dict[str, str]) -> None:
-        """Pass over options of the graph, such as its bounding box, unless one is a mark."""
-        for key in meaningful(options):
-            raise self.builder.error(
-                f"{key} marks nothing here. Put it in [brackets] after a node or an edge."
+    def check_group_names(self) -> None:
+        """dagitty's grammar allows a group's name, but tries it as a node first."""
+        for name, position in self.groups.items():
+            self.builder.position = position
+            if name in self.nodes:
+                raise self.builder.error(
+                    f"{name} is a node, but here it names the group in braces that follows. "
+                    "Put the group on a line of its own, or give it another name."
+                )
+            warnings.warn(
+                f"{name!r} is read as the name of the group in braces that follows it. If it is a "
+                "node, put a semicolon after it.",
+                stacklevel=2,
             )
 
-    def node_name(self) -> str | None:
-        """Take the name of a node. Before a group, take the group's name, if any, and give None."""
+    def end(self, defaults: Defaults, named: dict[str, None]) -> list[str]:
         tokens = self.tokens
-        if tokens.kind == "{":
-            return None
-        start, name = tokens.position, tokens.joined("a name")
-        if tokens.kind != "{" or "\n" in tokens.text[start : tokens.position]:
-            return name
-        self.groups[name] = start
-        return None
+        if tokens.kind != "{":
+            start, name = tokens.position, self.name()
+            if tokens.kind != "{" or "\n" in tokens.text[start : tokens.position]:
+                return [self.node(defaults, named, name, start)]
+            self.groups[name] = start
+        return self.block(defaults, named)
 
-    def end(self, named: dict[str, None], position: int, name: str | None) -> Collection[str]:
-        """Draw the node just taken or, if there is none, read a group."""
-        if name is None:
-            nodes = self.group()
-            named.update(nodes)
-            return nodes
-        self.builder.position = position
-        self.builder.add_node(name)
-        named[name] = None
-        return (name,)
+    def keyword_statement(self, defaults: Defaults) -> bool:
+        tokens, start = self.tokens, self.tokens.position
+        if tokens.kind != "word" or tokens.value not in ("graph", "node"):
+            return False
+        if not tokens.precedes("["):
+            return False
+        if tokens.advance() == "node":
+            complaint = "dagitty has no `node [...]`. Put the marks after each node."
+            raise error_at(tokens.text, start, complaint)
+        self.refuse_marks(self.attributes(), start)
+        return True
 
-    def mark_nodes(self, nodes: Collection[str]) -> None:
-        self.builder.position = self.tokens.position
-        flags = {SHORT_FLAGS.get(key, key): value for key, value in self.attributes().items()}
-        marks = meaningful(flags)
-        for name in nodes:
-            self.builder.place(name, flags.get("pos"), up=-1)
-            if marks:
-                add_node(self.builder, name, marks)
-
-    def attributes(self) -> dict[str, str]:
-        return {key.lower(): value for key, value in self.tokens.attributes(self.tokens.joined)}
+    def mark_nodes(self, names: list[str], written: dict[str, str], position: int) -> None:
+        flags = {SHORT_FLAGS.get(key.lower(), key.lower()): value for key, value in written.items()}
+        super().mark_nodes(names, flags, position)

@@ -1,24 +1,28 @@
-"""Graphviz's DOT language (https://graphviz.org/doc/info/lang.html).
+"""Graphviz's DOT language (https://graphviz.org/doc/info/lang.html), read and written.
 
 The parser is written here because pydot's takes milliseconds for each edge, keeps no line numbers
 and leaves the meaning to its caller. That meaning is Graphviz's: a default such as
 ``edge [uncertain=true]`` covers what is made after it, within its braces; a subgraph at the end
 of an edge stands for all its nodes; and in a strict graph, naming an edge again amends it.
+
+`sources` calls `read_dot`, and `PartialGraph.to_dot` the writer.
 """
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+import re
+import unicodedata
+from collections.abc import Hashable, Sequence
+from typing import ClassVar
 
-from .attributes import Attributes, add_node, edge_meaning, meaningful
-from .causal_learn import refuse_default_names
-from .drawing import Builder, error_at, shown
-from .statements import Statements
-from .tokens import Tokens, token_pattern
+from ...errors import GraphFormatError
+from .attributes import add_node, edge_meaning, meaningful
+from .drawing import MAX_NAME, Builder, Drawing, error_at, shown
+from .objects import refuse_default_names
+from .syntax import Defaults, StatementParser, WrittenEdge, token_pattern
 
 _TOKEN = token_pattern(r"->|--|<->|<-(?![0-9])|[{}\[\];,=:+<]")
+_SUBGRAPH = re.compile(r"\{|subgraph\b", re.IGNORECASE)
 _KEYWORDS = {"strict", "graph", "digraph", "subgraph", "node", "edge"}
 _EDGE_MENDS = {
     "->": "'->' needs a digraph. Start the text with `digraph`.",
@@ -26,34 +30,6 @@ _EDGE_MENDS = {
     "<-": "DOT has no '<-'. Swap the two ends, or start the text with `dag` for dagitty.",
     "<->": "DOT has no '<->'. Write `a -> b [dir=both, style=dashed]` for a hidden confounder.",
 }
-
-Defaults = dict[str, Attributes]
-
-
-@dataclass
-class _Subgraph:
-    """What lasts from one opening of a named subgraph to the next."""
-
-    nodes: dict[str, None] = field(default_factory=dict)
-    defaults: Defaults = field(default_factory=lambda: {"node": {}, "edge": {}})
-    children: dict[str, _Subgraph] = field(default_factory=dict)
-
-
-@dataclass
-class _Scope:
-    """One opening of a subgraph: the defaults in force, and the nodes named so far."""
-
-    subgraph: _Subgraph
-    defaults: Defaults
-    named: dict[str, None] = field(default_factory=dict)
-
-
-def dot_text(source: Any) -> str | None:
-    """Return the text of a pydot, pygraphviz or graphviz object, without importing any of them."""
-    packages = {base.__module__.partition(".")[0] for base in type(source).__mro__}
-    if packages & {"pydot", "pydotplus", "pygraphviz"} and hasattr(source, "to_string"):
-        return str(source.to_string())
-    return getattr(source, "source", None) if "graphviz" in packages else None
 
 
 def read_dot(
@@ -63,16 +39,15 @@ def read_dot(
 
     So do those of a text that causal-learn wrote, unless the numbers are among the ``variables``.
     """
-    return _Parser(text).read(variables, by_label)
+    return _DotParser(text).read(variables, by_label)
 
 
-class _Parser:
+class _DotParser(StatementParser):
+    marks: ClassVar = {"->": "-->", "--": "---", "<-": "<--", "<->": "<->"}
+
     def __init__(self, text: str) -> None:
-        self.tokens = Tokens(text, _TOKEN)
-        self.builder = Builder(text)
-        self.statements = Statements(text)
-        self.nodes: dict[str, tuple[Attributes, int]] = {}
-        self.looks: dict[str, dict[str, str]] = {}
+        super().__init__(text, _TOKEN)
+        self.subgraphs: dict[str, tuple[Defaults, dict[str, None]]] = {}
         self.strict = self.keyword("strict")
         self.directed = self.keyword("digraph")
 
@@ -82,25 +57,41 @@ class _Parser:
             raise tokens.unexpected("'digraph' or 'graph'")
         if tokens.kind != "{":
             self.name("'{'")
-        self.body(_Subgraph(), {"node": {}, "edge": {}})
+        self.block({"node": {}, "edge": {}}, {})
         tokens.expect_end()
         # causal-learn numbers the nodes, and spells out both ends of every edge.
-        links = self.statements.links
-        spelt = bool(links) and all({"arrowhead", "arrowtail"} <= own.keys() for _, own, _ in links)
-        labels = self.labels(variables) if by_label or spelt else {}
-        builder = Builder(tokens.text) if labels else self.builder
+        from_causal_learn = bool(self.edges) and all(
+            {"arrowhead", "arrowtail"} <= edge.attributes.keys() for edge in self.edges
+        )
+        labels = self.labels(variables) if by_label or from_causal_learn else {}
+        builder = Builder(tokens.text)
         for name, (attributes, builder.position) in self.nodes.items():
-            look = self.looks.get(name, {})
-            if labels and spelt and look.get("shape") == "square":
+            if labels and from_causal_learn and attributes.get("shape") == "square":
                 attributes = {**attributes, "latent": True}
             add_node(builder, labels.get(name, name), attributes)
-            builder.place(labels.get(name, name), look.get("pos"))
-        self.draw_edges(builder, labels)
+            builder.place(labels.get(name, name), attributes.get("pos"))
+        for a, written, b, own, defaults, builder.position in self.amended_edges():
+            a, b = labels.get(a, a), labels.get(b, b)
+            mark, uncertain = edge_meaning(builder, a, b, {**defaults, **own}, written)
+            builder.add_edge(a, mark, b, uncertain)
+        if labels and from_causal_learn:
+            builder.warn_if_from_fci("Pass the graph that fci returned, and not its picture.")
         return builder
+
+    def amended_edges(self) -> list[WrittenEdge]:
+        """Return the edges. In a strict graph, a repeat only adds its attributes to the first."""
+        if not self.strict:
+            return self.edges
+        edges: dict[Hashable, WrittenEdge] = {}
+        for edge in self.edges:
+            ends = edge.source, edge.target
+            first = edges.setdefault(key := ends if self.directed else frozenset(ends), edge)
+            edges[key] = first._replace(attributes={**first.attributes, **edge.attributes})
+        return list(edges.values())
 
     def labels(self, variables: Sequence[Hashable] | None) -> dict[str, str]:
         """Return each node's label, if all have one and their own names are mere numbers."""
-        labels = {name: self.looks.get(name, {}).get("label", "") for name in self.nodes}
+        labels = {name: marks.get("label", "") for name, (marks, _) in self.nodes.items()}
         if not all(name.isdigit() and label not in ("", "\\N") for name, label in labels.items()):
             return {}
         known = set(map(str, variables or ()))
@@ -115,104 +106,52 @@ class _Parser:
         refuse_default_names(list(labels.values()), variables)
         return labels
 
-    def body(self, subgraph: _Subgraph, inherited: Defaults) -> dict[str, None]:
-        """Read the statements between braces, and return the nodes that they name."""
-        defaults: Defaults = {k: {**inherited[k], **own} for k, own in subgraph.defaults.items()}
-        scope = _Scope(subgraph, defaults)
-        self.tokens.open("{")
-        while not self.tokens.close("}"):
-            if not self.tokens.accept(";"):
-                self.statement(scope)
-        subgraph.nodes.update(scope.named)
-        return scope.named
-
-    def statement(self, scope: _Scope) -> None:
-        tokens = self.tokens
-        start, word = tokens.position, tokens.value.lower() if tokens.kind == "word" else ""
-        if word in ("node", "edge", "graph"):
-            self.default_statement(scope, word)
-            return
-        first = None if tokens.kind == "{" or word == "subgraph" else self.name()
-        if first is not None and tokens.accept("="):
-            self.graph_attributes({first: self.name("a value")}, start)
-            return
-        tails = self.end(scope, start, first)
-        chain = []
-        while tokens.kind in _EDGE_MENDS:
-            if tokens.kind != ("->" if self.directed else "--"):
-                raise tokens.error(_EDGE_MENDS[tokens.kind])
-            position = tokens.position
-            tokens.advance()
-            start = tokens.position
-            braces = tokens.kind == "{" or self.at("subgraph")
-            heads = self.end(scope, start, None if braces else self.name())
-            mark = "-->" if self.directed else "---"
-            chain.append(self.statements.link(tails, mark, heads, position))
-            tails = heads
-        written = self.attributes()
-        marks = meaningful(written)
-        if chain:
-            if "key" in written:
-                marks["key"] = written["key"]
-            self.statements.add(chain, marks, scope.defaults["edge"])
-        elif first is None:
-            self.graph_attributes(marks, start)
-        elif written:
-            look: dict[str, str] = {
-                key: written[key] for key in ("label", "shape", "pos") if key in written
-            }
-            for name in tails:
-                self.looks[name] = {**self.looks.get(name, {}), **look}
-                self.nodes[name] = {**self.nodes[name][0], **marks}, start
-
-    def default_statement(self, scope: _Scope, kind: str) -> None:
-        start = self.tokens.position
-        self.tokens.advance()
+    def keyword_statement(self, defaults: Defaults) -> bool:
+        start, kind = self.tokens.position, self.tokens.value.lower()
+        if kind not in ("node", "edge", "graph") or not self.keyword(kind):
+            return False
         if self.tokens.kind != "[":
             raise error_at(self.tokens.text, start, _keyword_mend(kind))
-        marks = meaningful(self.attributes())
         if kind == "graph":
-            self.graph_attributes(marks, start)
-            return
-        for defaults in (scope.defaults, scope.subgraph.defaults):
-            defaults[kind] = {**defaults[kind], **marks}
+            self.refuse_marks(self.attributes(), start)
+        else:
+            defaults[kind] = {**defaults[kind], **meaningful(self.attributes())}
+        return True
 
-    def graph_attributes(self, attributes: Attributes, position: int) -> None:
-        """Refuse a mark that Graphviz would give to the graph, where it does nothing."""
-        for key in meaningful(attributes):
-            if key != "style":
-                raise error_at(
-                    self.tokens.text,
-                    position,
-                    f"{key} is set on a graph or subgraph, where it marks nothing. Put it in "
-                    f"brackets after an edge or a node, or in `edge [...]` or `node [...]`.",
-                )
+    def operator(self) -> str:
+        if self.tokens.kind != ("->" if self.directed else "--"):
+            raise self.tokens.error(_EDGE_MENDS[self.tokens.kind])
+        return super().operator()
 
-    def end(self, scope: _Scope, position: int, name: str | None) -> Collection[str]:
-        """Read a list of nodes that starts with the name just taken, or else a subgraph."""
+    def end(self, defaults: Defaults, named: dict[str, None]) -> list[str]:
+        """Read a subgraph, or a list of nodes."""
         tokens = self.tokens
-        if name is None:
-            subgraph = _Subgraph()
-            if self.keyword("subgraph") and tokens.kind != "{":
-                subgraph = scope.subgraph.children.setdefault(self.name("'{'"), subgraph)
-            scope.named.update(self.body(subgraph, scope.defaults))
-            return subgraph.nodes
-        names = []
-        while True:
-            if name not in self.nodes:
-                self.builder.position = position
-                self.builder.add_node(name)
-                self.nodes[name] = scope.defaults["node"], position
-            scope.named[name] = None
-            names.append(name)
+        if self.keyword("subgraph") or tokens.kind == "{":
+            return self.subgraph(defaults, named)
+        names: list[str] = []
+        while not names or tokens.accept(","):
+            position = tokens.position
+            names.append(self.node(defaults, named, self.name(), position))
             while tokens.accept(":"):  # A port says only where an edge meets the node.
                 self.name("a port")
-            if not tokens.accept(","):
-                return names
-            position, name = tokens.position, self.name()
+        return names
 
-    def attributes(self) -> dict[str, str]:
-        return dict(self.tokens.attributes(self.name))
+    def mark_nodes(self, names: list[str], written: dict[str, str], position: int) -> None:
+        if _SUBGRAPH.match(self.tokens.text, position):
+            self.refuse_marks(written, position)
+        else:
+            super().mark_nodes(names, written, position)
+
+    def subgraph(self, defaults: Defaults, named: dict[str, None]) -> list[str]:
+        """A subgraph whose name comes again keeps its nodes, and the defaults that it set."""
+        if self.tokens.kind == "{":
+            return self.block(dict(defaults), named)
+        own, nodes = self.subgraphs.setdefault(self.name("'{'"), ({"node": {}, "edge": {}}, {}))
+        inner: Defaults = {kind: {**defaults[kind], **own[kind]} for kind in own}
+        nodes.update(dict.fromkeys(self.block(inner, named)))
+        for kind, marks in inner.items():
+            own[kind] = dict(marks.items() - defaults[kind].items())
+        return list(nodes)
 
     def name(self, wanted: str = "a name") -> str:
         tokens = self.tokens
@@ -224,35 +163,49 @@ class _Parser:
             return tokens.html()
         return tokens.joined(wanted)
 
-    def at(self, keyword: str) -> bool:
-        return self.tokens.kind == "word" and self.tokens.value.lower() == keyword
-
     def keyword(self, keyword: str) -> bool:
-        return self.at(keyword) and self.tokens.accept("word")
-
-    def draw_edges(self, builder: Builder, labels: dict[str, str]) -> None:
-        # An edge can be named again only in a strict graph or by its key. Others get a number.
-        edges: dict[Hashable, tuple[str, str, Attributes, int]] = {}
-        for link, marks, defaults in self.statements.links:
-            fresh = {**defaults, **marks} if defaults else marks
-            key = "" if self.strict else marks.get("key")
-            for a, b in link.edges():
-                identity: Hashable = len(edges)
-                if key is not None:
-                    identity = (a, b, key) if self.directed or a < b else (b, a, key)
-                if identity in edges:
-                    a, b, earlier, _ = edges[identity]
-                    edges[identity] = a, b, {**earlier, **marks}, link.position
-                else:
-                    edges[identity] = a, b, fresh, link.position
-        written = "-->" if self.directed else "---"
-        meant, meaning = None, (written, False)
-        for a, b, attributes, builder.position in edges.values():
-            a, b = labels.get(a, a), labels.get(b, b)
-            if attributes != meant:
-                meant, meaning = attributes, edge_meaning(builder, a, b, attributes, written)
-            builder.add_edge(a, meaning[0], b, meaning[1])
+        """Take the keyword, if it is next."""
+        return self.tokens.value.lower() == keyword and self.tokens.accept("word")
 
 
 def _keyword_mend(word: str) -> str:
     return f'{word} is a keyword of DOT. As a name it needs quotes: "{word}".'
+
+
+def to_dot(drawing: Drawing) -> str:
+    """Return text that `read_dot` turns back into the drawing."""
+    quoted = {name: _quoted(name) for name in drawing.nodes}
+    latent = set(drawing.latent)
+    if len({unicodedata.normalize("NFC", text) for text in quoted.values()}) < len(quoted):
+        raise GraphFormatError(
+            "two names differ only in how an accent is encoded, and could not be read back. "
+            "Rename one, or use to_networkx()."
+        )
+    lines = ["digraph {"]
+    for name, identifier in quoted.items():
+        marks = ['observed="no"', "style=dashed"] if name in latent else []
+        # In a label, which is the name unless given, Graphviz expands escapes and entities.
+        label = str(name).replace("\\", "\\\\").replace("&", "&amp;")
+        if label != name:
+            marks.append(f"label={_quoted(label)}")
+        lines.append(f"  {identifier} [{', '.join(marks)}];" if marks else f"  {identifier};")
+    for edges, suffix in (
+        (drawing.sure, ""),
+        (drawing.undirected, " [dir=none]"),
+        (drawing.uncertain or (), " [uncertain=true, color=gray]"),
+    ):
+        lines += [f"  {quoted[a]} -> {quoted[b]}{suffix};" for a, b in edges]
+    return "\n".join([*lines, "}\n"])
+
+
+def _quoted(name: Hashable) -> str:
+    if not isinstance(name, str):
+        raise GraphFormatError(
+            f"DOT names are text, so the node {name!r} would come back as {str(name)!r}. "
+            "Use to_networkx(), or give the nodes text names."
+        )
+    # DOT cannot escape a backslash, and line ends do not survive being saved.
+    unpaired = name.replace("\\\\", "")
+    if not 0 < len(name) <= MAX_NAME or re.search(r'\\(?:"|\n|\Z)|[\r\x00\ud800-\udfff]', unpaired):
+        raise GraphFormatError(f"DOT cannot spell the name {name!r}. Use to_networkx().")
+    return '"' + name.replace('"', '\\"') + '"'

@@ -1,14 +1,16 @@
-"""What every format comes down to.
+"""A mixed graph as its source draws it, which is what every file format comes down to.
 
 An edge is drawn with a mark at each end: a tail, an arrowhead or a circle. Formats spell the
 marks in their own ways, and the readers translate them to Tetrad's three characters, such as
-``-->`` and ``o->``. What the marks mean is decided once, here.
+``-->`` and ``o->``. What the marks mean is decided once, here: each reader of `io` fills a
+`DrawingBuilder`, and `PartialGraph.from_drawing` turns its `Drawing` into a class of graphs.
 """
 
 from __future__ import annotations
 
 import re
 import unicodedata
+import warnings
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
@@ -16,7 +18,9 @@ import numpy as np
 
 from ...errors import GraphFormatError
 from ..names import MAX_NODES, Edge
-from .limits import MAX_NAME
+
+MAX_NAME = 1000
+"""Characters in the name of a node."""
 
 
 @dataclass(frozen=True)
@@ -138,6 +142,17 @@ class Builder:
                 raise self._drawn_twice(a, b)
             if uncertain:
                 raise self._doubt_in_a_pag(a, b)
+
+    def warn_if_from_fci(self, mend: str) -> None:
+        """Warn of a graph that may be a PAG with no circles, which always has a ``<->`` edge."""
+        declared = self.ancestral or any(self._latent.values()) or self._undirected
+        if self._confounded and self._directed and not declared:
+            warnings.warn(
+                "this graph has <-> edges and no circles, and is read as a DAG with hidden common "
+                "causes. If FCI made it, it is a PAG, whose --> edges may be confounded too, and "
+                f"the bounds may be wrong. {mend}",
+                stacklevel=2,
+            )
 
     def finish(self, taken: Iterable[Hashable] = ()) -> Drawing:
         """Return the drawing. The node that stands for a ``<->`` gets no name in ``taken``."""

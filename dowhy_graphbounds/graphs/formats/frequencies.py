@@ -2,11 +2,13 @@
 
 A bootstrap, a panel of experts or a set of algorithms gives each pair of nodes a share for each way
 to join it. Cutting the shares at two thresholds forgets which edges came together, so the class can
-hold graphs that no run gave, and lack a run that had a rare edge.
+hold graphs that no run gave, and lack a run that had a rare edge. `PartialGraph.from_frequencies`
+calls `count_edges` for a list of graphs, and `read_shares` for the tables of other tools.
 """
 
 from __future__ import annotations
 
+import warnings
 from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import replace
@@ -15,17 +17,30 @@ from typing import Any
 
 import pandas as pd
 
-from ...errors import GraphFormatError, OptionError
-from .adjacency import is_edge_list, oriented_cells, refuse_direction
+from ...errors import GraphFormatError, KnowledgeError, OptionError
+from ..names import Edge, arrow
 from .csv_text import as_number
 from .drawing import Builder, Drawing, shown
-from .edge_list import FREQUENCY_HEADINGS, edge_rows, is_decoration
-from .tetrad import read_tetrad, shares_of
-from .text import from_text, is_text, reader_or_table
+from .sources import NO_PAGS, common_nodes, from_text, is_text, reader_or_table
+from .tables import (
+    FREQUENCY_HEADINGS,
+    edge_rows,
+    is_decoration,
+    is_edge_list,
+    oriented_cells,
+    refuse_direction,
+)
+from .tetrad import parse_tetrad, read_tetrad, shares_of
 
 _ROUNDING = 1e-9
 _PRINTED = 2e-3
 """Printed shares may add up to a little more than 1."""
+_LEAST_SHARE = 1e-5
+"""No one resamples so often as to get a share below this."""
+_ARC_STRENGTH = (
+    "bnlearn's arc.strength() gives p-values or changes in score, which are no frequencies. Pass "
+    "the table of boot.strength(), or give PartialGraph.read the columns `from` and `to` alone."
+)
 
 
 class Shares:
@@ -95,8 +110,32 @@ def check_thresholds(sure_above: Any, forbid_below: Any) -> None:
         )
 
 
+def countable(graph: Drawing) -> Drawing:
+    """Return the graph if its edges can be counted. It may have a cycle, as PC's sometimes do."""
+    if graph.marks:
+        raise KnowledgeError(NO_PAGS)
+    if graph.uncertain != []:
+        edge = arrow(graph.uncertain[0]) if graph.uncertain else "an edge"
+        raise KnowledgeError(f"{edge} is uncertain, so it cannot be counted. Settle it.")
+    return graph
+
+
+def count_edges(graphs: list[Drawing]) -> Shares:
+    nodes, latent = common_nodes(graphs)
+    shares = Shares(Builder())
+    for node in nodes:
+        shares.builder.add_node(node, node in latent)
+    for graph in graphs:
+        for mark, edges in (("-->", graph.sure), ("---", graph.undirected)):
+            for a, b in edges:
+                shares.add(a, mark, b, 1 / len(graphs))
+    return shares
+
+
 def read_shares(source: Any, direction: str | None) -> Shares:
     """Read a matrix or edge list of frequencies, or the text of Tetrad's bootstrap."""
+    if hasattr(source, "to_pandas"):
+        source = source.to_pandas()
     if isinstance(source, pd.DataFrame):
         return _of_table(source, direction, None)
     if not is_text(source):
@@ -119,15 +158,16 @@ def read_shares(source: Any, direction: str | None) -> Shares:
 
 
 def _of_tetrad(text: str) -> Shares:
-    lines: list[tuple[int, str, str, str]] = []
-    shares = Shares(builder := read_tetrad(text, lines))
+    builder, edges = parse_tetrad(text)
+    shares = Shares(builder)
     if builder.ancestral:
         raise GraphFormatError(
             "these are the frequencies of a search for a PAG, whose edges are not those of a DAG. "
             "Use PartialGraph.read, which takes the PAG itself."
         )
-    for builder.position, a, b, rest in lines:
-        found = shares_of(builder, a, b, rest)
+    for edge in edges:
+        builder.position, a, b = edge.position, edge.source, edge.target
+        found = shares_of(builder, edge)
         if not found:
             raise builder.error(
                 f"the edge between {a} and {b} has no frequencies such as [{a} --> {b}]:0.9. "
@@ -139,32 +179,74 @@ def _of_tetrad(text: str) -> Shares:
 
 
 def _of_table(frame: pd.DataFrame, direction: str | None, text: str | None) -> Shares:
-    listed = is_edge_list(frame)
-    shares = Shares(builder := Builder(text if listed else None))
-    found: dict[tuple[Hashable, Hashable], float] = {}
-    if not listed:
-        names, cells = oriented_cells(frame, direction, builder)
-        for a, row in zip(names, cells.tolist(), strict=True):
-            found |= {(a, b): _share(builder, a, b, x) for b, x in zip(names, row, strict=True)}
-    else:
+    if is_edge_list(frame):
         refuse_direction(direction)
-    for a, b, row in edge_rows(frame, builder) if listed else ():
+        return _of_edge_list(frame, text)
+    shares = Shares(builder := Builder())
+    names, cells = oriented_cells(frame, direction, builder)
+    shares.add_both_ways(
+        {
+            (a, b): _share(builder, a, b, cell)
+            for a, row in zip(names, cells.tolist(), strict=True)
+            for b, cell in zip(names, row, strict=True)
+        }
+    )
+    return shares
+
+
+def _of_edge_list(frame: pd.DataFrame, text: str | None) -> Shares:
+    shares = Shares(builder := Builder(text))
+    found: dict[Edge, float] = {}
+    directions: dict[Edge, float] = {}
+    only_strength = False
+    for a, b, row in edge_rows(frame, builder):
         if (a, b) in found:
             raise builder.error(f"{a} -> {b} is listed twice. Keep one row.")
-        given = [key for key in row if not is_decoration(key)]
-        if sorted(given) == ["direction", "strength"]:
-            # bnlearn gives the share that join the pair, and of those the share that run this way.
-            strength, way = (_share(builder, a, b, row[key]) for key in given)
-            shares.add(a, "-->", b, strength * way)
-        elif len(given) == 1 and given[0] in FREQUENCY_HEADINGS:
-            found[a, b] = _share(builder, a, b, row[given[0]])
-        else:
+        given = sorted(key for key in row if not is_decoration(key))
+        if given == ["direction", "strength"]:
+            directions[a, b] = _share(builder, a, b, row["direction"])
+        elif len(given) != 1 or given[0] not in FREQUENCY_HEADINGS:
             raise builder.error(
                 f"the row of {a} -> {b} has the columns {given}. Beside the two ends, give "
                 "`frequency` alone, or bnlearn's `strength` and `direction`."
             )
+        elif given == ["strength"]:
+            only_strength = True
+            value = as_number(row["strength"])
+            if isinstance(value, Real) and value != 0 and float(value) < _LEAST_SHARE:
+                raise builder.error(f"{a} -> {b} has the strength {value:.2g}. {_ARC_STRENGTH}")
+        found[a, b] = _share(builder, a, b, row[given[-1]])
+    if only_strength:
+        warnings.warn(
+            f"`strength` is read as how often each edge was found; name it `frequency` if it is. "
+            f"{_ARC_STRENGTH}",
+            stacklevel=2,
+        )
+    _add_bootstrap_strengths(
+        shares, {edge: (found.pop(edge), way) for edge, way in directions.items()}
+    )
     shares.add_both_ways(found)
     return shares
+
+
+def _add_bootstrap_strengths(shares: Shares, rows: dict[Edge, tuple[float, float]]) -> None:
+    """Add bnlearn's rows: the share that join a pair, and of those the share that run this way.
+
+    The usual filter keeps the strong pairs, and of each the likelier direction. The other direction
+    follows from that row, but the weak pairs are lost.
+    """
+    for (a, b), (strength, direction) in rows.items():
+        shares.add(a, "-->", b, strength * direction)
+        if (b, a) not in rows:
+            shares.add(b, "-->", a, strength * (1 - direction))
+    n_nodes, n_pairs = len({name for edge in rows for name in edge}), len(set(map(frozenset, rows)))
+    weakest = min((strength for strength, _ in rows.values()), default=0.0)
+    if n_pairs < n_nodes * (n_nodes - 1) / 2 and weakest >= 0.5:
+        warnings.warn(
+            f"the table lists only pairs of strength {weakest:.2g} or more, and the other pairs "
+            "are read as never joined. If it was filtered, pass all the rows of boot.strength().",
+            stacklevel=2,
+        )
 
 
 def _share(builder: Builder, a: Hashable, b: Hashable, cell: object) -> float:

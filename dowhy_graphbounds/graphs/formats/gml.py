@@ -5,6 +5,7 @@
       edge [ source 0 target 1 uncertain 1 ] ]
 
 networkx reads it too, but takes ASCII files only and gives no line for a bad node or edge.
+`sources` calls `read_gml`.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ from typing import NamedTuple
 
 from .attributes import add_node, edge_meaning, meaningful
 from .drawing import Builder, shown
-from .tokens import LETTER, Tokens, token_pattern
+from .syntax import LETTER, Tokens, token_pattern
 
 # DoWhy's own data sets write "directed 1node[", with no space.
 _WORD = rf"[01](?=(?:node|edge) ?\[)|[+-]?{LETTER}+(?:(?<=[0-9.][eE])[+-][0-9]+)?"

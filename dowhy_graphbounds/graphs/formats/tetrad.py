@@ -7,18 +7,24 @@
     1. age --> income
     2. ability --> income
 
-A name in parentheses is latent. Sections after the edges hold scores and the like.
+A name in parentheses is latent. Sections after the edges hold scores and the like. Tetrad's
+command line, causal-cmd, first writes the settings of the run, which show whether it sought a PAG.
+After resampling, each edge ends with how often it was found, as in ``[age --> income]:0.9``.
+
+`sources` calls `read_tetrad`, and `frequencies` calls `parse_tetrad` and `shares_of`.
 """
 
 from __future__ import annotations
 
 import re
 import unicodedata
+import warnings
 from collections.abc import Iterator
+from typing import NamedTuple
 
-from ...errors import did_you_mean
-from .drawing import Builder, shown
-from .limits import MAX_NAME
+from ...errors import GraphFormatError, did_you_mean
+from ...phrases import listed
+from .drawing import MAX_NAME, Builder, shown
 
 _HEADING = re.compile(
     r"graph (?:(nodes|edges)|(?:node |edge )?attributes) ?:"
@@ -34,13 +40,83 @@ _NOTES = ("dd", "pd", "nl", "pl")
 _FREQUENCY = re.compile(r"\[([^\[\]]*)\]: ?([0-9]+(?:[.,][0-9]+)?);?")
 # A resample that gave a circle or a note shows that the search was for a PAG.
 _OF_A_PAG = re.compile(r"(?:^| )(?:o-[->o]|[-<]-o)(?: |$)| (?:dd|pd|nl|pl)$")
+GRAPH_NODES = re.compile(r"^[^\S\n]*graph\s+nodes\s*:", re.IGNORECASE | re.MULTILINE)
+_PAG_SEARCH = re.compile(r"FCI|\bLV-?Lite\b|\b[PM]AG\b", re.IGNORECASE)
+_FILE_NAME = re.compile(r"\S+\.[A-Za-z]\w*")
+_NEARLY_ALWAYS = 0.95
 
 
-def read_tetrad(text: str, lines: list[tuple[int, str, str, str]] | None = None) -> Builder:
-    """Read the text. Given ``lines``, draw no edge but add its position, ends and rest to them."""
+class EdgeLine(NamedTuple):
+    """``rest`` is all that follows the mark, frequencies included."""
+
+    position: int
+    source: str
+    mark: str
+    target: str
+    rest: str
+
+
+def read_tetrad(text: str) -> Builder:
+    builder, edges = parse_tetrad(text)
+    for builder.position, a, mark, b, _ in edges:
+        if mark != "...":
+            builder.add_edge(a, mark, b)
+    _warn_of_unstable_edges(builder, edges)
+    if not _origin(text):
+        builder.warn_if_from_fci("Say which it is by a first line `# PAG` or `# DAG`.")
+    return builder
+
+
+def _origin(text: str) -> str:
+    """Return ``"PAG"`` or ``"DAG"`` if what stands before the graph says which it is, else ``""``.
+
+    That is a title, a comment, or the setting ``algorithm:``. The name of a file says nothing.
+    """
+    found = GRAPH_NODES.search(text)
+    lines = [line.strip() for line in text[: found.start() if found else 0].splitlines()]
+    lines = [line for line in lines if line.strip("=-")]
+    algorithm = [line for line in lines if line.lower().startswith("algorithm:")]
+    titles = [*lines[:1], *(line for line in lines if line.startswith(("#", "//")))]
+    said = _FILE_NAME.sub("", " ".join(algorithm or titles))
+    if re.search(r"\bCCD\b", said):
+        raise GraphFormatError(
+            "CCD searches for graphs with feedback, which these bounds do not cover. Give an "
+            "acyclic graph."
+        )
+    if _PAG_SEARCH.search(said):
+        return "PAG"
+    return "DAG" if algorithm or re.search(r"\bDAG\b", said, re.IGNORECASE) else ""
+
+
+def _warn_of_unstable_edges(builder: Builder, edges: list[EdgeLine]) -> None:
+    """Warn of each pair that the resamples often drew otherwise than its line does."""
+    unstable = []
+    for edge in edges:
+        shares = [(k, float(share.replace(",", "."))) for k, share in _FREQUENCY.findall(edge.rest)]
+        absent = sum(share for kind, share in shares if kind == "no edge")
+        agreeing = absent if edge.mark == "..." else 1 - absent
+        if shares and edge.mark in ("-->", "<--") and not builder.ancestral:
+            marks = _spellings(edge)
+            agreeing = sum(share for kind, share in shares if marks.get(kind) == edge.mark)
+        if any(kind != "edge" for kind, _ in shares) and agreeing < _NEARLY_ALWAYS:
+            unstable.append(f"{edge.source} {edge.mark} {edge.target} ({agreeing:.0%})")
+    if unstable:
+        mend = "PartialGraph.from_frequencies makes them uncertain."
+        if builder.ancestral:
+            mend = "A PAG has no uncertain edge, so also try the text without their lines."
+        warnings.warn(
+            f"these edges are read as sure, but only some of the resamples agree with them: "
+            f"{listed(unstable, 5)}. {mend}",
+            stacklevel=2,
+        )
+
+
+def parse_tetrad(text: str) -> tuple[Builder, list[EdgeLine]]:
+    """Return a builder that holds the nodes and no edge yet, and the lines of the edges."""
     builder = Builder(text, two_way_is_undirected=False)
+    builder.ancestral = _origin(text) == "PAG"
     names: dict[str, str] = {}
-    section, seen = "", set()
+    section, seen, edges = "", set(), []
     for builder.position, line in _lines(text):
         if heading := _HEADING.match(_evened(line)):
             section = (heading[1] or heading[2] or "attributes").lower()
@@ -53,7 +129,7 @@ def read_tetrad(text: str, lines: list[tuple[int, str, str, str]] | None = None)
         if section == "nodes":
             _add_nodes(builder, line, names)
         elif section == "edges":
-            _add_edge(builder, _evened(line), names, lines)
+            edges.append(_edge_line(builder, _evened(line), names))
         elif section == "ambiguous":
             raise builder.error(
                 "the graph has ambiguous triples, so it is no CPDAG. Remove this section and use "
@@ -64,11 +140,11 @@ def read_tetrad(text: str, lines: list[tuple[int, str, str, str]] | None = None)
                 "dotted underlines come from a search for graphs with feedback, which these bounds "
                 "do not cover. Give an acyclic graph."
             )
-        elif _NUMBER.match(line) and _MARK.search(line):
+        elif seen and _NUMBER.match(line) and _MARK.search(line):
             raise builder.error("this edge is outside the section 'Graph Edges:'. Move it there.")
     if "edges" not in seen:
         raise builder.error("the text ends before 'Graph Edges:'. Is it cut short?")
-    return builder
+    return builder, edges
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
@@ -102,12 +178,7 @@ def _add_nodes(builder: Builder, line: str, names: dict[str, str]) -> None:
         names[even] = name
 
 
-def _add_edge(
-    builder: Builder,
-    line: str,
-    names: dict[str, str],
-    lines: list[tuple[int, str, str, str]] | None,
-) -> None:
+def _edge_line(builder: Builder, line: str, names: dict[str, str]) -> EdgeLine:
     found = _MARK.search(line)
     if not found:
         raise builder.error(f"{shown(line)} is not an edge such as '1. a --> b'.")
@@ -131,20 +202,23 @@ def _add_edge(
     if "pl" in notes and mark in ("-->", "<--"):
         ends = names[first], names[second]
         builder.invisible.append(ends if mark == "-->" else ends[::-1])
-    if lines is not None:
-        lines.append((builder.position, names[first], names[second], rest))
-    elif mark != "...":
-        builder.add_edge(names[first], mark, names[second])
+    return EdgeLine(builder.position, names[first], mark, names[second], rest)
 
 
-def shares_of(builder: Builder, a: str, b: str, rest: str) -> list[tuple[str, str]]:
-    """Return each mark from ``a`` to ``b`` among an edge's frequencies, with its share."""
-    first, second = _evened(a), _evened(b)
+def _spellings(edge: EdgeLine) -> dict[str, str]:
+    """Return the mark, from source to target, for each way that a frequency may name an edge."""
+    first, second = _evened(edge.source), _evened(edge.target)
     marks: dict[str, str] = {}
     for mark, back in (("-->", "<--"), ("<--", "-->"), ("---", "---"), ("<->", "<->")):
         marks |= dict.fromkeys((mark, f"{first} {mark} {second}", f"{second} {back} {first}"), mark)
+    return marks
+
+
+def shares_of(builder: Builder, edge: EdgeLine) -> list[tuple[str, str]]:
+    """Return each mark from source to target among an edge's frequencies, with its share."""
+    marks, a, b = _spellings(edge), edge.source, edge.target
     shares = []
-    for kind, share in _FREQUENCY.findall(rest):
+    for kind, share in _FREQUENCY.findall(edge.rest):
         if kind in marks:
             shares.append((marks[kind], share))
         elif kind == "no edge":

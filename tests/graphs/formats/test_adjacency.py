@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from dowhy_graphbounds import PartialGraph
 from dowhy_graphbounds.errors import GraphFormatError, OptionError
 from dowhy_graphbounds.graphs.formats import read_drawing
 from tests.graphs.formats.marks import marks
@@ -60,3 +61,18 @@ def test_only_weights_are_advised_to_be_compared_with_zero():
     confounded.loc["c", "a"] = np.nan
     assert advises(FRAME * -1.7)
     assert not any(map(advises, [confounded, FRAME - FRAME.T, FRAME * 2, FRAME.astype(str)]))
+
+
+def test_pcalgs_matrix_of_a_pag_holds_the_mark_at_the_columns_end():
+    names = list("abtyw")
+    frame = pd.DataFrame(0, index=names, columns=names)
+    for a, at_a, at_b, b in ("a11b", "a12t", "b12t", "t32y", "y22w"):
+        frame.loc[b, a], frame.loc[a, b] = int(at_a), int(at_b)
+    meant = PartialGraph.read("pag { a @-@ b; a @-> t; b @-> t; t -> y; y <-> w }")
+    for source in (frame, frame.astype(float), frame.to_csv()):
+        assert PartialGraph.read(source, direction="row_to_column") == meant
+    with pytest.warns(UserWarning, match="needs direction='row_to_column'"):
+        assert PartialGraph.read(frame.T, direction="column_to_row") == meant
+    frame.loc["t", "y"] = 3
+    with pytest.raises(GraphFormatError, match="selection bias"):
+        PartialGraph.read(frame, direction="row_to_column")

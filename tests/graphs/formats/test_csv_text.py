@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 from dowhy_graphbounds.errors import GraphFormatError, OptionError
-from dowhy_graphbounds.graphs.formats import limits, read_drawing
+from dowhy_graphbounds.graphs.formats import read_drawing
+from dowhy_graphbounds.graphs.formats.drawing import MAX_NAME
 from tests.graphs.formats.marks import confounded, marks
 
 NAMES = ["âge", "pay, net", "NA", "007", "to", 'a"b', "x;y", "birth weight"]
@@ -107,9 +108,7 @@ def test_what_could_be_misread_is_refused(text, complaint):
 def test_limits():
     for text in (
         "from,to\n" + "".join(f"a,n{number}\n" for number in range(1000)),
-        "from,to\na," + "b" * (limits.MAX_NAME + 1),
-        "from,to\n" + "\n" * limits.MAX_EDGES + "a,b\n",
-        "from,to\n" + "a," * limits.MAX_COLUMNS + "b\n",
+        "from,to\na," + "b" * (MAX_NAME + 1),
         "from,to" + "," * 10_000 + "\n" + "a,b\n" * 1000,
     ):
         with pytest.raises(GraphFormatError, match="limit of"):

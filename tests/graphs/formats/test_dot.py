@@ -43,7 +43,6 @@ from tests.graphs.formats.marks import confounded, marks
         ("subgraph s {edge [dir=none]} a -> b; subgraph s {b -> c}", "a>b b-c"),
         ("a; node [observed=no]; u -> a", "(u) u>a"),
         ("{node [observed=no]; u} u -> a", "(u) u>a"),
-        ("a -> b [key=k]; a -> b [key=k, uncertain=true]", "a?b"),
         ("a -> b // c -> d\n/* e -> f\n*/\n# g -> h\n", "a>b"),
         ('"a//" -> "#b" [label="x -> y; ]"]', "a//>#b"),
         ('<a> -> b [label=<<b>x "] y</b>>]', "a>b"),

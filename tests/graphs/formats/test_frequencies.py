@@ -75,3 +75,35 @@ def test_cycles_and_hidden_confounders_are_counted():
 def test_what_is_no_frequency_is_refused(source, options, complaint):
     with pytest.raises(GraphBoundsError, match=complaint):
         PartialGraph.from_frequencies(source, **options)
+
+
+BOOTSTRAP = pd.DataFrame(
+    [
+        *[("a", "b", 1, 0.6), ("b", "a", 1, 0.4), ("b", "c", 1, 0.99), ("c", "b", 1, 0.01)],
+        *[("a", "c", 0.3, 0.9), ("c", "a", 0.3, 0.1)],
+    ],
+    columns=["from", "to", "strength", "direction"],
+)
+
+
+def test_bnlearns_likelier_directions_give_what_the_whole_table_gives():
+    whole = PartialGraph.from_frequencies(BOOTSTRAP)
+    assert (whole.undirected, whole.uncertain) == ((("a", "b"),), (("a", "c"),))
+    assert PartialGraph.from_frequencies(BOOTSTRAP.query("direction >= 0.5")) == whole
+    with pytest.warns(UserWarning, match="pass all the rows"):
+        PartialGraph.from_frequencies(BOOTSTRAP.query("direction >= 0.5 and strength > 0.85"))
+
+
+@pytest.mark.parametrize("strength", [2e-41, -153.2])
+def test_bnlearns_p_values_and_scores_are_no_frequencies(strength):
+    table = pd.DataFrame({"from": ["a", "b"], "to": ["b", "c"], "strength": [0.03, strength]})
+    for source in (table, table.to_csv()):
+        with pytest.raises(GraphBoundsError, match="p-values or changes in score"):
+            PartialGraph.from_frequencies(source)
+    assert PartialGraph.read(table[["from", "to"]]).sure == (("a", "b"), ("b", "c"))
+
+
+def test_a_strength_that_could_be_either_is_read_with_a_warning():
+    with pytest.warns(UserWarning, match="name it `frequency`"):
+        found = PartialGraph.from_frequencies("from,to,strength\na,b,0.4\n")
+    assert found == PartialGraph.from_frequencies("from,to,frequency\na,b,0.4\n")

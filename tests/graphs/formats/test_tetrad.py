@@ -30,7 +30,7 @@ def test_an_accent_may_be_encoded_either_way():
 
 
 def test_scores_and_bootstrap_frequencies_are_passed_over():
-    text = tetrad("a,b", "a --> b [a --> b]:0.9000;[no edge]:0.1000;")
+    text = tetrad("a,b", "a --> b [a --> b]:0.9900;[no edge]:0.0100;")
     assert marks(text + "\nGraph Attributes:\nBIC: -12.5\n\nGraph Node Attributes:\n") == {"a>b"}
 
 
@@ -81,6 +81,7 @@ def test_the_sachs_graph():
         "[-->]:0.6000;[o->]:0.4000;",
     ],
 )
+@pytest.mark.filterwarnings("ignore:these edges are read as sure")
 def test_a_pag_is_recognised_among_frequencies(rest):
     drawing = read_drawing(tetrad("a;b", f"a --> b {rest}"), ancestral=True)
     assert drawing.marks == [("a", "-->", "b", None)]
@@ -104,3 +105,51 @@ def test_a_note_of_confounding_is_never_overruled_in_silence():
     assert PartialGraph.read(tetrad("z;a;b", "z o-> a", "a --> b dd nl")).marks
     with pytest.raises(GraphFormatError, match="a -> b is marked 'pl'"):
         PartialGraph.read(tetrad("z;a;b", "z o-> a", "b <-- a pd pl"))
+
+
+def command_line(algorithm, graph):
+    """The layout of causal-cmd's output, whose data file here has a misleading name."""
+    bar, rule = "=" * 80, "-" * 80
+    return (
+        f"{bar}\n{algorithm} (Mon, May 06, 2024 09:00:00 AM)\n{bar}\n\nDataset\n{rule}\n"
+        f"file: fci_trial.txt\n\nAlgorithm Run\n{rule}\nalgorithm: {algorithm}\n\n"
+        f"1. t --> z was tried\nEnd search: 09:00:01 AM\n\n{bar}\n{graph}"
+    )
+
+
+def test_the_settings_before_a_graph_say_whether_it_is_a_pag():
+    graph = tetrad("t;y", "t --> y")
+    assert PartialGraph.read(command_line("FGES", graph)) == PartialGraph.read(graph)
+    for algorithm in ("FCI", "GFCI", "BOSS-FCI", "LV-Lite"):
+        assert PartialGraph.read(command_line(algorithm, graph)).marks
+    with pytest.raises(GraphFormatError, match="feedback"):
+        PartialGraph.read(command_line("CCD", graph))
+
+
+def test_a_pag_with_no_circles_is_not_taken_for_a_dag_in_silence():
+    graph = tetrad("z;t;y", "z <-> y", "t --> y")
+    with pytest.warns(UserWarning, match="If FCI made it.*`# PAG` or `# DAG`"):
+        assumed = PartialGraph.read(graph)
+    assert PartialGraph.read(f"# DAG\n{graph}") == assumed
+    assert PartialGraph.read(f"# PAG\n{graph}") == PartialGraph.read("pag { z <-> y; t -> y }")
+
+
+@pytest.mark.parametrize(
+    ("edge", "share"),
+    [
+        ("t --> y [t --> y]:0.4;[no edge]:0.6;[edge]:0.4", "40%"),
+        ("t --> y [y <-- t]:0,55;[t <-- y]:0,45;", "55%"),
+        ("t ... y [no edge]:0.7;[t --> y]:0.3;", "70%"),
+    ],
+)
+def test_an_edge_that_many_resamples_lack_is_not_sure_in_silence(edge, share):
+    with pytest.warns(UserWarning, match=rf"t \S+ y \({share}\).*from_frequencies"):
+        PartialGraph.read(tetrad("t;y", edge))
+    assert ("t", "y") not in PartialGraph.from_frequencies(tetrad("t;y", edge)).sure
+
+
+def test_a_rare_edge_of_a_pag_can_be_left_out():
+    rare = "t --> y [t --> y dd nl]:0.1;[no edge]:0.9;"
+    with pytest.warns(UserWarning, match="10%.*without their lines"):
+        PartialGraph.read(tetrad("z;t;y", "z o-> t", rare))
+    assert len(PartialGraph.read(tetrad("z;t;y", "z o-> t")).marks) == 1

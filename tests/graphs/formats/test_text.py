@@ -11,7 +11,10 @@ import pytest
 
 from dowhy_graphbounds.errors import GraphFormatError
 from dowhy_graphbounds.graphs.classes.partial import PartialGraph
-from dowhy_graphbounds.graphs.formats import limits, read_drawing
+from dowhy_graphbounds.graphs.formats import read_drawing
+from dowhy_graphbounds.graphs.formats.drawing import MAX_NAME
+from dowhy_graphbounds.graphs.formats.sources import MAX_TEXT
+from dowhy_graphbounds.graphs.formats.syntax import MAX_DEPTH, MAX_EDGES
 from dowhy_graphbounds.graphs.names import MAX_NODES
 from tests.graphs.formats.marks import marks
 
@@ -157,13 +160,13 @@ def test_braces_are_read_up_to_the_limits_and_refused_past_them(kind):
     def nested(depth):
         return kind + "{" * depth + "a" + "}" * depth
 
-    assert read_drawing(nested(limits.MAX_DEPTH)).nodes == ["a"]
+    assert read_drawing(nested(MAX_DEPTH)).nodes == ["a"]
     assert len(read_drawing(f"{kind} {group('n', MAX_NODES)}").nodes) == MAX_NODES
     blow_up = f"{group('a', 500)} -> {group('b', 500)}\n" * 1000
     for text, limit in (
-        (nested(100_000), limits.MAX_DEPTH),
+        (nested(100_000), MAX_DEPTH),
         (f"{kind} {group('n', MAX_NODES + 1)}", MAX_NODES),
-        (f"{kind} {{ {blow_up} }}", f"{limits.MAX_EDGES:,}"),
+        (f"{kind} {{ {blow_up} }}", f"{MAX_EDGES:,}"),
     ):
         with pytest.raises(GraphFormatError, match=f"limit of {limit}"):
             read_drawing(text)
@@ -172,9 +175,9 @@ def test_braces_are_read_up_to_the_limits_and_refused_past_them(kind):
 def test_other_limits():
     assert marks("dag { a -> b" + " " * 5_000_000 + "}") == {"a>b"}
     for text in (
-        "dag {" + " " * limits.MAX_TEXT + "}",
+        "dag {" + " " * MAX_TEXT + "}",
         "graph [" + "x [" * 100_000,
-        "dag {" + "x" * (limits.MAX_NAME + 1) + "}",
+        "dag {" + "x" * (MAX_NAME + 1) + "}",
         f"dag {{ {group('a', 40)} <-> {group('b', 40)} }}",
     ):
         with pytest.raises(GraphFormatError, match="limit of"):
