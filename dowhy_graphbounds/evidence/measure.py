@@ -117,24 +117,25 @@ class _Columns:
 
     def raw(self, rows: Ints | slice) -> Floats:
         """Return the columns in these rows, one to a line."""
-        table, own, blocks = self.table, [], []
-        for node, name in enumerate(self.variables):
-            names = () if name is None else table.columns_of(name)
-            own.append([table.encode_column(column, rows).T for column in names])
+        own, blocks = [self._own(node, rows) for node in range(len(self.widths))], []
+        for node in range(len(own)):
             blocks += own[node]
             if node in self.bases:
                 # The basis spans the line too, so one of its columns can go.
                 blocks.append(self.bases[node](max(own[node], key=len)[0]).T[:-1])
         for pair in self.factors:
             # A shift changes no fit that holds both factors, and keeps the product's digits.
-            a, b = (np.concatenate(own[node]) - self._first_rows[node] for node in pair)
+            a, b = (
+                np.concatenate(own[node]) - np.concatenate(self._own(node, slice(1)))
+                for node in pair
+            )
             blocks.append((a[:, None] * b).reshape(len(a) * len(b), -1))
         return np.concatenate(blocks)
 
-    @cached_property
-    def _first_rows(self) -> dict[int, Floats]:
-        first = self.table.take(np.zeros(1, int))
-        return {v: first.encode(self.variables[v]).T for pair in self.factors for v in pair}
+    def _own(self, node: int, rows: Ints | slice) -> list[Floats]:
+        name = self.variables[node]
+        columns = () if name is None else self.table.columns_of(name)
+        return [self.table.encode_column(column, rows).T for column in columns]
 
     def moments(self, parents: Masks, sample: Ints | slice = slice(None)) -> Moments | None:
         """Return the moments of a ``sample`` of the rows, or None if a value is missing."""

@@ -150,6 +150,12 @@ def test_the_outcome_is_tested_given_the_products_with_its_modifiers():
     assert independence_test(moments_of(data).with_curves(0), 1, 0b100, 0b1001)[0] < 1e-4 < expected
 
 
+def test_a_category_as_modifier_has_a_product_for_each_level(mixed):
+    moments = classical(moments_of(mixed, rule=Rule(0b1, 1, modifiers=0b10000))).with_curves(0)
+    expected = smf.ols("y ~ t * h + I(x - 1e9)", mixed).fit().pvalues.iloc[-1]
+    assert independence_test(moments, 1, 0b100, 0b10001)[0] == pytest.approx(expected)
+
+
 @pytest.mark.parametrize("modifiers", [0, 0b100])
 def test_all_orders_at_once_pass_as_each_does_alone(modifiers):
     rng, verdicts = np.random.default_rng(0), []

@@ -252,7 +252,8 @@ def test_agreed_edges_that_close_a_cycle_become_uncertain():
     pattern = np.zeros((4, 4), dtype=bool)
     pattern[[0, 1, 2, 2], [1, 2, 0, 3]] = True
     with pytest.warns(UserWarning, match="cycle: b -> c, c -> a"):
-        found = consensus(Prior.read("dag { a -> b }", list("abcd")), "abcd", [pattern] * 2)
+        prior = Prior.read(read_drawing("dag { a -> b }"), list("abcd"))
+        found = PartialGraph.from_drawing(consensus(prior, "abcd", [pattern] * 2))
     assert found.sure == (("a", "b"), ("c", "d"))
     assert set(found.uncertain) == {("b", "c"), ("c", "b"), ("c", "a"), ("a", "c")}
 
