@@ -195,9 +195,9 @@ if __name__ == "__main__":
         dose_memory(100_000 if options.quick else 1_000_000)
     if "panels" in options.only:
         results = run_cases("panels", measure_panel, grid(design=PANELS, seed=seeds), options)
-        print(results.groupby("design", sort=False)[shown].mean().round(3))
+        print(results.groupby("design", sort=False)[shown].mean().round(3).to_string())
     if "doses" in options.only:
         cases = grid(mechanism=["sigmoid_add", "sigmoid_mix"], noise=[0.1, 0.5, 1], seed=seeds)
         results = run_cases("doses", measure_dose, cases, options)
-        print(results.groupby(["mechanism", "noise"])[shown].mean().round(3))
+        print(results.groupby(["mechanism", "noise"])[shown].mean().round(3).to_string())
     print(f"The Monte Carlo error of a coverage of 0.95 is {np.sqrt(0.0475 / len(seeds)):.3f}.")

@@ -17,6 +17,7 @@ import pandas as pd
 from pandas.api import types
 
 from ..errors import DataError, OptionError, did_you_mean
+from ..phrases import counted
 
 Name: TypeAlias = Hashable
 Column: TypeAlias = np.ndarray | pd.Categorical
@@ -102,7 +103,7 @@ def read_weights(name: Name, series: pd.Series) -> np.ndarray:
         )
     if negative := int((column < 0).sum()):
         raise DataError(
-            f"the weights {name!r} are negative in {negative:,} row{'s' * (negative > 1)}, down to "
+            f"the weights {name!r} are negative in {counted(negative, 'row')}, down to "
             f"{np.nanmin(column):g}. A sampling weight must be zero or more."
         )
     if not column.any():
@@ -183,7 +184,7 @@ def complete_rows(
 
 def _counted(counts: dict[Name, int]) -> str:
     return ", ".join(
-        f"{name!r} ({count:,} row{'s' * (count > 1)})" for name, count in counts.items() if count
+        f"{name!r} ({counted(count, 'row')})" for name, count in counts.items() if count
     )
 
 

@@ -14,7 +14,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy.interpolate import CubicSpline, PPoly
+from scipy.interpolate import PPoly
 
 Basis = Callable[[np.ndarray], np.ndarray]
 MOST_DF = 12
@@ -66,15 +66,21 @@ def spline_knots(
 
 def spline_at(knots: np.ndarray) -> Basis:
     """Return the function from values to their basis, of shape (rows, knots - 1)."""
+    # This is SciPy's natural CubicSpline, which takes four times as long with its checks. The
+    # default call builds a dozen, and would be a tenth slower.
     knots = np.asarray(knots, dtype=np.float64)
-    heights = np.eye(len(knots))[:, 1:]
-    cubic = CubicSpline(knots, heights, bc_type="natural")
-    # SciPy would extrapolate the outer cubics, so a straight piece is added at each end.
-    span = knots[-1] - knots[0]
-    slopes = cubic(knots[[0, -1]], 1)
-    lines = np.zeros((4, *slopes.shape))
-    lines[2], lines[3] = slopes, [heights[0] - span * slopes[0], heights[-1]]
-    pieces = np.concatenate([lines[:, :1], cubic.c, lines[:, 1:]], axis=1)
+    gaps, heights = np.diff(knots)[:, None], np.eye(len(knots))[:, 1:]
+    chords, between = np.diff(heights, axis=0) / gaps, gaps[1:-1, 0]
+    system = np.diag(2 * (gaps[:-1] + gaps[1:])[:, 0]) + np.diag(between, 1) + np.diag(between, -1)
+    quadratic = np.zeros(heights.shape)
+    quadratic[1:-1] = np.linalg.solve(system, 3 * np.diff(chords, axis=0))
+    # Each piece's coefficients, from the cubic down, with a straight piece beyond each end.
+    pieces, span = np.zeros((4, len(knots) + 1, len(knots) - 1)), knots[-1] - knots[0]
+    pieces[0, 1:-1] = np.diff(quadratic, axis=0) / (3 * gaps)
+    pieces[1, 1:], pieces[3, 1:] = quadratic, heights
+    pieces[2, 1:-1] = chords - gaps * (2 * quadratic[:-1] + quadratic[1:]) / 3
+    pieces[2, -1] = chords[-1] + gaps[-1] * quadratic[-2] / 3
+    pieces[2, 0], pieces[3, 0] = pieces[2, 1], heights[0] - span * pieces[2, 1]
     return PPoly.construct_fast(pieces, np.array([knots[0] - span, *knots, knots[-1] + span]))
 
 

@@ -64,21 +64,23 @@ def _small_sample_factor(design: LinearDesign, clusters: np.ndarray | None) -> f
 def _by_rows(design: LinearDesign, fits: Sequence[SetFit]) -> tuple[Floats, Floats]:
     variance = np.zeros(len(fits))
     for rows in design.chunks(design.fitted | design.target):
-        block, shares = design.scaled(rows), design.shares(rows)
-        departures = _departures(design, rows, block, shares[1])
+        block, (fitted, target) = design.scaled(rows), design.shares(rows)
+        departures, loadings = _departures(design, rows, block, target), design.loadings(rows)
+        effect_varies = departures.any()
         for at, fit in enumerate(fits):
             whitened = fit.white @ block[:-1][fit.used]
-            slack = 1 - shares[0] * (1 + np.einsum("kn,kn->n", whitened, whitened))
+            one_minus_leverage = 1 - fitted * (1 + np.einsum("kn,kn->n", whitened, whitened))
             intercept = fit.mix @ design.intercepts
-            weights = shares[0] * (intercept * design.loadings(rows) + fit.contrast @ whitened)
-            pinned = slack < _FULL_LEVERAGE
-            # A row that the fit passes through may still count as one of those averaged over.
-            beyond = (weights - intercept * shares[1])[pinned]
-            if np.abs(beyond).max(initial=0) > 1e-6 * np.abs(weights).max():
-                variance[at] = np.nan
-            residuals = block[-1] - fit.slopes @ whitened
-            influence = weights * residuals / np.where(pinned, np.inf, slack)
-            influence += fit.mix @ (_predictor(fit) @ departures)
+            weights = fitted * (intercept * loadings + fit.contrast @ whitened)
+            if (pinned := one_minus_leverage < _FULL_LEVERAGE).any():
+                one_minus_leverage[pinned] = np.inf
+                # A row that the fit passes through may still count as one of those averaged over.
+                beyond = (weights - intercept * target)[pinned]
+                if np.abs(beyond).max() > 1e-6 * np.abs(weights).max():
+                    variance[at] = np.nan
+            influence = weights * (block[-1] - fit.slopes @ whitened) / one_minus_leverage
+            if effect_varies:
+                influence += fit.mix @ (_predictor(fit) @ departures)
             variance[at] += influence @ influence
     return variance, np.array([design.moments.degrees_of_freedom - len(fit.white) for fit in fits])
 

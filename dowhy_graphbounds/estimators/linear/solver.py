@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from .moments import Flags, Floats, Moments, made_up_row
 
@@ -79,8 +79,9 @@ def _whitener(moments: Moments, index: np.ndarray) -> Floats:
     if not len(index):
         return np.zeros((0, 0))
     if moments.full_rank or moments.factor is None:
-        root = np.linalg.cholesky(moments.gram[np.ix_(index, index)])
-        return solve_triangular(root, np.eye(len(index)), lower=True, check_finite=False)
+        # LAPACK is called directly, since for small matrices the wrappers take most of the time.
+        root = dpotrf(moments.gram[index[:, None], index], lower=True)[0]
+        return dtrtri(root, lower=True)[0]
     _, sizes, axes = np.linalg.svd(moments.factor[:, index], full_matrices=False)
     kept = sizes > _ZERO_SINGULAR_VALUE
     return axes[kept] / sizes[kept, None]

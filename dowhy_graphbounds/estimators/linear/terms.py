@@ -49,8 +49,9 @@ class Terms:
         self._table, self._fitted = table, fitted
         self._places: list[tuple[Name, slice, Basis | None, float | None]] = []
         self._size = 0
-        for name in query.treatments if query.units == "ate" else ():
-            self._place(name, table.dose_knots.get(name))
+        if query.units == "ate":
+            for name in query.treatments:
+                self._place(name, table.dose_knots.get(name))
         self.n_treatment = self._size
         self.products: list[tuple[slice, slice]] = []
         owner = [-1] * self._size
