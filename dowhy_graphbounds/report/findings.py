@@ -114,6 +114,8 @@ def findings_of(result: EffectBounds) -> Findings:
     show = number_format(result.lower, result.upper)
     outcome = next((fact.outcome for fact in facts if fact.outcome), str(result.outcome))
     measure = _measure(result, facts)
+    further = [*(fact.finding for fact in facts if fact.finding), *result._findings]
+    said = {caution.message for caution in cautions}
     return Findings(
         measure=measure,
         outcome=outcome,
@@ -121,7 +123,7 @@ def findings_of(result: EffectBounds) -> Findings:
         interval_name=f"{100 * (result.confidence_level or 0):g}% interval",
         figures=tuple(_figures(result, show)),
         cautions=cautions,
-        verdict=(*_verdict(result, cautions), *(fact.finding for fact in facts if fact.finding)),
+        verdict=(*_verdict(result, cautions), *(each for each in further if each not in said)),
         assumptions=tuple(_assumptions(result)),
         details=tuple(_details(result, cautions)),
         caption=tuple(_caption(result, cautions)),
@@ -132,7 +134,9 @@ def findings_of(result: EffectBounds) -> Findings:
 
 def cautions_of(result: EffectBounds) -> tuple[Caution, ...]:
     """Return the cautions that the checks raised, and those that the search's limits call for."""
-    raised = [UNCHECKED] if result._cautions is None else list(result._cautions)
+    raised = [*(result._cautions or ()), *getattr(result.knowledge.graphs, "cautions", ())]
+    if result._cautions is None:
+        raised.append(UNCHECKED)
     if result.unidentified or result._drawn_unidentified:
         raised.append(Caution("unidentified", _unidentified(result)))
     if result.failures:
@@ -266,7 +270,6 @@ def _verdict(result: EffectBounds, cautions: tuple[Caution, ...]) -> Iterator[st
         yield from _extremes(result)
     if _shows_sensitivity(result, cautions):
         yield from confounding.headline(result)
-    yield from result._findings
 
 
 def _sign(result: EffectBounds, cautions: tuple[Caution, ...]) -> str:

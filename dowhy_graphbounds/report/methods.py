@@ -62,6 +62,16 @@ _LIMITS = {
     "nonlinear": "A more flexible model gave a different estimate, so ours may be misspecified.",
     "misfit": "The data contradicted the graphs, so the true graph may not be among them.",
     "few_clusters": "There were too few clusters for the interval to be reliable.",
+    "censoring": "Some rows had little chance of remaining uncensored until the horizon.",
+    "few_at_risk": "Few rows were still followed at the horizon.",
+    "event_coding": "The events may have been coded otherwise than we assumed.",
+    "single_imputation": "Missing values were filled in only once, which the interval ignores.",
+    "negative_weights": (
+        "With staggered adoption, the fixed effects put negative weights on some treated rows."
+    ),
+    "uneven_weights": "The weights were so uneven that few rows carry the estimate.",
+    "related_columns": "Some variables were functions of one another, but were adjusted for apart.",
+    "no_interval": "No interval could be computed.",
     "failed_fits": "Some fits failed, and their graphs were left out.",
     "inexact": "It is not proven that no graph lies outside these bounds.",
     "drawing_ignored": "The graphs were restricted by the stated edges, and not by the drawn ones.",

@@ -170,6 +170,23 @@ class EffectBounds(CausalRefutation):
         ----------
         details : bool
             With this, all the notes on method follow.
+
+        Examples
+        --------
+        >>> import dowhy_graphbounds as gb
+        >>> ihdp = gb.datasets.load_ihdp()
+        >>> result = gb.effect_bounds(ihdp.data, "treat", "y", ihdp.graph, max_edits=1)
+        >>> print(result.summary())  # doctest: +ELLIPSIS
+        Refute: Graph misspecification
+        Effect of treat (0 -> 1) on y, by linear regression on 747 rows
+                             Estimate       95% interval
+        Graph as drawn       4.07           [3.14, 5.00]
+        Up to 1 wrong edge   [3.69, 4.35]   [2.83, 5.24]   exact over these graphs
+        <BLANKLINE>
+        The interval lies above zero.
+        Lowest if nnhealth does not directly affect treat. Highest if b.marr ...
+        To reach zero, a hidden confounder must explain 25.5% of ...
+        Assumes no hidden confounding, independent rows, and some path from treat to y.
         """
         return f"{self.refutation_type}\n{text.summary(findings_of(self), details)}"
 
@@ -180,7 +197,16 @@ class EffectBounds(CausalRefutation):
         print(self.summary())
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the result as data that ``json.dumps`` takes."""
+        """Return the result as data that ``json.dumps`` takes.
+
+        Examples
+        --------
+        >>> import dowhy_graphbounds as gb
+        >>> ihdp = gb.datasets.load_ihdp()
+        >>> result = gb.effect_bounds(ihdp.data, "treat", "y", ihdp.graph, max_edits=1)
+        >>> result.to_dict()["question"]
+        'Effect of treat (0 -> 1) on y, by linear regression on 747 rows'
+        """
         names = [item.name for item in fields(self) if not item.name.startswith("_")]
         names = ["refutation_type", *(name for name in names if name not in ("knowledge", "trace"))]
         held = {name: getattr(self, name) for name in (*names, "cautions")}
@@ -203,6 +229,14 @@ class EffectBounds(CausalRefutation):
         -------
         pandas.DataFrame
             Sets come lowest effect first, and ``attrs["complete"]`` says if the class has no more.
+
+        Examples
+        --------
+        >>> import dowhy_graphbounds as gb
+        >>> ihdp = gb.datasets.load_ihdp()
+        >>> result = gb.effect_bounds(ihdp.data, "treat", "y", ihdp.graph, max_edits=1)
+        >>> result.to_frame("summary")["Estimate"].to_dict()
+        {'Graph as drawn': '4.07', 'Up to 1 wrong edge': '[3.69, 4.35]'}
         """
         check_choice("kind", kind, ("sets", "bounds", "summary"))
         if kind == "summary":
@@ -223,6 +257,14 @@ class EffectBounds(CausalRefutation):
             is the estimate when this edge alone differs from the drawing. Rows are ordered by
             ``influence``, the larger of ``best_narrowing`` and the distance from
             ``effect_if_wrong`` to the drawn graph's estimate.
+
+        Examples
+        --------
+        >>> import dowhy_graphbounds as gb
+        >>> ihdp = gb.datasets.load_ihdp()
+        >>> result = gb.effect_bounds(ihdp.data, "treat", "y", ihdp.graph, max_edits=1)
+        >>> result.edge_influence().loc[0, ["source", "target"]].tolist()
+        ['nnhealth', 'treat']
         """
         if "influence" not in self._answers:
             with self._resumed() as study:
@@ -231,7 +273,18 @@ class EffectBounds(CausalRefutation):
         return self._answers["influence"].copy()
 
     def bounds_by_edits(self) -> pd.DataFrame:
-        """Return the bounds within 0, 1, 2, ... edits, until they are those of the whole class."""
+        """Return the bounds within 0, 1, 2, ... edits, until they are those of the whole class.
+
+        Examples
+        --------
+        >>> import dowhy_graphbounds as gb
+        >>> ihdp = gb.datasets.load_ihdp()
+        >>> result = gb.effect_bounds(ihdp.data, "treat", "y", ihdp.graph, max_edits=1)
+        >>> result.bounds_by_edits().round(2)
+           edits  lower  upper  exact
+        0      0   4.07   4.07   True
+        1      1   3.69   4.35   True
+        """
         if "edits" not in self._answers:
             with self._resumed() as study:
                 self._answers["edits"] = tables.steps_frame(steps(study))
@@ -257,6 +310,14 @@ class EffectBounds(CausalRefutation):
         ------
         BudgetError
             If no such graph was found, but a budget or a failed fit stands in the way of a proof.
+
+        Examples
+        --------
+        >>> import dowhy_graphbounds as gb
+        >>> ihdp = gb.datasets.load_ihdp()
+        >>> result = gb.effect_bounds(ihdp.data, "treat", "y", ihdp.graph, max_edits=1)
+        >>> result.breakdown(3.8).changes
+        (Edit(kind='removed', source='nnhealth', target='treat'),)
         """
         threshold = self._threshold(threshold)
         start = self.estimated_effect if self.drawn_effect is None else self.drawn_effect
@@ -297,6 +358,14 @@ class EffectBounds(CausalRefutation):
             test ``given`` a set, its ``partial_r2``, the ``effect_if_added`` and the ``change``
             that this is. The greatest change comes first, after any edge that leaves the effect
             unidentified, for which both are nan.
+
+        Examples
+        --------
+        >>> import dowhy_graphbounds as gb
+        >>> ihdp = gb.datasets.load_ihdp()
+        >>> result = gb.effect_bounds(ihdp.data, "treat", "y", ihdp.graph, max_edits=1)
+        >>> result.missing_edges().attrs["moving"]  # none of them moves the estimate
+        0
         """
         with self._resumed() as study:
             return missing_edges(study, self.knowledge.names, alpha)
@@ -328,6 +397,14 @@ class EffectBounds(CausalRefutation):
         References
         ----------
         Cinelli and Hazlett (2020), "Making sense of sensitivity: extending omitted variable bias".
+
+        Examples
+        --------
+        >>> import dowhy_graphbounds as gb
+        >>> ihdp = gb.datasets.load_ihdp()
+        >>> result = gb.effect_bounds(ihdp.data, "treat", "y", ihdp.graph, max_edits=1)
+        >>> round(result.robustness_value(), 2)
+        0.26
         """
         with self._resumed() as study:
             return robustness.robustness_value(study, self._threshold(threshold), alpha)
@@ -342,6 +419,14 @@ class EffectBounds(CausalRefutation):
         pandas.DataFrame
             The columns are ``edits``, ``robustness_value`` and ``exact``. The value is nan where
             no graph of the class is that near.
+
+        Examples
+        --------
+        >>> import dowhy_graphbounds as gb
+        >>> ihdp = gb.datasets.load_ihdp()
+        >>> result = gb.effect_bounds(ihdp.data, "treat", "y", ihdp.graph, max_edits=1)
+        >>> result.robustness_by_edits()["robustness_value"].round(2).tolist()
+        [0.36, 0.26]
         """
         with self._resumed() as study:
             return robustness.robustness_by_edits(study, self._threshold(threshold), alpha)
@@ -365,6 +450,14 @@ class EffectBounds(CausalRefutation):
         ----------
         VanderWeele and Ding (2017), "Sensitivity analysis in observational research: introducing
         the E-value".
+
+        Examples
+        --------
+        >>> import dowhy_graphbounds as gb
+        >>> data = pd.DataFrame({"t": [0] * 100 + [1] * 100})
+        >>> data["y"] = [1] * 20 + [0] * 80 + [1] * 40 + [0] * 60
+        >>> round(gb.effect_bounds(data, "t", "y", "dag { t -> y }", scale="ratio").e_value(), 2)
+        3.41
         """
         with self._resumed() as study:
             return robustness.e_value(study, alpha)
@@ -384,6 +477,14 @@ class EffectBounds(CausalRefutation):
         pandas.DataFrame
             The columns are ``dose``, ``lower``, ``upper``, ``ci_lower`` and ``ci_upper``. The band
             is pointwise.
+
+        Examples
+        --------
+        >>> import dowhy_graphbounds as gb
+        >>> data = pd.DataFrame({"t": range(100)}).eval("y = t ** 2 / 100")
+        >>> result = gb.effect_bounds(data, "t", "y", "dag { t -> y }", dose="spline")
+        >>> result.dose_response([50, 80])["lower"].round().tolist()
+        [26.0, 64.0]
         """
         if values is None and "dose" in self._answers:
             return self._answers["dose"].copy()
@@ -430,6 +531,14 @@ class EffectBounds(CausalRefutation):
         Returns
         -------
         matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> import dowhy_graphbounds as gb
+        >>> ihdp = gb.datasets.load_ihdp()
+        >>> result = gb.effect_bounds(ihdp.data, "treat", "y", ihdp.graph, max_edits=1)
+        >>> result.plot("influence", max_edges=5).get_xlabel()
+        'Effect of treat on y'
         """
         options = {
             "view": view,
@@ -469,6 +578,14 @@ class EffectBounds(CausalRefutation):
         -------
         str or None
             Without a ``path``, the page is returned as text.
+
+        Examples
+        --------
+        >>> import dowhy_graphbounds as gb
+        >>> data = pd.DataFrame({"t": [0, 0, 0, 1, 1, 1], "y": [1, 2, 3, 4, 6, 5]})
+        >>> result = gb.effect_bounds(data, "t", "y", "dag { t -> y }")
+        >>> "Methods, to paste into a paper" in result.to_html()
+        True
         """
         from .page import write_page
 

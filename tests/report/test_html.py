@@ -5,7 +5,7 @@ from html.parser import HTMLParser
 import pytest
 
 import dowhy_graphbounds as gb
-from dowhy_graphbounds.report import text
+from dowhy_graphbounds.report.findings import findings_of
 from dowhy_graphbounds.report.rows import Failure
 from tests.report import results
 from tests.report.results import ODD_NAMES, SHAPES, result
@@ -35,7 +35,7 @@ class Page(HTMLParser):
         assert self._open.pop() == tag
 
     def handle_data(self, data):
-        self.text += data
+        self.text += data.replace(" → ", " -> ")
         if {"td", "th"} & set(self._open):
             self.rows[-1][-1] += data
 
@@ -44,8 +44,10 @@ class Page(HTMLParser):
 def test_html_says_what_the_summary_says(shape):
     found = result(shape)
     page = Page(found)
-    assert [(label, value, remark) for label, value, _, remark in page.rows] == text.figures(found)
-    for sentence in (*text.cautions(found), *text.verdict(found), *text.fine_print(found)):
+    said = findings_of(found)
+    assert [[*row[:3], row[4]] for row in page.rows] == said.table()
+    cautions = map(str, said.cautions)
+    for sentence in (said.question, *cautions, *said.verdict, said.assumed, *said.details):
         assert sentence in page.text
 
 
@@ -55,15 +57,15 @@ def test_bars_stay_within_their_cell(shape):
     assert bars and all(0 <= float(left) <= 100.11 - float(width) for left, width in bars)
 
 
-def test_the_caution_comes_before_the_numbers():
-    page = Page(result("latent"))
-    assert page.text.index("cover only") < page.text.index("Effect bounds")
+def test_a_caution_stands_between_the_figures_and_the_verdict():
+    text = Page(result("latent")).text
+    assert text.index("exact over") < text.index("cover only") < text.index("excludes zero")
 
 
 def test_names_and_messages_stay_text():
     found = result("odd names")
     failure = Failure(frozenset(["<b>x</b>"]), "<script>alert(1)</script>")
-    assert failure.error in Page(replace(found, failures=[failure])).text
+    assert "adjusting for <b>x</b>" in Page(replace(found, failures=[failure])).text
     assert all(name in Page(found.knowledge).text for name in ODD_NAMES)
     assert "<i>$y^$" in Page(replace(results.band(thresholds=[0]), outcome="<i>$y^$")).text
     for shown in (found, found.knowledge):
@@ -84,7 +86,7 @@ def test_several_outcomes_have_a_row_and_a_full_summary_each():
         assert cells["Outcome"] == outcome
         shown = float(cells["Lower"]), float(cells["Upper"])
         assert shown == pytest.approx(found.new_effect, abs=0.01)
-        assert all(sentence in page.text for sentence in text.verdict(found))
+        assert all(sentence in page.text for sentence in findings_of(found).verdict)
 
 
 def test_tables_say_which_outcome_is_unidentified_in_some_graph():

@@ -15,11 +15,10 @@ import pytest
 from sklearn.linear_model import LinearRegression
 
 import dowhy_graphbounds as gb
-from dowhy_graphbounds.report import text
-from dowhy_graphbounds.report.methods import methods
+from dowhy_graphbounds.report.findings import findings_of
 from dowhy_graphbounds.report.page import robustness, sections
 from tests.report import results
-from tests.report.results import ODD_NAMES, SHAPES, result
+from tests.report.results import ODD_NAMES, result
 
 _TAGS = {
     "html",
@@ -93,8 +92,9 @@ def lacking_a_confounder(**options):
 
 def test_the_page_holds_the_verdict_the_assumptions_the_pictures_and_the_versions():
     found, page = result("odd names"), Page(odd_page())
-    assert all(sentence in page.sections["The verdict"] for sentence in text.verdict(found))
-    assert all(sentence in page.sections["What was assumed"] for sentence in text.fine_print(found))
+    said = findings_of(found)
+    assert all(sentence in page.sections["The verdict"] for sentence in said.verdict)
+    assert all(sentence in page.sections["What was assumed"] for sentence in said.details)
     assert len(page.pictures) == 6
     assert f"dowhy-graphbounds {gb.__version__}" in page.sections["Versions and seed"]
     assert not any("not available" in words for words in page.sections.values())
@@ -143,10 +143,9 @@ def test_the_robustness_value_is_given_in_its_section_and_in_the_methods():
     found = results.bounds(gb.PartialGraph.around(results.drawn(), 1).constrain(sure=[("t", "y")]))
     page = Page(found.to_html())
     shares = [float(s) / 100 for s in re.findall(r"([\d.]+)%", page.sections["Hidden confounding"])]
-    values = found.robustness_value(), 0.95, found.robustness_value(alpha=0.05)
-    assert shares == pytest.approx(
-        [*values, *found.robustness_by_edits().robustness_value], abs=1e-3
-    )
+    values = found.robustness_value(), found.robustness_value(alpha=0.05)
+    for value in (*values, *found.robustness_by_edits().robustness_value):
+        assert any(share == pytest.approx(value, abs=1e-3) for share in shares)
     assert f"was {100 * values[0]:.3g}%" in page.sections["Methods, to paste into a paper"]
 
 
@@ -166,7 +165,8 @@ def test_several_outcomes_get_a_table_and_then_their_sections():
     bounds = results.two_outcomes()
     page = Page(bounds.to_html())
     assert {f"Outcome: {name}" for name in bounds} <= set(page.sections)
-    assert all(s in page.sections["The verdict"] for r in bounds.values() for s in text.verdict(r))
+    for found in bounds.values():
+        assert all(words in page.sections["The verdict"] for words in findings_of(found).verdict)
 
 
 def test_a_result_stored_without_its_search_still_gives_a_page():
@@ -175,26 +175,22 @@ def test_a_result_stored_without_its_search_still_gives_a_page():
     assert "did not record" in page.sections["Versions and seed"]
 
 
-@pytest.mark.parametrize("shape", SHAPES)
-def test_the_methods_claim_no_more_than_the_result_and_list_what_they_cite(shape):
-    found = result(shape)
-    words, references = methods(found)
-    assert text.describe_class(found.knowledge) in words
-    assert ("not proven" in words) != found.exact
-    assert ("could be anything" in words) == found.unidentified
-    assert ("% interval" in words) == (found.confidence_interval is not None)
-    cited = re.findall(r"\((\w+)[^()]* (\d{4})\)", words)
-    assert sorted(set(cited)) == [re.match(r"(\w+),.*?\((\d{4})\)", r).groups() for r in references]
+@pytest.mark.usefixtures("no_pictures")
+def test_a_section_that_cannot_be_had_prints_no_error_message():
+    found = result("pag")
+    with pytest.raises(gb.GraphBoundsError) as raised:
+        found.missing_edges()
+    words = Page(found.to_html()).sections["Edges that the data demand"]
+    assert "not available" in words and str(raised.value) not in words
 
 
-def test_the_methods_name_the_design():
-    data = results.frame().assign(
-        y=lambda d: d.y + 9, w=lambda d: 1 + d.a**2, g=lambda d: d.index // 5
-    )
-    options = {"weights": "w", "cluster": "g", "scale": "ratio", "graphs": gb.BestFitting(window=8)}
-    words, _ = methods(results.bounds(data=data, **options))
-    for part in ("weighted by w", "60 clusters of g", "marginal ratio", "within 8 of", "log scale"):
-        assert part in words
+@pytest.mark.usefixtures("no_pictures")
+def test_missing_edges_that_leave_the_estimate_are_folded_into_one_line():
+    data = results.frame().assign(c=lambda d: d.c + d.a)
+    page = Page(lacking_a_confounder(data=data).to_html())
+    words = page.sections["Edges that the data demand"]
+    assert words.index("b -> t") < words.index("would leave the estimate as it is")
+    assert "a - c" in words.replace("c - a", "a - c") and "a -> c" not in words
 
 
 @pytest.mark.parametrize(

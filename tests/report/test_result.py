@@ -29,17 +29,19 @@ def test_the_summary_answers_before_it_gives_the_method(data, capsys):
     knowledge = gb.PartialGraph.around(DRAWN, 1).constrain(sure=[("t", "y")])
     result = gb.effect_bounds(data, "t", "y", knowledge)
     low, high = result.confidence_interval
+    own = result.drawn_interval
     expected = f"""Refute: Graph misspecification
-    Estimated effect: {result.drawn_effect:.2f} in the graph as drawn
-    Effect bounds: [{result.lower:.2f}, {result.upper:.2f}] exact, over every graph with up to 1
-    wrong edge that fits the stated edges
-    95% interval: [{low:.2f}, {high:.2f}]
-    The 95% interval, which allows for doubt about the graph and sampling error, lies above zero.
-    The estimate is positive in every graph considered.
-    Lowest when b -> t is absent, or reversed so that b is affected by t.
-    Highest when a -> t is absent, or reversed so that a is affected by t.""".split()
+    Effect of t (0 -> 1) on y, by linear regression on 500 rows
+    Estimate 95% interval
+    Graph as drawn {result.drawn_effect:.2f} [{own[0]:.2f}, {own[1]:.2f}]
+    Up to 1 wrong edge [{result.lower:.2f}, {result.upper:.2f}] [{low:.2f}, {high:.2f}]
+    exact over these graphs
+    The interval lies above zero.
+    Lowest if b does not directly affect t. Highest if a does not directly affect t.""".split()
     assert str(result).split()[: len(expected)] == expected
-    assert "the rows are independent" in " ".join(str(result).split())
+    assert f"explain {100 * result.robustness_value():.3g}%" in str(result)
+    assert str(result).endswith("independent rows, and the edges you stated.")
+    assert "b -> t is absent, or reversed so that b is affected" in result.summary(details=True)
     result.interpret()
     assert capsys.readouterr().out == result.summary() + "\n"
 
@@ -47,10 +49,10 @@ def test_the_summary_answers_before_it_gives_the_method(data, capsys):
 @pytest.mark.parametrize(
     ("effect", "knowledge", "verdict"),
     [
-        (-4, DOUBT, "negative in every graph"),
+        (-4, DOUBT, "lies below zero"),
         (0, DOUBT, "sign of the estimate depends on the graph"),
-        (4, gb.PartialGraph(DRAWN), "zero in some graphs, and positive in others"),
-        (4, gb.PartialGraph(DRAWN, sure=[("y", "t")]), "zero by assumption"),
+        (4, gb.PartialGraph(DRAWN), "zero in some graphs"),
+        (4, gb.PartialGraph(DRAWN, sure=[("y", "t")]), "no effect by assumption"),
     ],
 )
 def test_the_verdict_follows_the_bounds(data, effect, knowledge, verdict):
@@ -61,12 +63,12 @@ def test_the_verdict_follows_the_bounds(data, effect, knowledge, verdict):
 def test_inner_bounds_claim_nothing_of_graphs_not_reached(data):
     options = {"estimator": LinearRegression(), "max_evaluations": 2, "confidence_level": None}
     text = gb.effect_bounds(data, "t", "y", DOUBT, **options).summary()
-    assert "every graph that the search reached" in text and "inner bounds" in text
+    assert "not exact" in text and "may be too narrow" in text and "lies above" not in text
 
 
 def test_witnesses_of_an_undirected_pair_are_told_apart_by_its_direction(data):
     result = gb.effect_bounds(data, "t", "y", "pdag { a -- t; a -> y; t -> y }")
-    assert "Lowest  when a -> t is present.\nHighest when t -> a is present." in result.summary()
+    assert "Lowest if a directly affects t. Highest if t directly affects a." in result.summary()
 
 
 @pytest.mark.parametrize(
@@ -105,14 +107,6 @@ def test_the_frames_list_the_sets_and_the_bounds(data):
     assert tuple(result.to_frame("bounds").loc["y", ["lower", "upper"]]) == result.new_effect
 
 
-def test_inner_bounds_do_not_say_that_the_interval_excludes_zero(data):
-    text = gb.effect_bounds(data, "t", "y", DOUBT, max_evaluations=1).summary()
-    assert (
-        "above zero for the graphs that the search reached" in text
-        and "it too may be too narrow" in text
-    )
-
-
 def test_rounding_error_is_not_a_sign(data):
     result = gb.effect_bounds(data.assign(y=3 * data.a + 1), "t", "y", DOUBT)
     assert result.lower == 0 and "zero in some graphs" in result.summary()
@@ -122,7 +116,4 @@ def test_rounding_error_is_not_a_sign(data):
 def test_named_levels_stay_named(data):
     data["t"] = np.where(data.t > 0, "drug", "placebo")
     options = {"control_value": "placebo", "treatment_value": "drug"}
-    assert (
-        "moving t from placebo to drug"
-        in gb.effect_bounds(data, "t", "y", DOUBT, **options).summary()
-    )
+    assert "t (placebo -> drug)" in gb.effect_bounds(data, "t", "y", DOUBT, **options).summary()
