@@ -155,12 +155,7 @@ def assemble(
         _extremes=extremes,
         _all_sets_listed=solution.complete
         or bool(solution.exact and interval and interval.complete),
-        _unidentified_edits=tuple(edits_between(study.reference, unidentified, names))
-        if unidentified
-        else (),
-        _unidentified_when=study.graphs.when(study.rule, unidentified, names)
-        if unidentified
-        else "",
+        _unidentified_when=_example(study, names, unidentified) if unidentified else "",
         _drawn_set_is_valid=not math.isnan(drawn_effect)
         and drawn_set_is_valid(study, request.drawn, witnesses),
         _drawn_unidentified=request.drawn is not None
@@ -178,7 +173,7 @@ def _stories(
 ) -> tuple[str, str]:
     """Say what sets a witness apart: edge by edge for the details, and in short for the summary."""
     query, recipe, told = study.scorer.query, study.solution.bounds[side].recipe, edits[side]
-    if isinstance(study.graphs, Kept) and not getattr(study.rule, "earlier", 0):
+    if isinstance(study.graphs, Kept) and not study.rule.earlier:
         # The data call for most of a kept graph's edges, and those tell nothing of the bound.
         roles = {*query.treatments, query.outcome}
         told = tuple(edit for edit in told if edit not in edits[-side] and roles & {*edit[1:]})
@@ -191,6 +186,12 @@ def _stories(
     if not full and edits[side] and is_set(recipe):
         own = full = f"the fit adjusts for {listed(names.of(recipe)) or 'nothing'}"
     return full, own or in_words(told)
+
+
+def _example(study: Study, names: Names, dag: Dag) -> str:
+    """Return words after "when" that pick out one graph."""
+    own = study.graphs.when(study.rule, dag, names)
+    return own or conditions(edits_between(study.reference, dag, names))
 
 
 def _edits(study: Study, names: Names, dag: Dag, other: Dag) -> tuple[Edit, ...]:
@@ -248,6 +249,7 @@ def _run(request: Request, scorer: Scorer) -> dict[str, Any]:
         "dropped": table.n_dropped,
         "binary_outcome": is_binary(np.asarray(table.columns[scorer.query.outcome])),
         "level_of_each_set": request.level,
+        "adjusts_for_earlier": bool(request.rule.earlier),
         "weights": options.weights,
         "cluster": None if table.clusters is None else listed(clustered_by),
         "graphs": "best_fitting" if isinstance(options.graphs, BestFitting) else options.graphs,

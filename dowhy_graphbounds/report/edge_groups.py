@@ -49,7 +49,9 @@ def stand_ins(knowledge: PartialGraph) -> dict[Hashable, list[Hashable]]:
     joined: dict[Hashable, list[Hashable]] = {
         n: [] for n in knowledge.latent if named and n not in named
     }
-    for source, target in (*knowledge.sure, *knowledge.uncertain) if joined else ():
+    if not joined:
+        return joined
+    for source, target in (*knowledge.sure, *knowledge.uncertain):
         if source in joined:
             joined[source].append(target)
     return joined

@@ -101,5 +101,5 @@ def with_removals_reversed(reference: Dag, dag: Dag) -> Dag:
     """Return ``dag`` with each edge that it removes from ``reference`` turned round instead."""
     turned = transpose([drawn & ~kept for drawn, kept in zip(reference, dag, strict=True)])
     return tuple(
-        kept | new & ~drawn for kept, new, drawn in zip(dag, turned, reference, strict=True)
+        kept | (new & ~drawn) for kept, new, drawn in zip(dag, turned, reference, strict=True)
     )

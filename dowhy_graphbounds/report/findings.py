@@ -60,6 +60,8 @@ class Findings:
         The name of the number that is bounded, such as "effect" or "risk ratio".
     outcome
         The outcome's name, or what a study design has made of it.
+    adjustment
+        The rule by which a graph picks its adjustment set, as words that follow "adjusts for".
     question
         One line on what was estimated, how, and from which rows.
     figures, cautions, verdict, assumptions
@@ -76,6 +78,7 @@ class Findings:
 
     measure: str
     outcome: str
+    adjustment: str
     question: str
     interval_name: str
     figures: tuple[Figure, ...]
@@ -119,6 +122,7 @@ def findings_of(result: EffectBounds) -> Findings:
     return Findings(
         measure=measure,
         outcome=outcome,
+        adjustment=_adjustment(result),
         question=_question(result, measure, outcome, facts),
         interval_name=f"{100 * (result.confidence_level or 0):g}% interval",
         figures=tuple(_figures(result, show)),
@@ -279,7 +283,7 @@ def _sign(result: EffectBounds, cautions: tuple[Caution, ...]) -> str:
     if result._drawn_set_is_valid and result.drawn_interval is not None:
         name, ends = "Its interval", result.drawn_interval
     elif _reaches_null(result, (result.lower, result.upper)):
-        if not _reaches_null(result, result.unconfounded_bounds or (result.lower, result.upper)):
+        if not _reaches_null(result, result._over_graphs):
             return f"Hidden confounding of this strength can bring the estimate to {null}."
         if result.null not in (result.lower, result.upper):
             return f"The {sign} of the estimate depends on the graph."
@@ -302,7 +306,7 @@ def _reaches_null(result: EffectBounds, ends: Span) -> bool:
 
 def _extremes(result: EffectBounds) -> Iterator[str]:
     """Say which graphs give the bounds, or that all give the same."""
-    lower, upper = result.unconfounded_bounds or (result.lower, result.upper)
+    lower, upper = result._over_graphs
     if lower < upper:
         low, high = (_where(result, "if", each) for each in result._extremes or result._conditions)
         yield f"Lowest {low}. Highest {high}."
@@ -348,15 +352,28 @@ def _assumptions(result: EffectBounds) -> Iterator[str]:
         yield f"no effect of {treatments} on {which}"
 
 
+def _adjustment(result: EffectBounds) -> str:
+    if result.knowledge.marks:
+        return "a set that meets the generalised adjustment criterion (Perković et al. 2018)"
+    words = "the parents of the treatment (Pearl 2009)"
+    if result.adjustment == "optimal":
+        words = "the optimal adjustment set (Henckel et al. 2022)"
+    if result._run.get("adjusts_for_earlier"):
+        words += ", and the other variables that precede the treatment"
+    if result.knowledge.latent:
+        words += (
+            "; or, where a hidden variable is among them, for the observed ancestors of treatment "
+            "and outcome that are not mediators (Perković et al. 2018)"
+        )
+    return words
+
+
 def _details(result: EffectBounds, cautions: tuple[Caution, ...]) -> Iterator[str]:
     yield f"The bounds are over every {describe_class(result.knowledge)}."
     if result.knowledge.max_edits is not None:
         yield "A wrong edge is one that is missing, needless or reversed."
-    chosen = "the parents of the treatment" if result.adjustment == "parent" else "the optimal set"
-    if result.knowledge.marks:
-        chosen = "a set that meets the generalised adjustment criterion, one for all if possible"
-    yield f"Each graph adjusts for {chosen}."
-    lower, upper = result.unconfounded_bounds or (result.lower, result.upper)
+    yield f"Each graph adjusts for {_adjustment(result)}."
+    lower, upper = result._over_graphs
     if lower < upper:
         for side, story in zip(("lower", "upper"), result._conditions, strict=True):
             yield f"The {side} bound is reached {_where(result, 'when', story)}."

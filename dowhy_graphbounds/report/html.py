@@ -15,9 +15,9 @@ from typing import TYPE_CHECKING
 from ..graphs.classes.partial import PartialGraph
 from ..phrases import counted, listed, number_format
 from ..phrases import number as number_text
-from . import text
 from .edge_groups import UNDIRECTED, edge_groups, marked_edges, stand_ins
 from .findings import Findings, findings_of
+from .text import describe_class
 
 if TYPE_CHECKING:
     from .band import DistributionBounds
@@ -79,9 +79,10 @@ def partial_graph_html(knowledge: PartialGraph) -> str:
     for (first, second), pairs in marked_edges(knowledge).items():
         link = f"{_ENDS[first][0]}-{_ENDS[second][1]}"
         groups.setdefault("edges", []).extend(f"{a} {link} {b}" for a, b in pairs)
-    for kind, edges in () if knowledge.marks else edge_groups(knowledge).items():
-        link = "—" if kind == UNDIRECTED else "→"
-        groups[kind] = [f"{source} {link} {target}" for source, target in edges]
+    if not knowledge.marks:
+        for kind, edges in edge_groups(knowledge).items():
+            link = "—" if kind == UNDIRECTED else "→"
+            groups[kind] = [f"{source} {link} {target}" for source, target in edges]
     rows = [
         _cell(escape(kind.capitalize()), "white-space:nowrap;vertical-align:top", tag="th")
         + _cell(f"{len(items):,}", "text-align:right;vertical-align:top")
@@ -89,7 +90,7 @@ def partial_graph_html(knowledge: PartialGraph) -> str:
         for kind, items in groups.items()
         if items
     ]
-    sentences = [f"It stands for every {text.describe_class(knowledge)}."]
+    sentences = [f"It stands for every {describe_class(knowledge)}."]
     if knowledge.forbidden:
         sentences.append("An edge that is not listed is forbidden.")
     return _card("Partial graph", _lines([" ".join(sentences)]) + _table(rows))

@@ -69,8 +69,9 @@ _LIMITS = {
     "negative_weights": (
         "With staggered adoption, the fixed effects put negative weights on some treated rows."
     ),
-    "uneven_weights": "The weights were so uneven that few rows carry the estimate.",
-    "related_columns": "Some variables were functions of one another, but were adjusted for apart.",
+    "uneven_weights": "A few rows carried most of the weight, so the interval may be unreliable.",
+    "related_columns": "Some covariates determined others, so the bounds may be too narrow.",
+    "benchmark": "The benchmark implied a partial R² above 1, which was capped.",
     "no_interval": "No interval could be computed.",
     "failed_fits": "Some fits failed, and their graphs were left out.",
     "inexact": "It is not proven that no graph lies outside these bounds.",
@@ -128,17 +129,7 @@ def _graphs(result: EffectBounds, findings: Findings) -> Iterator[str]:
         f"estimate over every {describe_class(result.knowledge)}."
     )
     yield from (fact.methods for fact in findings.facts if fact.topic in _OF_GRAPHS)
-    rule = "the parents of the treatment (Pearl 2009)"
-    if result.adjustment == "optimal":
-        rule = "the optimal adjustment set (Henckel et al. 2022)"
-    if result.knowledge.marks:
-        rule = "a set that meets the generalised adjustment criterion (Perković et al. 2018)"
-    elif result.knowledge.latent:
-        rule += (
-            " or, where a hidden variable was among them, for the observed ancestors of treatment "
-            "and outcome that are not mediators (Perković et al. 2018)"
-        )
-    yield f"In each graph we adjusted for {rule}."
+    yield f"In each graph we adjusted for {findings.adjustment}."
     if any(row.has_path and row.adjustment_set is None for row in result._rows):
         yield "Where no adjustment set serves all treatments, we regressed along the graph."
     chosen = result.lower_adjustment_set or result.upper_adjustment_set or frozenset()
@@ -160,7 +151,7 @@ def _results(result: EffectBounds, findings: Findings) -> Iterator[str]:
         graphs = f"kept {graphs}"
     if not result.exact:
         graphs += " that the search reached"
-    lower, upper = result.unconfounded_bounds or (result.lower, result.upper)
+    lower, upper = result._over_graphs
     if lower < upper:
         yield f"Over the {graphs}, the estimate ranged from {show(lower)} to {show(upper)}."
     else:

@@ -1,4 +1,8 @@
-"""The result of a run: a DoWhy refutation that can also say which edges matter."""
+"""The result of a run: a DoWhy refutation that can also say which edges matter.
+
+`api.assemble` builds an `EffectBounds`. Its words come from `report.findings`, and each follow-up
+question is handed to `analysis`, with the finished search that the result keeps for the purpose.
+"""
 
 from __future__ import annotations
 
@@ -26,10 +30,12 @@ from ..phrases import number
 from ..search.strength import RatioStrength, Strength
 from ..search.study import Study
 from ..stored import stored
-from . import confounding, tables, text
+from .confounding import least_strength
 from .edits import Edit, edits_between
 from .findings import cautions_of, findings_of
 from .rows import Breakdown, Failure, Row
+from .tables import bounds_frame, influence_frame, plain, sets_frame, steps_frame, summary_frame
+from .text import describe_class, summary_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -124,7 +130,6 @@ class EffectBounds(CausalRefutation):
     _method: str
     _conditions: tuple[str, str]
     _all_sets_listed: bool
-    _unidentified_edits: tuple[Edit, ...]
     _rows: tuple[Row, ...]
     _study: Study | Callable[[], Study] | None
     scale: str = "difference"
@@ -133,6 +138,7 @@ class EffectBounds(CausalRefutation):
     confounding: Strength | RatioStrength | None = None
     unconfounded_bounds: tuple[float, float] | None = None
     _unidentified_when: str = ""
+    _unidentified_edits: tuple[Edit, ...] = ()
     _drawn_unidentified: bool = False
     _run: dict[str, Any] = field(default_factory=dict)
     drawn_interval: tuple[float, float] | None = None
@@ -152,6 +158,11 @@ class EffectBounds(CausalRefutation):
     def null(self) -> float:
         """The value that means no effect: 0, or 1 for a ratio."""
         return 0.0 if self.scale == "difference" else 1.0
+
+    @property
+    def _over_graphs(self) -> tuple[float, float]:
+        """The bounds that doubt about the graph gives alone."""
+        return self.unconfounded_bounds or (self.lower, self.upper)
 
     @property
     def _narrowed(self) -> bool:
@@ -188,7 +199,7 @@ class EffectBounds(CausalRefutation):
         To reach zero, a hidden confounder must explain 25.5% of ...
         Assumes no hidden confounding, independent rows, and some path from treat to y.
         """
-        return f"{self.refutation_type}\n{text.summary(findings_of(self), details)}"
+        return f"{self.refutation_type}\n{summary_text(findings_of(self), details)}"
 
     def interpret(self, method_name: Any = None, **options: Any) -> None:
         """Print the summary. DoWhy's named interpreters are for estimates and do not apply."""
@@ -214,7 +225,7 @@ class EffectBounds(CausalRefutation):
         worded = "measure", "question", "verdict", "assumptions"
         said = {name: getattr(findings, name) for name in worded}
         sensitivity = "robustness_value" if self.scale == "difference" else "e_value"
-        return tables.plain({**held, **said, sensitivity: confounding.least_strength(self)})
+        return plain({**held, **said, sensitivity: least_strength(self)})
 
     def to_frame(self, kind: str = "sets") -> pd.DataFrame:
         """Return the result as a table.
@@ -240,8 +251,8 @@ class EffectBounds(CausalRefutation):
         """
         check_choice("kind", kind, ("sets", "bounds", "summary"))
         if kind == "summary":
-            return tables.summary_frame(findings_of(self))
-        return tables.sets_frame(self) if kind == "sets" else tables.bounds_frame([self])
+            return summary_frame(findings_of(self))
+        return sets_frame(self) if kind == "sets" else bounds_frame([self])
 
     def edge_influence(self) -> pd.DataFrame:
         """Return the edges in doubt, with the one to settle first at the top.
@@ -269,7 +280,7 @@ class EffectBounds(CausalRefutation):
         if "influence" not in self._answers:
             with self._resumed() as study:
                 rows = edge_influences(study)
-            self._answers["influence"] = tables.influence_frame(rows, self.knowledge.names)
+            self._answers["influence"] = influence_frame(rows, self.knowledge.names)
         return self._answers["influence"].copy()
 
     def bounds_by_edits(self) -> pd.DataFrame:
@@ -287,7 +298,7 @@ class EffectBounds(CausalRefutation):
         """
         if "edits" not in self._answers:
             with self._resumed() as study:
-                self._answers["edits"] = tables.steps_frame(steps(study))
+                self._answers["edits"] = steps_frame(steps(study))
         return self._answers["edits"].copy()
 
     def breakdown(self, threshold: float = NO_EFFECT) -> Breakdown | None:
@@ -326,7 +337,7 @@ class EffectBounds(CausalRefutation):
         if crossing is None:
             knowledge, unidentified = self.knowledge, self.unidentified or self._drawn_unidentified
             if unidentified or self._narrowed or knowledge.graphs.conditions(knowledge.names):
-                scope = text.describe_class(knowledge, identified=self.unidentified)
+                scope = describe_class(knowledge, identified=self.unidentified)
                 warnings.warn(
                     f"No {scope} brings the estimate to {number(threshold, 6)}. Other graphs were "
                     "left out, and may do so.",
@@ -337,7 +348,7 @@ class EffectBounds(CausalRefutation):
         names = self.knowledge.names
         changes = tuple(edits_between(study.reference, bound.dag, names))
         graph = self.knowledge.digraph(bound.dag)
-        frame = tables.steps_frame(taken)
+        frame = steps_frame(taken)
         hidden = self.confounding is not None
         return Breakdown(len(changes), graph, bound.value, changes, threshold, exact, frame, hidden)
 

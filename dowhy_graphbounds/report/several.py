@@ -11,8 +11,8 @@ from dowhy.causal_refuter import CausalRefutation
 from ..cautions import Caution, gravest_first
 from ..errors import check_choice
 from ..stored import stored
-from . import tables
 from .result import REFUTATION_TYPE, EffectBounds
+from .tables import bounds_frame
 
 
 @stored("outcome bounds", public=True)
@@ -65,7 +65,7 @@ class OutcomeBounds(CausalRefutation, Mapping[Hashable, EffectBounds]):
         """Return a row of numbers for each outcome, or with ``"summary"`` each summary's table."""
         check_choice("kind", kind, ("bounds", "summary"))
         if kind == "bounds":
-            return tables.bounds_frame(self.values())
+            return bounds_frame(self.values())
         frames = [result.to_frame(kind) for result in self.values()]
         outcomes = pd.Index(list(self), name="outcome", tupleize_cols=False)
         frame = pd.concat(frames, keys=outcomes).fillna("")

@@ -11,12 +11,11 @@ from ..graphs.classes.partial import PartialGraph
 
 if TYPE_CHECKING:
     from .findings import Findings
-    from .result import EffectBounds
 
 _WIDTH, _GAP = 100, 3
 
 
-def summary(findings: Findings, details: bool) -> str:
+def summary_text(findings: Findings, details: bool) -> str:
     """Return the summary below its title."""
     return laid_out(
         findings.question,
@@ -68,9 +67,3 @@ def describe_class(knowledge: PartialGraph, *, identified: bool = False) -> str:
     if clauses := graphs.conditions(names):
         words += f" (assuming that {', and '.join(clauses)})"
     return words
-
-
-def assumptions(result: EffectBounds) -> str:
-    from .findings import findings_of
-
-    return findings_of(result).assumed

@@ -16,8 +16,8 @@ from typing import TYPE_CHECKING
 from ...errors import OptionError
 from ...phrases import listed
 from ..html import outcomes_table
-from . import sections
 from .markup import figure, heading
+from .sections import provenance, sections_on
 
 if TYPE_CHECKING:
     from ..result import EffectBounds
@@ -50,10 +50,10 @@ def write_page(
         body += outcomes_table(bounds) + figure(bounds.plot, "The bounds for each outcome")
         for result in results:
             body += heading(2, f"Outcome: {result.outcome}", "outcome")
-            body += sections.findings(result, new_fits, level=3)
+            body += sections_on(result, new_fits, level=3)
     else:
-        body += sections.findings(bounds, new_fits, level=2)
-    body += heading(2, "Versions and seed") + sections.provenance(results[0])
+        body += sections_on(bounds, new_fits, level=2)
+    body += heading(2, "Versions and seed") + provenance(results[0])
 
     sheet = files(__name__).joinpath("page.css").read_text(encoding="utf-8")
     page = (

@@ -18,21 +18,22 @@ _PIXELS_PER_INCH = 112
 
 
 def heading(level: int, words: object, kind: str = "") -> str:
-    look = f' class="{kind}"' * bool(kind)
-    return f"<h{level}{look}>{escape(str(words))}</h{level}>\n"
+    return _element(f"h{level}", escape(str(words)), kind)
 
 
 def paragraph(*sentences: str, kind: str = "") -> str:
-    look = f' class="{kind}"' * bool(kind)
-    return f"<p{look}>{escape(' '.join(sentences))}</p>\n"
+    return _element("p", escape(" ".join(sentences)), kind)
 
 
 def bullets(items: Iterable[str], kind: str = "") -> str:
     # A browser would break a line between the two characters of "->".
-    items = (item.replace(" -> ", " → ") for item in items)
-    inside = "".join(f"<li>{escape(item)}</li>\n" for item in items)
-    look = f' class="{kind}"' * bool(kind)
-    return f"<ul{look}>\n{inside}</ul>\n"
+    inside = (_element("li", escape(item.replace(" -> ", " → "))) for item in items)
+    return _element("ul", "".join(inside), kind)
+
+
+def _element(tag: str, markup: str, kind: str = "") -> str:
+    opening = f'{tag} class="{kind}"' if kind else tag
+    return f"<{opening}>{markup}</{tag}>\n"
 
 
 def figure(draw: Callable[[Any], Any], description: str) -> str:

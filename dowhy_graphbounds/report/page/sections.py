@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _ALPHA, _MOST_EDGES = 0.05, 12
 
 
-def findings(result: EffectBounds, new_fits: bool, level: int) -> str:
+def sections_on(result: EffectBounds, new_fits: bool, level: int) -> str:
     """Return every section on one outcome, under headings of this level."""
     try:
         hidden, value = robustness(result, new_fits)
