@@ -48,7 +48,7 @@ _WORKS = {
     ),
 }
 
-_OF_GRAPHS = ("narrowing", "tests")
+_OF_GRAPHS = ("narrowing", "tests", "untested")
 """The topics of the facts that are told with the graphs, and not with the estimator."""
 
 _LIMITS = {
@@ -61,6 +61,7 @@ _LIMITS = {
     "outside_data": "The contrast reached beyond the observed values of the treatment.",
     "nonlinear": "A more flexible model gave a different estimate, so ours may be misspecified.",
     "misfit": "The data contradicted the graphs, so the true graph may not be among them.",
+    "dense": "The best-fitting graph was dense, so a wrong causal order may fit best by chance.",
     "few_clusters": "There were too few clusters for the interval to be reliable.",
     "censoring": "Some rows had little chance of remaining uncensored until the horizon.",
     "few_at_risk": "Few rows were still followed at the horizon.",
