@@ -264,7 +264,7 @@ def _separable(dag: Dag, observed: int, latent: int) -> list[int]:
         for b in members(apart[a]):
             ancestors, seen, frontier = reach(dag, 1 << a | 1 << b), 0, 1 << a
             while frontier:
-                families = frontier | neighbours(children, frontier) & ancestors
+                families = frontier | (neighbours(children, frontier) & ancestors)
                 near = (families | neighbours(dag, families)) & ~seen
                 seen, frontier = seen | near, near & latent
             if seen >> b & 1:

@@ -10,12 +10,11 @@ adjustment set by a variable that predicts both the treatment and the outcome.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from itertools import islice
 
 from ..analysis.interval import Interval
 from ..analysis.missing_edges import MissingEdge, find_missing, is_stated
-from ..analysis.ruled_out import contradiction
 from ..cautions import Caution
 from ..evidence.independence import independence_test
 from ..evidence.kept import Kept
@@ -29,7 +28,6 @@ from ..graphs.names import Names
 from ..phrases import counted, listed, number_format
 from ..search.problem import LOWER, UPPER
 from ..search.study import Study
-from .edits import with_removals_reversed
 
 TESTS_METHOD = (
     "Independences were tested by F tests in additive regressions, with splines where the data "
@@ -142,24 +140,16 @@ def _before_narrowing(study: Study) -> GraphClass:
 def evidence_notes(
     study: Study, names: Names, witnesses: Mapping[int, Dag], interval: Interval | None
 ) -> list[str]:
-    """Return the notes on why the bounds may be wider than they need to be."""
+    """Return a note if one set is valid in every graph, so that the bounds are needlessly wide."""
     low, high = (study.solution.bounds[side].value for side in (LOWER, UPPER))
     if is_ancestral(study.graphs) or isinstance(study.graphs, Kept) or not low < high:
         return []
-    return [
-        *_valid_set(study, names, interval, number_format(low, high)),
-        *_contradicted(study, names, witnesses),
-    ]
-
-
-def _valid_set(
-    study: Study, names: Names, interval: Interval | None, show: Callable[[float], str]
-) -> Iterator[str]:
     scorer, children = study.scorer, transpose(study.graphs.envelope.possible)
     chosen = scorer.adjustable & ~reach(children, study.rule.treatments)
     # With a hidden confounder, no observed set is valid.
     if study.strength is not None or not _is_valid_throughout(study, chosen):
-        return
+        return []
+    show = number_format(low, high)
     many = chosen.bit_count() > 4
     words = f"all {counted(chosen.bit_count(), 'candidate')}" if many else listed(names.of(chosen))
     if scorer.closed_form:
@@ -168,30 +158,12 @@ def _valid_set(
     if not math.isnan(value := scorer.values.get(chosen, math.nan)):
         figures = f", and gives {show(value)}"
         if interval and chosen in interval.parts and math.isfinite(interval.parts[chosen].margin):
-            low, high = map(show, interval.parts[chosen].ends)
-            figures += f" with the {100 * interval.level:g}% interval [{low}, {high}]"
-    yield (
+            ends = ", ".join(map(show, interval.parts[chosen].ends))
+            figures += f" with the {100 * interval.level:g}% interval [{ends}]"
+    return [
         f"Adjusting for {words or 'nothing'} is valid in every graph considered{figures}. Pass "
         "graphs='unrefuted' to leave out the graphs that add nothing but doubt."
-    )
-
-
-def _contradicted(study: Study, names: Names, witnesses: Mapping[int, Dag]) -> Iterator[str]:
-    rule = study.rule
-    for side, word in ((LOWER, "lowest"), (UPPER, "highest")):
-        dag = witnesses[side]
-        if (found := contradiction(study, dag)) is None:
-            continue
-        # The summary says "absent or reversed" of such a witness, so both must fail.
-        turned = with_removals_reversed(study.reference, dag)
-        same = turned != dag and study.graphs.has(turned, rule, rule.recipe(dag))
-        if not same or contradiction(study, turned) is not None:
-            node, omitted, p_value = found
-            yield (
-                f"The graph with the {word} estimate does not adjust for {names.nodes[omitted]}, "
-                f"which predicts {names.nodes[node]} ({_p(p_value)}), so that bound may be too "
-                "cautious."
-            )
+    ]
 
 
 def _p(value: float) -> str:

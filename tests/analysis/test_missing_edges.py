@@ -167,7 +167,6 @@ def test_the_summary_names_the_set_that_is_always_valid_and_the_witness_that_is_
     low, high = gb.effect_bounds(data, "t", "y", result.lower_graph).confidence_interval
     assert "Adjusting for z is valid in every graph" in words(result)
     assert f"[{low:.2f}, {high:.2f}]" in words(result)
-    assert "highest estimate does not adjust for z, which predicts t" in words(result)
     assert ruled_out(result._resumed(), [0, 1]) == [True, False]
     narrowed = gb.effect_bounds(data, "t", "y", knowledge, graphs="unrefuted")
     assert dropped_sets(narrowed._resumed(), 10) == {0: pytest.approx(result.upper)}
