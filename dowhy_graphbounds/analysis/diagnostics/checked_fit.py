@@ -26,6 +26,12 @@ from ...search.study import Study
 _SAMPLE_CELLS, _LEAST_SAMPLE, _MOST_SAMPLE = 400_000, 5000, 50_000
 
 
+def standardised(columns: np.ndarray) -> np.ndarray:
+    """Return the columns, one to a row, with a mean of 0 and a variance of 1 if they vary."""
+    centred = columns - columns.mean(axis=1, keepdims=True)
+    return centred / np.maximum(centred.std(axis=1, keepdims=True), 1e-300)
+
+
 @dataclass(frozen=True, eq=False)
 class Covariates:
     """Encoded columns, one to a row of ``values``. Quantities are standardised; dummies are 0/1.
@@ -67,9 +73,7 @@ class Covariates:
         values -= values.min(axis=1, keepdims=True)
         values /= np.maximum(values.max(axis=1, keepdims=True), np.finfo(float).tiny)
         is_quantity = np.asarray(((values > 0) & (values < 1)).any(axis=1))
-        quantities = values[is_quantity]
-        quantities -= quantities.mean(axis=1, keepdims=True)
-        values[is_quantity] = quantities / quantities.std(axis=1, keepdims=True)
+        values[is_quantity] = standardised(values[is_quantity])
         return cls(values, names, owners, np.array(widths, dtype=int), is_quantity)
 
 
@@ -80,6 +84,8 @@ class CheckedFit:
     ----------
     mask
         The set, or None if no graph's effect comes from adjustment.
+    error
+        Its standard error, or nan if none was computed.
     is_shown
         Whether the summary shows its estimate, as the drawn graph's or as the only one.
     """
@@ -88,6 +94,7 @@ class CheckedFit:
         self.table, self.study, self.scorer = table, study, study.scorer
         self.query = study.scorer.query
         self.mask = self._choose_set(drawn)
+        self.error = self.scorer.known_errors.get(self.mask, (math.nan,))[0]
         self.is_shown = self.mask == drawn or [*study.solution.values] == [self.mask]
 
     @cached_property

@@ -14,7 +14,6 @@ separate nodes, each still adjusts for it in a graph that drops the other.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -138,9 +137,8 @@ def _effect_beyond_bounds(fit: CheckedFit, group: tuple[Name, ...]) -> float | N
     if fit.mask is None or len(held) < 2:
         return None
     value = fit.value(fit.mask & ~mask)
-    error = fit.scorer.known_errors.get(fit.mask, (math.nan,))[0]
     low, high = sorted(bound.value for bound in solution.bounds.values())
-    margin = error if fit.query.scale == "difference" else error * value
+    margin = fit.error if fit.query.scale == "difference" else fit.error * value
     return value if value < low - margin or value > high + margin else None
 
 

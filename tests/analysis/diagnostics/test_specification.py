@@ -7,7 +7,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import dowhy_graphbounds as gb
 from dowhy_graphbounds import analysis
-from dowhy_graphbounds.analysis.diagnostics import specification
+from dowhy_graphbounds.analysis.diagnostics import regressions
 
 from .studies import assigned, bounds, codes, holds, message, normal, through_dowhy, with_modifier
 
@@ -172,11 +172,11 @@ def test_an_outcome_without_noise_raises_no_alarm():
     ids=str,
 )
 def test_the_plain_regression_is_the_estimator(monkeypatch, estimator, options):
-    terms, found = specification.Terms, []
-    held = terms.LINEAR | terms.SPLINES if estimator == "additive" else terms.LINEAR
+    terms, found = regressions.Terms, []
+    held = terms.ADDITIVE if estimator == "additive" else terms.LINEAR
 
     def record(fit):
-        found.append(specification.NestedRegressions(fit).answer(held).value)
+        found.append(regressions.rich_regressions(fit)[held].value)
         return []
 
     monkeypatch.setattr(analysis.diagnostics, "CHECKS", (record,))

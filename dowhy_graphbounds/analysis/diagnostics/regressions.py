@@ -1,0 +1,233 @@
+"""Regressions with and without splines and products, and the weights that each implies.
+
+A least-squares estimate is a weighted sum of the outcomes, with weights that balance every term in
+the model (Chattopadhyay and Zubizarreta 2023, "On the implied weights of linear regression for
+causal inference"). A term that is left out biases it by that term's coefficient times its
+imbalance. So of the many products of pairs, those with the greatest imbalance are added. That
+choice never sees the outcome, and leaves the level of a test as it is.
+
+Each column is followed by its mean over the target rows with the treatments set to each arm, from
+which the arms' mean outcomes are read. The test in `specification` calls `rich_regressions`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import Flag, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data.query import rows_at, target_rows
+from ...data.splines import spline_at, spline_df, spline_knots
+from ...estimators.standardise import arms, shares
+from .checked_fit import CheckedFit, standardised
+
+_MOST_PRODUCTS, _ROWS_PER_PRODUCT = 30, 10
+_MOST_SPLINE_COLUMNS, _ROWS_PER_COLUMN = 150, 5
+_MOST_LEVELS_IN_PRODUCTS, _MOST_COLUMNS = 12, 1000
+
+
+class Terms(Flag):
+    """The kinds of term that a regression may hold."""
+
+    LINEAR = auto()
+    SPLINES = auto()
+    INTERACTIONS = auto()
+    DOSE = auto()
+    MODIFIERS = auto()
+    ADDITIVE = LINEAR | SPLINES
+    ONE_SLOPE = ADDITIVE | INTERACTIONS
+    ALL = ONE_SLOPE | DOSE | MODIFIERS
+
+
+class Block(NamedTuple):
+    """Some columns of one kind, one to a row, and the words for what they stand for."""
+
+    kind: Terms
+    meaning: str
+    columns: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class ImpliedFit:
+    """One regression's estimate and error, of the logarithm for a ratio, and its rows' weights."""
+
+    value: float
+    error: float
+    rounding: float
+    weights: np.ndarray
+    residuals: np.ndarray
+    coefficients: np.ndarray
+
+
+def rich_regressions(fit: CheckedFit) -> NestedRegressions | None:
+    """Return the regressions at the checked set, or None if the rows leave no room for them."""
+    width = sum(map(fit.table.width, (*fit.query.treatments, *fit.adjusted)))
+    if width > _MOST_COLUMNS:
+        return None
+    design = RichDesign(fit)
+    linear = list(design.linear_terms())
+    n_columns = sum(len(block.columns) for block in linear)
+    spare_rows = np.count_nonzero(design.fitted) - fit.sample.absorbed_df - n_columns
+    if spare_rows < n_columns / 2 + 20:
+        return None
+    weights = NestedRegressions(design, linear)[Terms.LINEAR].weights
+    added = [*design.products(weights, spare_rows), *design.splines(spare_rows)]
+    return NestedRegressions(design, linear + added)
+
+
+class RichDesign:
+    """Builds the columns. An effect on one arm comes from a regression within the other.
+
+    Attributes
+    ----------
+    fitted, target
+        Each row's share of the regression, and of the average that is asked for.
+    """
+
+    def __init__(self, fit: CheckedFit) -> None:
+        self.table, self.query = table, query = fit.sample, fit.query
+        self._fit, self._arms = fit, np.array(arms(query))
+        self.own_arm = {"att": 1, "atc": 0}.get(query.units)
+        other_arm = None if self.own_arm is None else arms(query)[1 - self.own_arm]
+        self.fitted = shares(table, rows_at(table, query, other_arm))
+        self.target = shares(table, target_rows(table, query))
+        self._treatments = {
+            name: np.append(table.columns[name], values)
+            for name, values in zip(query.treatments, self._arms.T, strict=True)
+            if self.own_arm is None
+        }
+
+    def linear_terms(self) -> Iterator[Block]:
+        """Yield what the linear estimator holds, with its modifiers and any spline of the dose."""
+        covariates = self._fit.covariates
+        main = self._with_means(covariates.values)
+        yield Block(Terms.LINEAR, "", main)
+        modifiers = main[[node in self.query.modifiers for node in covariates.nodes]]
+        for name, values in self._treatments.items():
+            basis = standardised(self.table.treatment_basis(name, values).T)
+            yield from (Block(Terms.LINEAR, "", basis * factor) for factor in (1, *modifiers))
+
+    def products(self, weights: np.ndarray, spare_rows: int) -> Iterator[Block]:
+        """Yield the products that the linear regression's weights leave the most out of balance."""
+        covariates, n_rows = self._fit.covariates, self.table.n_rows
+        narrow = np.flatnonzero(covariates.widths <= _MOST_LEVELS_IN_PRODUCTS)
+        factors, names = [], []
+        for name, values in self._treatments.items():
+            is_level = name in self.table.levels
+            factors += [*self.table.treatment_basis(name, values).T] if is_level else [values]
+            names += [name] * (len(factors) - len(names))
+        first = len(names)
+        names += [covariates.names[at] for at in narrow]
+        columns = standardised(np.vstack([*factors, self._with_means(covariates.values[narrow])]))
+        columns[first:] -= columns[first:, -1:]
+        # A product of covariates is in balance if its weighted sum is its mean in the target.
+        rows, others = columns[:, :n_rows], columns[first:, :n_rows]
+        imbalance = (rows * weights) @ rows.T
+        imbalance[first:, first:] -= weights.sum() * (others * self.target) @ others.T
+        imbalance = np.triu(np.abs(imbalance), 1) / np.abs(weights).sum()
+        effective_rows = np.abs(weights).sum() ** 2 / (weights @ weights)
+        count = min(int(min(effective_rows, spare_rows) / _ROWS_PER_PRODUCT), _MOST_PRODUCTS)
+        for at in np.argsort(-imbalance, axis=None)[:count].tolist():
+            a, b = divmod(at, len(names))
+            if imbalance[a, b] < 1e-6:
+                return
+            product = (columns[a] * columns[b])[None]
+            if a < first:
+                yield Block(Terms.MODIFIERS, f"how the effect varies with {names[b]}", product)
+            else:
+                meaning = f"the product of {names[a]} and {names[b]}"
+                yield Block(Terms.INTERACTIONS, meaning, self._with_means(product[:, :n_rows]))
+
+    def splines(self, spare_rows: int) -> Iterator[Block]:
+        """Yield each spline basis less its first column, whose place the linear term takes."""
+        table, covariates, fitted = self.table, self._fit.covariates, self.fitted > 0
+        for name, values in self._treatments.items():
+            dose = values[: table.n_rows]
+            # Values beyond the data, such as the default 0 and 1, can only ask for a slope.
+            is_inside = np.ptp(values) == np.ptp(dose)
+            if name in self._fit.doses and name not in table.dose_knots and is_inside:
+                knots = spline_knots(dose, weights=table.weights)
+                if len(knots) > 2:
+                    basis = spline_at(knots)(values).T[1:]
+                    yield Block(Terms.DOSE, f"the curve of the dose {name}", basis)
+        curved = np.flatnonzero(covariates.is_quantity)
+        budget = min(spare_rows // _ROWS_PER_COLUMN, _MOST_SPLINE_COLUMNS)
+        df = min(max(1 + budget // max(len(curved), 1), 2), spline_df(fitted.sum()))
+        weights = None if table.weights is None else table.weights[fitted]
+        for at in curved:
+            values = covariates.values[at]
+            if len(knots := spline_knots(values[fitted], df, weights)) > 2:
+                basis = self._with_means(spline_at(knots)(values).T[1:])
+                yield Block(Terms.SPLINES, f"a curve in {covariates.names[at]}", basis)
+
+    def _with_means(self, columns: np.ndarray) -> np.ndarray:
+        """Append the target's mean once for each arm, to columns that no treatment enters."""
+        return np.column_stack([columns, *[columns @ self.target] * len(self._arms)])
+
+
+class NestedRegressions:
+    """Least squares on any choice of `Terms`, from one Gram matrix: ``fits[Terms.ADDITIVE]``."""
+
+    def __init__(self, design: RichDesign, blocks: list[Block]) -> None:
+        self._design, table = design, design.table
+        self._blocks = [block for block in blocks for _ in block.columns]
+        self._kinds = np.array([block.kind.value for block in self._blocks], dtype=int)
+        extended = np.vstack([block.columns for block in blocks])
+        extended -= (extended[:, : table.n_rows] @ design.fitted)[:, None]
+        columns = table.within(extended[:, : table.n_rows].T).T
+        weighted = columns * np.sqrt(design.fitted)
+        gram = weighted @ weighted.T
+        deviations = np.sqrt(gram.diagonal())[:, None]
+        deviations[deviations < 1e-9] = np.inf
+        self._gram, self._columns = gram / deviations / deviations.T, columns / deviations
+        outcome = table.encode(design.query.outcome)[:, 0]
+        self._level = design.fitted @ outcome
+        self._outcome, self._swept = outcome - self._level, table.within(outcome - self._level)
+        moments = self._columns @ (design.fitted * self._swept)
+        self._sides = np.column_stack([extended[:, table.n_rows :] / deviations, moments])
+        self._fits: dict[Terms, ImpliedFit] = {}
+
+    def __getitem__(self, terms: Terms) -> ImpliedFit:
+        if terms not in self._fits:
+            self._fits[terms] = self._solve(np.flatnonzero(self._kinds & terms.value))
+        return self._fits[terms]
+
+    def main_omission(self, held: Terms, richest: ImpliedFit) -> tuple[Terms, str]:
+        """Return the kind and meaning of the omitted term that adds most to the bias, if any."""
+        plain, biases = self[held], Counter[tuple[Terms, str]]()
+        imbalances = self._columns @ (plain.weights - richest.weights)
+        parts = imbalances * richest.coefficients * np.sign(plain.value - richest.value)
+        for block, part in zip(self._blocks, parts, strict=True):
+            if block.kind not in held:
+                biases[block.kind, block.meaning] += part
+        return max(biases, key=biases.__getitem__, default=(Terms.LINEAR, ""))
+
+    def _solve(self, used: np.ndarray) -> ImpliedFit:
+        design, n_fitted = self._design, np.count_nonzero(self._design.fitted)
+        ridge = np.where(self._kinds[used] == Terms.LINEAR.value, 1e-10, 0.01 / n_fitted)
+        gram, solved = self._gram[used[:, None], used] + np.diag(ridge), np.zeros(self._sides.shape)
+        solved[used] = np.linalg.solve(gram, self._sides[used])
+        combined = solved.T @ self._columns
+        arm_weights, residuals = design.fitted * (1 + combined[:-1]), self._swept - combined[-1]
+        if design.own_arm is not None:
+            arm_weights[design.own_arm] = design.target
+            residuals[design.target > 0] -= design.target @ residuals
+        residuals *= math.sqrt(n_fitted / max(n_fitted - len(used) - 1, 1))
+        means = self._level + arm_weights @ self._outcome
+        gradient = np.array([-1.0, 1.0])[-len(means) :]
+        value = float(gradient @ means)
+        if design.query.scale != "difference":
+            value = math.log(design.query.contrast(*means))
+            if not math.isnan(value):
+                gradient /= means * (1 - means) if design.query.scale == "odds_ratio" else means
+        weights = gradient @ arm_weights
+        error = math.sqrt(design.table.variance(weights * residuals))
+        rounding = float(
+            np.abs(weights) @ (1e-6 * np.abs(self._outcome) + 1e-13 * abs(self._level))
+        )
+        return ImpliedFit(value, error, rounding, weights, residuals, solved[:, -1])
