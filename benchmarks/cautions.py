@@ -198,7 +198,8 @@ def job_training(options):
     }
     for units in ("att", "ate"):
         for route in (*ours, *(f"backdoor.{name}" for name in theirs)):
-            asked = {"max_edits": 0, "target_units": units, "time_limit": 20}
+            asked = {"max_edits": 0, "target_units": units, "time_limit": 60}
+            asked["show_progress_bar"] = False
             try:
                 if route in ours:
                     result = model.refute_estimate(method=METHOD, estimator=ours[route], **asked)

@@ -20,6 +20,7 @@ import numpy as np
 from ...data.columns import Name
 from ...data.query import is_binary
 from ...data.table import Table
+from ...estimators.standardise import arms
 from ...graphs.adjustment.rule import Recipe, is_set
 from ...search.study import Study
 
@@ -104,9 +105,19 @@ class CheckedFit:
 
     @cached_property
     def doses(self) -> list[Name]:
-        """The treatments that are numbers with more than two values."""
-        numeric = (name for name in self.query.treatments if name not in self.table.levels)
-        return [name for name in numeric if not is_binary(np.asarray(self.table.columns[name]))]
+        """The numeric treatments that are not simply two arms, compared with one another."""
+        found = []
+        for name, *values in zip(self.query.treatments, *arms(self.query), strict=True):
+            column = np.asarray(self.table.columns[name])
+            has_arms = is_binary(column) and {*values} <= {column.min(), column.max()}
+            if name not in self.table.levels and not has_arms:
+                found.append(name)
+        return found
+
+    @cached_property
+    def inside(self) -> np.ndarray:
+        """For each arm, the control first, the marks of its rows in the `sample`."""
+        return self._arm_marks(self.sample)
 
     @cached_property
     def sample(self) -> Table:
@@ -152,14 +163,12 @@ class CheckedFit:
             if units.max() >= size // 100:
                 kept = rng.permutation(units.max() + 1) < size / len(rows) * (units.max() + 1)
                 return rows[kept[units]], np.ones(int(kept[units].sum()))
-        strata = [rows]
-        if not self.doses:
-            treatment = np.asarray(table.columns[self.query.treatments[0]])[rows]
-            compared = [
-                treatment == arm[0] for arm in (self.query.control, self.query.treated) if arm
-            ]
-            masks = [*compared, ~np.any(compared, axis=0)]
-            strata = [rows[mask] for mask in masks if mask.any()]
+        inside = self._arm_marks(table)[:, rows]
+        strata = [rows[marks] for marks in (*inside, ~inside.any(axis=0)) if marks.any()]
         drawn = [rng.choice(each, min(len(each), size // len(strata)), False) for each in strata]
         inverse = [np.full(len(d), len(s) / len(d)) for d, s in zip(drawn, strata, strict=True)]
         return np.concatenate(drawn), np.concatenate(inverse)
+
+    def _arm_marks(self, table: Table) -> np.ndarray:
+        treatments = np.array([table.columns[name] for name in self.query.treatments])
+        return (treatments == np.array(arms(self.query))[:, :, None]).all(axis=1)

@@ -60,8 +60,7 @@ class PropensityScores:
     def __init__(self, fit: CheckedFit) -> None:
         self._table, self._query, self._shares = fit.sample, fit.query, shares(fit.sample)
         self._values = arms(fit.query)
-        treatments = np.array([self._table.columns[name] for name in fit.query.treatments]).T
-        self.inside = np.array([(treatments == arm).all(axis=1) for arm in self._values])
+        self.inside = fit.inside
         features, names = _features(fit)
         self.scores = np.zeros(self.inside.shape)
         self.scores[-1], slopes = self._fit(features, self.inside[-1])

@@ -14,7 +14,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-import numpy as np
 from scipy.special import stdtrit
 
 from ...cautions import Caution
@@ -80,22 +79,26 @@ class HausmanTest:
     def nearest_rejected(self, value: float) -> Terms | None:
         """Return the rejected terms that a black box with this estimate seems to hold, if any.
 
-        `Terms.ALL` means that every regression agrees, and the black box alone does not.
+        `Terms.ALL` means that it is far from every regression, so that no term can be blamed.
         """
         gap, error = abs(value - self.richest.value), max(self.richest.error, self._error)
         if not gap > max(error, self.richest.rounding):
             return None
         rejected = list(filter(self.rejects, (Terms.LINEAR, Terms.ADDITIVE, Terms.ONE_SLOPE)))
-        if not rejected and gap > self._critical * math.hypot(self.richest.error, error):
-            return Terms.ALL
-        return next((each for each in rejected if abs(value - self._fits[each].value) < gap), None)
+        noise = self._critical * math.hypot(self.richest.error, error)
+        for terms in rejected:
+            if (distance := abs(value - self._fits[terms].value)) < gap:
+                return terms if distance < noise else Terms.ALL
+        # Past the richest answer, a learner may have found what even that regression misses.
+        return Terms.ALL if gap > noise and not rejected else None
 
 
 def _can_be_tested(fit: CheckedFit) -> bool:
     query, abilities = fit.query, fit.scorer.abilities
     if abilities.flexible and not (abilities.one_slope and fit.doses):
         return False
-    if query.units != "ate" and (query.control is None or fit.table.fixed_effects is not None):
+    is_within_arm = query.control is not None and fit.table.fixed_effects is None
+    if query.units != "ate" and not (is_within_arm and fit.inside.any(axis=1).all()):
         return False
     # An effect at given values of the modifiers is not an average over these rows.
     if fit.scorer.fits and getattr(fit.scorer.fits.estimator, "points", None) is not None:

@@ -45,6 +45,11 @@ def test_both_tails_may_lack_an_arm():
     assert codes(bounds(study(assigned(2 - 5 * Z**2)))) == ["overlap"]
 
 
+def test_a_slope_through_two_other_values_needs_no_arms():
+    data = study(5 + assigned(Z))
+    assert not bounds(data, control_value=0, treatment_value=2).cautions
+
+
 def test_a_rare_arm_is_no_violation():
     assert not bounds(study(assigned(0.5 * Z - 4.6))).cautions
 

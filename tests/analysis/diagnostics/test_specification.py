@@ -9,7 +9,17 @@ import dowhy_graphbounds as gb
 from dowhy_graphbounds import analysis
 from dowhy_graphbounds.analysis.diagnostics import regressions
 
-from .studies import assigned, bounds, codes, holds, message, normal, through_dowhy, with_modifier
+from .studies import (
+    assigned,
+    bounds,
+    codes,
+    graph_of,
+    holds,
+    message,
+    normal,
+    through_dowhy,
+    with_modifier,
+)
 
 A, B, E, F = normal(4)
 SITE = np.arange(2000) % 50
@@ -77,6 +87,25 @@ def test_a_dose_whose_effect_varies_is_sent_to_a_learner():
     assert "estimator='mlp'" in message(bounds(data), "nonlinear")
     mended = bounds(data, estimator="mlp", confidence_level=None)
     assert mended.lower == pytest.approx(1, abs=0.2) and bounds(data).lower > 1.6
+
+
+def test_with_fixed_effects_a_product_goes_in_as_a_column():
+    data = confounded_by(np.multiply) | {"site": SITE}
+    assert "variables=" in message(bounds(data, fixed_effects=["site"]), "nonlinear")
+    frame = pd.DataFrame(data).assign(ab=data["a"] * data["b"])
+    options = {"fixed_effects": ["site"], "variables": {"a": ["a", "ab"]}}
+    mended = gb.effect_bounds(frame, "t", "y", graph_of(data), **options)
+    assert holds(mended, 1) and not mended.cautions
+
+
+def test_survival_is_checked_as_an_ordinary_outcome():
+    rng = np.random.default_rng(0)
+    time = rng.exponential(np.exp(1 - np.minimum(SQUARE["a"] ** 2, 3)))
+    end = rng.uniform(0.5, 5, 2000)
+    data = SQUARE | {"y": np.minimum(time, end), "died": 1 * (time < end)}
+    assert codes(bounds(data, survival=gb.Survival("died", 1))) == ["nonlinear"]
+    mended = bounds(data, survival=gb.Survival("died", 1), estimator="additive")
+    assert holds(mended, 0) and not mended.cautions
 
 
 def test_values_beyond_a_dose_ask_only_for_its_slope():
