@@ -198,8 +198,10 @@ def job_training(options):
     }
     for units in ("att", "ate"):
         for route in (*ours, *(f"backdoor.{name}" for name in theirs)):
-            asked = {"max_edits": 0, "target_units": units, "time_limit": 60}
-            asked["show_progress_bar"] = False
+            asked = {"max_edits": 0, "target_units": units, "show_progress_bar": False}
+            if units == "ate":
+                # The experiment says nothing of this effect, so only its cautions are of interest.
+                asked["confidence_level"] = None
             try:
                 if route in ours:
                     result = model.refute_estimate(method=METHOD, estimator=ours[route], **asked)
@@ -214,7 +216,8 @@ def job_training(options):
                 continue
             low, high = result.confidence_interval or (np.nan, np.nan)
             verdict = "holds" if low <= EXPERIMENT <= high else "misses"
-            print(f"{units} {route}: {result.lower:.0f} [{low:.0f}, {high:.0f}] {verdict}")
+            interval = f"[{low:.0f}, {high:.0f}] {verdict}" if units == "att" else ""
+            print(f"{units} {route}: {result.lower:.0f} {interval}")
             print("".join(f"    {c.code}: {c}\n" for c in result.cautions), end="", flush=True)
 
 

@@ -23,6 +23,7 @@ CODES = (
     "outside_data",
     "nonlinear",
     "misfit",
+    "dense",
     "few_clusters",
     "uneven_weights",
     "single_imputation",
