@@ -9,19 +9,17 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 from dowhy.causal_estimator import CausalEstimate
 from pandas.api.types import is_hashable
 
-from ..cautions import Caution
-from ..data.columns import Column, check_names, column_names
-from ..data.frames import with_columns
+from ..data.columns import check_names, column_names
 from ..data.imputations import Imputations
-from ..data.query import Name, Query, check_scale
-from ..data.study_design import Remark, StudyDesign
+from ..data.query import Name, Query
+from ..data.study_design import DesignedTable, Remark
 from ..data.table import Table
 from ..data.units import Units, resolve_units
 from ..errors import OptionError, did_you_mean
@@ -35,8 +33,10 @@ from ..phrases import listed
 from .conditioning import Conditioning
 from .doubt import Doubt, observed_nodes
 from .estimate import asks_the_same, coded_alike, compared_values, settings_of, target_units_of
-from .options import Options
 from .variables import nodes_of, owners_of
+
+if TYPE_CHECKING:
+    from .options import Options
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,6 @@ class Request:
     """The level of each set's interval, where tests of graphs have used some of the error rate."""
     evidence: Evidence | None = None
     tested: bool = False
-    cautions: tuple[Caution, ...] = ()
     other_tables: tuple[Table, ...] = ()
     """The tables of the imputations after the first, which is ``table``."""
     inflation: float = 1.0
@@ -142,23 +141,11 @@ def requests_for(
     _check_nodes(options, observed, used)
     if settings is not None:
         data = coded_alike(data, settings, {*used, *owners} - {*outcomes}, notes)
-    frames: Sequence[pd.DataFrame] = [data]
-    remarks, inflation = list[Remark](), 1.0
-    if options.imputations is not None:
-        in_use = [name for node in used for name in variables.get(node, (node,))]
-        imputed = _imputations(data, options, [*in_use, *units.columns], treatments, outcomes)
-        frames, remarks, inflation = imputed.frames, [*imputed.remarks()], imputed.inflation
-    samples: list[_Sample] = []
-    for frame in frames:
-        rows = units.rows
-        if frame is not data and rows is not None:
-            rows = resolve_units(frame, target).rows
-        sample = _Sample.of(frame, used, treatments, outcomes, options, rows)
-        samples.append(sample.sharing(samples[0]) if samples else sample)
+    tables, imputations = _read_tables(data, used, treatments, outcomes, options, units, target)
 
-    table = samples[0].table
+    table = tables[0].table
     control, treated, coding = compared_values(table, treatments, options, settings, estimate)
-    remarks = [*notes, *coding, *remarks]
+    remarks: list[Remark] = [*notes, *coding, *(imputations.remarks() if imputations else ())]
     if table.n_dropped:
         remarks.append(
             f"{table.n_dropped:,} of {len(data):,} rows had a missing value and were dropped, "
@@ -180,7 +167,7 @@ def requests_for(
             dose=options.dose,
             consequences=_consequences(doubt, outcome, options),
         )
-        (first, said), *others = (sample.designed(query) for sample in samples)
+        (first, said), *others = (each.for_query(query) for each in tables)
         rule = Rule(
             treatments=names.mask(treatments, "the treatments"),
             outcome=names.index(outcome, "the outcome"),
@@ -209,65 +196,52 @@ def requests_for(
             notes=(*remarks, *said),
             several_outcomes=len(outcomes) > 1,
             other_tables=tuple(other for other, _ in others),
-            inflation=inflation,
+            inflation=imputations.inflation if imputations else 1.0,
         )
         requests.append(request)
     return requests
 
 
-@dataclass(frozen=True, eq=False)
-class _Sample:
-    """One frame's table, and each study design with the further columns that it has read."""
-
-    table: Table
-    further: list[tuple[StudyDesign, dict[Name, Column]]]
-
-    @classmethod
-    def of(
-        cls,
-        frame: pd.DataFrame,
-        nodes: Sequence[Name],
-        treatments: Sequence[Name],
-        outcomes: Sequence[Name],
-        options: Options,
-        subgroup: np.ndarray | None,
-    ) -> _Sample:
-        further = [(design, design.read(frame, outcomes)) for design in options.designs]
-        read = {name: column for _, columns in further for name, column in columns.items()}
-        if converted := {name: read[name] for name in outcomes if name in read}:
-            frame = with_columns(frame, converted)
-        table = Table.prepare(
-            frame,
-            nodes,
-            treatments=treatments,
-            outcomes=outcomes,
-            missing=options.missing,
-            subgroup=subgroup,
-            weights=options.weights,
-            cluster=options.cluster,
-            variables=options.variables,
-            dose=options.dose,
-            further=read,
-        )
-        return cls(table, further)
-
-    def sharing(self, first: _Sample) -> _Sample:
-        """Return this sample without its own copy of the columns that no imputation changed."""
-        columns = dict(self.table.columns)
-        for name, column in first.table.columns.items():
-            if isinstance(column, np.ndarray) and np.array_equal(column, columns[name]):
-                columns[name] = column
-        return replace(self, table=replace(self.table, columns=columns))
-
-    def designed(self, query: Query) -> tuple[Table, list[Remark]]:
-        """Return the table as the designs leave it for this query, and their remarks."""
-        table, remarks = self.table, list[Remark]()
-        for design, columns in self.further:
-            rows = slice(None) if table.source_rows is None else table.source_rows
-            table, said = design.apply(table, query, {n: c[rows] for n, c in columns.items()})
-            remarks += said
-        check_scale(table, query)
-        return table, remarks
+def _read_tables(
+    data: pd.DataFrame,
+    nodes: Sequence[Name],
+    treatments: Sequence[Name],
+    outcomes: Sequence[Name],
+    options: Options,
+    units: Units,
+    target: Any,
+) -> tuple[list[DesignedTable], Imputations | None]:
+    """Return the one table of the data, or one for each of its imputations."""
+    read = partial(
+        DesignedTable.read,
+        nodes=nodes,
+        designs=options.designs,
+        treatments=treatments,
+        outcomes=outcomes,
+        missing=options.missing,
+        weights=options.weights,
+        cluster=options.cluster,
+        variables=options.variables,
+        dose=options.dose,
+    )
+    if options.imputations is None:
+        return [read(data, subgroup=units.rows)], None
+    in_use = [
+        *(name for node in nodes for name in (options.variables or {}).get(node, (node,))),
+        *(name for name in units.columns if name in data),
+        *(name for design in options.designs for name in design.read(data, outcomes)),
+        *column_names("weights", options.weights, data),
+        *column_names("cluster", options.cluster, data),
+    ]
+    imputations = Imputations.of(options.imputations, data, in_use)
+    imputations.check_arms(data, treatments)
+    tables: list[DesignedTable] = []
+    for frame in imputations.frames:
+        # A subgroup may be defined by an imputed column.
+        subgroup = None if units.rows is None else resolve_units(frame, target).rows
+        tables.append(read(frame, subgroup=subgroup))
+        tables[-1] = tables[-1].sharing(tables[0])
+    return tables, imputations
 
 
 def _check_nodes(options: Options, observed: Sequence[Name], used: Sequence[Name]) -> None:
@@ -282,23 +256,6 @@ def _check_nodes(options: Options, observed: Sequence[Name], used: Sequence[Name
             f"{unused[0]!r} in variables is not an observed node of the graph, so no fit would "
             f"hold its columns.{hint}"
         )
-
-
-def _imputations(
-    data: pd.DataFrame,
-    options: Options,
-    columns: Sequence[Name],
-    treatments: Sequence[Name],
-    outcomes: Sequence[Name],
-) -> Imputations:
-    """Check the imputations in these columns, and in those that the options name."""
-    names = [name for name in columns if name in data]
-    names += [name for design in options.designs for name in design.read(data, outcomes)]
-    names += column_names("weights", options.weights, data)
-    names += column_names("cluster", options.cluster, data)
-    imputed = Imputations.of(options.imputations, data, names)
-    imputed.check_arms(data, treatments)
-    return imputed
 
 
 def _consequences(doubt: Doubt, outcome: Name, options: Options) -> tuple[Name, ...]:

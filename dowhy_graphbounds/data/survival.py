@@ -16,7 +16,7 @@ errs wide, since weights fitted by maximum likelihood give a smaller variance th
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from numbers import Real
@@ -40,6 +40,7 @@ from .table import Table
 _DAY = pd.Timedelta(days=1)
 _PRIOR_DEVIATION = 2.5
 """A faint ridge on the log hazard ratios, which keeps them finite for a level with no censoring."""
+_ROWS_PER_LEVEL = 20
 _SMALL_CHANCE, _MOST_WITH_SMALL_CHANCE = 0.05, 0.02
 _FEWEST_AT_RISK, _LEAST_SHARE_AT_RISK = 10, 0.05
 
@@ -127,7 +128,8 @@ class Survival:
         if not censored.any():
             return table, remarks
 
-        model = CensoringModel(table, query, np.minimum(time, self._end), censored, arms)
+        predictors = _predictors(table, query, further)
+        model = CensoringModel(table, predictors, np.minimum(time, self._end), censored, arms)
         remarks += _cautions(model, time, arms, self._end)
         weights = model.weights / model.chance_uncensored()
         return replace(table, weights=weights).take(~censored), remarks
@@ -221,18 +223,19 @@ class Survival:
         outcome = f"the risk of {event} by {self._end:g}"
         if self.measure == "restricted_mean":
             outcome = f"the restricted mean time without {event} up to {self._end:g}"
-        methods = f"The outcome was {outcome}."
+        methods = f"No row was censored before time {self._end:g}."
+        if n_censored:
+            methods = (
+                f"Censoring before time {self._end:g} removed {counted(n_censored, 'further row')}. "
+                "Rows with a known outcome were weighted by the inverse probability of remaining "
+                "uncensored (Robins and Rotnitzky 1992), from a proportional hazards model on the "
+                "treatment and the covariates. Standard errors took the weights as known, which is "
+                "conservative."
+            )
         if competing:
             methods += " Rows with a competing event counted as never having this one."
         if not n_censored:
-            methods += " No row was censored before that time."
             return Fact("survival", outcome=outcome, note=methods, methods=methods)
-        methods += (
-            f" Follow-up was censored before that time in {counted(n_censored, 'row')}. The others "
-            "were weighted by the inverse probability of remaining uncensored (Robins and "
-            "Rotnitzky 1992), from a proportional hazards model on the treatment and the "
-            "covariates. Standard errors took the weights as known, which is conservative."
-        )
         return Fact(
             "survival",
             outcome=outcome,
@@ -264,7 +267,7 @@ class CensoringModel:
     def __init__(
         self,
         table: Table,
-        query: Query,
+        predictors: Iterable[Column],
         time: np.ndarray,
         censored: np.ndarray,
         arms: Mapping[str, np.ndarray],
@@ -272,13 +275,7 @@ class CensoringModel:
         self.weights = np.ones(table.n_rows) if table.weights is None else table.weights
         self.strata = [_Stratum(rows, time, censored) for rows in arms.values()]
         self.relative_hazard = np.ones(table.n_rows)
-        left_out = {query.outcome, *query.consequences, *_discrete_treatments(table, query)}
-        blocks = [
-            block
-            for name, column in table.columns.items()
-            if name not in left_out
-            for block in _regressors(column)
-        ]
+        blocks = [block for column in predictors for block in _regressors(column)]
         if blocks:
             self._fit(blocks, self.weights[censored].sum())
 
@@ -362,6 +359,16 @@ class _Stratum:
 
 def _odds_of_staying(hazard: np.ndarray) -> np.ndarray:
     return np.exp(-hazard) / -np.expm1(-hazard)
+
+
+def _predictors(table: Table, query: Query, further: Mapping[Name, Column]) -> Iterator[Column]:
+    """Yield what censoring may depend on: the nodes, and fixed effects whose levels are large."""
+    left_out = {query.outcome, *query.consequences, *_discrete_treatments(table, query)}
+    yield from (column for name, column in table.columns.items() if name not in left_out)
+    for column in further.values():
+        is_factor = isinstance(column, pd.Categorical)
+        if is_factor and len(column) >= _ROWS_PER_LEVEL * len(column.categories):
+            yield column
 
 
 def _regressors(column: Column) -> Iterator[Any]:

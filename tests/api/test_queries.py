@@ -112,7 +112,7 @@ def test_the_interventional_mean(sequential, search):
     truth = 5 + 2 * (1 + 0.5 * 2 - 3 * 2)
     options = {"control_value": None, "treatment_value": 2}
     result = check(sequential, "t1", SEQUENTIAL, [("z", "t1")], truth, search, **options)
-    assert "Mean bounds" in result.summary() and "The estimate is negative" not in result.summary()
+    assert "Mean of y" in result.summary() and "below zero" not in result.summary()
 
 
 def test_with_no_path_the_interventional_mean_is_the_plain_mean(sequential):

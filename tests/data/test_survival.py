@@ -224,3 +224,10 @@ def test_rotterdam_from_one_call():
     assert result.exact and result.drawn_effect == pytest.approx(0.99, abs=0.03)
     assert result.lower < 1 < result.upper
     assert "risk of death by 1826" in " ".join(result.summary(details=True).split())
+
+
+def test_censoring_may_depend_on_a_fixed_effect():
+    data = study(n_rows=2000)
+    data["x1"] = pd.qcut(data.x1, 8, labels=False).astype("category")
+    absorbed = bounds(data, nx.DiGraph(KNOWN.sure), fixed_effects="x1")
+    assert absorbed.lower == pytest.approx(bounds(data).lower, abs=1e-4)
