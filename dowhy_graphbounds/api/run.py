@@ -89,8 +89,13 @@ def _scorer(
     # The parts hold every covariate, so that follow-ups can pool sets outside the class too.
     roles = (None, *request.query.treatments, request.query.outcome)
     covariates = mask_of(node for node, name in enumerate(variables) if name not in roles)
-    parts = [scorer_of(table, variables, covariates) for table in request.tables]
-    return PooledScorer.over(parts, adjustable)
+    first = scorer_of(request.table, variables, covariates)
+    # The parts advance together, so the first one's progress bar stands for all.
+    others = (
+        scorer_of(table, variables, covariates, show_progress_bar=False)
+        for table in request.other_tables
+    )
+    return PooledScorer.over([first, *others], adjustable)
 
 
 def bound(request: Request, problem: Problem) -> EffectBounds:

@@ -226,11 +226,11 @@ class Survival:
         methods = f"No row was censored before time {self._end:g}."
         if n_censored:
             methods = (
-                f"Censoring before time {self._end:g} removed {counted(n_censored, 'further row')}. "
-                "Rows with a known outcome were weighted by the inverse probability of remaining "
-                "uncensored (Robins and Rotnitzky 1992), from a proportional hazards model on the "
-                "treatment and the covariates. Standard errors took the weights as known, which is "
-                "conservative."
+                f"Censoring before time {self._end:g} removed "
+                f"{counted(n_censored, 'further row')}. Rows with a known outcome were weighted by "
+                "the inverse probability of remaining uncensored (Robins and Rotnitzky 1992), from "
+                "a proportional hazards model on the treatment and the covariates. Standard errors "
+                "took the weights as known, which is conservative."
             )
         if competing:
             methods += " Rows with a competing event counted as never having this one."
