@@ -61,7 +61,7 @@ def sample_sets(study: Study) -> Sample | None:
 
 def _any_of_box(space: ListedSpace, rng: random.Random) -> int:
     optional = space.box.optional
-    return space.box.required | rng.getrandbits(optional.bit_length()) & optional
+    return space.box.required | (rng.getrandbits(optional.bit_length()) & optional)
 
 
 def _walk(space: ListedSpace, chains: list[int], rng: random.Random) -> Iterator[int]:

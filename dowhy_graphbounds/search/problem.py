@@ -71,7 +71,6 @@ class Problem:
         self.space, self.scorer, self.seed = space, scorer, seed
         self.budget = budget or space.budget
         self.dags, self.rule, self.box = space.graphs.envelope, space.rule, space.box
-        self.abilities = scorer.abilities
         self.values: dict[Recipe, float] = {}
         self.strength: AnyStrength | None = None
         self.ends: dict[int, dict[Recipe, float]] = {side: {} for side in SIDES}

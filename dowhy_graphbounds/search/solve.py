@@ -119,10 +119,12 @@ def _certify(problem: Problem) -> None:
 
 
 def _enclosure(problem: Problem) -> tuple[float, float] | None:
+    if not problem.best:
+        return None
     ends = []
-    for side in SIDES if problem.best else ():
+    for side in SIDES:
         found = problem.reached(side)
         proven = problem.complete or side not in problem.sides
         beyond = found if proven else problem.outer.get(side, side * math.inf)
         ends.append(side * max(side * found, side * beyond))
-    return (ends[0], ends[1]) if ends and all(map(math.isfinite, ends)) else None
+    return (ends[0], ends[1]) if all(map(math.isfinite, ends)) else None

@@ -10,12 +10,11 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 import torch
 
-from .descent import Descent
-from .gumbel import Sample, Sampler
-from .objective import Objective
+from .objective import Numbers, Objective, effect, select
 from .restarts import Restarts
-from .selection import Numbers, effect, select
-from .space import Space
+from .samplers import GraphDraw, GraphSampler
+from .settings import Descent
+from .space import MatrixSpace
 
 if TYPE_CHECKING:
     from ..problem import Problem
@@ -35,11 +34,11 @@ BETAS = (0.5, 0.9)
 def descend(
     problem: Problem,
     settings: Settings,
-    make_sampler: Callable[[Space, Settings, torch.Generator], Sampler],
+    make_sampler: Callable[[MatrixSpace, Settings, torch.Generator], GraphSampler],
     objective: Objective | None = None,
 ) -> None:
     """Search for both bounds, until the rounds or the problem's budgets are spent."""
-    space = Space(problem.dags, problem.rule, problem.member)
+    space = MatrixSpace(problem.dags, problem.rule, problem.member)
     if not space.free.any():
         return
     objective = objective or Objective(problem, settings.screen)
@@ -85,7 +84,7 @@ def descend(
 
 
 def _loss(
-    space: Space, sample: Sample, signs: Numbers, objective: Objective
+    space: MatrixSpace, sample: GraphDraw, signs: Numbers, objective: Objective
 ) -> tuple[Numbers, torch.Tensor]:
     """Return each chain's effect, nan where it has none, and the batch's loss."""
     selection = select(space, sample.graphs)

@@ -1,32 +1,101 @@
-"""The effects that the chains follow, and the choice of which samples to fit.
+"""From a sampled graph to its effect, with a gradient that is not zero. `chains` descends on it.
 
-The linear estimator gives every value and flip difference in closed form, so a sample is offered
-to the problem only if it moves a bound. Any other estimator gives a value only through a fit. The
-chains then follow the cache where it has the set and a `Surrogate` elsewhere, and after each round
-an equal share of the budget goes, for each bound, to the most promising sets that they drew.
+Padh et al. (2025) multiply the selected columns by their mask entries and differentiate the fit.
+But an effect estimate does not change when a covariate is rescaled, so that derivative is zero.
+Here the forward pass is the estimate ``Q(S)``, and the backward pass gives entry ``j`` of the mask
+the *flip difference* ``Q(S + j) - Q(S - j)``. That is the exact gradient of the multilinear
+extension of ``Q``, the mean of ``Q`` when each variable is selected independently.
+
+Either adjustment rule selects the parents of some *receivers*: the treatment, or the causal nodes.
+A variable's gradient is shared equally by its edges into them, or, if it has none, by the edges
+that it may have.
+
+Least squares gives every value and flip difference in closed form, so a sample is offered to the
+problem only if it moves a bound. Any other estimator gives a value only through a fit. The chains
+then follow the fits that exist and a `Surrogate` elsewhere, and after each round an equal share of
+the budget goes, for each bound, to the most promising sets that they drew.
 """
 
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
 
 from ...graphs.adjustment.rule import Recipe, is_set
 from ...graphs.bits import Dag, from_matrix, from_rows, members, to_rows
-from .repair import Flags
-from .selection import Numbers, Selection
+from .space import Flags, MatrixSpace, reachable
 from .surrogate import Surrogate
 
 if TYPE_CHECKING:
     from ..problem import Problem
 
+Numbers = NDArray[np.float64]
 REMEMBERED = 400
 """The most fits that the surrogate learns from, and the most sets per bound that await a fit."""
 
 OPTIMISM = 1.0
 """A set's promise is its expected effect, moved outwards by this many standard deviations."""
+
+
+@dataclass(frozen=True)
+class Selection:
+    """What the rule makes of a batch of graphs.
+
+    Attributes
+    ----------
+    sets
+        Each graph's adjustment set, as a row.
+    shares
+        Each edge's share in the gradient of its source.
+    causal
+        The nodes after the treatment on its paths to the outcome. No node, no path.
+    doubtful
+        The graphs for which the set may not be valid, so that the rule itself must be asked.
+    """
+
+    sets: Flags
+    shares: NDArray[np.float32]
+    causal: Flags
+    doubtful: Flags
+
+
+def select(space: MatrixSpace, graphs: Flags) -> Selection:
+    treatments, down = space.treatments, space.descendants(graphs)
+    causal = down & space.ancestors(graphs, space.outcome)
+    receivers = causal if space.rule.optimal else np.tile(treatments, (len(graphs), 1))
+    outside = ~causal & ~treatments
+    sets = (graphs & receivers[:, None, :]).any(axis=2) & outside
+    given, modifiers = to_rows([space.rule.given, space.rule.modifiers], space.size)
+    sets |= modifiers & ~down
+    doubtful = (sets & space.latent).any(axis=1)
+    if doubtful.any():
+        # The rule falls back on the observed ancestors: the parents of all ancestors.
+        ancestors = reachable(
+            graphs, causal | treatments | given | sets, np.zeros_like(given), True
+        )
+        receivers = np.where(doubtful[:, None], ancestors, receivers)
+        sets = np.where(doubtful[:, None], ancestors & outside & ~space.latent, sets)
+    if treatments.sum() > 1:
+        doubtful |= (graphs & (down & ~treatments)[:, :, None] & treatments).any(axis=(1, 2))
+    # An edge from a descendant into a causal node makes a mediator, and selects nothing.
+    sources = ~down if space.rule.optimal else outside
+    into = sources[:, :, None] & receivers[:, None, :]
+    present = graphs & into
+    edges = np.where(present.any(axis=2, keepdims=True), present, space.free & into)
+    counts = edges.sum(axis=2, keepdims=True, dtype=np.float32)
+    return Selection(sets, edges / np.maximum(counts, 1), causal, doubtful)
+
+
+def effect(adjacency: Tensor, selection: Selection, values: Numbers, flips: Numbers) -> Tensor:
+    """Return ``values`` as a function of the edges whose gradient is ``flips``, shared out."""
+    mask = (adjacency * torch.from_numpy(selection.shares)).sum(dim=2)
+    return torch.from_numpy(values) + ((mask - mask.detach()) * torch.from_numpy(flips)).sum(dim=1)
 
 
 class Objective:

@@ -1,9 +1,14 @@
-"""Where the chains begin each round.
+"""Where each chain begins its next round; `chains` asks once a round.
 
 For each bound, most chains go back to one of the best graphs so far and change it a little, and the
-others begin afresh. A start is sparse: it has paths through the chosen `mediators`, and none of the
+others begin afresh. A start is sparse: it has paths through some chosen mediators, and none of the
 edges that do not bear on the effect, since all that those do is close cycles. The edges that select
 a variable start near even odds, so that a few steps can turn them; all others start firm.
+
+The gradient over edges tells a chain which variables to adjust for, but takes the mediators as they
+are. Under the optimal rule those decide what can be adjusted for at all: a new mediator leaves the
+set, forces its sure parents into it, and lets its other allowed parents in. The flip differences
+price that to first order, and a change of mediators is drawn the more often the better its price.
 """
 
 from __future__ import annotations
@@ -15,10 +20,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...graphs.bits import from_rows
-from .mediators import changed_mediators, random_mediators
-from .repair import Flags
-from .selection import Numbers, select
-from .space import Space
+from .objective import Numbers, Selection, select
+from .space import Flags, MatrixSpace
 
 FRESH = 0.3
 """The share of chains that begin afresh."""
@@ -38,6 +41,12 @@ FRESH_LEANING = (-4.0, 2.0)
 FORGOTTEN = 0.3
 """The largest share of variables that start with no leaning."""
 
+ADDED, DROPPED = 1.3, 0.9
+"""The mean numbers of mediators that a change adds and drops."""
+
+GREED = 1.5
+"""The best moves are up to ``exp(2 * GREED)`` times as likely as the worst."""
+
 
 class Restarts:
     """Remembers the best graphs, and draws the next round's starts from them.
@@ -48,7 +57,7 @@ class Restarts:
 
     def __init__(
         self,
-        space: Space,
+        space: MatrixSpace,
         signs: Numbers,
         estimate: Callable[[Flags], tuple[Numbers, Numbers]],
         rng: np.random.Generator,
@@ -141,7 +150,7 @@ class Restarts:
         if space.rule.regressions:
             # Regressions along the DAG depend on each of these edges, so none is a given.
             scores = np.where(self._along(mediators), self.rng.logistic(size=noise.shape), scores)
-        editable = space.undirected | space.free & by_edits[:, None, None]
+        editable = space.undirected | (space.free & by_edits[:, None, None])
         if editable.any():
             scores = np.where(editable, self._edited(graphs, mediators, editable), scores)
         graphs = space.repair(scores)
@@ -152,7 +161,7 @@ class Restarts:
         """Return the edges that can lie on a path through these mediators."""
         treatments, outcome = self.space.treatments, self.space.outcome
         sources = (mediators | treatments) & ~outcome
-        targets = mediators | outcome | treatments & self.space.rule.regressions
+        targets = mediators | outcome | (treatments & self.space.rule.regressions)
         return sources[:, :, None] & targets[:, None, :]
 
     def _edited(self, graphs: Flags, mediators: Flags, editable: Flags) -> Numbers:
@@ -172,3 +181,51 @@ class Restarts:
         scores = np.where(graphs, 1.0, -1.0) * np.where(turned, -3, 1)
         scores += rng.logistic(scale=0.1, size=graphs.shape)
         return np.where(space.undirected, scores - scores.mT, scores)
+
+
+def random_mediators(space: MatrixSpace, count: int, rng: np.random.Generator) -> Flags:
+    """Return ``count`` sets of mediators, from none to nearly all.
+
+    Under the parent rule a mediator only takes away a possible parent, so there are none.
+    """
+    share = rng.exponential(0.5, (count, 1)) * space.rule.optimal
+    return _able(space) & (rng.random((count, space.size)) < share)
+
+
+def changed_mediators(
+    space: MatrixSpace, selection: Selection, gains: Numbers, rng: np.random.Generator
+) -> Flags:
+    """Return each graph's mediators, with about one added and one dropped.
+
+    ``gains`` says how much adjusting for each variable moves the effect towards the bound.
+    """
+    mediators = selection.causal & ~space.outcome
+    others = _able(space) & ~mediators & space.rule.optimal
+    price = _prices(space, selection, gains)
+    typical = np.abs(price).mean(axis=1, keepdims=True)
+    odds = np.exp(GREED * np.tanh(price / np.where(typical > 0, typical, 1)))
+
+    def pick(among: Flags, expected: float) -> Flags:
+        weights = odds * among
+        total = weights.sum(axis=1, keepdims=True)
+        return rng.random(among.shape) * total < np.minimum(expected * weights, total / 2)
+
+    return mediators ^ pick(mediators, DROPPED) ^ pick(others, ADDED)
+
+
+def _able(space: MatrixSpace) -> Flags:
+    too_early = space.after[:, space.treatments].all(axis=1)
+    return ~(too_early | space.treatments | space.after[space.rule.outcome])
+
+
+def _prices(space: MatrixSpace, selection: Selection, gains: Numbers) -> Numbers:
+    """Return the gain from making each node a mediator, or from releasing it if it is one."""
+    causal, sets = selection.causal, selection.sets
+    sure, free = space.sure.astype(float), space.free.astype(float)
+    outside = ~sets & ~causal
+    shut_out = outside & ~selection.shares.any(axis=2)
+    joining = (gains * outside) @ sure + (gains.clip(0) * shut_out) @ free - gains * sets
+    holders = causal @ sure.T
+    released = (-gains).clip(0) * sets / np.maximum(holders, 1)
+    leaving = released @ sure + np.where(holders > 0, gains, gains.clip(0))
+    return np.where(causal, leaving, joining)

@@ -13,8 +13,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
-from .repair import Flags
-from .selection import Numbers
+from ...estimators.linear.moments import Flags
+from ...estimators.linear.moments import Floats as Numbers
 
 NUGGET = 0.01
 """The share of the variance that is put down to noise in the fits."""

@@ -4,7 +4,7 @@ import numpy as np
 
 import dowhy_graphbounds as gb
 from dowhy_graphbounds.graphs.adjustment.rule import Rule
-from dowhy_graphbounds.search.gradient.space import Space
+from dowhy_graphbounds.search.gradient.space import MatrixSpace
 from tests import naive
 
 
@@ -38,4 +38,4 @@ def confounders(count, seed=0):
 def space_of(knowledge, optimal=False):
     index, dags = knowledge.nodes.index, knowledge.graphs.envelope
     rule = Rule(1 << index("t"), index("y"), optimal, knowledge.latent_mask)
-    return Space(dags, rule, dags.sure)
+    return MatrixSpace(dags, rule, dags.sure)

@@ -14,8 +14,8 @@ import dowhy_graphbounds as gb
 from dowhy_graphbounds.datasets import bound_coverage, random_knowledge, simulate
 from dowhy_graphbounds.search.gradient import DpDag, Lagrangian
 from dowhy_graphbounds.search.gradient.chains import descend
-from dowhy_graphbounds.search.gradient.lagrangian import EdgeSampler
 from dowhy_graphbounds.search.gradient.objective import Objective
+from dowhy_graphbounds.search.gradient.samplers import EdgeSampler
 from tests import naive
 from tests.search.gradient.cases import Call, confounders, with_problem
 

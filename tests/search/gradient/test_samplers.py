@@ -5,8 +5,14 @@ import torch
 
 from dowhy_graphbounds import PartialGraph
 from dowhy_graphbounds.search.gradient import DpDag, Lagrangian
-from dowhy_graphbounds.search.gradient.dp_dag import OrderSampler, sinkhorn, softsort
-from dowhy_graphbounds.search.gradient.lagrangian import EdgeSampler, dagma, notears
+from dowhy_graphbounds.search.gradient.samplers import (
+    EdgeSampler,
+    OrderSampler,
+    dagma,
+    notears,
+    sinkhorn,
+    softsort,
+)
 from tests import naive
 from tests.search.gradient.cases import space_of
 

@@ -8,7 +8,7 @@ import pytest
 
 from dowhy_graphbounds import PartialGraph
 from dowhy_graphbounds.graphs.bits import from_matrix, graph_of
-from dowhy_graphbounds.search.gradient.space import Space
+from dowhy_graphbounds.search.gradient.space import MatrixSpace
 from tests import naive
 from tests.search.gradient.cases import space_of
 
@@ -54,7 +54,7 @@ def test_a_path_is_laid_around_an_edge_that_would_close_a_cycle():
 def test_order_without_an_edge_is_respected():
     knowledge = PartialGraph("tmzy")
     dags = replace(knowledge.graphs.envelope, before=graph_of(4, [(2, 0)]))
-    space = Space(dags, space_of(knowledge).rule, dags.sure)
+    space = MatrixSpace(dags, space_of(knowledge).rule, dags.sure)
     graphs = space.repair(np.random.default_rng(0).normal(1, size=(50, 4, 4)))
     assert all(from_matrix(graph) in dags for graph in graphs)
     assert not space.descendants(graphs)[:, 2].any()
