@@ -114,7 +114,8 @@ def test_the_fast_path_equals_a_least_squares_fit_of_every_set(kind):
         effects, result = every_effect(data), bounds(data, confounders(data))
         assert result.exact
         assert result.new_effect == pytest.approx((min(effects), max(effects)), abs=1e-7)
-        assert ("branch and bound" in result.summary()) == (kind != "nearly collinear")
+        words = result.summary(details=True)
+        assert ("branch and bound" in words) == (kind != "nearly collinear")
 
 
 def test_scales_and_offsets_of_the_columns_do_not_move_the_bounds():
