@@ -23,6 +23,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtri
 
 from ..cautions import Caution
 from ..errors import DataError, OptionError
@@ -30,12 +31,14 @@ from ..facts import Fact
 from ..phrases import listed
 from .columns import Column, Name, check_names, column_names, read_labels, renumbered
 from .query import Query, is_binary, rows_at, target_rows
-from .rows import DummyRegression, Factors, Within
+from .rows import Factors
 from .study_design import Remark
 from .table import Table
 
 _NEGLIGIBLE_WEIGHT = 0.01
 """Negative weights that add up to less than this can move the estimate too little to mention."""
+_FEWEST_CLUSTERS, _SLIGHT_RATIO, _CHANCE = 10, 1.3, 0.002
+"""Clustering is urged where it raises the variance more than slightly, and more than by chance."""
 
 
 @dataclass(frozen=True)
@@ -74,41 +77,62 @@ class FixedEffects:
         return table, [*cautions, _describe(factors, query)]
 
 
-def _regression_on(table: Table, factors: Factors, rows: np.ndarray) -> DummyRegression:
-    return DummyRegression(factors, rows * (1.0 if table.weights is None else table.weights))
-
-
 def _check_within_variation(table: Table, factors: Factors, query: Query) -> list[Caution]:
-    """Raise if a treatment is absorbed, and return the caution on negative weights if it is due."""
-    rows = target_rows(table, query)
-    regression = _regression_on(table, factors, rows)
+    """Raise if a treatment is absorbed, and return the cautions that its residuals call for."""
+    if table.subgroup is not None:
+        table = table.take(target_rows(table, query))
     cautions = []
     for name in query.treatments:
         values = np.asarray(table.columns[name])
-        within = Within(regression, lambda at, values=values: np.array([values[at]]))  # type: ignore[misc]
-        swept = within(slice(None))[0, rows]
+        swept = table.within(values)
         if np.ptp(swept) == 0:
             raise DataError(
                 f"the fixed effects for {listed(factors.names)} absorb the treatment {name!r}: it "
                 "does not vary within their levels. Leave out the one at whose level the treatment "
                 "is assigned, and pass that as cluster=."
             )
+        weights = (swept - table.mean(swept)) * (1.0 if table.weights is None else table.weights)
         if len(query.treatments) == 1 and query.control is not None and is_binary(values):
-            treated = values[rows] == values.max()
-            cautions += _negative_weights(swept, regression.weights[rows], treated, query)
+            cautions += _negative_weights(weights[values == values.max()], name)
+        if table.clusters is None:
+            cautions += _serial_correlation(table, weights, swept, query.outcome)
     return cautions
 
 
-def _negative_weights(
-    swept: np.ndarray, weights: np.ndarray, treated: np.ndarray, query: Query
+def _serial_correlation(
+    table: Table, weights: np.ndarray, swept: np.ndarray, outcome: Name
 ) -> list[Caution]:
-    shares = (weights * (swept - np.average(swept, weights=weights)))[treated]
-    shares /= shares.sum()
+    """Compare the slope's error with and without clusters, in the fit with no covariates.
+
+    Fixed effects do not remove noise that persists within a level (Bertrand, Duflo and Mullainathan
+    2004, "How much should we trust differences-in-differences estimates?").
+    """
+    assert table.fixed_effects is not None
+    outcomes = table.within(np.asarray(table.columns[outcome]))
+    residuals = outcomes - swept * (weights @ outcomes) / (weights @ swept)
+    influence = weights * (residuals - table.mean(residuals))
+    independent = table.variance(influence)
+    for name, codes in zip(table.fixed_effects.names, table.fixed_effects.codes, strict=True):
+        n_levels = int(codes.max()) + 1
+        if n_levels >= _FEWEST_CLUSTERS and independent > 0:
+            ratio = replace(table, clusters=codes).variance(influence) / independent
+            if ratio > max(_SLIGHT_RATIO, chdtri(n_levels, _CHANCE) / n_levels):
+                message = (
+                    f"Rows with the same {name} are not independent, even with its fixed effects: "
+                    f"the interval should be about {ratio**0.5:.1f} times as wide. Pass "
+                    f"cluster={name!r}."
+                )
+                return [Caution("unclustered", message)]
+    return []
+
+
+def _negative_weights(weights: np.ndarray, treatment: Name) -> list[Caution]:
+    shares = weights / weights.sum()
     negative = shares[shares < -1e-9 * shares.max()]
     if -negative.sum() < _NEGLIGIBLE_WEIGHT:
         return []
     message = (
-        f"{query.treatments[0]} starts at different times, so {len(negative):,} of "
+        f"{treatment} starts at different times, so {len(negative):,} of "
         f"{len(shares):,} treated rows get negative weights, {negative.sum():.2f} in all. If its "
         "effect changes over time, even the sign may be wrong. target_units='att' weights every "
         "treated row alike."

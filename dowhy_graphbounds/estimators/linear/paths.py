@@ -45,12 +45,13 @@ class PathRegressions:
     def error(self, parents: Parents, n_resamples: int) -> tuple[float, float]:
         """Return the standard error, of the logarithm for a ratio, and its degrees of freedom.
 
-        Rows are resampled. Clusters are left out in turn, in at most ``n_resamples`` groups,
-        because a bootstrap of few clusters understates the error.
+        Rows and two-way clusters are resampled. Other clusters are left out in turn, in at most
+        ``n_resamples`` groups, because a bootstrap of few clusters understates the error.
         """
         table = self._table
+        resampled = table.clusters is None or table.second_clusters is not None
         if n_resamples not in self._replicates:
-            if table.clusters is None:
+            if table.clusters is None or resampled:
                 tables = (table.resample(np.random.default_rng(s)) for s in range(n_resamples))
             else:
                 groups = table.clusters % n_resamples
@@ -65,8 +66,8 @@ class PathRegressions:
         values = np.array([equations.effect(parents) for equations in fits])
         values = values if self._query.scale == "difference" else np.log(values)
         count = len(values) - 1
-        if table.clusters is None:
-            return float(values[1:].std(ddof=1)), count - 1
+        if resampled:
+            return float(values[1:].std(ddof=1)), min(count, table.n_clusters) - 1
         return math.sqrt(np.mean((values[1:] - values[0]) ** 2) * (count - 1)), count - 1
 
 

@@ -189,6 +189,13 @@ def test_the_imputed_effects_error_is_near_the_jackknifes():
     assert result.lower_se == pytest.approx(np.sqrt(59 * np.mean(moves**2)), rel=0.1)
 
 
+def test_noise_that_persists_is_cautioned_until_the_rows_are_clustered():
+    data = panel(np.random.default_rng(0), 200, 15)[0]
+    [message] = [each.message for each in drawn(data).cautions if each.code == "unclustered"]
+    assert "cluster='unit'" in message and not codes(drawn(data, cluster="unit"))
+    assert "unclustered" not in codes(drawn(*wide_panel(200, n_covariates=2)))
+
+
 def test_one_date_of_adoption_gets_no_caution():
     data = BALANCED.assign(t=1 * ((BALANCED.unit < 20) & (BALANCED.year > 2)))
     assert "negative_weights" not in codes(drawn(data, cluster="unit"))
