@@ -39,6 +39,11 @@ UNCHECKED = Caution(
     "the number of events. Read summary(details=True) for what it noted, and run the analysis "
     "again.",
 )
+_OLD_NARROWING = Caution(
+    "old_narrowing",
+    "That release let a forgotten edge or a hidden confounder rule out the true graph, so these "
+    "bounds may be far too narrow. Run the analysis again.",
+)
 
 
 class Figure(NamedTuple):
@@ -140,7 +145,7 @@ def cautions_of(result: EffectBounds) -> tuple[Caution, ...]:
     """Return the cautions that the checks raised, and those that the search's limits call for."""
     raised = [*(result._cautions or ()), *getattr(result.knowledge.graphs, "cautions", ())]
     if result._cautions is None:
-        raised.append(UNCHECKED)
+        raised += [UNCHECKED, _OLD_NARROWING] if result._narrowed else [UNCHECKED]
     if result.unidentified or result._drawn_unidentified:
         raised.append(Caution("unidentified", _unidentified(result)))
     if result.failures:

@@ -62,6 +62,7 @@ _LIMITS = {
     "nonlinear": "A more flexible model gave a different estimate, so ours may be misspecified.",
     "misfit": "The data contradicted the graphs, so the true graph may not be among them.",
     "dense": "The best-fitting graph was dense, so a wrong causal order may fit best by chance.",
+    "unclustered": "Rows within a fixed effect were dependent, but the errors were not clustered.",
     "few_clusters": "There were too few clusters for the interval to be reliable.",
     "censoring": "Some rows had little chance of remaining uncensored until the horizon.",
     "few_at_risk": "Few rows were still followed at the horizon.",
@@ -78,6 +79,7 @@ _LIMITS = {
     "inexact": "It is not proven that no graph lies outside these bounds.",
     "drawing_ignored": "The graphs were restricted by the stated edges, and not by the drawn ones.",
     "discovered": "The graphs were learnt from data, and the bounds ignore errors in that step.",
+    "old_narrowing": "A forgotten edge or a hidden confounder could have ruled out the true graph.",
     "unchecked": (
         "Positivity and the model's form were not checked, and the handling of missing values and "
         "the kind of standard error are not stated here."

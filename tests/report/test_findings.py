@@ -224,4 +224,5 @@ def test_a_result_of_an_earlier_release_does_not_pass_for_checked():
         )
         assert not re.search("lies (above|below)", found.summary())
         assert all(flat(each) in flat(found.summary()) for each in found._findings)
+        assert ("old_narrowing" in codes(found)) == found._narrowed
         assert "were not checked" in methods(found)[0]
