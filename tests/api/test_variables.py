@@ -30,11 +30,11 @@ def confounded(*names):
 def test_a_square_covers_for_its_base_unless_they_are_one_variable(data):
     model = CausalModel(data, "t", "y", common_causes=["age", "age2", "w"])
     apart, joined = (model.refute_estimate(method=METHOD, variables=v) for v in (None, AGE))
-    assert "functions of one another (age, age2)" in " ".join(apart.notes) and apart.upper < 1.5
+    assert "related_columns" in [caution.code for caution in apart.cautions] and apart.upper < 1.5
     assert joined.upper == pytest.approx(naive.ols(data, "t", "y", ["w"]))
     assert joined.drawn_effect == pytest.approx(1, abs=0.06)
     assert set(joined.knowledge.nodes) == {"age", "w", "t", "y"}
-    assert "functions of" not in " ".join(joined.notes)
+    assert "functions of" not in joined.summary(details=True)
 
 
 @pytest.mark.parametrize("drawn", [("age", "age2", "w"), ("age2", "w"), ("years", "w")], ids=str)
