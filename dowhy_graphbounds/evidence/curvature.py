@@ -32,21 +32,23 @@ def curved_nodes(moments: Moments) -> int:
 def seem_curved(values: Floats) -> np.ndarray:
     """Mark each row of ``values`` whose square or cube helps to predict another row, roughly."""
     size, count = values.shape
+    suspect = np.zeros(size, bool)
+    low, high = values.min(axis=1, keepdims=True), values.max(axis=1, keepdims=True)
+    many_valued = np.flatnonzero(((values > low) & (values < high)).any(axis=1))
+    if count <= 2 * size or not np.isfinite(high - low).all():
+        return suspect
     values = values - values.mean(axis=1, keepdims=True)
-    values /= np.sqrt((values**2).mean(axis=1, keepdims=True)).clip(min=1e-300)
-    if count <= 2 * size or not np.isfinite(values).all():
-        return np.zeros(size, bool)
-    tame = values.clip(-3, 3)
+    values /= np.linalg.norm(values, axis=1, keepdims=True).clip(min=1e-300) / np.sqrt(count)
+    tame = values[many_valued].clip(-3, 3)
     powers = np.vstack([tame * tame, tame * tame * tame])
     cross = powers @ values.T / count
     inverse = np.linalg.inv(values @ values.T / count + 1e-9 * np.eye(size))
     slopes = cross @ inverse
     left = powers.var(axis=1) - (slopes * cross).sum(axis=1) + 1e-6
-    squares = ((count - size) * slopes**2 / inverse.diagonal() / left[:, None]).reshape(
-        2, size, size
-    )
-    squares *= 1 - np.eye(size)
-    return squares.max(axis=(0, 2)) > chdtri(1, 5 * ALPHA / size**2)
+    squared_t = (count - size) * slopes**2 / inverse.diagonal() / left[:, None]
+    squared_t = squared_t.reshape(2, -1, size) * (many_valued[:, None] != np.arange(size))
+    suspect[many_valued] = squared_t.max(axis=(0, 2)) > chdtri(1, 5 * ALPHA / size**2)
+    return suspect
 
 
 def is_straight(moments: Moments) -> bool:

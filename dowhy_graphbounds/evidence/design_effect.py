@@ -45,24 +45,26 @@ def with_design(
     covariance = views.T @ moments.matrix @ views
     scale = np.sqrt(covariance.diagonal())
     views, correlation = views / scale, covariance / np.outer(scale, scale)
+    normal_variance = 1 + correlation**2  # that of the product of two normal residuals
 
     def measured(clusters: Ints | None) -> tuple[Floats, float]:
+        units = _sampled_units(table.n_rows, clusters, len(correlation))
+        if clusters is None and table.weights is None:
+            squares = project(views, next(units)[:, 0]) ** 2
+            meat = squares.T @ squares / len(squares) - correlation**2
+            return meat / normal_variance, 1.0
+        weights = np.ones(table.n_rows) if table.weights is None else table.weights
         batches = (
-            (
-                project(views, rows.ravel()).reshape(*rows.shape, -1),
-                np.ones(rows.shape) if table.weights is None else table.weights[rows],
-            )
-            for rows in _sampled_units(table.n_rows, clusters, len(correlation))
+            (project(views, rows.ravel()).reshape(*rows.shape, -1), weights[rows]) for rows in units
         )
-        return _variances(batches, correlation)
+        meat, effect = _variances(batches, correlation)
+        return meat / normal_variance, effect
 
     ratios, inflation = measured(table.clusters)
     if table.second_clusters is not None:
         (second, other), (shared, plain) = measured(table.second_clusters), measured(None)
         ratios = ratios + (second - shared).clip(min=0)
         inflation += max(other - plain, 0.0)
-    if table.weights is None and table.clusters is None:
-        inflation = 1.0
     worst = ratios.reshape(2, len(owners), 2, len(owners)).max(axis=(0, 2)).clip(min=1e-12)
     owned = np.equal.outer(np.arange(moments.size), owners).astype(float)
     straight = owned * (owned.cumsum(axis=1) <= np.array(moments.widths)[:, None])
@@ -120,7 +122,7 @@ def _sampled_units(n_rows: int, clusters: Ints | None, width: int) -> Iterator[I
 def _variances(
     batches: Iterator[tuple[Floats, Floats]], correlation: Floats
 ) -> tuple[Floats, float]:
-    """Return the sandwich ratio of each pair of residuals, and the design effect.
+    """Return the robust variance of the product of each two residuals, and the design effect.
 
     A batch holds residuals of variance 1, by unit, row and column; and weights, by unit and row.
     """
@@ -146,6 +148,4 @@ def _variances(
     effect = n_rows * squared / total**2 * max(worst_pair(reweighted / plain * total / squared), 1)
     if (others := unit_squared / squared - 1) > 1e-9:
         effect *= 1 + others * worst_pair(((clustered / reweighted - 1) / others).clip(0, 1))
-    # The product of two normal residuals has the variance 1 + correlation², so this is 1 for them.
-    ratios = meat * n_rows / total**2 * n_units / (n_units - 1) / (1 + correlation**2)
-    return ratios, float(effect)
+    return meat * n_rows / total**2 * n_units / (n_units - 1), float(effect)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
@@ -22,7 +22,7 @@ MOST_COLUMNS = 2000
 _MOST_CURVED, _SPLINE_COLUMNS, _ROWS_PER_COLUMN = 150, 4, 5
 _SAMPLE, _QUICK_SAMPLE = 20_000, 1000
 """Curvature is sought in at most this many rows, since spline columns cost most of the time."""
-_CHUNK_CELLS = 1 << 16
+_CHUNK_CELLS = 1 << 17
 _REDUNDANT = 1e-9
 
 
@@ -37,7 +37,7 @@ def measure(
     """Return the moments of the nodes, of which a latent one is None among the ``variables``.
 
     There are none if a value is missing, or there are over `MOST_COLUMNS` columns. Unless
-    ``thorough``, only the columns that a quick look finds suspect are tried with splines.
+    ``thorough``, a quick look at squares and cubes decides which columns get splines.
     The ``rule`` names the effect modifiers, and ``parents`` are each node's likely causes; an edge
     that runs both ways is not used. ``inflation`` multiplies every variance, for imputed values.
     """
@@ -50,20 +50,22 @@ def measure(
     elif not thorough:
         plain = _suspects(table, variables, plain)
     sample = _sample(table, _SAMPLE)
-    bases = _bases(table, variables, plain, sample)
-    n_columns = sum(widths) + (_SPLINE_COLUMNS - 1) * len(bases)
+    knots = {v: spline_knots(_numbers(table, variables[v], sample), _SPLINE_COLUMNS) for v in plain}
+    knots = {node: own for node, own in knots.items() if len(own) > 2}
+    n_columns = sum(widths) + (_SPLINE_COLUMNS - 1) * len(knots)
     if min(table.n_rows - table.absorbed_df, _SAMPLE) < _ROWS_PER_COLUMN * n_columns:
-        bases = {}
-    columns = _Columns(table, variables, widths, rule, bases, inflation)
+        knots = {}
+    columns = _Columns(table, variables, widths, rule, knots, inflation)
     parents = parents or [0] * len(variables)
     parents = [mask & ~back for mask, back in zip(parents, transpose(parents), strict=True)]
-    if bases and table.n_rows > _SAMPLE:
-        if (first := columns.moments(parents, sample)) is None:
-            return None
-        curved = curved_nodes(first)
-        return replace(columns, bases={v: bases[v] for v in members(curved)}).moments(parents)
-    moments = columns.moments(parents)
-    return moments.with_curves(curved_nodes(moments)) if moments and bases else moments
+    if not (thorough and knots):
+        return columns.moments(parents)
+    if (moments := columns.moments(parents, sample)) is None:
+        return None
+    curved = curved_nodes(moments)
+    if table.n_rows <= _SAMPLE:
+        return moments.with_curves(curved)
+    return replace(columns, knots={v: knots[v] for v in members(curved)}).moments(parents)
 
 
 def _sample(table: Table, count: int) -> Ints | slice:
@@ -85,18 +87,6 @@ def _suspects(table: Table, variables: Sequence[Name | None], nodes: list[int]) 
     return [nodes[at] for at in np.flatnonzero(seem_curved(values))]
 
 
-def _bases(
-    table: Table, variables: Sequence[Name | None], nodes: list[int], rows: Ints | slice
-) -> dict[int, Basis]:
-    """Return a spline basis for each of these nodes whose one column has over two values."""
-    bases = {}
-    for node in nodes:
-        values = _numbers(table, variables[node], rows)
-        if len(knots := spline_knots(values, _SPLINE_COLUMNS)) > 2:
-            bases[node] = spline_at(knots)
-    return bases
-
-
 @dataclass(frozen=True, eq=False)
 class _Columns:
     """Each node's own columns and its splines, and then the products of treatment and modifier."""
@@ -105,8 +95,12 @@ class _Columns:
     variables: Sequence[Name | None]
     widths: list[int]
     rule: Rule | None
-    bases: dict[int, Basis] = field(default_factory=dict)
+    knots: dict[int, Floats]
     inflation: float = 1.0
+
+    @cached_property
+    def bases(self) -> dict[int, Basis]:
+        return {node: spline_at(knots) for node, knots in self.knots.items()}
 
     @cached_property
     def factors(self) -> list[tuple[int, int]]:
@@ -142,7 +136,7 @@ class _Columns:
         table, size = self.table, len(self.widths)
         products = [self.widths[a] * self.widths[b] for a, b in self.factors]
         sizes = [
-            self.bases[node](np.zeros(1)).shape[1] if node in self.bases else width
+            len(self.knots[node]) - 1 if node in self.knots else width
             for node, width in enumerate(self.widths)
         ]
         swept, step = table.swept(self.raw), max(_CHUNK_CELLS // sum(sizes + products), 2048)
@@ -179,11 +173,12 @@ class _Columns:
                 if self.rule is not None
             ),
         )
-        if n_rows < table.n_rows and table.clusters is None and table.weights is None:
-            return moments  # the search for curvature needs only the design effect
 
         def project(combinations: Floats, rows: Ints) -> Floats:
-            return (swept(rows) - origin - mean[:, None]).T @ (transform @ combinations)
+            # The rows of a small table are all in the last chunk, and need not be encoded again.
+            at_hand = table.n_rows <= step and table.weights is None and table.clusters is None
+            centred = (values if at_hand else swept(rows) - origin) - mean[:, None]
+            return centred.T @ (transform @ combinations)
 
         return with_design(moments, table, parents, project)
 
