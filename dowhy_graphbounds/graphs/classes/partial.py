@@ -22,7 +22,7 @@ from typing import TYPE_CHECKING, Any
 import networkx as nx
 
 from ...data.frames import as_frame
-from ...errors import GraphFormatError, KnowledgeError, OptionError, did_you_mean, refuse_unknown
+from ...errors import GraphFormatError, KnowledgeError, refuse_unknown
 from ...evidence.pc.permutations import discover
 from ...stored import stored
 from ..bits import Dag, transpose, union
@@ -378,11 +378,7 @@ class PartialGraph:
         >>> PartialGraph.discover(pd.DataFrame({"a": a, "b": b, "c": a + b + noise})).sure
         (('a', 'c'), ('b', 'c'))
         """
-        options = list(inspect.signature(cls.discover).parameters)[1:-1]
-        if unknown:
-            option = next(iter(unknown))
-            hint = did_you_mean(option, options) or f" It takes {', '.join(options)}."
-            raise OptionError(f"{option!r} is not an option of discover.{hint}")
+        refuse_unknown(unknown, list(inspect.signature(cls.discover).parameters)[1:-1])
         data = as_frame(data)
         known = cls.read(cls([]) if knowledge is None else knowledge, nodes=data.columns)
         dags = known.graphs.envelope
