@@ -24,6 +24,7 @@ CODES = (
     "nonlinear",
     "misfit",
     "dense",
+    "unclustered",
     "few_clusters",
     "uneven_weights",
     "single_imputation",

@@ -24,7 +24,7 @@ from ...estimators.standardise import arms
 from ...graphs.adjustment.rule import Recipe, is_set
 from ...search.study import Study
 
-_SAMPLE_CELLS, _LEAST_SAMPLE, _MOST_SAMPLE = 400_000, 5000, 50_000
+_SAMPLE_CELLS, _LEAST_SAMPLE, _MOST_SAMPLE = 250_000, 5000, 50_000
 
 
 def standardised(columns: np.ndarray) -> np.ndarray:
