@@ -129,6 +129,7 @@ def missing_edges(
     others = [edge for edge in found.edges if edge.recipe == own]
     frame.attrs.update(
         tested=found.tested,
+        rows=study.evidence.moments.n_rows,
         effect=found.effect,
         edges=names.edges(found.graph),
         rejected=len(rows),

@@ -22,6 +22,8 @@ MOST_COLUMNS = 2000
 _MOST_CURVED, _SPLINE_COLUMNS, _ROWS_PER_COLUMN = 150, 4, 5
 _SAMPLE, _QUICK_SAMPLE = 20_000, 1000
 """Curvature is sought in at most this many rows, since spline columns cost most of the time."""
+_MOST_QUICK_ROWS = 200_000
+"""So many rows show a partial correlation of 0.01, and more would slow every call."""
 _CHUNK_CELLS = 1 << 17
 _REDUNDANT = 1e-9
 
@@ -37,9 +39,10 @@ def measure(
     """Return the moments of the nodes, of which a latent one is None among the ``variables``.
 
     There are none if a value is missing, or there are over `MOST_COLUMNS` columns. Unless
-    ``thorough``, a quick look at squares and cubes decides which columns get splines.
-    The ``rule`` names the effect modifiers, and ``parents`` are each node's likely causes; an edge
-    that runs both ways is not used. ``inflation`` multiplies every variance, for imputed values.
+    ``thorough``, a quick look at squares and cubes decides which columns get splines, and a very
+    long table of independent rows is sampled. The ``rule`` names the effect modifiers. ``parents``
+    are each node's likely causes; an edge that runs both ways is not used. ``inflation`` multiplies
+    every variance, for imputed values.
     """
     widths = [0 if name is None else table.width(name) for name in variables]
     if sum(widths) > MOST_COLUMNS:
@@ -58,6 +61,8 @@ def measure(
     columns = _Columns(table, variables, widths, rule, knots, inflation)
     parents = parents or [0] * len(variables)
     parents = [mask & ~back for mask, back in zip(parents, transpose(parents), strict=True)]
+    if not thorough and table.clusters is None and table.fixed_effects is None:
+        return columns.moments(parents, _sample(table, _MOST_QUICK_ROWS))
     if not (thorough and knots):
         return columns.moments(parents)
     if (moments := columns.moments(parents, sample)) is None:
@@ -139,7 +144,7 @@ class _Columns:
             len(self.knots[node]) - 1 if node in self.knots else width
             for node, width in enumerate(self.widths)
         ]
-        swept, step = table.swept(self.raw), max(_CHUNK_CELLS // sum(sizes + products), 2048)
+        swept, step = table.swept(self.raw), max(_CHUNK_CELLS // sum(sizes + products), 4096)
         n_rows = table.n_rows if isinstance(sample, slice) else len(sample)
         origin, gram, sums, total = None, np.zeros(1), np.zeros(1), 0.0
         for start in range(0, n_rows, step):

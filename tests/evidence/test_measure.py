@@ -81,6 +81,14 @@ def test_chunks_and_a_sample_for_curvature_leave_the_moments_as_they_are(mixed, 
     assert moments_of(mixed).matrix == pytest.approx(whole.matrix, abs=1e-9)
 
 
+def test_only_the_quick_pass_samples_a_long_table(monkeypatch):
+    monkeypatch.setattr(measuring, "_MOST_QUICK_ROWS", 3000)
+    data = unequal_variances(np.random.default_rng(0), 9000).sort_values("m")
+    quick, whole = (moments_of(data, thorough).with_curves(0) for thorough in (False, True))
+    assert (quick.n_rows, whole.n_rows) == (3000, 9000)
+    assert quick.matrix == pytest.approx(whole.matrix, abs=0.08)
+
+
 def test_whole_weights_give_the_correlations_of_repeated_rows(mixed):
     weights = np.random.default_rng(1).integers(1, 5, len(mixed))
     weighted = moments_of(mixed.assign(w=weights), weights="w").with_curves(0)
