@@ -2,6 +2,13 @@
 
     python -m benchmarks.narrowing [--quick] [--jobs 2] [PART ...]
 
+drawings
+    Drawings that forget edges and reverse one, as `benchmarks.drawings` makes them, with 2,000 rows
+    and ``pretreatment=`` of the baseline covariates. The doubt is one edit, or both directions of
+    the two edges in question. The cells of one seed share their rows, and each set is fitted once.
+confounded
+    The design ``assumptions`` with a hidden confounder, and ``confounding=`` of its true strength
+    given the true parents of the treatment.
 a
     The design of Chang, Guo and Malinsky, "Post-selection inference for causal effects after causal
     discovery". Ten nodes in causal order, each forward edge present with probability degree / 9,
@@ -26,22 +33,95 @@ scale
 
 import resource
 import time
-from itertools import combinations, permutations
+from dataclasses import replace
+from functools import cache
+from itertools import combinations, permutations, product
+from unittest.mock import patch
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 from joblib.externals.loky import ProcessPoolExecutor
+from scipy.special import stdtrit
 
 import dowhy_graphbounds as gb
+from benchmarks.drawings import BASELINE, UNCERTAIN_EDGES, drawn_study
 from benchmarks.runner import grid, parser, run_cases
+from dowhy_graphbounds.api.bounds import requests_from
 from dowhy_graphbounds.datasets import StructuralModel, random_knowledge, simulate
+from dowhy_graphbounds.evidence import drawing
+from dowhy_graphbounds.evidence.measure import measure
+from dowhy_graphbounds.evidence.narrow import narrow
+from dowhy_graphbounds.execution.budget import Budget
 
 OPTIONS = ("all", "unrefuted", "best_fitting")
 # The time limit is out of reach, so that no figure depends on how busy the machine is.
 QUIET = {"show_progress_bar": False, "time_limit": 900}
 FAULTS = ("none", "sigmoid", "skewed", "heteroscedastic", "weak", "forbidden", "hidden")
 FAULTS += ("binary", "clustered")
+RULES = ("parent", "optimal")
+DOUBTS = {"one edit": {"max_edits": 1}, "uncertain": {"uncertain_edges": UNCERTAIN_EDGES}}
+CHECKED_SEEDS = 3
+"""On so many seeds, each interval of ``drawings`` is compared with that of `effect_bounds`."""
+
+
+def own_interval(data, chosen, estimator):
+    """Return the 95% interval of the effect of t on y, adjusted for the columns ``chosen``."""
+    if estimator != "linear":
+        fork = nx.DiGraph([("t", "y"), *product(chosen, "ty")])
+        return gb.effect_bounds(data, "t", "y", fork, estimator=estimator).confidence_interval
+    design = np.column_stack([data["t"], np.ones(len(data)), *(data[name] for name in chosen)])
+    weights, outcome = np.linalg.solve(design.T @ design, design.T), data["y"].to_numpy()
+    slopes = weights @ outcome
+    left_out = (outcome - design @ slopes) / (1 - (design * weights.T).sum(axis=1))
+    margin = stdtrit(len(data) - len(slopes), 0.975) * np.linalg.norm(weights[0] * left_out)
+    return slopes[0] - margin, slopes[0] + margin
+
+
+def drawings(seed, kind, density):
+    """Return every cell of one study. Most cells ask for the same scores, so those are shared."""
+    search, known = drawing.scored_choices, {}
+
+    def remembered(scores, dags, part, *rest):
+        key = scores.moments.curves, dags, part
+        if key not in known:
+            known[key] = search(scores, dags, part, *rest)
+        return known[key]
+
+    with patch.object(drawing, "scored_choices", remembered):
+        return cells_of(seed, kind, density)
+
+
+def cells_of(seed, kind, density):
+    study, moments, row = drawn_study(seed, density, kind), None, {}
+    estimator = "logistic" if kind == "logistic" else "linear"
+    interval_of = cache(lambda chosen: own_interval(study.data, chosen, estimator))
+    for forgotten, doubt in product((0, 1, 3) if kind in ("clean", "messy") else (1,), DOUBTS):
+        asked = study.data, "t", "y", study.drawing(forgotten)
+        keywords = {**DOUBTS[doubt], "pretreatment": BASELINE, "estimator": estimator}
+        [request] = requests_from(*asked, keywords)
+        graphs, names = request.knowledge.graphs, request.knowledge.names
+        moments = moments or measure(request.table, names.nodes)
+        for adjustment, option in product(RULES, OPTIONS):
+            rule = replace(request.rule, optimal=adjustment == "optimal")
+            kept = narrow(graphs, option, moments, rule, names, Budget())
+            sets, _ = kept.graphs.space(kept.rule, Budget()).listing(1000)
+            ends = np.array([interval_of(names.of(mask)) for mask in sets])
+            low, high = ends[:, 0].min(), ends[:, 1].max()
+            if seed < CHECKED_SEEDS:
+                result = gb.effect_bounds(*asked, **keywords, adjustment=adjustment, graphs=option)
+                np.testing.assert_allclose(result.confidence_interval, (low, high), atol=2e-3)
+            cell = f"{forgotten}/{doubt}/{adjustment}/{option}"
+            row[f"{cell} coverage"], row[f"{cell} width"] = low <= study.effect <= high, high - low
+    return row
+
+
+def by_cell(table):
+    """Give the cells that `drawings` returns side by side a row each."""
+    table.columns = pd.MultiIndex.from_tuples(
+        [tuple(name.split("/")) for name in table], names=["forgotten", "doubt", "rule", None]
+    )
+    return table.stack(["forgotten", "doubt", "rule"], future_stack=True).dropna()
 
 
 def linear_model(rng, size, degree, weak=False):
@@ -92,6 +172,9 @@ def compare(data, treatment, outcome, knowledge, truth, graph=None, **more):
         low, high = result.confidence_interval
         row[f"{name} coverage"] = low - 1e-9 <= truth <= high + 1e-9
         row[f"{name} width"], row[f"{name} exact"] = high - low, result.exact
+        if option != "all":
+            codes = {caution.code for caution in result.cautions}
+            row[f"{name} cautioned"] = bool(codes & {"dense", "misfit"})
     return row
 
 
@@ -115,7 +198,25 @@ def design_b(known, seed):
     return compare(case.data, case.treatment, case.outcome, knowledge, case.true_effect, case.graph)
 
 
-def assumptions(fault, known, seed):
+def true_strength(weights, treatment, outcome):
+    """Return the partial R² of the confounder that `rows_of` hides, given the true parents."""
+    size = len(weights)
+    slopes = np.pad(weights, (0, 1))
+    slopes[size, [treatment, outcome]] = 0.5
+    effects = np.linalg.inv(np.eye(size + 1) - slopes)
+    covariance = effects.T @ effects
+
+    def partial_r2(node, given):
+        kept = [node, size, *given]
+        precision = np.linalg.inv(covariance[np.ix_(kept, kept)])
+        return precision[0, 1] ** 2 / precision[0, 0] / precision[1, 1]
+
+    parents = np.flatnonzero(weights[:, treatment]).tolist()
+    shares = partial_r2(treatment, parents), partial_r2(outcome, [treatment, *parents])
+    return gb.Confounding(*shares)
+
+
+def assumptions(fault, known, seed, bounded_under=None):
     rng = np.random.default_rng([2, seed])
     weights = linear_model(rng, 10, 4, weak=fault == "weak")
     while not weights[:, 5].any() or not total_effect(weights, 5, 9):
@@ -131,6 +232,9 @@ def assumptions(fault, known, seed):
         edge = int(rng.choice(np.flatnonzero(weights[:, 5]))), 5
         sure, uncertain = (set(edges) - {edge} for edges in (knowledge.sure, knowledge.uncertain))
         knowledge = gb.PartialGraph(range(10), sure=sure, uncertain=uncertain)
+    if bounded_under is not None:
+        more = {"confounding": true_strength(weights, 5, 9), "adjustment": bounded_under}
+        return compare(data, 5, 9, knowledge, truth, **more)
     if fault == "clustered":
         return compare(data.assign(site=data.index // 10), 5, 9, knowledge, truth, cluster="site")
     # On curved data the linear estimator is biased in the true graph too, so show that beside it.
@@ -181,7 +285,9 @@ def main():
     made = parser(__doc__)
     # A child process inherits its parent's peak memory, so "scale" goes first.
     made.add_argument(
-        "parts", nargs="*", default=["scale", "a", "windows", "b", "assumptions", "large"]
+        "parts",
+        nargs="*",
+        default=["scale", "drawings", "confounded", "a", "windows", "b", "assumptions", "large"],
     )
     made.add_argument("--first-seed", type=int, default=0, help="for tuning on other seeds")
     made.add_argument("--runs", type=int, help="runs of each setting, in place of the default")
@@ -201,7 +307,14 @@ def main():
         for size, degree in sizes
         for graphs in OPTIONS[1:]
     ]
+    studies = [
+        *grid(kind=["clean", "messy", "hidden cause"], density=[0.5, 0.7, 0.9]),
+        {"kind": "logistic", "density": 0.7},
+    ]
+    hidden = grid(fault=["hidden"], known=["tiers", "half"], bounded_under=RULES, seed=seeds(400))
     parts = {
+        "drawings": (drawings, [{"seed": seed, **case} for seed in seeds(400) for case in studies]),
+        "confounded": (assumptions, hidden),
         "a": (design_a, grid(degree=[7, 4], seed=seeds(1000))),
         "windows": (design_a, grid(degree=[7], window=[6, 8, 14], seed=seeds(1000))),
         "b": (design_b, grid(known=["half", "nothing"], seed=seeds(120))),
@@ -217,10 +330,12 @@ def main():
         "scale": (scale, calls),
     }
     for name in options.parts:
-        measure, cases = parts[name]
-        results = run_cases(f"narrowing_{name}", measure, cases, options)
+        run, cases = parts[name]
+        results = run_cases(f"narrowing_{name}", run, cases, options)
         table = results.groupby([key for key in cases[0] if key != "seed"], sort=False).mean()
-        print(table.drop(columns="seed", errors="ignore").round(3).to_string(), end="\n\n")
+        table = table.drop(columns="seed", errors="ignore")
+        table = by_cell(table) if name == "drawings" else table
+        print(table.round(3).to_string(), end="\n\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import networkx as nx
 
+from ..cautions import Caution
 from ..errors import GraphFormatError, KnowledgeError, OptionError, did_you_mean
+from ..graphs.bits import Dag
+from ..graphs.classes.dag_class import DagClass
 from ..graphs.classes.partial import PartialGraph, check_max_edits
+from ..graphs.formats import Drawing, read_drawing
 from ..graphs.names import Edge, Names, arrow, edge_list, matched, name_list, tier_lists
-from ..phrases import listed
-from .doubt import Doubt, read_knowledge
+from ..phrases import counted, listed
+from .doubt import Doubt, as_drawing, read_knowledge
 from .variables import Owners, edges_between, merged, merged_drawing, nodes_of, owners_of
-
-if TYPE_CHECKING:
-    from ..graphs.formats import Drawing
 
 _CONSTRAINTS = ("sure_edges", "forbidden_edges", "tiers")
 
@@ -87,7 +88,7 @@ def doubt_around(graph: nx.DiGraph, columns: Sequence[Hashable], options: ClassO
             upright = {node: (x, -y) for node, (x, y) in drawing.positions.items()}
             drawing = replace(drawing, positions=upright)
         return _around(drawing, columns, options)
-    knowledge = merged(read_knowledge(options.knowledge, columns, list(graph)), options.owners)
+    knowledge = _read(options.knowledge, columns, list(graph), options.owners)
     unseen = [node for node in knowledge.nodes if node in graph and node not in columns]
     knowledge = knowledge.renamed(knowledge.nodes, latent=unseen)
     names = knowledge.names
@@ -111,12 +112,23 @@ def doubt_from(source: Any, columns: Sequence[Hashable], options: ClassOptions) 
     columns = [*columns, *(node for node in options.owners if node not in columns)]
     if options.uncertain_edges is not None or options.max_edits is not None:
         return _around(_drawing(source, columns, options.owners), columns, options)
-    knowledge = merged(read_knowledge(source, columns, columns), options.owners)
+    knowledge = _read(source, columns, columns, options.owners)
     dags = knowledge.graphs.envelope
     is_drawing = knowledge.graphs is dags and dags.allowed == dags.sure
     if options.constraints and is_drawing and not isinstance(source, PartialGraph):
         return _around(_drawing(knowledge, columns, options.owners), columns, options)
     return _doubt(knowledge, columns, options, drawn=dags.limits[0].base if dags.limits else None)
+
+
+def _read(
+    source: Any, columns: Sequence[Hashable], nodes: Sequence[Hashable], owners: Owners
+) -> PartialGraph:
+    read = read_knowledge(source, columns, nodes)
+    knowledge = merged(read, owners)
+    # Merging nodes builds the class anew, and forgets that it was drawn.
+    if read.graphs.envelope.drawn and not knowledge.graphs.envelope.drawn:
+        return as_drawing(knowledge)
+    return knowledge
 
 
 def _around(drawing: Drawing, columns: Sequence[Hashable], options: ClassOptions) -> Doubt:
@@ -126,18 +138,15 @@ def _around(drawing: Drawing, columns: Sequence[Hashable], options: ClassOptions
         nodes += [] if name in nodes else [name]
     drawing = replace(drawing, nodes=nodes)
     drawn = Names(nodes).graph(_edges(drawing), "the graph")
-    edits, notes, implied = options.max_edits, tuple[str, ...](), False
+    edits, notes, implied = options.max_edits, tuple[str | Caution, ...](), False
     if options.uncertain_edges is not None:
-        knowledge = _with_uncertain(drawing, options)
+        knowledge = as_drawing(_with_uncertain(drawing, options))
         notes = _never_present(knowledge, options.uncertain_edges)
     elif edits is None and options.constraints:
         knowledge = PartialGraph(nodes, latent=drawing.latent)
-        notes = (
-            f"With only {listed(options.constraints)}, the drawn edges are set aside, and every "
-            "graph that agrees is considered. To stay near the drawing, add max_edits.",
-        )
+        notes = (_drawing_ignored(drawing, options),) if _edges(drawing) else ()
     else:
-        knowledge = PartialGraph.from_drawing(drawing)
+        knowledge = as_drawing(PartialGraph.from_drawing(drawing))
         if edits is not None or not (drawing.uncertain or drawing.undirected):
             knowledge, implied = PartialGraph(nodes, latent=drawing.latent), True
             edits = 1 if edits is None else edits
@@ -148,15 +157,32 @@ def _around(drawing: Drawing, columns: Sequence[Hashable], options: ClassOptions
     return _doubt(knowledge, columns, options, drawn=drawn, implied=implied, notes=notes)
 
 
+def _drawing_ignored(drawing: Drawing, options: ClassOptions) -> Caution:
+    edges = counted(len({frozenset(edge) for edge in _edges(drawing)}), "edge")
+    return Caution(
+        "drawing_ignored",
+        f"With only {listed(options.constraints)}, your drawing of {edges} is set aside, and the "
+        "bounds are over every graph that agrees with what you stated. To stay near the drawing, "
+        "add max_edits=1.",
+    )
+
+
 def _doubt(
-    knowledge: PartialGraph, columns: Sequence[Hashable], options: ClassOptions, **rest: Any
+    knowledge: PartialGraph,
+    columns: Sequence[Hashable],
+    options: ClassOptions,
+    drawn: Dag | None = None,
+    **rest: Any,
 ) -> Doubt:
+    dags = knowledge.graphs
+    if isinstance(dags, DagClass) and dags.drawn and drawn is not None:
+        knowledge = knowledge.with_graphs(replace(dags, drawn=replace(dags.drawn, graph=drawn)))
     for name in options.pretreatment or ():
         _check_known(name, "pretreatment", knowledge.nodes, columns)
     if options.constraints:
         sure, forbidden = options.sure_edges or (), options.forbidden_edges or ()
         knowledge = knowledge.constrain(sure=sure, forbidden=forbidden, tiers=options.tiers)
-    return Doubt(knowledge, pretreatment=tuple(options.pretreatment or ()), **rest)
+    return Doubt(knowledge, drawn, pretreatment=tuple(options.pretreatment or ()), **rest)
 
 
 def _check_known(name: Hashable, option: str, *known: Sequence[Hashable]) -> None:
@@ -167,8 +193,6 @@ def _check_known(name: Hashable, option: str, *known: Sequence[Hashable]) -> Non
 
 def _drawing(source: Any, columns: Sequence[Hashable], owners: Owners) -> Drawing:
     """Read one drawn graph, which may have a cycle, with its nodes named as the columns are."""
-    from ..graphs.formats import read_drawing  # a quarter of the package's import time
-
     if (
         isinstance(source, PartialGraph)
         and not source.uncertain

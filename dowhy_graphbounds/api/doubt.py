@@ -8,12 +8,14 @@ from typing import Any
 
 import pandas as pd
 
+from ..cautions import Caution
 from ..data.query import Name
 from ..errors import KnowledgeError, OptionError, did_you_mean
 from ..evidence.kept import Kept
 from ..graphs.bits import Dag, reach
-from ..graphs.classes.dag_class import DagClass
+from ..graphs.classes.dag_class import DagClass, Drawn
 from ..graphs.classes.partial import PartialGraph
+from ..graphs.formats.sources import is_list_of_graphs, read_drawing
 from ..graphs.names import matched
 from ..phrases import listed
 
@@ -36,7 +38,7 @@ class Doubt:
     knowledge: PartialGraph
     drawn: Dag | None = None
     implied: bool = False
-    notes: tuple[str, ...] = ()
+    notes: tuple[str | Caution, ...] = ()
     pretreatment: tuple[Name, ...] = ()
 
     def unaffected(self, nodes: Sequence[Name], causes: Sequence[Name]) -> Doubt | None:
@@ -83,11 +85,27 @@ class Doubt:
         return part
 
 
+def as_drawing(knowledge: PartialGraph) -> PartialGraph:
+    """Record that the edges which the class lacks are merely not drawn, and not ruled out."""
+    dags = knowledge.graphs
+    if not isinstance(dags, DagClass):
+        return knowledge
+    stated = PartialGraph(knowledge.nodes).graphs.envelope
+    drawn = Drawn(dags.allowed, stated.sure, stated.allowed)
+    return knowledge.with_graphs(replace(dags, drawn=drawn))
+
+
 def read_knowledge(
     source: Any, columns: Sequence[Name], nodes: Sequence[Name] | None
 ) -> PartialGraph:
     """Read ``source``, with its nodes named as the columns are."""
-    knowledge = PartialGraph.read(source, nodes=nodes)
+    if isinstance(source, PartialGraph) or is_list_of_graphs(source):
+        knowledge = PartialGraph.read(source, nodes=nodes)
+    else:
+        drawing = read_drawing(source, nodes=nodes, ancestral=True)
+        knowledge = PartialGraph.from_drawing(drawing)
+        if drawing.uncertain is not None:
+            knowledge = as_drawing(knowledge)
     if isinstance(knowledge.graphs, Kept):
         raise KnowledgeError(
             "this knowledge is from a result whose class the data narrowed, which is sound only "

@@ -1,4 +1,8 @@
-"""The graphs whose BIC is within a window of the best in the class: Occam's window.
+"""``graphs="best_fitting"``: the graphs whose BIC is within a window of the best, Occam's window.
+
+This lets sparsity decide directions, since a wrong causal order needs more edges to fit (Madigan
+and Raftery 1994, "Model selection and accounting for model uncertainty in graphical models using
+Occam's window"). In a dense graph it needs hardly more, and may need fewer by chance.
 
 Where the data are curved there are two scores, with and without spline terms. Each can mistake the
 direction of an edge where the other does not, so a graph is kept if either keeps it.
@@ -6,68 +10,142 @@ direction of an edge where the other does not, so a graph is kept if either keep
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
+from ..cautions import Caution
 from ..errors import DataError, OptionError
-from ..graphs.bits import Dag
-from ..graphs.classes.dag_class import DagClass
+from ..execution.budget import OutOfTime
+from ..facts import Fact
+from ..graphs.bits import Dag, members, neighbours
+from ..graphs.classes.dag_class import DagClass, Drawn
 from ..graphs.classes.protocol import GraphClass
 from ..phrases import counted, listed
 from .curvature import is_straight
-from .edited import nearby_graphs
-from .kept import Kept
+from .drawing import TOO_MANY_SETS, CandidateSets, drawing_of, states_absence
+from .kept import Kept, without_tests
+from .layers import TooLarge
 from .moments import Moments
 from .orders import by_score
-from .parts import parts_of
+from .parts import bearing, parts_of
 from .scores import TIE, Scores
-from .sieves import Found, Sieve, Window
+from .sieves import Found, Sieve, Window, WithoutSets
 from .task import MORE_TIERS, SEARCHED, Task
+from .unrefuted import unrefuted
 
 _KIND = "best-fitting"
-_MISFIT = (
-    "The data contradict even the graph that fits best, so the true graph may not be among those "
-    "kept, and the bounds may be far too narrow. Use graphs='unrefuted', which assumes less."
-)
+_Key = TypeVar("_Key")
+_SPARSE, _WIDENING = 0.7, 7
+"""Around a drawing the window grows from this density on, to about threefold at density 1."""
+_DENSE, _WIDE_WINDOW = 0.8, 20
+"""Elsewhere the window is as asked, and from this density on a narrower one gets a caution."""
 
 
 def best_fitting(task: Task, window: float) -> GraphClass:
+    """Return the graphs within ``window`` of the best."""
     graphs, moments, dags = task.graphs, task.moments, task.graphs.envelope
-    _check(task)
+    _check_columns(task)
+    drawn = drawing_of(graphs)
+    if task.rule.latent and drawn is None:
+        raise _latent_error(task, task.rule.latent, "unless the class is made around a drawing")
     if task.is_equivalence_class:
         task.notes.append("Markov equivalent graphs fit equally well, so all of them are kept.")
         return graphs
-    models = (moments.with_curves(0),) + (() if is_straight(moments) else (moments,))
-    task.notes.append(
-        f"A graph is kept if its BIC is within {window:g} of the best in the class"
-        f"{', with or without spline terms' * (len(models) - 1)}. That assumes that dependences do "
-        "not cancel, and that no edge which matters is too weak to show in these rows."
-    )
+    models = [moments.with_curves(0)]
+    if not is_straight(moments):
+        models.append(moments)
+        task.notes.append("A graph is kept if it fits well either with spline terms or without.")
+    if drawn is not None:
+        return _around_drawing(task, drawn, models, window)
     sieve: Sieve
-    if graphs is dags and dags.limits:
-        candidates = nearby_graphs(dags, Scores(models[0]).total)
-        sieve = _among(task, candidates, models, window)
-    elif graphs is not dags or dags.exclusive or dags.path:
-        sieve = _among(task, task.every_graph("in this kind of class"), models, window)
+    if graphs is not dags or dags.exclusive or dags.path:
+        sieve = _among(task.every_graph("in this kind of class"), models, window)
     else:
-        dags, sieve = _among_orders(task, dags, models, window)
-    kept = Kept(graphs, dags, sieve, _KIND)
-    tests = replace(task.tests, moments=models[-1])
-    if (best := kept.member()) and not tests.passed_by(best, 0):
-        return replace(kept, caution=_MISFIT)
+        dags, sieve = _among_orders(task, dags, tuple(models), window)
+    kept = Kept(graphs, dags, sieve, _KIND, tested=True, window=window)
+    best = kept.member()
+    if best and not replace(task.tests, moments=models[-1]).passed_by(best, 0):
+        caution = (
+            f"The data contradict even the graph that fits best{task.worst_misfit(best)}. The "
+            "bounds may be far too narrow. Use graphs='unrefuted', which assumes less."
+        )
+        return replace(kept, caution=caution)
+    if best and window < _WIDE_WINDOW:
+        task.notes.extend(_dense_caution(task, best))
     return kept
 
 
-def _check(task: Task) -> None:
+def _dense_caution(task: Task, best: Dag) -> list[Caution]:
+    dags, rule = task.graphs.envelope, task.rule
+    nodes = bearing(dags, rule)
+    density = _density(best, nodes)
+    order_in_doubt = any(part.mask & nodes and part.nodes[1:] for part in parts_of(dags))
+    # A complete graph has won by no missing edge.
+    if not (order_in_doubt and _DENSE <= density < 1):
+        return []
+    message = (
+        f"The best-fitting graph has {density:.0%} of the possible edges around "
+        f"{listed(task.names.of(rule.treatments))}. In so dense a graph a wrong causal order often "
+        f"fits best by chance. Use graphs='unrefuted', or BestFitting(window={_WIDE_WINDOW})."
+    )
+    return [Caution("dense", message)]
+
+
+def _around_drawing(task: Task, drawn: Drawn, models: list[Moments], window: float) -> Kept:
+    kept = without_tests(task.graphs, task.rule, task.half())
+    assert isinstance(kept, Kept)
+    if states_absence(drawn) and isinstance(tested := unrefuted(task), Kept):
+        kept = replace(kept, caution=tested.caution)
+    task.load_kernels()
+    try:
+        candidates = CandidateSets(kept.marks, drawn, task.rule, task.half())
+        if latent := candidates.confounded_beyond_baseline():
+            why = "if it confounds two variables that are not surely before the treatment"
+            raise _latent_error(task, latent, why)
+        best = {scores: candidates.best_graphs(scores) for scores in map(Scores, models)}
+    except (TooLarge, OutOfTime):
+        task.notes.append(Fact("untested", finding=f"No graph was scored. {TOO_MANY_SETS}"))
+        return kept
+    totals = [{r: scores.total(dag) for r, dag in dags.items()} for scores, dags in best.items()]
+    gaps = _gaps(totals)
+    if not gaps:
+        return kept
+    straight = next(iter(best.values()))
+    density = _density(straight[min(totals[0], key=totals[0].__getitem__)], candidates.scored)
+    window *= 1 + _WIDENING * max(density - _SPARSE, 0)
+    ruled_out = frozenset(recipe for recipe, gap in gaps.items() if gap > window + TIE)
+    sieve = WithoutSets(task.rule, ruled_out) if ruled_out else None
+    return replace(kept, sieve=sieve, kind=_KIND, tested=True, window=window)
+
+
+def _gaps(by_model: Sequence[Mapping[_Key, float]]) -> dict[_Key, float]:
+    """Return how far each score is from the best, under the model that favours it most."""
+    bests = [min(scores.values(), default=0.0) for scores in by_model]
+    return {
+        key: min(scores[key] - best for scores, best in zip(by_model, bests, strict=True))
+        for key in by_model[0]
+    }
+
+
+def _density(dag: Dag, nodes: int) -> float:
+    """Return the share of the possible edges that enter ``nodes``, from them or their parents."""
+    inside, outside = nodes.bit_count(), (neighbours(dag, nodes) & ~nodes).bit_count()
+    pairs = inside * outside + inside * (inside - 1) // 2
+    return sum(dag[node].bit_count() for node in members(nodes)) / max(pairs, 1)
+
+
+def _latent_error(task: Task, latent: int, why: str) -> OptionError:
+    return OptionError(
+        f"graphs='best_fitting' cannot score a graph with latent nodes, such as "
+        f"{task.names.of(latent)[0]!r}, {why}. Use graphs='unrefuted', which allows them."
+    )
+
+
+def _check_columns(task: Task) -> None:
     moments, names = task.moments, task.names
-    if task.rule.latent:
-        raise OptionError(
-            "graphs='best_fitting' cannot score a graph with latent nodes, such as "
-            f"{names.of(task.rule.latent)[0]!r}. Use graphs='unrefuted', which allows them."
-        )
     columns = sum(moments.widths)
-    if moments.n_rows <= len(moments.matrix) + 1:
+    if moments.n_rows - moments.absorbed <= len(moments.matrix) + 1:
         raise DataError(
             f"graphs='best_fitting' needs more rows than the graph has columns, and the data has "
             f"{counted(moments.n_rows, 'row')} for {counted(columns, 'column')}. Use "
@@ -81,27 +159,11 @@ def _check(task: Task) -> None:
         )
 
 
-def _among(task: Task, graphs: Iterable[Dag], models: tuple[Moments, ...], window: float) -> Found:
-    """Score ``graphs`` one by one, passing over those that are not of the class."""
-    scores, least = [Scores(model) for model in models], [math.inf] * len(models)
-    near, complete = [], True
-    listed_whole = isinstance(graphs, list)
-    for dag in graphs:
-        totals = [one.total(dag) for one in scores]
-        close = any(total <= best + window + TIE for total, best in zip(totals, least, strict=True))
-        if close and (listed_whole or dag in task.graphs):
-            near.append((totals, dag))
-            least = list(map(min, totals, least))
-        if near and task.budget.passed and not listed_whole:
-            task.notes.append(SEARCHED.format("Lower max_edits, or raise time_limit."))
-            complete = False
-            break
-    kept = (
-        dag
-        for totals, dag in sorted(near, key=lambda item: item[0][-1])
-        if any(total <= best + window + TIE for total, best in zip(totals, least, strict=True))
-    )
-    return Found(tuple(kept), complete)
+def _among(graphs: list[Dag], models: list[Moments], window: float) -> Found:
+    """Score the graphs one by one, and return those in the window, the best first."""
+    totals = [{dag: scores.total(dag) for dag in graphs} for scores in map(Scores, models)]
+    kept = (dag for dag, gap in _gaps(totals).items() if gap <= window + TIE)
+    return Found(tuple(sorted(kept, key=totals[-1].__getitem__)), complete=True)
 
 
 def _among_orders(

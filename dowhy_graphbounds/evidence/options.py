@@ -23,6 +23,7 @@ class BestFitting:
     window : float, default 10
         How much worse than the best a graph's BIC may be. A difference of 10 counts as very strong
         evidence [2]_. A smaller window gives narrower bounds that miss the true effect more often.
+        Around a drawn graph it is widened, up to threefold, where the best graph is dense.
 
     Raises
     ------

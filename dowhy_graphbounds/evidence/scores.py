@@ -32,7 +32,7 @@ class Scores:
 
     def __init__(self, moments: Moments) -> None:
         self.moments = moments
-        self.n = moments.n_rows / moments.inflation
+        self.n = (moments.n_rows - moments.absorbed) / moments.inflation
         self._prices: dict[int, Floats] = {}
         self._known: list[dict[int, float]] = [{} for _ in range(moments.size)]
         self._sizes = np.array([len(span) for span in moments.spans])
@@ -46,7 +46,8 @@ class Scores:
         """Return the price of each node as a parent of this one."""
         moments, width = self.moments, self.moments.widths[node]
         if width not in self._prices:
-            chance, counts = chdtrc(1, math.log(max(moments.n_rows, 2))), width * self._sizes
+            rows = moments.n_rows - moments.absorbed
+            chance, counts = chdtrc(1, math.log(max(rows, 2))), width * self._sizes
             self._prices[width] = (
                 chdtri(counts.clip(min=1), chance) * (counts > 0) / moments.inflation
             )

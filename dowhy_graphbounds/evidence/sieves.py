@@ -11,15 +11,15 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
 
-from ..execution.budget import Budget
-from ..graphs.adjustment.rule import UNIDENTIFIED, Recipe, Rule
-from ..graphs.bits import Dag, edited_pairs, with_pair
+from ..execution.budget import Budget, OutOfTime
+from ..graphs.adjustment.rule import Recipe, Rule
+from ..graphs.bits import Dag
 from ..graphs.classes.dag_class import DagClass
+from ..graphs.classes.graph_list import list_witnesses
 from ..stored import stored
 from .branching import Goal
-from .edited import nearby_graphs
 from .moments import Moments
-from .parts import addable, affected_modifiers, parts_of
+from .parts import addable, parts_of
 from .programme import Programme
 from .recipes import list_recipes
 from .scored import EFFORT, scored_choices
@@ -149,58 +149,38 @@ class FullOrders(_Programmed):
         return Goal(dags, self.dags, budget)
 
 
-@stored("full edits")
+@stored("without sets")
 @dataclass(frozen=True, eq=False)
-class FullEdits:
-    """The graphs of an edit limit that pass, and in which no removed edge can be put back.
+class WithoutSets:
+    """The graphs whose recipe under ``rule`` is not among those ``ruled_out``."""
 
-    An edge that would use up an edit does not count as one that can be added. Otherwise every kept
-    graph would spend all its edits, most of them on edges that change nothing, and the number of
-    wrong edges behind a bound would lose its meaning.
-    """
-
-    dags: DagClass
-    tests: Tests
     rule: Rule
+    ruled_out: frozenset[Recipe]
     complete = True
 
     def keeps(self, dag: Dag) -> bool:
-        return not self._can_restore(dag) and self.tests.passed_by(dag, self.rule.latent)
+        return self.rule.recipe(dag) not in self.ruled_out
 
     def graphs(self, part: DagClass, budget: Budget) -> Iterator[Dag]:
-        for dag in self._candidates(part, budget):
-            if dag in part and self.keeps(dag):
+        # The listing tells at once whether there is any, which going through the class does not.
+        first = list(self._witnesses(part, budget))
+        yield from first
+        for dag in part if first else ():
+            budget.check()
+            if self.keeps(dag) and dag not in first:
                 yield dag
 
     def add_recipes(
         self, part: DagClass, rule: Rule, budget: Budget, found: dict[Recipe, Dag]
     ) -> None:
-        for dag in self._candidates(part, budget):
-            if (recipe := rule.recipe(dag)) not in found and dag in part and self.keeps(dag):
-                found[recipe] = dag
+        for dag in (self._witnesses if rule == self.rule else self.graphs)(part, budget):
+            found.setdefault(rule.recipe(dag), dag)
 
-    def _candidates(self, part: DagClass, budget: Budget) -> Iterator[Dag]:
-        dags, rule, base = part, self.rule, self.dags.limits[0].base
-        ends = rule.treatments | 1 << rule.outcome
-
-        def promise(dag: Dag) -> float:
-            return -sum((ends >> a & 1) + (ends >> b & 1) for a, b in edited_pairs(base, dag))
-
-        for dag in nearby_graphs(dags, promise):
-            budget.check()
-            if not self.tests.failed_like_the_last(dag, rule.latent):
-                yield dag
-
-    def _can_restore(self, dag: Dag) -> bool:
-        for a, b in edited_pairs(self.dags.limits[0].base, dag):
-            if not (dag[a] >> b & 1 or dag[b] >> a & 1):
-                for fuller in (with_pair(dag, a, b, way, not way) for way in (True, False)):
-                    same = affected_modifiers(self.rule, fuller) == affected_modifiers(
-                        self.rule, dag
-                    )
-                    if same and fuller in self.dags and self.rule.recipe(fuller) != UNIDENTIFIED:
-                        return True
-        return False
+    def _witnesses(self, part: DagClass, budget: Budget) -> Iterator[Dag]:
+        listing = list_witnesses(part, self.rule, budget)
+        yield from filter(self.keeps, listing.witnesses.values())
+        if not listing.complete:
+            raise OutOfTime
 
 
-Sieve = Found | Window | FullOrders | FullEdits
+Sieve = Found | Window | FullOrders | WithoutSets

@@ -7,10 +7,12 @@ from functools import cache
 
 import numpy as np
 
+from ..cautions import Caution
 from ..errors import OptionError
 from ..execution.budget import Budget, OutOfTime
+from ..facts import Fact
 from ..graphs.adjustment.rule import Rule
-from ..graphs.bits import Dag
+from ..graphs.bits import Dag, reach, transpose
 from ..graphs.classes import protocol
 from ..graphs.classes.dag_class import DagClass
 from ..graphs.classes.protocol import GraphClass
@@ -46,7 +48,7 @@ class Task:
     alpha: float
     seed: int
     progress: bool
-    notes: list[str] = field(default_factory=list)
+    notes: list[str | Caution | Fact] = field(default_factory=list)
 
     @property
     def tests(self) -> Tests:
@@ -99,10 +101,25 @@ class Task:
                 idle.append(part)
         return held(dags, idle, dag), sum(part.mask for part in idle)
 
-    def solved(self, sieve: Window | FullOrders) -> bool:
-        """Run the sieve's programme, and say whether it fitted the memory and the time."""
+    def worst_misfit(self, dag: Dag | None) -> str:
+        """Return a clause that names the node whose test fails worst in this graph, if one does."""
+        tests, children, excess = self.tests, transpose(dag or ()), {}
+        for node, parents in enumerate(dag or ()):
+            if not parents & self.rule.latent:
+                unaffected = (1 << len(children)) - 1 & ~reach(children, 1 << node)
+                excess[node] = tests.excess(node, parents, unaffected)
+        if not any(excess.values()):
+            return ""
+        name = self.names.nodes[max(excess, key=excess.__getitem__)]
+        return f": {name} depends on more than the causes allowed for it"
+
+    def load_kernels(self) -> None:
         with self.budget.paused():
             _load_kernels()
+
+    def solved(self, sieve: Window | FullOrders) -> bool:
+        """Run the sieve's programme, and say whether it fitted the memory and the time."""
+        self.load_kernels()
         try:
             sieve.programmes(self.half())
         except (TooLarge, OutOfTime):

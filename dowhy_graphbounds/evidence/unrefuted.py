@@ -1,92 +1,109 @@
-"""The graphs that are needed, and that pass their tests.
+"""``graphs="unrefuted"``: the edge-maximal DAGs of a class that pass their local Markov tests.
 
 An absent edge is a present edge of strength zero: if the true graph is a subgraph of another in the
-class, that one's adjustment set is valid too. So only *full* graphs, to which no edge can be added,
-are needed. That takes no test, but the fuller graph must be identified, and must not make the
-treatment affect one more effect modifier. The tests then drop the full graphs whose independences
-fail.
+class, that one's adjustment set is valid too. So only *edge-maximal* graphs, to which no edge can
+be added, are needed. That takes no test, but the larger graph must be identified, and must not make
+the treatment affect one more effect modifier. The tests then drop the graphs whose independences
+fail. Around a drawing, `drawing` explains which absences count.
 """
 
 from __future__ import annotations
 
 from dataclasses import replace
 
+from ..cautions import Caution
 from ..execution.budget import Budget, OutOfTime
+from ..facts import Fact
 from ..graphs.adjustment.rule import UNIDENTIFIED
-from ..graphs.bits import Dag, Masks, members, transpose, union
-from ..graphs.classes.dag_class import DagClass
+from ..graphs.bits import Dag, members
+from ..graphs.classes.dag_class import DagClass, Drawn
 from ..graphs.classes.protocol import GraphClass
 from ..phrases import listed
-from .kept import Kept
+from .drawing import TOO_MANY_SETS, CandidateSets, drawing_of, states_absence
+from .kept import Kept, always_identified, without_tests
+from .layers import TooLarge
 from .orders import by_tests
-from .parts import affected_modifiers, edges_to_modifiers, parts_of, without_optional_edges
-from .sieves import Found, FullEdits, FullOrders, Sieve
+from .parts import affected_modifiers, edges_to_modifiers, filled, parts_of, without_optional_edges
+from .sieves import Found, FullOrders, Sieve, WithoutSets
 from .task import MORE_TIERS, SEARCHED, Task
 from .tested import Tests
 
 _KIND = "unrefuted"
 _MOST_LISTED_EDGES = 14
-_FULL = (
-    "Only full graphs count: one is left out if an edge can be {}, since the fuller graph gives "
-    "the right effect whenever it is true."
-)
-_TESTED = " A graph is also left out if it fails a test of the independences that it implies."
-_ALL_REFUTED = (
-    "{} so none was dropped for failing the tests. The class may not hold the true graph: see "
-    "missing_edges()."
-)
 
 
-def unrefuted(task: Task) -> tuple[GraphClass, bool]:
-    """Return the kept graphs, and whether tests had a part in choosing them."""
+def unrefuted(task: Task) -> GraphClass:
+    """Return the kept graphs. If the tests refute them all, none is left out for that."""
     graphs, tests = task.graphs, task.tests
     if task.is_equivalence_class:
         task.notes.append("No test tells Markov equivalent graphs apart, so all of them are kept.")
         if (dag := graphs.member()) and not tests.passed_by(dag, task.rule.latent):
-            task.notes.append(_ALL_REFUTED.format("The data refute every graph,"))
-        return graphs, False
-    if isinstance(graphs, DagClass) and graphs.limits:
-        route = _among_edits
-    elif isinstance(graphs, DagClass) and not graphs.exclusive and _always_identified(task):
-        route = _among_orders
-        if any(edges_to_modifiers(graphs, task.rule)):
-            route = _among_listed if len(graphs.open_edges()) <= _MOST_LISTED_EDGES else _untested
-    else:
-        route = _among_listed
-    try:
-        kept, words = route(task, tests), "The data refute every graph,"
-    except OutOfTime:
-        kept, words = None, "The search found no graph that passes,"
-    tested = kept is not None and kept[1]
-    how = "put back into it" if route is _among_edits else "added to it within the class"
-    task.notes.insert(0, _FULL.format(how) + _TESTED * tested)
-    if kept is None:
-        kept = route(task, replace(tests, nodes=0))
-        assert kept is not None
-        kept = replace(kept[0], kind="full", caution=_ALL_REFUTED.format(words)), False
-        if collinear := task.moments.determined(tests.nodes):
+            task.notes.append(Caution("misfit", _all_refuted(task, dag)))
+        return graphs
+    if drawn := drawing_of(graphs):
+        return _around_drawing(task, drawn)
+    route = _among_listed
+    plain = isinstance(graphs, DagClass) and not graphs.exclusive
+    # An unidentified graph cannot stand in for its subgraphs, which the order search assumes.
+    if plain and always_identified(graphs, task.rule, task.half()):
+        if not any(edges_to_modifiers(graphs.envelope, task.rule)):
+            route = _among_orders
+        elif len(graphs.open_edges()) > _MOST_LISTED_EDGES:
             task.notes.append(
-                f"{listed(task.names.of(collinear))} all but determine one another, which the "
-                "tests see as dependence. Drop one, or join them with variables=."
+                "The treatment may affect an effect modifier, so the edges that decide that stay "
+                "in doubt, and no graph was tested. Put the modifiers that it cannot affect in "
+                "pretreatment=."
             )
-    return kept[0], tested
-
-
-def _always_identified(task: Task) -> bool:
-    """An unidentified graph cannot stand in for its subgraphs, which the programme assumes."""
-    if task.rule.always_identifies:
-        return True
+            return without_tests(graphs, task.rule, task.half())
     try:
-        return task.graphs.space(task.rule, task.half()).witness(UNIDENTIFIED) is None
+        kept, proven = route(task, tests), True
     except OutOfTime:
-        return False
+        kept, proven = None, False
+    if kept is not None:
+        return kept
+    kept = route(task, replace(tests, nodes=0))
+    assert kept is not None
+    return replace(kept, caution=_all_refuted(task, kept.member(), proven))
 
 
-def _kept(task: Task, marks: DagClass, sieve: Sieve | None) -> Kept:
-    return Kept(task.graphs, marks, sieve, _KIND)
+def _around_drawing(task: Task, drawn: Drawn) -> GraphClass:
+    kept = without_tests(task.graphs, task.rule, task.half())
+    assert isinstance(kept, Kept)
+    if not states_absence(drawn):
+        return kept
+    try:
+        candidates = CandidateSets(kept.marks, drawn, task.rule, task.half())
+        refuted, tested = candidates.refuted(task.tests, task.load_kernels)
+    except (TooLarge, OutOfTime):
+        task.notes.append(Fact("untested", finding=f"No graph was tested. {TOO_MANY_SETS}"))
+        return kept
+    if not tested:
+        return kept
+    if refuted == set(candidates.witnesses):
+        dags = next(iter(candidates.classes(candidates.stated).values()))
+        return replace(kept, caution=_all_refuted(task, filled(dags, dags.sure)))
+    sieve = WithoutSets(task.rule, frozenset(refuted)) if refuted else None
+    return replace(kept, sieve=sieve, kind=_KIND, tested=True)
 
 
-def _among_orders(task: Task, tests: Tests) -> tuple[Kept, bool] | None:
+def _all_refuted(task: Task, example: Dag | None, proven: bool = True) -> str:
+    opening = "The data refute every graph" if proven else "The search found no graph that passes"
+    if collinear := task.moments.determined(task.tests.nodes):
+        return (
+            f"{opening}, as {listed(task.names.of(collinear))} all but determine one another. Drop "
+            "one, or join them with variables=."
+        )
+    return (
+        f"{opening}{task.worst_misfit(example)}. An edge that you ruled out may be real, so the "
+        "true graph may lie outside these bounds. See missing_edges(), and allow that edge."
+    )
+
+
+def _kept(task: Task, marks: DagClass, sieve: Sieve | None, tested: bool = False) -> Kept:
+    return Kept(task.graphs, marks, sieve, _KIND if tested else "", tested=tested)
+
+
+def _among_orders(task: Task, tests: Tests) -> Kept | None:
     dags, usable = without_optional_edges(task.graphs.envelope), 0
     observed, doubtful = task.tests.nodes, []
     for part in parts_of(dags):
@@ -102,61 +119,27 @@ def _among_orders(task: Task, tests: Tests) -> tuple[Kept, bool] | None:
     nodes = sum(part.mask for part in doubtful)
     tests = replace(tests, nodes=usable & nodes)
     if not doubtful:
-        return _kept(task, dags, None), False
+        return _kept(task, dags, None)
     holding = task.holding_idle_parts(dags, parts_of(dags), by_tests(tests, dags), tested=True)
     if holding is None:
         raise OutOfTime
     left, fixed = holding
     if not nodes & ~fixed:
-        return _kept(task, left, None), False
+        return _kept(task, left, None)
     tests = replace(tests, nodes=tests.nodes & ~fixed)
     if task.solved(sieve := FullOrders(left, tests)):
         found = next(sieve.graphs(left, task.half() if tests.nodes else Budget()), None)
-        return None if found is None else (_kept(task, left, sieve), bool(tests.nodes))
+        return None if found is None else _kept(task, left, sieve, bool(tests.nodes))
     if not tests.nodes:
-        task.notes.append("There were too many causal orders to leave out every such graph.")
-        return _kept(task, left, None), False
+        task.notes.append("There were too many causal orders to leave out every needless graph.")
+        return _kept(task, left, None)
     if not (sampled := task.sampler(left).unrefuted(tests)):
         raise OutOfTime
     task.notes.append(SEARCHED.format(MORE_TIERS))
-    return _kept(task, left, Found(tuple(sampled), complete=False)), True
+    return _kept(task, left, Found(tuple(sampled), complete=False), tested=True)
 
 
-def _joined(task: Task, pairs: Masks) -> DagClass:
-    """Return the class with the ``pairs`` joined, where that does no harm to a modifier."""
-    dags = task.graphs.envelope
-    risky = edges_to_modifiers(dags, task.rule)
-    return without_optional_edges(dags, [a & ~b for a, b in zip(pairs, risky, strict=True)])
-
-
-def _untested(task: Task, tests: Tests) -> tuple[Kept, bool]:
-    task.notes.append(
-        "The treatment may affect an effect modifier, so the edges that decide that stay in doubt, "
-        "and no graph was tested. Put the modifiers that it cannot affect in pretreatment=."
-    )
-    return replace(
-        _kept(task, _joined(task, task.graphs.envelope.possible), None), kind="full"
-    ), False
-
-
-def _among_edits(task: Task, tests: Tests) -> tuple[Kept, bool] | None:
-    dags = marks = task.graphs.envelope
-    base = dags.limits[0].base
-    if task.rule.always_identifies and not dags.exclusive:
-        marks = _joined(task, union(base, transpose(base)))
-        if not tests.nodes and not any(
-            base[target] >> source & 1 or base[source] >> target & 1
-            for source, target in marks.open_edges()
-            if not marks.undirected[target] >> source & 1
-        ):
-            return _kept(task, marks, None), False
-    sieve = FullEdits(dags, tests, task.rule)
-    if tests.nodes and next(sieve.graphs(marks, task.half()), None) is None:
-        return None
-    return _kept(task, marks, sieve), bool(tests.nodes)
-
-
-def _among_listed(task: Task, tests: Tests) -> tuple[Kept, bool] | None:
+def _among_listed(task: Task, tests: Tests) -> Kept | None:
     graphs, rule = task.every_graph("in a list, or where some are unidentified"), task.rule
     size, full = len(graphs[0]), list[tuple[int, Dag]]()
     packed = [(sum(mask << size * v for v, mask in enumerate(dag)), dag) for dag in graphs]
@@ -170,4 +153,4 @@ def _among_listed(task: Task, tests: Tests) -> tuple[Kept, bool] | None:
     passing = tuple(dag for _, dag in full if tests.passed_by(dag, rule.latent))
     if not passing:
         return None
-    return _kept(task, task.graphs.envelope, Found(passing, complete=True)), bool(tests.nodes)
+    return _kept(task, task.graphs.envelope, Found(passing, complete=True), bool(tests.nodes))

@@ -44,7 +44,7 @@ def test_pretreatment_alone_narrows_the_default_class(data):
     whole, part = refute(data, max_edits=1), refute(data, pretreatment=["a", "age"])
     kept = [g for g in whole.knowledge.dags() if not nx.ancestors(g, "a") & {"t", "y"}]
     assert {frozenset(g.edges) for g in part.knowledge.dags()} == {frozenset(g.edges) for g in kept}
-    assert "a is not affected by t or y" in " ".join(part.summary().split())
+    assert "a is not affected by t or y" in " ".join(part.summary(details=True).split())
 
 
 def test_pretreatment_rules_out_long_paths_too(data):
@@ -72,12 +72,6 @@ def test_edits_are_not_counted_from_a_class(data):
         gb.effect_bounds(data, "t", "y", gb.PartialGraph("tya"), max_edits=1)
 
 
-def test_tiers_alone_say_that_the_drawing_is_set_aside(data):
-    assert "set aside" in refute(data, tiers=[["a"], ["t"]]).notes[0]
-    assert "add max_edits" in refute(data, forbidden_edges=[("y", "t")]).notes[0]
-    assert "set aside" not in refute(data, tiers=[["a"], ["t"]], max_edits=1).summary()
-
-
 def test_a_drawn_cycle_is_fine_once_one_of_its_edges_is_doubted(data):
     cycle = nx.DiGraph(["at", "ty", "ya"])
     result = refute(data, cycle, uncertain_edges=[("y", "a"), ("a", "y")])
@@ -89,13 +83,13 @@ def test_a_drawn_cycle_is_fine_once_one_of_its_edges_is_doubted(data):
 
 def test_one_fit_for_every_graph_does_not_read_as_robustness(data):
     text = refute(data, uncertain_edges=[("m", "y")]).summary()
-    assert "nothing was learnt" in text and "in every graph" not in text and "spans" not in text
+    assert "valid in all these graphs" in " ".join(text.split()) and "Lowest" not in text
 
 
 def test_an_unidentified_drawing_is_the_verdict(data):
     result = refute(data, nx.DiGraph(["ut", "uy", "ty"]))
     text = " ".join(result.summary().split())
-    assert "Nothing was learnt about the effect in the graph as drawn" in text
+    assert "Nothing was learnt about the graph as drawn" in text
     assert "zero" not in text and "spans" not in text
     assert result.to_dict()["unidentified"] and result.to_frame("bounds").unidentified.all()
 
@@ -118,7 +112,8 @@ def test_a_distribution_names_its_class_and_says_when_nothing_was_learnt(data):
         return " ".join(found.summary().split()), found.to_frame()
 
     text, _ = band(DRAWN, max_edits=1)
-    assert "1 wrong edge in which some path leads from t to y" in text and "independent" in text
+    assert "1 wrong edge (assuming that some path leads from t to y" in text
+    assert "independent" in text
     assert "nothing was learnt about a wrong graph" in band(DRAWN)[0]
     text, frame = band("dag { u [latent] u -> t -> y; u -> y }", max_edits=1)
     assert "as drawn is unidentified" in text and frame.unidentified.all()

@@ -43,7 +43,7 @@ def test_the_data_settle_what_the_analyst_could_not(graphs, adjustment):
     low, high = kept.confidence_interval
     assert kept.exact and low < 2 < high and high - low < 0.4 < every.upper - every.lower
     assert kept.confidence_level == 0.95
-    assert f"over every {graphs.replace('_', '-')} graph" in kept.summary()
+    assert f"over the {graphs.replace('_', '-')} graphs" in kept.summary()
 
 
 @pytest.mark.parametrize("graphs", OPTIONS)
@@ -116,10 +116,13 @@ def test_doubtful_confounders_give_the_fully_adjusted_estimate_though_the_class_
     result = model.refute_estimate(method=METHOD, uncertain_edges=doubtful, graphs="unrefuted")
     adjusted = naive.ols(ihdp.data, "treat", "y", ihdp.covariates)
     assert result.exact and result.new_effect == pytest.approx((adjusted, adjusted))
-    words = " ".join(result.summary().split())
-    assert "The data refute every graph" in words and "every full graph" in words
-    misfit = model.refute_estimate(method=METHOD, graphs="best_fitting").summary()
-    assert "contradict even the graph that fits best" in misfit.split("\n\n")[0]
+    assert "misfit" not in [caution.code for caution in result.cautions]
+    stated = gb.PartialGraph.read(ihdp.graph)
+    sure = [edge for edge in stated.sure if edge not in doubtful]
+    knowledge = gb.PartialGraph(stated.nodes, sure=sure, uncertain=doubtful)
+    for graphs, words in zip(OPTIONS, ["refute every graph", "contradict even"], strict=True):
+        result = model.refute_estimate(method=METHOD, knowledge=knowledge, graphs=graphs)
+        assert [c.code for c in result.cautions if words in c.message] == ["misfit"]
 
 
 def test_real_data_with_nothing_known(outside_data):

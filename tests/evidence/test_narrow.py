@@ -1,4 +1,4 @@
-"""Both narrowed classes equal a naive enumeration with separately computed tests and scores."""
+"""Where all absences are stated, both narrowed classes equal a naive enumeration."""
 
 from dataclasses import replace
 
@@ -34,15 +34,13 @@ class Case:
         self.before = []
         if others and seed % 3 == 1:
             self._keep_before(others[0])
-        if kind == "edits" and seed % 2 and any(nx.has_path(dag, "t", "y") for dag in self.dags):
-            self.dags = [dag for dag in self.dags if nx.has_path(dag, "t", "y")]
-            self.graphs = replace(self.graphs, path=(1 << nodes.index("t"), nodes.index("y")))
         truth = self.dags[rng.integers(len(self.dags))]
         truth = truth if seed % 5 else naive.random_dag(rng, nodes, 0.5)
         self.data = naive_evidence.linear_data(rng, truth, 150).drop(columns=self.latent)
         table = Table.prepare(self.data, self.data, treatments=["t"], outcomes=["y"])
         variables = [None if node in self.latent else node for node in nodes]
-        self.moments = measure(table, variables).with_curves(0)
+        # The enumeration uses the classical F test.
+        self.moments = replace(measure(table, variables).with_curves(0), sandwich=None)
         self.treatments = ["t", *others[-1:] * (n_treatments - 1)]
         self.rule = Rule(
             self.names.mask(self.treatments, ""),
@@ -69,18 +67,9 @@ class Case:
         return self.identified(fuller) and not gained & set(self.names.of(self.rule.modifiers))
 
     def unrefuted(self):
-        dags, limits = self.dags, self.graphs.limits
+        dags = self.dags
         if self.graphs.exclusive:
             return dags
-        if limits:
-            base = self.knowledge.digraph(limits[0].base)
-
-            def covers(fuller, dag):
-                one = fuller.number_of_edges() == dag.number_of_edges() + 1
-                free = naive.distance(base, fuller) <= naive.distance(base, dag)
-                return one and free and self.stands_in(fuller, dag)
-
-            return naive_evidence.passing_as_graphs(naive_evidence.full(dags, covers), self.data)
         full = naive_evidence.full(dags, self.stands_in)
         if not all(map(self.identified, dags)):
             return naive_evidence.passing_as_graphs(full, self.data)
@@ -97,7 +86,7 @@ class Case:
             for present in (True, False):
                 agreeing = {dag for dag in expected if bool(dag[b] >> a & 1) == present}
                 parts.append((kept.settle(a, b, present), agreeing))
-        base = self.graphs.limits[0].base if self.graphs.limits else sample[-1]
+        base = sample[-1]
         edits = sorted(len(edited_pairs(base, dag)) for dag in expected)[len(expected) // 3]
         near = {dag for dag in expected if len(edited_pairs(base, dag)) <= edits}
         parts.append((kept.within(base, edits), near))
@@ -122,7 +111,7 @@ def _mostly_two_way(rng):
     return knowledge, list(naive.all_dags(nodes, uncertain=uncertain))
 
 
-KINDS = (*naive.KINDS, "open")
+KINDS = ("edges", "undirected", "equivalence", "open")
 SEEDS = range(naive.ROUNDS // 2)
 
 
@@ -152,7 +141,7 @@ def test_pruning_and_tables_lose_no_graph(kind, monkeypatch):
         case.check(case.narrowed("best_fitting"), expected)
 
 
-@pytest.mark.parametrize("kind", ["edges", "undirected", "edits"])
+@pytest.mark.parametrize("kind", ["edges", "undirected"])
 def test_unrefuted_with_a_latent_node_equals_enumeration(kind):
     for seed in SEEDS[::2]:
         case = Case(kind, seed + 2000, n_latent=1)
@@ -170,7 +159,7 @@ def test_two_treatments_equal_enumeration(kind):
 
 
 @pytest.mark.parametrize("listed", [True, False])
-@pytest.mark.parametrize("kind", ["edges", "edits", "open"])
+@pytest.mark.parametrize("kind", ["edges", "open"])
 def test_with_no_test_every_graph_has_a_stand_in_with_its_modifiers(kind, listed, monkeypatch):
     monkeypatch.setattr(unrefuted, "_MOST_LISTED_EDGES", 99 * listed)
     for seed in SEEDS:

@@ -50,7 +50,7 @@ class Rule:
     ``regressions`` allows `Regressions` where several treatments have no adjustment set.
     With ``hidden``, latent confounding is bounded apart, so the observed ancestors serve even
     where they are not valid. The nodes of ``earlier`` and their observed ancestors join a set that
-    is observed. It is empty, or holds the treatments and nodes that they affect in no graph.
+    is observed, unless a treatment affects them. If it is not empty, it holds the treatments.
     """
 
     treatments: int

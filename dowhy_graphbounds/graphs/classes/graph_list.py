@@ -20,6 +20,7 @@ from ...stored import stored
 from ..adjustment.rule import NO_PATH, UNIDENTIFIED, Recipe, Rule, is_set
 from ..bits import Dag, Masks, mask_of, members, union
 from ..names import Names
+from ..witnesses.edit_walk import can_walk
 from ..witnesses.listed import ListedSpace, Listing
 from .constraints import constrained
 from .dag_class import DagClass, EditLimit
@@ -161,7 +162,8 @@ def list_witnesses(
 ) -> Listing:
     """Return a witness of each recipe; incomplete if time runs out, or past ``most`` sets."""
     doubt = sum((a & ~s).bit_count() for a, s in zip(part.allowed, part.sure, strict=True))
-    dags = list(islice(part, _FEW_DAGS + 1)) if doubt <= _FEW_DAGS else None
+    may_be_few = doubt <= _FEW_DAGS and not (doubt and can_walk(part, rule))
+    dags = list(islice(part, _FEW_DAGS + 1)) if may_be_few else None
     if dags is not None and len(dags) <= _FEW_DAGS:
         return Listing({rule.recipe(dag): dag for dag in dags}, complete=True)
     space, witnesses = part.space(rule, Budget()), dict[Recipe, Dag]()

@@ -108,13 +108,16 @@ def mark_modifiers(
         marks[node] |= support & -support
 
 
-def mark_ancestors(parents: Masks, children: Masks, nodes: int, marks: Slots) -> None:
-    """Mark the edges that decide which are the ancestors of ``nodes``."""
+def mark_ancestors(
+    parents: Masks, children: Masks, treatment: int, nodes: int, marks: Slots
+) -> None:
+    """Mark the edges that decide which ancestors of ``nodes`` the treatment does not affect."""
     ancestors = pending = reach(parents, nodes, 0)
+    below = reach(children, treatment, 0)
     while pending:
         node = lowest(pending)
         pending &= pending - 1
-        marks[node] |= ~ancestors
+        marks[node] |= ~ancestors | below
         if not nodes >> node & 1:
             marks[lowest(children[node] & ancestors)] |= 1 << node
 
@@ -152,14 +155,14 @@ def mark_recipe(
                 support = parents[node] & (causal | treatment)
                 marks[node] |= support & -support | ~(causal | treatment | recipe_parents)
     else:
-        marks[lowest(treatment)] |= ~earlier
+        marks[lowest(treatment)] = -1
         node = outcome
         while not treatment >> node & 1:
             parent = lowest(parents[node] & treatment or parents[node] & causal)
             marks[node] |= 1 << parent
             node = parent
     if causal:
-        mark_ancestors(parents, children, earlier, marks)
+        mark_ancestors(parents, children, treatment, earlier, marks)
     return recipe
 
 

@@ -109,9 +109,8 @@ def _grow_causal_nodes(dags: DagClass, rule: Rule, graph: list[int], wanted: int
     treatments, early = rule.treatments, wanted | rule.treatments
     for _ in range(dags.size):
         causal = causal_nodes(graph, transpose(graph), treatments, rule.outcome)
-        missing = wanted & ~(
-            rule.modifiers | reach(graph, rule.earlier) | neighbours(graph, causal)
-        )
+        missing = wanted & ~rule.modifiers & ~reach(graph, rule.earlier)
+        missing &= ~neighbours(graph, causal)
         for node in members(causal):
             graph[node] &= early | causal | dags.sure[node]
             graph[node] |= missing & dags.possible[node]

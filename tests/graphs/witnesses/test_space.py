@@ -119,13 +119,34 @@ def test_the_walk_finds_each_recipe_with_the_fewest_edits(python_steps, monkeypa
             dags = dags.settle(*dags.open_edges()[rng.integers(30)], present=True)
         base, everything = dags.limits[0].base, list(dags)
         for name in ("parent", "optimal"):
-            rule, fewest = rule_of(knowledge, name), {}
+            earlier = knowledge.names.mask("ta"[: round_ % 3], "")
+            rule, fewest = rule_of(knowledge, name, earlier=earlier), {}
             for dag in everything:
                 recipe = rule.recipe(dag)
                 fewest[recipe] = min(fewest.get(recipe, 99), len(edited_pairs(base, dag)))
             walk = edit_walk.walk_edits(dags, rule, Budget())
             assert walk.complete
             assert {r: len(edited_pairs(base, g)) for r, g in walk.witnesses.items()} == fewest
+
+
+@pytest.mark.parametrize("n_latent", [0, 1])
+@pytest.mark.parametrize("kind", naive.KINDS)
+def test_the_sets_of_all_that_precedes_are_valid_and_all_found(kind, n_latent):
+    rng = np.random.default_rng(5)
+    for round_ in range(ROUNDS):
+        knowledge, dags = naive.random_class(rng, kind, n_latent)
+        names, graphs = knowledge.names, knowledge.graphs.envelope
+        earlier = names.mask("ta"[: 1 + round_ % 2], "") & ~knowledge.latent_mask
+        for name in ("parent", "optimal"):
+            rule = rule_of(knowledge, name, earlier=earlier)
+            witnesses = {rule.recipe(names.graph(dag.edges, "")): dag for dag in dags}
+            sets = {mask for mask in witnesses if mask >= 0}
+            assert all(naive.is_valid(witnesses[m], ["t"], "y", names.of(m)) for m in sets)
+            by_solver = RecipeSpace(graphs, rule)
+            by_solver.listed = edit_walk.Listing({}, complete=False)
+            for space in (RecipeSpace(graphs, rule), by_solver):
+                assert set(space.listing(10_000)[0]) == sets
+                assert {mask for mask in space.box if space.witness(mask)} == sets
 
 
 def test_a_walk_on_more_nodes_than_a_machine_word_holds():
