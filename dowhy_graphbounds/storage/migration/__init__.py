@@ -20,6 +20,7 @@ from ...graphs.classes.partial import PartialGraph
 from ...graphs.names import Names
 from ...report.result import EffectBounds
 from ..renamed import module_at
+from . import narrowing  # noqa: F401 (it registers a tag)
 from .study import FirstStudy, Record, graphs_of, read, rule_of
 
 _MODIFIER_NOTE = (
