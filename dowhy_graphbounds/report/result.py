@@ -356,6 +356,9 @@ class EffectBounds(CausalRefutation):
         """Return the independences of the drawn graph that the data reject.
 
         With no drawn graph, the lower witness is tested, filled with every edge that it may have.
+        The tests are robust to heteroscedasticity, and assume additive means apart from declared
+        modifiers. With ``graphs="all"`` they read a random 200,000 of more independent rows than
+        that. When the frame is printed, edges that leave the estimate as it is fold into one line.
 
         Parameters
         ----------
