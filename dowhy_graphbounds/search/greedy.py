@@ -3,6 +3,9 @@
 The candidates lie one variable away from the best sets so far. A candidate's promise is its
 neighbour's fitted value, plus the linear estimator's change for that flip, plus a correction
 learned from how the fits so far differ from their linear values.
+
+The exact search falls back on this where it can prove nothing within its budget, and uses it to
+find good sets early where branch and bound runs long.
 """
 
 from __future__ import annotations
@@ -30,13 +33,13 @@ class Greedy:
     name: ClassVar[str] = "greedy"
 
     def run(self, problem: Problem) -> None:
-        model, tried = _Surrogate(problem), set[int]()
+        ranking, tried = _Ranking(problem), set[int]()
         busy = list(SIDES)
         while busy and not problem.budget.exhausted:
             for side in list(busy):
                 left = problem.budget.fits_left
                 size = _BATCH if left is None else min(_BATCH, max(left // _BATCH, 1))
-                batch = _next_batch(problem, model.candidates(side), tried, size)
+                batch = _next_batch(problem, ranking.candidates(side), tried, size)
                 problem.evaluate(batch)
                 if not batch:
                     busy.remove(side)
@@ -58,7 +61,9 @@ def _next_batch(
     return batch
 
 
-class _Surrogate:
+class _Ranking:
+    """Ranks the untried sets by their linear estimates, plus a ridge regression of the gaps."""
+
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._optional = list(members(problem.box.optional))

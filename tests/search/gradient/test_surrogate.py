@@ -1,6 +1,6 @@
 import numpy as np
 
-from dowhy_graphbounds.search.gradient.surrogate import Surrogate
+from dowhy_graphbounds.search.gradient.objective import Surrogate
 
 
 def fitted(rng):
