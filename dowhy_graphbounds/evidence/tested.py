@@ -33,7 +33,6 @@ class Tests:
     nodes: int
     alpha: float
     _failed: dict[tuple[int, int, int], bool] = field(default_factory=dict, init=False, repr=False)
-    _last: list[int] = field(default_factory=list, init=False, repr=False)
 
     def excess(self, node: int, parents: int, earlier: int) -> float:
         """Return by how much a node's test fails, or 0 if it passes."""
@@ -48,18 +47,10 @@ class Tests:
     def passed_by(self, dag: Dag, latent: int) -> bool:
         """Test each node that has no ``latent`` parent against all that it does not affect."""
         children = transpose(dag)
-        for node in members(self.nodes):
-            if self._fails(node, dag, children, latent):
-                self._last[:] = [node]
-                return False
-        return True
-
-    def failed_like_the_last(self, dag: Dag, latent: int) -> bool:
-        """Try only the test that failed last, which refutes most graphs of an edit limit."""
-        return any(self._fails(node, dag, transpose(dag), latent) for node in self._last)
+        return not any(self._fails(node, dag, children, latent) for node in members(self.nodes))
 
     def _fails(self, node: int, dag: Dag, children: Masks, latent: int) -> bool:
-        key = node, dag[node], (1 << len(dag)) - 1 & ~reach(children, 1 << node)
+        key = node, dag[node], ((1 << len(dag)) - 1) & ~reach(children, 1 << node)
         if key not in self._failed:
             cyclic = key[1] & ~key[2]
             self._failed[key] = not (cyclic or dag[node] & latent) and self.excess(*key) > 0
@@ -72,7 +63,7 @@ def tested_choices(tests: Tests, dags: DagClass, part: Part, budget: Budget) -> 
     judges = [_judge(tests, dags, part, node) for node in part.nodes]
 
     def cost(at: int, states: Ints) -> Floats:
-        costs, ready = np.full(len(states), np.inf), np.flatnonzero(need[at] & ~states == 0)
+        costs, ready = np.full(len(states), np.inf), np.flatnonzero((need[at] & ~states) == 0)
         costs[ready[judges[at](states[ready])]] = 0.0
         return costs
 
