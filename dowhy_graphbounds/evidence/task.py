@@ -13,9 +13,8 @@ from ..execution.budget import Budget, OutOfTime
 from ..facts import Fact
 from ..graphs.adjustment.rule import Rule
 from ..graphs.bits import Dag, reach, transpose
-from ..graphs.classes import protocol
 from ..graphs.classes.dag_class import DagClass
-from ..graphs.classes.protocol import GraphClass
+from ..graphs.classes.protocol import GraphClass, RestrictedClass
 from ..graphs.names import Names
 from .layers import TooLarge
 from .moments import Moments
@@ -129,7 +128,7 @@ class Task:
 
 def is_ancestral(graphs: GraphClass) -> bool:
     """Say whether the graphs are not plain DAGs, as shown by their having recipes of their own."""
-    if isinstance(graphs, protocol.Part):
+    if isinstance(graphs, RestrictedClass):
         return is_ancestral(graphs.whole)
     return type(graphs).recipe is not GraphClass.recipe
 

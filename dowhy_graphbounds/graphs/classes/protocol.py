@@ -62,7 +62,7 @@ class GraphClass(ABC):
 
     def narrowed(self, change: Callable[[DagClass], DagClass]) -> GraphClass:
         """Return the part of the class that is left when ``change`` narrows its envelope."""
-        return Part(self, change(self.envelope))
+        return RestrictedClass(self, change(self.envelope))
 
     def open_edges(self) -> list[tuple[int, int]]:
         """Return edges among which are all that some graph has and some graph lacks."""
@@ -118,7 +118,7 @@ class GraphClass(ABC):
 
 @stored("part")
 @dataclass(frozen=True)
-class Part(GraphClass):
+class RestrictedClass(GraphClass):
     """The graphs of ``whole`` that ``marks`` holds too."""
 
     whole: GraphClass
