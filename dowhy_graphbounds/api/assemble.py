@@ -249,7 +249,6 @@ def _run(request: Request, scorer: Scorer) -> dict[str, Any]:
         "dropped": table.n_dropped,
         "binary_outcome": is_binary(np.asarray(table.columns[scorer.query.outcome])),
         "level_of_each_set": request.level,
-        "adjusts_for_earlier": bool(request.rule.earlier),
         "weights": options.weights,
         "cluster": None if table.clusters is None else listed(clustered_by),
         "graphs": "best_fitting" if isinstance(options.graphs, BestFitting) else options.graphs,

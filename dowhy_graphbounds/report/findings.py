@@ -363,8 +363,6 @@ def _adjustment(result: EffectBounds) -> str:
     words = "the parents of the treatment (Pearl 2009)"
     if result.adjustment == "optimal":
         words = "the optimal adjustment set (Henckel et al. 2022)"
-    if result._run.get("adjusts_for_earlier"):
-        words += ", and the other variables that precede the treatment"
     if result.knowledge.latent:
         words += (
             "; or, where a hidden variable is among them, for the observed ancestors of treatment "

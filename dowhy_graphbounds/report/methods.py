@@ -131,8 +131,8 @@ def _graphs(result: EffectBounds, findings: Findings) -> Iterator[str]:
         f"Since the causal graph may be wrong (Padh et al. 2025), we {verb} the lowest and highest "
         f"estimate over every {describe_class(result.knowledge)}."
     )
-    yield from (fact.methods for fact in findings.facts if fact.topic in _OF_GRAPHS)
     yield f"In each graph we adjusted for {findings.adjustment}."
+    yield from (fact.methods for fact in findings.facts if fact.topic in _OF_GRAPHS)
     if any(row.has_path and row.adjustment_set is None for row in result._rows):
         yield "Where no adjustment set serves all treatments, we regressed along the graph."
     chosen = result.lower_adjustment_set or result.upper_adjustment_set or frozenset()
