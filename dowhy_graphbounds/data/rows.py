@@ -96,16 +96,24 @@ class DummyRegression:
 
     def __init__(self, effects: Factors, weights: np.ndarray | None) -> None:
         self._names, self._factors = effects.names, effects.factors
-        self.weights = np.ones(len(effects.codes[0])) if weights is None else weights
+        self.weights = np.broadcast_to(1.0, len(effects.codes[0])) if weights is None else weights
         self._starts = np.cumsum([0, *(int(codes.max()) + 1 for codes in self._factors)])
         sizes = self.level_sums(self.weights)
         self._inverse_sizes = np.divide(1, sizes, np.zeros(len(sizes)), where=sizes > 0)
         if len(self._factors) > 1:
-            dummies, split = self.dummies(slice(None)), self._starts[1]
-            others = sparse.diags_array(self.weights) @ dummies[:, split:]
-            products = sparse.csr_array(dummies.T @ others)
-            self._cross = products[:split]
-            self._solve_others = self._solver(products[split:])
+            self._cross = self._products(self._factors[:1])
+            self._solve_others = self._solver(self._products(self._factors[1:]))
+
+    def _products(self, factors: list[np.ndarray]) -> sparse.csr_array:
+        """Return the weight that each level of these factors shares with each of the others'."""
+
+        def shared(first: np.ndarray, second: np.ndarray) -> sparse.csr_array:
+            if first is second:
+                return sparse.diags_array(np.bincount(first, self.weights), format="csr")
+            return sparse.csr_array((self.weights, (first, second)))
+
+        blocks = [[shared(first, second) for second in self._factors[1:]] for first in factors]
+        return sparse.block_array(blocks, format="csr")
 
     def _solver(self, others: sparse.csr_array) -> Callable[[np.ndarray, float], np.ndarray]:
         """Return the solver of the other factors' equations, once the first's are eliminated."""

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -221,11 +222,17 @@ class Table:
         combined = combined_variance(variances)
         return combined if np.ndim(influence) > 1 else float(combined[0])
 
+    @cached_property
+    def dummy_regression(self) -> DummyRegression:
+        """The regression of any column on the fixed effects, set up once."""
+        assert self.fixed_effects is not None
+        return DummyRegression(self.fixed_effects, self.weights)
+
     def swept(self, columns: Columns) -> Columns:
         """Return ``columns``, a function of some rows, with the fixed effects swept out."""
         if self.fixed_effects is None:
             return columns
-        return Within(DummyRegression(self.fixed_effects, self.weights), columns)
+        return Within(self.dummy_regression, columns)
 
     def within(self, values: np.ndarray) -> np.ndarray:
         """Sweep the fixed effects out of one value, or one row of values, for each row."""

@@ -74,13 +74,15 @@ class LinearDesign:
         self.factors = self._within = self._loadings = None
         imbalance = 1.0
         if table.fixed_effects is not None:
-            self.factors = table.fixed_effects.take(self.fitted)
-            fitted, target = self.shares(slice(None))
-            regression = DummyRegression(table.fixed_effects, fitted)
+            if self.fitted.all():
+                self.factors, regression = table.fixed_effects, table.dummy_regression
+            else:
+                self.factors = table.fixed_effects.take(self.fitted)
+                regression = DummyRegression(table.fixed_effects, self.shares(slice(None))[0])
             self._columns = self._within = Within(regression, self.terms)
             if self.fitted is not self.target:
-                self._loadings = regression.representer(target)
-                imbalance = float(fitted @ self._loadings**2)
+                self._loadings = regression.representer(self.shares(slice(None))[1])
+                imbalance = float(regression.weights @ self._loadings**2)
         gram = self._measure()
         self.aims = self._aim()
         unit = float(self._scale[-1])

@@ -28,7 +28,7 @@ from .solver import SetFit
 from .terms import Rows
 
 _FULL_LEVERAGE = 1e-8
-_SLIGHT_LEVERAGE = 1e-3
+_SLIGHT_LEVERAGE = 0.02
 
 
 def robust_errors(design: LinearDesign, fits: Sequence[SetFit]) -> Floats:
@@ -134,10 +134,11 @@ def leave_out_weights(rows: Floats, contrasts: Floats) -> Floats:
     ``(I - UU')^-1 U c``, whichever is smaller to solve. The faint ridge lets a cluster take its
     own dummy with it. If the contrast cannot be estimated without the cluster, the weights are nan.
     """
-    if np.einsum("gnk,gnk->g", rows, rows).max() < _SLIGHT_LEVERAGE:
-        # Three terms of the inverse's power series then give nine digits, far faster.
+    leverage = np.einsum("gnk,gnk->g", rows, rows).max()
+    if 0 < leverage < _SLIGHT_LEVERAGE:
+        # A few terms of the inverse's power series then give seven digits, and are far faster.
         weights = first = np.einsum("gnk,gk->gn", rows, contrasts)
-        for _ in range(2):
+        for _ in range(int(-7 / np.log10(leverage))):
             weights = first + np.einsum("gnk,gk->gn", rows, np.einsum("gnk,gn->gk", rows, weights))
         return weights
     size, width = rows.shape[1:]
