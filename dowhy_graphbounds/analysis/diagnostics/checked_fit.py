@@ -95,7 +95,8 @@ class CheckedFit:
         self.table, self.study, self.scorer = table, study, study.scorer
         self.query = study.scorer.query
         self.mask = self._choose_set(drawn)
-        self.error = self.scorer.known_errors.get(self.mask, (math.nan,))[0]
+        errors = self.scorer.known_errors
+        self.error = errors[self.mask][0] if self.mask in errors else math.nan
         self.is_shown = self.mask == drawn or [*study.solution.values] == [self.mask]
 
     @cached_property

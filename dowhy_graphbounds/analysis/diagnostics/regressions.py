@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.query import rows_at, target_rows
+from ...data.query import Name, rows_at, target_rows
 from ...data.splines import spline_at, spline_df, spline_knots
 from ...estimators.standardise import arms, shares
 from .checked_fit import CheckedFit, standardised
@@ -31,7 +31,7 @@ _MOST_SPLINE_COLUMNS, _ROWS_PER_COLUMN = 150, 5
 _MOST_LEVELS_IN_PRODUCTS, _MOST_COLUMNS = 12, 1000
 
 
-class Terms(Flag):
+class TermSet(Flag):
     """The kinds of term that a regression may hold."""
 
     LINEAR = auto()
@@ -47,7 +47,7 @@ class Terms(Flag):
 class Block(NamedTuple):
     """Some columns of one kind, one to a row, and the words for what they stand for."""
 
-    kind: Terms
+    kind: TermSet
     meaning: str
     columns: np.ndarray
 
@@ -72,10 +72,10 @@ def rich_regressions(fit: CheckedFit) -> NestedRegressions | None:
     design = RichDesign(fit)
     linear = list(design.linear_terms())
     n_columns = sum(len(block.columns) for block in linear)
-    spare_rows = np.count_nonzero(design.fitted) - fit.sample.absorbed_df - n_columns
+    spare_rows = design.n_fitted - fit.sample.absorbed_df - n_columns
     if spare_rows < n_columns / 2 + 20:
         return None
-    weights = NestedRegressions(design, linear)[Terms.LINEAR].weights
+    weights = NestedRegressions(design, linear)[TermSet.LINEAR].weights
     added = [*design.products(weights, spare_rows), *design.splines(spare_rows)]
     return NestedRegressions(design, linear + added)
 
@@ -95,6 +95,7 @@ class RichDesign:
         self.own_arm = {"att": 1, "atc": 0}.get(query.units)
         other_arm = None if self.own_arm is None else arms(query)[1 - self.own_arm]
         self.fitted = shares(table, rows_at(table, query, other_arm))
+        self.n_fitted = int(np.count_nonzero(self.fitted))
         self.target = shares(table, target_rows(table, query))
         self._treatments = {
             name: np.append(table.columns[name], values)
@@ -106,17 +107,18 @@ class RichDesign:
         """Yield what the linear estimator holds, with its modifiers and any spline of the dose."""
         covariates = self._fit.covariates
         main = self._with_means(covariates.values)
-        yield Block(Terms.LINEAR, "", main)
+        yield Block(TermSet.LINEAR, "", main)
         modifiers = main[[node in self.query.modifiers for node in covariates.nodes]]
         for name, values in self._treatments.items():
             basis = standardised(self.table.treatment_basis(name, values).T)
-            yield from (Block(Terms.LINEAR, "", basis * factor) for factor in (1, *modifiers))
+            yield from (Block(TermSet.LINEAR, "", basis * factor) for factor in (1, *modifiers))
 
     def products(self, weights: np.ndarray, spare_rows: int) -> Iterator[Block]:
         """Yield the products that the linear regression's weights leave the most out of balance."""
         covariates, n_rows = self._fit.covariates, self.table.n_rows
         narrow = np.flatnonzero(covariates.widths <= _MOST_LEVELS_IN_PRODUCTS)
-        factors, names = [], []
+        factors: list[np.ndarray] = []
+        names: list[Name] = []
         for name, values in self._treatments.items():
             is_level = name in self.table.levels
             factors += [*self.table.treatment_basis(name, values).T] if is_level else [values]
@@ -138,10 +140,10 @@ class RichDesign:
                 return
             product = (columns[a] * columns[b])[None]
             if a < first:
-                yield Block(Terms.MODIFIERS, f"how the effect varies with {names[b]}", product)
+                yield Block(TermSet.MODIFIERS, f"how the effect varies with {names[b]}", product)
             else:
                 meaning = f"the product of {names[a]} and {names[b]}"
-                yield Block(Terms.INTERACTIONS, meaning, self._with_means(product[:, :n_rows]))
+                yield Block(TermSet.INTERACTIONS, meaning, self._with_means(product[:, :n_rows]))
 
     def splines(self, spare_rows: int) -> Iterator[Block]:
         """Yield each spline basis less its first column, whose place the linear term takes."""
@@ -154,16 +156,16 @@ class RichDesign:
                 knots = spline_knots(dose, weights=table.weights)
                 if len(knots) > 2:
                     basis = spline_at(knots)(values).T[1:]
-                    yield Block(Terms.DOSE, f"the curve of the dose {name}", basis)
+                    yield Block(TermSet.DOSE, f"the curve of the dose {name}", basis)
         curved = np.flatnonzero(covariates.is_quantity)
         budget = min(spare_rows // _ROWS_PER_COLUMN, _MOST_SPLINE_COLUMNS)
-        df = min(max(1 + budget // max(len(curved), 1), 2), spline_df(fitted.sum()))
+        df = min(max(1 + budget // max(len(curved), 1), 2), spline_df(self.n_fitted))
         weights = None if table.weights is None else table.weights[fitted]
         for at in curved:
             values = covariates.values[at]
             if len(knots := spline_knots(values[fitted], df, weights)) > 2:
                 basis = self._with_means(spline_at(knots)(values).T[1:])
-                yield Block(Terms.SPLINES, f"a curve in {covariates.names[at]}", basis)
+                yield Block(TermSet.SPLINES, f"a curve in {covariates.names[at]}", basis)
 
     def _with_means(self, columns: np.ndarray) -> np.ndarray:
         """Append the target's mean once for each arm, to columns that no treatment enters."""
@@ -171,7 +173,7 @@ class RichDesign:
 
 
 class NestedRegressions:
-    """Least squares on any choice of `Terms`, from one Gram matrix: ``fits[Terms.ADDITIVE]``."""
+    """Least squares on any choice of `TermSet`, from one Gram matrix: ``fits[TermSet.ADDITIVE]``."""
 
     def __init__(self, design: RichDesign, blocks: list[Block]) -> None:
         self._design, table = design, design.table
@@ -190,26 +192,26 @@ class NestedRegressions:
         self._outcome, self._swept = outcome - self._level, table.within(outcome - self._level)
         moments = self._columns @ (design.fitted * self._swept)
         self._sides = np.column_stack([extended[:, table.n_rows :] / deviations, moments])
-        self._fits: dict[Terms, ImpliedFit] = {}
+        self._fits: dict[TermSet, ImpliedFit] = {}
 
-    def __getitem__(self, terms: Terms) -> ImpliedFit:
+    def __getitem__(self, terms: TermSet) -> ImpliedFit:
         if terms not in self._fits:
             self._fits[terms] = self._solve(np.flatnonzero(self._kinds & terms.value))
         return self._fits[terms]
 
-    def main_omission(self, held: Terms, richest: ImpliedFit) -> tuple[Terms, str]:
+    def main_omission(self, held: TermSet, richest: ImpliedFit) -> tuple[TermSet, str]:
         """Return the kind and meaning of the omitted term that adds most to the bias, if any."""
-        plain, biases = self[held], Counter[tuple[Terms, str]]()
+        plain, biases = self[held], Counter[tuple[TermSet, str]]()
         imbalances = self._columns @ (plain.weights - richest.weights)
         parts = imbalances * richest.coefficients * np.sign(plain.value - richest.value)
         for block, part in zip(self._blocks, parts, strict=True):
             if block.kind not in held:
                 biases[block.kind, block.meaning] += part
-        return max(biases, key=biases.__getitem__, default=(Terms.LINEAR, ""))
+        return max(biases, key=biases.__getitem__, default=(TermSet.LINEAR, ""))
 
     def _solve(self, used: np.ndarray) -> ImpliedFit:
-        design, n_fitted = self._design, np.count_nonzero(self._design.fitted)
-        ridge = np.where(self._kinds[used] == Terms.LINEAR.value, 1e-10, 0.01 / n_fitted)
+        design, n_fitted = self._design, self._design.n_fitted
+        ridge = np.where(self._kinds[used] == TermSet.LINEAR.value, 1e-10, 0.01 / n_fitted)
         gram, solved = self._gram[used[:, None], used] + np.diag(ridge), np.zeros(self._sides.shape)
         solved[used] = np.linalg.solve(gram, self._sides[used])
         combined = solved.T @ self._columns

@@ -56,7 +56,7 @@ def few_clusters(fit: CheckedFit) -> Iterator[Caution]:
         if clusters is None:
             continue
         for where, rows, least in _groups(fit, _LEAST_CLUSTERS_IN_ARM, _LEAST_CLUSTERS):
-            if (count := np.count_nonzero(np.bincount(clusters[rows]))) < least:
+            if (count := int(np.count_nonzero(np.bincount(clusters[rows])))) < least:
                 yield Caution(
                     "few_clusters",
                     f"The rows{where} are in only {counted(count, 'cluster')} of "

@@ -20,7 +20,7 @@ from ...cautions import Caution
 from ...data.columns import missing_rows
 from ...phrases import listed, number
 from .checked_fit import CheckedFit
-from .regressions import NestedRegressions, Terms, rich_regressions
+from .regressions import NestedRegressions, TermSet, rich_regressions
 
 _LEVEL = 0.016
 _LEAST_BIAS = 0.5
@@ -59,13 +59,15 @@ class HausmanTest:
         self._critical = float(stdtrit(max(fit.sample.n_clusters - 1, 1), 1 - _LEVEL / 2))
         self._error = fit.error
         if not math.isfinite(self._error):
-            self._error = fits[Terms.LINEAR].error * math.sqrt(fit.sample.n_rows / fit.table.n_rows)
-        self.richest = fits[Terms.ALL]
+            self._error = fits[TermSet.LINEAR].error * math.sqrt(
+                fit.sample.n_rows / fit.table.n_rows
+            )
+        self.richest = fits[TermSet.ALL]
         # A dose's spline adds much noise, which would hide the other terms. It stays if it matters.
-        if fit.doses and not self.rejects(Terms.ALL & ~Terms.DOSE):
-            self.richest = fits[Terms.ALL & ~Terms.DOSE]
+        if fit.doses and not self.rejects(TermSet.ALL & ~TermSet.DOSE):
+            self.richest = fits[TermSet.ALL & ~TermSet.DOSE]
 
-    def rejects(self, terms: Terms) -> bool:
+    def rejects(self, terms: TermSet) -> bool:
         """Say whether these terms' answer is biased, and by enough to spoil the interval."""
         plain, richest, table = self._fits[terms], self.richest, self._table
         given_design = table.variance((richest.weights - plain.weights) * plain.residuals)
@@ -76,21 +78,21 @@ class HausmanTest:
         least = max(self._critical * math.sqrt(variance), _LEAST_BIAS * self._error, plain.rounding)
         return abs(richest.value - plain.value) > least
 
-    def nearest_rejected(self, value: float) -> Terms | None:
+    def nearest_rejected(self, value: float) -> TermSet | None:
         """Return the rejected terms that a black box with this estimate seems to hold, if any.
 
-        `Terms.ALL` means that it is far from every regression, so that no term can be blamed.
+        `TermSet.ALL` means that it is far from every regression, so that no term can be blamed.
         """
         gap, error = abs(value - self.richest.value), max(self.richest.error, self._error)
         if not gap > max(error, self.richest.rounding):
             return None
-        rejected = list(filter(self.rejects, (Terms.LINEAR, Terms.ADDITIVE, Terms.ONE_SLOPE)))
+        rejected = list(filter(self.rejects, (TermSet.LINEAR, TermSet.ADDITIVE, TermSet.ONE_SLOPE)))
         noise = self._critical * math.hypot(self.richest.error, error)
         for terms in rejected:
             if (distance := abs(value - self._fits[terms].value)) < gap:
-                return terms if distance < noise else Terms.ALL
+                return terms if distance < noise else TermSet.ALL
         # Past the richest answer, a learner may have found what even that regression misses.
-        return Terms.ALL if gap > noise and not rejected else None
+        return TermSet.ALL if gap > noise and not rejected else None
 
 
 def _can_be_tested(fit: CheckedFit) -> bool:
@@ -106,28 +108,28 @@ def _can_be_tested(fit: CheckedFit) -> bool:
     return bool(fit.adjusted or fit.doses)
 
 
-def _known_terms(fit: CheckedFit) -> Terms | None:
+def _known_terms(fit: CheckedFit) -> TermSet | None:
     """Return the terms that the estimator is known to hold, or None for a black box."""
     if fit.scorer.closed_form:
-        return Terms.ADDITIVE if fit.scorer.guide.design.splines else Terms.LINEAR
-    return Terms.ONE_SLOPE if fit.scorer.abilities.flexible else None
+        return TermSet.ADDITIVE if fit.scorer.guide.design.splines else TermSet.LINEAR
+    return TermSet.ONE_SLOPE if fit.scorer.abilities.flexible else None
 
 
-def _mend(fit: CheckedFit, test: HausmanTest, held: Terms, needed: Terms) -> str:
+def _mend(fit: CheckedFit, test: HausmanTest, held: TermSet, needed: TermSet) -> str:
     """Name the plainest option that has the ``needed`` terms, and that the test does not reject."""
     table, options = fit.table, []
     takes_learners = table.fixed_effects is None and not table.dose_knots
     if fit.doses and fit.scorer.closed_form:
-        options.append((held | Terms.DOSE, "dose='spline'"))
+        options.append((held | TermSet.DOSE, "dose='spline'"))
     if not any(missing_rows(column).any() for column in table.columns.values()):
-        options.append((Terms.ADDITIVE, "estimator='additive'"))
+        options.append((TermSet.ADDITIVE, "estimator='additive'"))
         if fit.doses:
-            options.append((Terms.ADDITIVE | Terms.DOSE, "estimator='additive', dose='spline'"))
+            options.append((TermSet.ADDITIVE | TermSet.DOSE, "estimator='additive', dose='spline'"))
     if takes_learners and len(fit.query.treatments) == 1:
         if not fit.doses:
-            options.append((Terms.ALL, "estimator='doubly_robust'"))
+            options.append((TermSet.ALL, "estimator='doubly_robust'"))
         elif fit.query.units == "ate":
-            options.append((Terms.ONE_SLOPE, "estimator='doubly_robust'"))
+            options.append((TermSet.ONE_SLOPE, "estimator='doubly_robust'"))
     for terms, option in options:
         if needed in terms and not test.rejects(terms):
             return f"Use {option}."

@@ -201,7 +201,7 @@ def test_an_outcome_without_noise_raises_no_alarm():
     ids=str,
 )
 def test_the_plain_regression_is_the_estimator(monkeypatch, estimator, options):
-    terms, found = regressions.Terms, []
+    terms, found = regressions.TermSet, []
     held = terms.ADDITIVE if estimator == "additive" else terms.LINEAR
 
     def record(fit):
