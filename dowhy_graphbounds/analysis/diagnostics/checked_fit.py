@@ -13,7 +13,8 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import or_
 
 import numpy as np
 
@@ -148,11 +149,14 @@ class CheckedFit:
         return self.scorer.values.get(mask, math.nan)
 
     def _choose_set(self, drawn: Recipe | None) -> int | None:
-        fitted = [recipe for recipe in self.study.solution.values if is_set(recipe)]
+        solution = self.study.solution
+        fitted = [recipe for recipe in solution.values if is_set(recipe)]
         if not fitted:
             return None
-        candidates = [drawn] if drawn is not None and is_set(drawn) else []
-        candidates += [self.scorer.adjustable, *sorted(fitted, key=int.bit_count, reverse=True)]
+        # The data may have ruled the drawn set out, and then the bounds do not rest on it.
+        candidates = [mask for mask in fitted if mask == drawn]
+        candidates.append(reduce(or_, fitted) if solution.complete else self.scorer.adjustable)
+        candidates += sorted(fitted, key=int.bit_count, reverse=True)
         return next((mask for mask in candidates if math.isfinite(self.value(mask))), None)
 
     def _draw(self, rows: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:

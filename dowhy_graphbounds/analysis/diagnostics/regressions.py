@@ -173,7 +173,7 @@ class RichDesign:
 
 
 class NestedRegressions:
-    """Least squares on any choice of `TermSet`, from one Gram matrix: ``fits[TermSet.ADDITIVE]``."""
+    """Least squares on any `TermSet`, from one Gram matrix: ``fits[TermSet.ADDITIVE]``."""
 
     def __init__(self, design: RichDesign, blocks: list[Block]) -> None:
         self._design, table = design, design.table
