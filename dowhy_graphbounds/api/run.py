@@ -53,7 +53,12 @@ def prepare(request: Request) -> tuple[Request, Problem]:
     space = kept.graphs.space(kept.rule, budget)
     with budget.allowing(_SECONDS_TO_MEASURE):
         _check_enough_rows(request, space)
-    scorer = _scorer(request, estimator, variables, space.box.widest)
+    adjustable = space.box.widest
+    if request.drawn is not None and request.drawn in knowledge.graphs:
+        # The drawn graph's estimate is reported even where the data have ruled its set out.
+        drawn = knowledge.graphs.recipe(kept.rule, request.drawn)
+        adjustable |= drawn if is_set(drawn) else 0
+    scorer = _scorer(request, estimator, variables, adjustable)
     evidence = None
     if moments is not None:
         spare = None

@@ -155,6 +155,8 @@ class Scorer:
             self.values.update((m, v) for m, v in zip(masks, values, strict=True) if v is not None)
         elif masks:
             effects = self.guide.effects(to_rows(masks, len(self.variables)))
+            # The moments lack the other columns, and would answer for a smaller set.
+            effects[[bool(mask & ~self.adjustable) for mask in masks]] = np.nan
             self.values.update(zip(masks, effects.tolist(), strict=True))
         for recipe in recipes:
             if isinstance(recipe, tuple):
