@@ -115,7 +115,8 @@ class CandidateSets:
         }
         components = self._components(classes, self.relevant)
         if classes:
-            load()
+            with self.budget.paused():
+                load()
         refuted = {
             recipe
             for recipe, dags in classes.items()
