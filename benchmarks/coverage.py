@@ -191,6 +191,7 @@ DESIGNS = {
     "plain DR, clustered": design(400, linear_outcome, estimator=PLAIN, clustered=True),
     "plain DR, 20 sites": design(200, sites, estimator=PLAIN, n_sites=20),
     "plain DR, 100 sites": design(100, sites, estimator=PLAIN, n_sites=100),
+    "default DR, 20 sites": design(60, sites, estimator="doubly_robust", n_sites=20),
     "default DR, smooth binary": design(50, smooth, binary=True),
     "default DR, smooth dose": design(50, smooth, binary=False),
 }

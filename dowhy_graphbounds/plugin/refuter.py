@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import replace
 from typing import Any
 
 from dowhy.causal_estimator import CausalEstimate
@@ -14,13 +13,11 @@ from ..api.request import requests_for
 from ..api.run import answer
 from ..api.variables import with_absorbed
 from ..errors import OptionError
-from ..estimators.choose import needs_named_modifiers
-from ..estimators.dowhy.kinds import predicts, refuse_other_estimands
-from ..estimators.dowhy.settings import EstimateSettings, describe, describe_fitted, is_fitted
-from ..phrases import listed
+from ..estimators.dowhy.kinds import refuse_other_estimands
+from ..estimators.dowhy.settings import EstimateSettings, is_fitted
 from ..report.result import EffectBounds
 from ..report.several import OutcomeBounds
-from .model import declared_modifiers, doubt_of, effect_modifiers, used_modifiers
+from .model import doubt_of, model_settings, named_modifiers
 
 
 def refute(
@@ -41,7 +38,7 @@ def refute(
     class_options = ClassOptions.take(options)
     if "estimator" not in options:
         Options.of(options, CLASS_OPTIONS)
-        options["estimator"], estimate = _with_declared(model, _settings(model, estimate)), None
+        options["estimator"], estimate = model_settings(model, estimate), None
     checked = Options.of(options, CLASS_OPTIONS)
     roles = tuple(model._treatment), tuple(model._outcome)
     checked = checked.checked_against(model._data, sum(roles, ()))
@@ -51,52 +48,5 @@ def refute(
     doubt = doubt_of(model, class_options.by_node(variables))
     declared: tuple[Hashable, ...] = ()
     if not isinstance(checked.estimator, EstimateSettings):
-        declared = _named_modifiers(model, estimate, checked.estimator)
+        declared = named_modifiers(model, estimate, checked.estimator)
     return answer(requests_for(model._data, *roles, doubt, checked, estimate, declared))
-
-
-def _named_modifiers(model: Any, estimate: Any, estimator: Any) -> tuple[Hashable, ...]:
-    """Return the modifiers for an estimator that takes the place of the model's own."""
-    data = model._data
-    treatments = data.loc[:, data.columns.isin(model._treatment)].select_dtypes("number")
-    if not needs_named_modifiers(estimator, has_dose=bool((treatments.nunique() > 2).any())):
-        return ()
-    return (*declared_modifiers(model), *used_modifiers(model, estimate))
-
-
-def _with_declared(model: Any, settings: EstimateSettings) -> EstimateSettings:
-    """Give a regression the model's named modifiers, unless its estimate was told of others."""
-    lost = [name for name in declared_modifiers(model) if name not in settings.modifiers]
-    is_regression = settings.estimator is None or predicts(settings.estimator)
-    if not lost or not is_regression or {*settings.modifiers} != {*effect_modifiers(model)}:
-        return settings
-    notes = settings.notes
-    if settings.estimator is not None:
-        notes += (
-            f"Your estimate leaves out {listed(lost)}, which the model names as an effect "
-            "modifier, because DoWhy reads modifiers from the graph. The fits here keep it.",
-        )
-    return replace(settings, modifiers=(*settings.modifiers, *lost), notes=notes)
-
-
-def _settings(model: Any, estimate: CausalEstimate | None) -> EstimateSettings:
-    """Return the analyst's estimator, or linear regression with the modifiers that DoWhy infers."""
-    if estimate is not None:
-        settings = describe(estimate)
-        unfitted = settings.estimator is None
-        return replace(settings, modifiers=effect_modifiers(model)) if unfitted else settings
-    fitted = {name: e for name, e in model._estimator_cache.items() if is_fitted(e)}
-    if len(fitted) > 1:
-        raise OptionError(
-            f"the model has fitted several estimators: {', '.join(fitted)}. Pass the estimate to "
-            "bound: model.refute_estimate(estimand, estimate, "
-            "method_name='graph_uncertainty_bounds')."
-        )
-    if fitted:
-        return describe_fitted(next(iter(fitted.values())), model._data)
-    return EstimateSettings(
-        tuple(model._treatment),
-        model._outcome[0],
-        modifiers=effect_modifiers(model),
-        notes=("The model has fitted no estimator, so linear regression is used.",),
-    )

@@ -21,8 +21,14 @@ from ..protocol import Fit
 from ..standardise import arms, fit_of, shares, slack
 from .copies import Copies
 from .frame import columns_of, plain
-from .kinds import compares_0_and_1, family_of, is_causalml, is_weighting, score_model
-from .queries import USE_REGRESSION
+from .kinds import (
+    USE_REGRESSION,
+    compares_0_and_1,
+    family_of,
+    is_causalml,
+    is_weighting,
+    score_model,
+)
 from .weighting import Scores, augmented_means, weighted_means
 
 

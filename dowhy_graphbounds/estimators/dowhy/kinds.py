@@ -23,6 +23,8 @@ from ...errors import EstimatorError
 # The estimators that compare the rows where the treatment is 1 with those where it is 0.
 TWO_ARMED = (PropensityScoreEstimator, DistanceMatchingEstimator, DoublyRobustEstimator)
 
+USE_REGRESSION = "Use a regression estimate, estimator='doubly_robust' or a scikit-learn regressor."
+
 _KNOWN = {
     *("regression", "doubly_robust", "distance_matching", "econml", "causalml"),
     *(f"propensity_score_{way}" for way in ("matching", "stratification", "weighting")),

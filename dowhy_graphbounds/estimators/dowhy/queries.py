@@ -17,6 +17,7 @@ from ..learners import is_flexible, takes_missing, weight_argument
 from ..protocol import Abilities
 from .kinds import (
     TWO_ARMED,
+    USE_REGRESSION,
     compares_0_and_1,
     econml_model,
     family_of,
@@ -33,8 +34,6 @@ from .kinds import (
 )
 from .settings import EstimateSettings
 from .weighting import is_logistic
-
-USE_REGRESSION = "Use a regression estimate, estimator='doubly_robust' or a scikit-learn regressor."
 
 
 def abilities_of_refit(estimator: Any) -> Abilities:

@@ -30,6 +30,7 @@ from .copies import Copies
 from .econml import by_econml, features_of
 from .frame import columns_of, plain
 from .kinds import (
+    USE_REGRESSION,
     compares_0_and_1,
     econml_model,
     family_of,
@@ -38,7 +39,7 @@ from .kinds import (
     is_weighting,
     predicts,
 )
-from .queries import USE_REGRESSION, abilities_of_refit, check_query
+from .queries import abilities_of_refit, check_query
 from .settings import EstimateSettings
 from .template import template_of
 
