@@ -34,7 +34,7 @@ def test_branch_and_bound_on_a_ratio_equals_a_fit_of_every_set(scale):
     data = binary_data(0, 9)
     ratios = list(every_ratio(data, scale).values())
     result = bounds(data, confounders(data), scale=scale)
-    assert result.exact and "branch and bound" in result.summary()
+    assert result.exact and "branch and bound" in result.summary(details=True)
     assert result.new_effect == pytest.approx((min(ratios), max(ratios)))
     low, high = bounds(data, confounders(data), scale=scale, max_evaluations=2).outer_bounds
     assert 0 <= low <= result.lower and result.upper <= high

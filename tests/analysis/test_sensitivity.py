@@ -244,7 +244,7 @@ def risks(seed, rows, ratio=1.5):
     return pd.DataFrame({"z": z, "t": t, "y": 1 * (rng.random(rows) < risk)}), risk
 
 
-@pytest.mark.parametrize("estimator", ["linear", "logistic"])
+@pytest.mark.parametrize("estimator", ["linear", ROBUST], ids=["linear", "doubly robust"])
 def test_a_real_confounder_of_the_stated_risk_ratios_attains_the_bound(estimator):
     hidden = gb.Confounding(rr_treatment=2, rr_outcome=3)
     options = {"scale": "ratio", "estimator": estimator, "target_units": "att"}
