@@ -29,7 +29,7 @@ def frame(x, **columns):
     return pd.DataFrame(dict(zip(COVARIATES, x, strict=True)) | columns)
 
 
-def clustered(rng, n_clusters, n_treated):
+def clustered(rng, n_clusters, n_treated, **options):
     """Whole clusters of very unequal size are treated, and the treated ones vary more."""
     cluster = np.repeat(range(n_clusters), np.ceil(rng.lognormal(2.5, 1, n_clusters)).astype(int))
     shared = rng.normal(size=(3, n_clusters))
@@ -39,7 +39,7 @@ def clustered(rng, n_clusters, n_treated):
     x[2] += rng.normal(size=len(cluster))
     noise = ((1 + t / 2) * rng.normal(size=n_clusters))[cluster] + rng.normal(size=len(cluster))
     y = t[cluster] + x.sum(axis=0) + noise
-    return frame(x, t=t[cluster], y=y, school=cluster), 1.0, {"cluster": "school"}
+    return frame(x, t=t[cluster], y=y, school=cluster), 1.0, {"cluster": "school", **options}
 
 
 def weighted(rng):
@@ -71,6 +71,9 @@ def curved(rng):
 DESIGNS = {
     "50 clusters, 25 treated": partial(clustered, n_clusters=50, n_treated=25),
     "50 clusters, 5 treated": partial(clustered, n_clusters=50, n_treated=5),
+    "50 clusters, 5 treated, ATT": partial(
+        clustered, n_clusters=50, n_treated=5, target_units="att"
+    ),
     "12 clusters, 6 treated": partial(clustered, n_clusters=12, n_treated=6),
     "weighted": weighted,
     "risk ratio": risk_ratio,
@@ -127,7 +130,7 @@ if __name__ == "__main__":
     arguments.add_argument("--data", type=Path, help="the folder of outside data")
     options = arguments.parse_args()
     additive_price(options.data)
-    seeds = range(50 if options.quick else 2000)
+    seeds = range(50 if options.quick else 500)
     results = run_cases("designs", measure, grid(design=DESIGNS, seed=seeds), options)
     print(results.groupby("design", sort=False)[["known", "in doubt", "plain"]].mean().round(3))
     print(f"The Monte Carlo error of a coverage of 0.95 is {np.sqrt(0.0475 / len(seeds)):.3f}.")

@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 
 from ...analysis.dose_response import observed_doses
 from ...phrases import counted
+from ..findings import findings_of
 from . import style
 from .canvas import Layout, panels
 from .wording import labels
@@ -21,32 +22,29 @@ if TYPE_CHECKING:
     from ..result import EffectBounds
 
 _MOST_BINS = 40
-_SCALES = {"difference": "Effect on", "ratio": "Ratio of mean", "odds_ratio": "Odds ratio of"}
 
 
 def plot_dose(result: EffectBounds, ax: Any = None) -> Axes:
     """Draw the bounds and the interval at each dose, against the control value."""
     curve = result.dose_response()
-    assert result._study is not None
-    doses, query = observed_doses(result._study), result._study.scorer.query
-    short = labels([query.treatments[0], query.outcome])
-    dose, outcome = short[query.treatments[0]], short[query.outcome]
+    study, findings = result._resumed(), findings_of(result)
+    doses, query = observed_doses(study), study.scorer.query
+    dose = labels(query.treatments)[query.treatments[0]]
     top, bottom = panels(ax, (6.4, 4.8), [5, 1])
     layout = Layout(top, bottom)
 
-    if query.control is None:
-        quantity = f"Mean of {outcome}"
-    else:
-        quantity = f"{_SCALES[query.scale]} {outcome}, against {dose} = {query.control[0]:.4g}"
+    quantity = findings.measure.capitalize()
+    if query.control is not None:
+        quantity += f", against {dose} = {query.control[0]:.4g}"
         top.axhline(query.null, **style.REFERENCE)
-    style.dress(top, "Dose-response over the graphs", "", quantity)
+    style.dress(top, f"Dose-response of {findings.outcome}", "", quantity)
     top.fill_between(curve.dose, curve.lower, curve.upper, color=style.BLUE, alpha=0.22, lw=0)
     keys: list[Artist] = []
     for side, marker in (("upper", "^"), ("lower", "v")):
         look = {"marker": marker, "markersize": 3, **style.BOUND}
         keys += top.plot(curve.dose, curve[side], label=f"{side} bound", **look)
     if result.confidence_level is not None:
-        label = f"{100 * result.confidence_level:g}% interval"
+        label = findings.interval_name
         top.plot(curve.dose, curve.ci_lower, **style.INTERVAL)
         keys += top.plot(curve.dose, curve.ci_upper, label=label, **style.INTERVAL)
 
@@ -55,7 +53,7 @@ def plot_dose(result: EffectBounds, ax: Any = None) -> Axes:
     bottom.hist(doses, _bins(doses), color=style.GREY, linewidth=0)
     style.dress(bottom, "", dose, "Rows")
 
-    notes = [f"Caution: {caution}" for caution in result.cautions]
+    notes = list(findings.caption)
     notes.append("The band is pointwise: each dose may have its own extreme graphs.")
     if inexact := curve.attrs["inexact"]:
         where = f"{len(inexact)} of {counted(len(curve), 'dose')}"
