@@ -25,8 +25,7 @@ from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
 import dowhy_graphbounds as gb
-
-from .runner import grid, parser, run_cases
+from benchmarks.runner import grid, parser, run_cases
 
 METHOD = "graph_uncertainty_bounds"
 EXPERIMENT = 1794

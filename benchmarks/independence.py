@@ -15,11 +15,11 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.runner import grid, parser, run_cases
-from dowhy_graphbounds.data.rows import Factors
 from dowhy_graphbounds.data.table import Table
-from dowhy_graphbounds.evidence.independence import independence_test
-from dowhy_graphbounds.evidence.measure import measure
+from dowhy_graphbounds.data.within import Factors
 from dowhy_graphbounds.graphs.adjustment.rule import Rule
+from dowhy_graphbounds.independence.f_tests import independence_test
+from dowhy_graphbounds.independence.measure import measure
 
 M, Z, T, Y = range(4)
 PARENTS = (0, 1 << M, (1 << M) | (1 << Z), (1 << M) | (1 << T))

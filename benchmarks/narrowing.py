@@ -48,11 +48,11 @@ import dowhy_graphbounds as gb
 from benchmarks.drawings import BASELINE, UNCERTAIN_EDGES, drawn_study
 from benchmarks.runner import grid, parser, run_cases
 from dowhy_graphbounds.api.bounds import requests_from
+from dowhy_graphbounds.budget import Budget
 from dowhy_graphbounds.datasets import StructuralModel, random_knowledge, simulate
-from dowhy_graphbounds.evidence import drawing
-from dowhy_graphbounds.evidence.measure import measure
-from dowhy_graphbounds.evidence.narrow import narrow
-from dowhy_graphbounds.execution.budget import Budget
+from dowhy_graphbounds.independence.measure import measure
+from dowhy_graphbounds.narrowing import around_drawing as drawing
+from dowhy_graphbounds.narrowing.narrow import narrow
 
 OPTIONS = ("all", "unrefuted", "best_fitting")
 # The time limit is out of reach, so that no figure depends on how busy the machine is.

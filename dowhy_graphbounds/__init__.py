@@ -22,13 +22,12 @@ from .errors import (
 )
 from .estimators.doubly_robust import DoublyRobust
 from .estimators.protocol import Abilities, Fit
-from .evidence.options import BestFitting
-from .graphs.classes.partial import PartialGraph
+from .narrowing.narrow import BestFitting
+from .partial_graph import PartialGraph
 from .plugin.identifier import GraphUncertaintyIdentifier
-from .plugin.registration import register as _register
-from .report.band import DistributionBounds
+from .plugin.refuter import register as _register
+from .report.combined import DistributionBounds, OutcomeBounds
 from .report.result import EffectBounds
-from .report.several import OutcomeBounds
 from .search.gradient import DpDag, Lagrangian
 from .storage import register as _register_pickles
 

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-import dowhy_graphbounds.graphs.classes.partial as partial
+import dowhy_graphbounds.partial_graph as partial
 
 ZERO, UNIDENTIFIED = "zero", "unidentified"
 

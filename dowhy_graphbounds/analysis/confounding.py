@@ -27,10 +27,10 @@ from ..errors import EstimatorError, GraphBoundsError, OptionError, did_you_mean
 from ..graphs.adjustment.rule import NO_PATH, Recipe, Rule, is_set
 from ..graphs.bits import Dag, find_cycle, members, reach, transpose
 from ..phrases import listed
+from ..search.effect_cache import EffectCache
 from ..search.problem import SIDES, Problem
-from ..search.scorer import Scorer
+from ..search.solve import SearchState
 from ..search.strength import AnyStrength, RatioStrength, Strength
-from ..search.study import Study
 from ..stored import stored
 
 _ROUNDING = 1e-12
@@ -140,15 +140,15 @@ def strength_of(confounding: Confounding, problem: Problem, drawn: Dag | None) -
             f"confounding={confounding!r} must be a Confounding, such as "
             "Confounding(r2_treatment=0.03, r2_outcome=0.04) or Confounding(like='age', times=2)."
         )
-    scorer = problem.scorer
+    effect_cache = problem.effect_cache
     if confounding.rr_treatment is not None and confounding.rr_outcome is not None:
-        check_sensitivity(scorer, "confounding= with risk ratios", "ratio")
+        check_sensitivity(effect_cache, "confounding= with risk ratios", "ratio")
         return RatioStrength(float(confounding.rr_treatment), float(confounding.rr_outcome))
-    check_sensitivity(scorer, "confounding= with partial R²", "difference")
+    check_sensitivity(effect_cache, "confounding= with partial R²", "difference")
     if confounding.r2_treatment is not None and confounding.r2_outcome is not None:
         shares = float(confounding.r2_treatment), float(confounding.r2_outcome)
-        return Strength(*shares, of_weights=is_share_of_weights(scorer))
-    benchmarks = Benchmarks.of(scorer, problem.rule, drawn, problem.dags.sure)
+        return Strength(*shares, of_weights=is_share_of_weights(effect_cache))
+    benchmarks = Benchmarks.of(effect_cache, problem.rule, drawn, problem.dags.sure)
     implied = benchmarks.strength(confounding.like, confounding.times)
     if implied.r2_treatment >= 1:
         raise OptionError(
@@ -158,17 +158,21 @@ def strength_of(confounding: Confounding, problem: Problem, drawn: Dag | None) -
     return implied
 
 
-def check_sensitivity(scorer: Scorer, asked: str, scale: str) -> None:
+def check_sensitivity(effect_cache: EffectCache, asked: str, scale: str) -> None:
     """Raise unless ``asked``, which bounds the bias on ``scale``, fits this estimator and query."""
-    query = scorer.query
+    query = effect_cache.query
 
     def refuse(other: str, mend: str) -> NoReturn:
         raise OptionError(f"{asked} cannot be combined with {other}. {mend}")
 
-    if scale == "difference" and not scorer.closed_form and not scorer.abilities.confounding:
+    if (
+        scale == "difference"
+        and not effect_cache.closed_form
+        and not effect_cache.abilities.confounding
+    ):
         mend = "Use estimator='linear', 'additive' or 'doubly_robust'."
         raise EstimatorError(
-            f"{asked} needs a bound on the estimator's bias, and none is known for {scorer.label}. "
+            f"{asked} needs a bound on the estimator's bias, and none is known for {effect_cache.label}. "
             f"{mend if query.scale == scale else _ON_THE_SCALE[query.scale]}"
         )
     if query.control is None:
@@ -178,25 +182,31 @@ def check_sensitivity(scorer: Scorer, asked: str, scale: str) -> None:
     if query.scale != scale:
         refuse(f"scale={query.scale!r}", _ON_THE_SCALE[query.scale])
     if scale == "ratio":
-        if not scorer.nonnegative:
+        if not effect_cache.nonnegative:
             refuse("an outcome with negative values", "Use scale='difference', and partial R².")
-    elif scorer.closed_form and query.units != "ate" and not scorer.guide.design.base_nu2:
+    elif (
+        effect_cache.closed_form
+        and query.units != "ate"
+        and not effect_cache.linear_surrogate.design.base_nu2
+    ):
         # Older moments lack the size of the weights that the estimate gives to the outcomes.
         refuse(f"target_units={query.units!r} in an older result", "Run the analysis again.")
 
 
-def is_boundable(scorer: Scorer) -> bool:
+def is_boundable(effect_cache: EffectCache) -> bool:
     """Say whether the result has a robustness value or, for a ratio, an E-value."""
     try:
-        check_sensitivity(scorer, "", "ratio" if scorer.query.scale == "ratio" else "difference")
+        check_sensitivity(
+            effect_cache, "", "ratio" if effect_cache.query.scale == "ratio" else "difference"
+        )
     except GraphBoundsError:
         return False
     return True
 
 
-def is_share_of_weights(scorer: Scorer) -> bool:
+def is_share_of_weights(effect_cache: EffectCache) -> bool:
     """Say whether no regression on the treatment is fitted, in which it could have a partial R²."""
-    return not scorer.closed_form or scorer.query.units != "ate"
+    return not effect_cache.closed_form or effect_cache.query.units != "ate"
 
 
 @stored("sensitivity")
@@ -226,19 +236,19 @@ class Sensitivity:
     least: float | None = None
 
     @classmethod
-    def of(cls, scorer: Scorer, table: Table) -> Sensitivity:
-        query, subgroup = scorer.query, table.subgroup is not None
+    def of(cls, effect_cache: EffectCache, table: Table) -> Sensitivity:
+        query, subgroup = effect_cache.query, table.subgroup is not None
         (treatment,) = query.treatments
         many_arms = len(table.levels.get(treatment, ())) > 2
         given, among = [], ""
-        if not is_share_of_weights(scorer):
+        if not is_share_of_weights(effect_cache):
             if many_arms:
                 given.append("its other arms")
             if treatment in table.dose_knots:
                 given.append("its other spline terms")
             if query.modifiers:
                 given.append(f"its products with {listed(query.modifiers, most=3)}")
-        elif scorer.closed_form:
+        elif effect_cache.closed_form:
             among = "among the controls" if query.units == "att" else "among the treated"
         elif treatment in table.levels or is_binary(np.asarray(table.columns[treatment])):
             # The outcome is modelled in each compared arm, whether a row is of the subgroup or not.
@@ -249,7 +259,7 @@ class Sensitivity:
         within = ["in the subgroup"] if subgroup else []
         if table.fixed_effects is not None:
             within.append(f"within {listed(table.fixed_effects.names)}")
-        return cls(is_share_of_weights(scorer), listed(given), among, ", ".join(within))
+        return cls(is_share_of_weights(effect_cache), listed(given), among, ", ".join(within))
 
 
 @dataclass(frozen=True)
@@ -259,25 +269,27 @@ class Benchmarks:
     ``descendants`` is the mask of what the treatment affects, as drawn or by the sure edges.
     """
 
-    scorer: Scorer
+    effect_cache: EffectCache
     drawn: int
     descendants: int
 
     @classmethod
-    def of(cls, scorer: Scorer, rule: Rule, graph: Dag | None, sure: Dag) -> Benchmarks:
+    def of(cls, effect_cache: EffectCache, rule: Rule, graph: Dag | None, sure: Dag) -> Benchmarks:
         recipe: Recipe = NO_PATH
         if graph and not find_cycle(graph):
             recipe = replace(rule, hidden=True).recipe(graph)
         descendants = reach(transpose(graph or sure), rule.treatments, 0)
         # The copy keeps these fits out of the count and the findings of any search.
-        return cls(replace(scorer, values={}), recipe if is_set(recipe) else 0, descendants)
+        return cls(replace(effect_cache, values={}), recipe if is_set(recipe) else 0, descendants)
 
     @property
     def covariates(self) -> dict[Hashable, int]:
         """Each variable that a fit can take in or leave out, with its node."""
-        nodes = members(self.scorer.adjustable)
-        named = {self.scorer.variables[node]: node for node in nodes}
-        return {name: node for name, node in named.items() if name not in self.scorer.query.given}
+        nodes = members(self.effect_cache.adjustable)
+        named = {self.effect_cache.variables[node]: node for node in nodes}
+        return {
+            name: node for name, node in named.items() if name not in self.effect_cache.query.given
+        }
 
     def is_descendant(self, name: Hashable) -> bool:
         return self.covariates[name] in members(self.descendants)
@@ -310,28 +322,28 @@ class Benchmarks:
                 "Confounding(r2_treatment=, r2_outcome=)."
             )
         cautions = tuple(Caution("benchmark", message) for message in messages)
-        weights = is_share_of_weights(self.scorer)
+        weights = is_share_of_weights(self.effect_cache)
         return Strength(r2_treatment, min(r2_outcome, 1.0), like, float(times), weights, cautions)
 
     def _partial_r2(self, like: Hashable, within: int) -> tuple[float, float]:
-        scorer, covariates = self.scorer, self.covariates
+        effect_cache, covariates = self.effect_cache, self.covariates
         if like not in covariates:
             hint = did_you_mean(like, covariates) or " Name one that is, or give the two R²."
             raise OptionError(
                 f"like={like!r} is not a covariate that these graphs' adjustment sets may hold."
                 f"{hint}"
             )
-        bit, mask = 1 << covariates[like], scorer.adjustable
+        bit, mask = 1 << covariates[like], effect_cache.adjustable
         if within & bit:
             mask &= within
-        scorer.score([each for each in (mask, mask ^ bit) if each not in scorer.values])
+        effect_cache.score([each for each in (mask, mask ^ bit) if each not in effect_cache.values])
         for each in (mask, mask ^ bit):
-            if math.isnan(scorer.values[each]):
+            if math.isnan(effect_cache.values[each]):
                 raise EstimatorError(
                     f"like={like!r} cannot be measured, since its fit failed: "
-                    f"{scorer.failure(each).rstrip('.')}. Give the two R² instead."
+                    f"{effect_cache.failure(each).rstrip('.')}. Give the two R² instead."
                 )
-        held, left_out = scorer.spreads([mask, mask ^ bit])
+        held, left_out = effect_cache.bias_scales([mask, mask ^ bit])
         of_treatment = 1 - (left_out.nu / held.nu) ** 2 if held.nu else 0.0
         of_outcome = 1 - (held.sigma / left_out.sigma) ** 2 if left_out.sigma else 0.0
         if min(of_treatment, of_outcome) < _ROUNDING:
@@ -343,11 +355,11 @@ class Benchmarks:
         return min(of_treatment, 1 - _ROUNDING), min(of_outcome, 1 - _ROUNDING)
 
 
-def unconfounded_bounds(study: Study) -> tuple[float, float]:
+def unconfounded_bounds(study: SearchState) -> tuple[float, float]:
     """Return the bounds that doubt about the graph gives alone."""
     solution = study.solution
     values = [value for value in solution.values.values() if not math.isnan(value)]
-    if study.scorer.closed_form and not solution.complete:
+    if study.effect_cache.closed_form and not solution.complete:
         plain = replace(study, strength=None).solve_part(study.graphs, study.budget.renewed())
         values += [bound.value for bound in plain.bounds.values()]
     lower, upper = (solution.bounds[side].value for side in SIDES)

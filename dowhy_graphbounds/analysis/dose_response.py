@@ -22,8 +22,7 @@ from ..data.query import is_binary, rows_at
 from ..errors import OptionError
 from ..search.exact.search import Exact
 from ..search.problem import LOWER, UPPER, Problem
-from ..search.solve import solve
-from ..search.study import Study
+from ..search.solve import SearchState, solve
 from .interval import union_interval
 
 COLUMNS = ("dose", "lower", "upper", "ci_lower", "ci_upper")
@@ -31,7 +30,7 @@ _DEFAULT_POINTS = 21
 _DEFAULT_QUANTILES = 0.01, 0.99
 
 
-def dose_response(study: Study, values: Any, level: float | None) -> pd.DataFrame:
+def dose_response(study: SearchState, values: Any, level: float | None) -> pd.DataFrame:
     """Return the bounds at each of the doses, and an interval at each set's confidence ``level``.
 
     The frame's ``attrs["inexact"]`` lists the doses at which the bounds are not proven.
@@ -43,7 +42,7 @@ def dose_response(study: Study, values: Any, level: float | None) -> pd.DataFram
     """
     observed = observed_doses(study)
     doses = _default_doses(study, observed) if values is None else _checked_doses(values)
-    name, low, high = study.scorer.query.treatments[0], observed.min(), observed.max()
+    name, low, high = study.effect_cache.query.treatments[0], observed.min(), observed.max()
     if outside := [dose for dose in doses if not low <= dose <= high]:
         warnings.warn(
             f"{outside[0]:g} is outside the observed range of {name!r}, {low:g} to {high:g}, so "
@@ -68,9 +67,9 @@ def dose_response(study: Study, values: Any, level: float | None) -> pd.DataFram
     return frame
 
 
-def observed_doses(study: Study) -> np.ndarray:
+def observed_doses(study: SearchState) -> np.ndarray:
     """Return the treatment's values in the target rows, or raise if the result has no curve."""
-    table, query = study.scorer.table, study.scorer.query
+    table, query = study.effect_cache.table, study.effect_cache.query
     if len(query.treatments) > 1:
         raise OptionError("a dose-response curve is of one treatment. Bound each of them apart.")
     if query.units != "ate":
@@ -92,9 +91,9 @@ def observed_doses(study: Study) -> np.ndarray:
     return np.asarray(table.columns[name])[rows_at(table, query, None)]
 
 
-def _default_doses(study: Study, observed: np.ndarray) -> list[float]:
+def _default_doses(study: SearchState, observed: np.ndarray) -> list[float]:
     """Return the values that occur, if they are few, or else an even grid over the bulk of them."""
-    query, doses = study.scorer.query, np.unique(observed)
+    query, doses = study.effect_cache.query, np.unique(observed)
     if len(doses) > _DEFAULT_POINTS:
         low, high = np.quantile(observed, _DEFAULT_QUANTILES)
         doses = np.linspace(low, high, _DEFAULT_POINTS)
@@ -113,15 +112,15 @@ def _checked_doses(values: Any) -> list[float]:
     return [float(dose) for dose in doses]
 
 
-def _bounds_at(study: Study, dose: float, level: float | None) -> tuple[list[float], bool]:
+def _bounds_at(study: SearchState, dose: float, level: float | None) -> tuple[list[float], bool]:
     """Return the bounds and the interval's ends, or nan for what is lacking, and if it is exact."""
-    query = replace(study.scorer.query, treated=(dose,))
+    query = replace(study.effect_cache.query, treated=(dose,))
     no_interval = [math.nan, math.nan]
     if query.treated == query.control:
         no_effect = [query.null, query.null]
         return no_effect + (no_interval if level is None else no_effect), True
-    scorer = study.scorer.asking(query)
-    problem = Problem(study.graphs.space(study.rule, study.budget.renewed()), scorer)
+    effect_cache = study.effect_cache.asking(query)
+    problem = Problem(study.graphs.space(study.rule, study.budget.renewed()), effect_cache)
     problem.strength = study.strength
     try:
         solution = solve(problem, Exact())
@@ -129,6 +128,6 @@ def _bounds_at(study: Study, dose: float, level: float | None) -> tuple[list[flo
             return [math.nan] * 4, False
         ends = None if level is None else union_interval(problem, solution, level).ends
     finally:
-        scorer.release()
+        effect_cache.release()
     bounds = [solution.bounds[LOWER].value, solution.bounds[UPPER].value]
     return [*bounds, *(ends or no_interval)], solution.exact

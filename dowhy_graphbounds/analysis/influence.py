@@ -6,18 +6,23 @@ under a limit of one edit. Of two that stand in for each other, neither moves th
 
 Under an edit limit, an answer against the drawing spends an edit, and so narrows the bounds even
 for an edge that is irrelevant. Such an answer does not count.
+
+How wrong the graph must be: the bounds within 0, 1, 2, ... edits of the reference graph.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ..execution.budget import Budget
+from ..budget import Budget
+from ..errors import BudgetError
 from ..graphs.adjustment.rule import UNIDENTIFIED, Recipe
 from ..graphs.bits import with_pair
+from ..phrases import number
 from ..search.problem import LOWER, SIDES, UPPER, Bound
-from ..search.study import Study
+from ..search.solve import SearchState
 
 _DIGITS = 9
 """Differences beyond so many digits of the effect are rounding."""
@@ -46,7 +51,7 @@ class EdgeInfluence:
     influence: float
 
 
-def edge_influences(study: Study) -> list[EdgeInfluence]:
+def edge_influences(study: SearchState) -> list[EdgeInfluence]:
     """Return a row for each edge that some DAG has and some lacks, the most influential first."""
     rows, budget = [], study.budget.renewed()
     drawn = study.recipe(study.reference)
@@ -60,7 +65,7 @@ def edge_influences(study: Study) -> list[EdgeInfluence]:
 
 
 def _row(
-    study: Study,
+    study: SearchState,
     source: int,
     target: int,
     present: Settled,
@@ -95,7 +100,7 @@ def _row(
     return EdgeInfluence(source, target, present, absent, narrowing, best, furthest, influence)
 
 
-def _ranked(study: Study, rows: list[EdgeInfluence]) -> list[EdgeInfluence]:
+def _ranked(study: SearchState, rows: list[EdgeInfluence]) -> list[EdgeInfluence]:
     size = _size(study)
 
     def rank(row: EdgeInfluence) -> list[float]:
@@ -112,19 +117,19 @@ def _ranked(study: Study, rows: list[EdgeInfluence]) -> list[EdgeInfluence]:
     return first + later
 
 
-def _gap(study: Study, first: float, second: float) -> float:
+def _gap(study: SearchState, first: float, second: float) -> float:
     """Return the distance between two estimates, which for ratios is that of their logarithms."""
-    is_ratio = study.scorer.query.scale != "difference"
+    is_ratio = study.effect_cache.query.scale != "difference"
     return abs(math.log(first / second) if is_ratio else first - second)
 
 
-def _size(study: Study) -> float:
-    if study.scorer.query.scale != "difference":
+def _size(study: SearchState) -> float:
+    if study.effect_cache.query.scale != "difference":
         return 1.0
     return max(abs(bound.value) for bound in study.solution.bounds.values()) or 1.0
 
 
-def _if_wrong(study: Study, source: int, target: int) -> list[Recipe]:
+def _if_wrong(study: SearchState, source: int, target: int) -> list[Recipe]:
     """Return the recipes of the members that differ from the reference in this edge alone."""
     drawn = study.reference[target] >> source & 1
     states = [(False, False), (False, True)] if drawn else [(True, False)]
@@ -132,17 +137,17 @@ def _if_wrong(study: Study, source: int, target: int) -> list[Recipe]:
     return [recipe for recipe in recipes if recipe is not None]
 
 
-def _effect(study: Study, recipe: Recipe | None) -> float:
+def _effect(study: SearchState, recipe: Recipe | None) -> float:
     """Return a recipe's effect, or nan if it has none or a black box would have to be fitted."""
     if recipe is None or recipe == UNIDENTIFIED:
         return math.nan
-    if recipe not in study.scorer.values and study.scorer.closed_form:
-        study.scorer.score([recipe])
-    return study.solution.values.get(recipe, study.scorer.values.get(recipe, math.nan))
+    if recipe not in study.effect_cache.values and study.effect_cache.closed_form:
+        study.effect_cache.score([recipe])
+    return study.solution.values.get(recipe, study.effect_cache.values.get(recipe, math.nan))
 
 
 def _settle(
-    study: Study, source: int, target: int, present: bool, budget: Budget
+    study: SearchState, source: int, target: int, present: bool, budget: Budget
 ) -> Settled | None:
     whole = study.solution
     # Most edges can be settled either way in a witness without changing its effect.
@@ -159,14 +164,14 @@ def _settle(
     part = study.graphs.settle(source, target, present)
     if not known and part.member() is None:
         return None
-    fits = budget.max_fits if study.scorer.closed_form else 0
+    fits = budget.max_fits if study.effect_cache.closed_form else 0
     solution = study.solve_part(part, budget.part(fits), known if whole.exact else None)
     values = [bound.value for bound in (*solution.bounds.values(), *known.values())]
     return Settled(min(values, default=math.nan), max(values, default=math.nan), solution.exact)
 
 
 def _settled_witness(
-    study: Study, bound: Bound, source: int, target: int, present: bool
+    study: SearchState, bound: Bound, source: int, target: int, present: bool
 ) -> Bound | None:
     if bool(bound.dag[target] >> source & 1) == present:
         return bound
@@ -175,3 +180,79 @@ def _settled_witness(
     if study.graphs.has(dag, study.rule, bound.recipe):
         return Bound(bound.value, bound.recipe, dag)
     return None
+
+
+@dataclass(frozen=True)
+class Step:
+    """The bounds within ``edits`` edits; empty if no DAG that near has an effect."""
+
+    edits: int
+    bounds: dict[int, Bound]
+    exact: bool
+
+
+def steps(study: SearchState) -> Iterator[Step]:
+    """Yield the bounds at each number of edits, until they are those of the whole class."""
+    whole, budget = study.solution, study.budget.renewed()
+    far = {side: _nearest(study, bound) for side, bound in whole.bounds.items()}
+    bounds: dict[int, Bound] = {}
+    for edits in range(max(study.distance(bound.dag) for bound in far.values()) + 1):
+        within = {side: b for side, b in far.items() if study.distance(b.dag) <= edits}
+        part = study.graphs.within(study.reference, edits)
+        exact = whole.exact
+        found = within
+        if len(within) < 2 or not whole.exact:
+            solution = study.solve_part(
+                part, study.share_of(budget), within if whole.exact else None
+            )
+            found, exact = solution.bounds, solution.exact
+        candidates = [*bounds.values(), *found.values(), *within.values()]
+        if candidates:
+            bounds = {
+                LOWER: min(candidates, key=lambda bound: bound.value),
+                UPPER: max(candidates, key=lambda bound: bound.value),
+            }
+        yield Step(edits, bounds, exact)
+        if whole.exact and bounds and all(bounds[s].value == b.value for s, b in far.items()):
+            return
+
+
+def first_crossing(
+    study: SearchState, threshold: float, start: float | None
+) -> tuple[Bound, bool, list[Step]] | None:
+    """Return the DAG with the fewest edits whose effect reaches ``threshold`` from ``start``.
+
+    Also say whether that is proven to be the fewest, and give the steps up to it. With no
+    ``start``, the effect nearest to the reference graph stands in.
+
+    Raises
+    ------
+    BudgetError
+        If no such DAG was found, and it is not proven that there is none.
+    """
+    outer = study.solution.outer
+    taken: list[Step] = []
+    for step in steps(study):
+        taken.append(step)
+        if not step.bounds:
+            continue
+        start = step.bounds[LOWER].value if start is None else start
+        side = UPPER if start < threshold else LOWER
+        if side * (step.bounds[side].value - threshold) >= 0:
+            return _nearest(study, step.bounds[side]), all(s.exact for s in taken[:-1]), taken
+        if outer is not None and side * (outer[side == UPPER] - threshold) < 0:
+            return None
+    cause = "some fits failed" if study.solution.failed else "the search was not exhaustive"
+    mend = (
+        "See the result's failures."
+        if study.solution.failed
+        else "Run again with search='exact' and a larger max_evaluations or time_limit."
+    )
+    raise BudgetError(
+        f"no graph that was found brings the estimate to {number(threshold, 6)}, but {cause}, so "
+        f"there may be one. {mend}"
+    )
+
+
+def _nearest(study: SearchState, bound: Bound) -> Bound:
+    return Bound(bound.value, bound.recipe, study.nearest(bound.dag))

@@ -71,14 +71,14 @@ def _joined(problem: Problem, solution: Solution, level: float) -> Interval:
 
     capacity = _capacity(problem)
     recipes, complete = [r for r in solution.values if r != NO_PATH], solution.complete
-    if not complete and problem.scorer.closed_form:
+    if not complete and problem.effect_cache.closed_form:
         small = problem.box.count <= capacity
         edges = sum(parents.bit_count() for parents in problem.dags.possible)
         if small or (not problem.box.tight and edges <= _MOST_SOLVER_EDGES):
             listed, complete = problem.space.listing(capacity if small else _MOST_SOLVER_SETS)
             recipes = listed if complete else recipes
-    if not problem.scorer.closed_form:
-        costly = set(filter(problem.scorer.needs_bootstrap, recipes))
+    if not problem.effect_cache.closed_form:
+        costly = set(filter(problem.effect_cache.needs_bootstrap, recipes))
         complete = complete and len(costly) <= capacity
         union.add([recipe for recipe in recipes if complete or recipe not in costly])
     elif complete := complete and len(recipes) <= capacity:
@@ -97,10 +97,10 @@ def _joined(problem: Problem, solution: Solution, level: float) -> Interval:
 
 def _capacity(problem: Problem) -> int:
     """Return how many sets can have their error computed."""
-    if not problem.scorer.closed_form:
+    if not problem.effect_cache.closed_form:
         return _MOST_BOOTSTRAPPED_SETS
-    design = problem.guide.design
-    work = problem.scorer.n_rows * len(design.gram) ** 2 + _WORK_PER_SET
+    design = problem.linear_surrogate.design
+    work = problem.effect_cache.n_rows * len(design.gram) ** 2 + _WORK_PER_SET
     return max(int(_LINEAR_WORK / work), _MOST_BOOTSTRAPPED_SETS)
 
 
@@ -112,28 +112,30 @@ class _Union:
         self._budget = problem.budget.renewed() if problem.budget.times_fits else None
 
     def add(self, recipes: Sequence[Recipe]) -> None:
-        scorer = self._problem.scorer
-        scorer.score([recipe for recipe in recipes if recipe not in scorer.values])
-        fitted = [recipe for recipe in recipes if not math.isnan(scorer.values[recipe])]
-        errors, freedom = np.reshape(scorer.errors(fitted, self._budget), (-1, 2)).T
+        effect_cache = self._problem.effect_cache
+        effect_cache.score([recipe for recipe in recipes if recipe not in effect_cache.values])
+        fitted = [recipe for recipe in recipes if not math.isnan(effect_cache.values[recipe])]
+        errors, freedom = np.reshape(effect_cache.errors(fitted, self._budget), (-1, 2)).T
         if isinstance(self._problem.strength, Strength):
-            scorer.spreads(fitted)  # in one batch
+            effect_cache.bias_scales(fitted)  # in one batch
         criticals = stdtrit(freedom, (1 + self._level) / 2)
         for recipe, error, critical in zip(
             fitted, errors.tolist(), criticals.tolist(), strict=True
         ):
             low, high = (self._end(recipe, error, critical, side) for side in SIDES)
             self.parts[recipe] = SetInterval(
-                scorer.values[recipe], error, critical * error, (low, high)
+                effect_cache.values[recipe], error, critical * error, (low, high)
             )
 
     def _end(self, recipe: Recipe, error: float, critical: float, side: int) -> float:
-        scorer, strength = self._problem.scorer, self._problem.strength
+        effect_cache, strength = self._problem.effect_cache, self._problem.strength
         if isinstance(strength, Strength):
-            (spread,) = scorer.spreads([recipe])
-            return scorer.values[recipe] + side * strength.reach(spread, error, critical, side)
-        (value,) = worst_case(scorer, [recipe], strength, side)
-        return moved(value, side * critical * error, scorer.query.scale)
+            (spread,) = effect_cache.bias_scales([recipe])
+            return effect_cache.values[recipe] + side * strength.reach(
+                spread, error, critical, side
+            )
+        (value,) = worst_case(effect_cache, [recipe], strength, side)
+        return moved(value, side * critical * error, effect_cache.query.scale)
 
     def climb(self, side: int, capacity: int) -> None:
         """Push one end outwards, flipping one variable at a time in the set that gives it."""

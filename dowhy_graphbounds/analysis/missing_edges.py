@@ -3,6 +3,12 @@
 Two nodes that a DAG does not join are independent given the parents of both. Each such pair is one
 test. Most rejections change nothing, since most edges leave the adjustment set as it is, so the
 pairs are ranked by the estimate with the edge added and not by their p-values.
+
+Which adjustment sets the data speak against, without narrowing the class.
+
+If a set is the treatment's parents, the treatment is independent of all that it does not affect,
+given the set. If it is the optimal set, so is the outcome, given the set and the treatment. That is
+one test, of the nodes which the class might have adjusted for instead.
 """
 
 from __future__ import annotations
@@ -15,20 +21,18 @@ from functools import cache
 from numbers import Real
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from ..budget import Budget
 from ..errors import DataError, OptionError
-from ..evidence.independence import independence_test
-from ..evidence.kept import Kept
-from ..evidence.measure import MOST_COLUMNS
-from ..evidence.moments import Moments
-from ..evidence.parts import filled
-from ..evidence.task import is_ancestral, refuse_ancestral
 from ..graphs.adjustment.rule import UNIDENTIFIED, Recipe, Rule, causal_nodes, is_set
 from ..graphs.bits import (
     Dag,
     edges_of,
     find_cycle,
+    from_rows,
+    lowest,
     mask_of,
     members,
     neighbours,
@@ -39,9 +43,15 @@ from ..graphs.bits import (
 )
 from ..graphs.classes.dag_class import DagClass
 from ..graphs.names import Names
+from ..independence.f_tests import independence_test
+from ..independence.measure import MOST_COLUMNS
+from ..independence.moments import NodeMoments
+from ..narrowing.components import filled
+from ..narrowing.kept import KeptGraphs
+from ..narrowing.task import is_ancestral, refuse_ancestral
 from ..phrases import counted, listed
 from ..search.problem import LOWER
-from ..search.study import Study
+from ..search.solve import SearchState
 
 _COLUMNS = {
     **dict.fromkeys(["source", "target"], object),
@@ -66,7 +76,7 @@ class MissingEdge:
 
 
 @dataclass(frozen=True)
-class Findings:
+class TestedGraph:
     """The ``graph`` that was tested, its ``effect``, and the rejected of its ``tested`` pairs."""
 
     graph: Dag
@@ -103,7 +113,7 @@ class MissingEdgeFrame(pd.DataFrame):
 
 
 def missing_edges(
-    study: Study, names: Names, alpha: float = 0.05, fit: bool = True
+    study: SearchState, names: Names, alpha: float = 0.05, fit: bool = True
 ) -> pd.DataFrame:
     """Return the frame of `EffectBounds.missing_edges`; unless ``fit``, make no black-box fit."""
     if isinstance(alpha, bool) or not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
@@ -148,17 +158,19 @@ def _folded(edges: list[MissingEdge], names: Names) -> str:
     return f"{count} would leave the estimate as it is: {listed(pairs, 5)}."
 
 
-def is_stated(study: Study) -> bool:
+def is_stated(study: SearchState) -> bool:
     """Say whether one DAG holds every absence that the analyst drew, and the data can test it."""
     if study.evidence is None or is_ancestral(study.graphs):
         return False
     if study.evidence.drawn is not None:
         return not find_cycle(study.evidence.drawn)
-    whole = study.graphs.whole if isinstance(study.graphs, Kept) else study.graphs
+    whole = study.graphs.whole if isinstance(study.graphs, KeptGraphs) else study.graphs
     return isinstance(whole, DagClass) and not whole.exclusive and not find_cycle(whole.possible)
 
 
-def find_missing(study: Study, alpha: float, *, fit: bool, all_pairs: bool = True) -> Findings:
+def find_missing(
+    study: SearchState, alpha: float, *, fit: bool, all_pairs: bool = True
+) -> TestedGraph:
     """Test the pairs, with Bonferroni's correction; or only those that change the recipe."""
     assert study.evidence is not None
     moments, rule, dag = study.evidence.moments, study.rule, _graph_to_test(study)
@@ -203,29 +215,29 @@ def find_missing(study: Study, alpha: float, *, fit: bool, all_pairs: bool = Tru
         for ways, recipes, test in rejected
     ]
     edges.sort(key=lambda edge: (-size(edge), edge.recipe == own, -edge.share))
-    return Findings(dag, values[own], tested, edges)
+    return TestedGraph(dag, values[own], tested, edges)
 
 
-def effects(study: Study, recipes: Sequence[Recipe], *, fit: bool) -> list[float]:
+def effects(study: SearchState, recipes: Sequence[Recipe], *, fit: bool) -> list[float]:
     """Return the estimates of recipes that need not be of the class; nan where there is none."""
-    scorer, spare = study.scorer, study.evidence.spare if study.evidence else None
-    new = [r for r in recipes if r != UNIDENTIFIED and r not in scorer.values]
+    effect_cache, spare = study.effect_cache, study.evidence.spare if study.evidence else None
+    new = [r for r in recipes if r != UNIDENTIFIED and r not in effect_cache.values]
     values: dict[Recipe, float] = {}
     if spare is not None and (masks := list(filter(is_set, new))):
-        found = spare.effects(to_rows(masks, len(scorer.variables))).tolist()
+        found = spare.effects(to_rows(masks, len(effect_cache.variables))).tolist()
         values.update(zip(masks, found, strict=True))
-    if fit or scorer.closed_form:
-        scorer.score([recipe for recipe in new if recipe not in values])
-    return [values.get(recipe, scorer.values.get(recipe, math.nan)) for recipe in recipes]
+    if fit or effect_cache.closed_form:
+        effect_cache.score([recipe for recipe in new if recipe not in values])
+    return [values.get(recipe, effect_cache.values.get(recipe, math.nan)) for recipe in recipes]
 
 
-def _graph_to_test(study: Study) -> Dag:
+def _graph_to_test(study: SearchState) -> Dag:
     """Return the graph as drawn, or else a witness with every edge that its class lets it have."""
     assert study.evidence is not None
     drawn = study.evidence.drawn
     if drawn is not None and not find_cycle(drawn):
         return drawn
-    whole = study.graphs.whole if isinstance(study.graphs, Kept) else study.graphs
+    whole = study.graphs.whole if isinstance(study.graphs, KeptGraphs) else study.graphs
     dag = study.solution.bounds[LOWER].dag
     if not isinstance(whole, DagClass):
         return dag
@@ -274,9 +286,57 @@ def _separable(dag: Dag, observed: int, latent: int) -> list[int]:
     return apart
 
 
-def _test(moments: Moments, ways: list[tuple[int, int]], given: int) -> tuple[float, float]:
+def _test(moments: NodeMoments, ways: list[tuple[int, int]], given: int) -> tuple[float, float]:
     """Test the later node on the earlier; with no order and a curve, try both at half the level."""
     if len(ways) == 2 and not any(moments.curves[node] for node in ways[0]):
         ways = ways[:1]
     p_value, share = min(independence_test(moments, t, 1 << s, given) for s, t in ways)
     return min(p_value * len(ways), 1.0), share
+
+
+_SECONDS = 2
+_ALPHA = 0.005
+"""Divided by the number of nodes, as for the tests of ``graphs="unrefuted"``."""
+
+
+def ruled_out(study: SearchState, masks: Sequence[int]) -> list[bool] | None:
+    """Say for each set whether the data contradict every graph that has it; None if unknown."""
+    if study.evidence is None or study.rule.latent or is_ancestral(study.graphs):
+        return None
+    if isinstance(study.graphs, KeptGraphs):
+        return [False] * len(masks)
+    dags, rule, moments = study.graphs.envelope, study.rule, study.evidence.moments
+    node = rule.outcome if rule.optimal else lowest(rule.treatments)
+    children, verdicts = transpose(dags.possible), []
+    for mask in masks:
+        # The set and all that surely precedes it cannot follow a lone treatment.
+        alone = rule.treatments.bit_count() == 1
+        earlier = reach(dags.order, mask | rule.treatments) if alone else 0
+        affected = reach(children, rule.treatments, earlier) | (1 << rule.outcome)
+        tested = study.effect_cache.adjustable & ~(mask | affected)
+        given = mask | rule.treatments if rule.optimal else mask
+        p_value, _ = independence_test(moments, node, tested, given)
+        verdicts.append(p_value < _ALPHA / moments.size)
+    return verdicts
+
+
+def dropped_sets(study: SearchState, limit: int) -> dict[int, float]:
+    """Return the estimates of up to ``limit`` of the sets that narrowing dropped."""
+    graphs, kept = study.graphs, study.solution.values
+    if (
+        not isinstance(graphs, KeptGraphs)
+        or not study.solution.complete
+        or not study.effect_cache.closed_form
+    ):
+        return {}
+    space = graphs.whole.space(study.rule, Budget(_SECONDS))
+    if space.box.tight and space.box.count > limit + len(kept):
+        draws = np.random.default_rng(0).random((limit, graphs.envelope.size)) < 0.5
+        recipes: Sequence[Recipe] = [
+            space.box.required | (space.box.optional & mask) for mask in from_rows(draws)
+        ]
+    else:
+        recipes = space.listing(limit + len(kept))[0]
+    masks = [mask for mask in recipes if is_set(mask) and mask not in kept][:limit]
+    pairs = zip(masks, effects(study, masks, fit=False), strict=True)
+    return {mask: effect for mask, effect in pairs if not math.isnan(effect)}

@@ -29,17 +29,16 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import stdtrit
 
+from ..budget import Budget, OutOfTime
 from ..data.table import Table
 from ..errors import EstimatorError, GraphBoundsError, OptionError
-from ..execution.budget import Budget, OutOfTime
 from ..graphs.adjustment.rule import Recipe, is_set
 from ..graphs.bits import Dag
 from ..graphs.classes.protocol import GraphClass
+from ..search.effect_cache import EffectCache
 from ..search.problem import LOWER, UPPER, Bound
-from ..search.scorer import Scorer
-from ..search.solve import Solution
+from ..search.solve import SearchState, Solution
 from ..search.strength import AnyStrength, RatioStrength, Strength, worst_case
-from ..search.study import Study
 from .confounding import Sensitivity, check_sensitivity, is_boundable
 from .interval import moved
 
@@ -62,23 +61,23 @@ class Robustness(NamedTuple):
     witnesses: tuple[Dag, ...] = ()
 
 
-def robustness_value(study: Study, threshold: float, alpha: float | None) -> float:
+def robustness_value(study: SearchState, threshold: float, alpha: float | None) -> float:
     """Return the least partial R² over the whole class, with a warning if that is not proven."""
-    check_sensitivity(study.scorer, "robustness_value()", "difference")
+    check_sensitivity(study.effect_cache, "robustness_value()", "difference")
     confounders = Confounders(study, alpha)
     return _with_warning(confounders.least(confounders.graphs, threshold))
 
 
-def robustness_by_edits(study: Study, threshold: float, alpha: float | None) -> pd.DataFrame:
-    check_sensitivity(study.scorer, "robustness_by_edits()", "difference")
+def robustness_by_edits(study: SearchState, threshold: float, alpha: float | None) -> pd.DataFrame:
+    check_sensitivity(study.effect_cache, "robustness_by_edits()", "difference")
     steps = Confounders(study, alpha).by_edits(threshold)
     rows = [(edits, step.value, step.exact) for edits, step in enumerate(steps)]
     return pd.DataFrame(rows, columns=["edits", "robustness_value", "exact"])
 
 
-def e_value(study: Study, alpha: float | None) -> float:
+def e_value(study: SearchState, alpha: float | None) -> float:
     """Return the least E-value over the whole class, with a warning if that is not proven."""
-    check_sensitivity(study.scorer, "e_value()", "ratio")
+    check_sensitivity(study.effect_cache, "e_value()", "ratio")
     _check_alpha(alpha)
     confounders = Confounders(study)
     found = confounders.least(confounders.graphs, 1.0)
@@ -89,28 +88,30 @@ def e_value(study: Study, alpha: float | None) -> float:
     return _with_warning(found)
 
 
-def sensitivity_of(study: Study, table: Table) -> Sensitivity | None:
+def sensitivity_of(study: SearchState, table: Table) -> Sensitivity | None:
     """Return what a result keeps for its words on hidden confounding, if its bias has a bound."""
-    if not is_boundable(study.scorer):
+    if not is_boundable(study.effect_cache):
         return None
-    sensitivity = Sensitivity.of(study.scorer, table)
-    if not study.scorer.closed_form:
+    sensitivity = Sensitivity.of(study.effect_cache, table)
+    if not study.effect_cache.closed_form:
         # Least squares waits until it is asked. Another estimator may not survive a pickle.
         sensitivity.least = least_if_free(study)
     return sensitivity
 
 
-def least_if_free(study: Study) -> float:
+def least_if_free(study: SearchState) -> float:
     """Return the robustness value or E-value if a moment's work and no fit prove it; else nan."""
-    scorer = study.scorer
+    effect_cache = study.effect_cache
     if not study.solution.exact or len(study.solution.values) > _FREE_SETS:
         return math.nan
-    budget = Budget(_FREE_SECONDS, _FREE_BOXES if scorer.closed_form else 0)
+    budget = Budget(_FREE_SECONDS, _FREE_BOXES if effect_cache.closed_form else 0)
     # A copy does the scoring, so that printing a result changes no later answer.
-    study = replace(study, scorer=replace(scorer, values=dict(scorer.values)), budget=budget)
+    study = replace(
+        study, effect_cache=replace(effect_cache, values=dict(effect_cache.values)), budget=budget
+    )
     try:
         confounders = Confounders(study)
-        found = confounders.least(confounders.graphs, scorer.query.null)
+        found = confounders.least(confounders.graphs, effect_cache.query.null)
     except (GraphBoundsError, OutOfTime):  # Whoever asks for the value is told why there is none.
         return math.nan
     return found.value if found.exact else math.nan
@@ -129,13 +130,13 @@ class Confounders:
         This builds a confounder's strength from its two numbers.
     """
 
-    def __init__(self, study: Study, alpha: float | None = None) -> None:
+    def __init__(self, study: SearchState, alpha: float | None = None) -> None:
         _check_alpha(alpha)
         self.study = study = _with_hidden_confounders(study)
         self.graphs, self._alpha, self._budget = study.graphs, alpha, study.budget.renewed()
-        self.weakest, self.strongest = _RANGES[study.scorer.query.scale]
+        self.weakest, self.strongest = _RANGES[study.effect_cache.query.scale]
         self.strength: Callable[[float, float], AnyStrength] = Strength
-        if study.scorer.query.scale == "ratio":
+        if study.effect_cache.query.scale == "ratio":
             self.strength = RatioStrength
         elif alpha is not None:
             inflation, own = _inflation(study, alpha), _has_own_errors(study)
@@ -190,7 +191,7 @@ class Confounders:
 
     def _needed(self, recipe: Recipe, threshold: float, side: int) -> float:
         def past(size: float) -> float:
-            (end,) = worst_case(self.study.scorer, [recipe], self.strength(size, size), side)
+            (end,) = worst_case(self.study.effect_cache, [recipe], self.strength(size, size), side)
             return side * (end - threshold)
 
         if past(self.weakest) >= 0:
@@ -201,19 +202,19 @@ class Confounders:
 
     def _whose_interval_reaches(self, part: GraphClass, threshold: float, side: int) -> Dag | None:
         """Find a graph whose robust interval gets there, though its classical one does not."""
-        scorer = self.study.scorer
+        effect_cache = self.study.effect_cache
         if self._alpha is None:
             return None
         space = part.space(self.study.rule, self._budget)
         with suppress(OutOfTime):
-            for recipe, (error, freedom) in scorer.known_errors.items():
-                gap = side * (threshold - scorer.values[recipe])
+            for recipe, (error, freedom) in effect_cache.known_errors.items():
+                gap = side * (threshold - effect_cache.values[recipe])
                 if gap <= error * _critical(freedom, self._alpha) and space.witness(recipe):
                     return space.witness(recipe)
         return None
 
 
-def _with_hidden_confounders(study: Study) -> Study:
+def _with_hidden_confounders(study: SearchState) -> SearchState:
     """Return the study over all the graphs that may be true if a confounder is hidden.
 
     The unidentified graphs join in, with their latent nodes among the confounders. So do those
@@ -221,13 +222,17 @@ def _with_hidden_confounders(study: Study) -> Study:
     """
     if study.rule.hidden:
         return study
-    rule, scorer, solution = replace(study.rule, hidden=True), study.scorer, study.solution
+    rule, effect_cache, solution = (
+        replace(study.rule, hidden=True),
+        study.effect_cache,
+        study.solution,
+    )
     graphs = study.graphs.untested(rule)
     if graphs is study.graphs and not rule.latent:
         return study
     complete = solution.complete and solution.unidentified is None and graphs is study.graphs
     widest = graphs.space(rule, study.budget.renewed()).box.widest
-    if scorer.closed_form and widest & ~scorer.adjustable:
+    if effect_cache.closed_form and widest & ~effect_cache.adjustable:
         spare = study.evidence and study.evidence.spare
         if not spare:
             raise OptionError(
@@ -235,24 +240,26 @@ def _with_hidden_confounders(study: Study) -> Study:
                 "they adjust for columns that this result has not kept. Run it again with "
                 "confounding=Confounding(0, 0), or Confounding(rr_treatment=1, rr_outcome=1)."
             )
-        scorer = replace(scorer, linear=spare, values=dict(scorer.values))
-        scorer.adjustable |= widest
+        effect_cache = replace(effect_cache, linear=spare, values=dict(effect_cache.values))
+        effect_cache.adjustable |= widest
     solution = replace(solution, complete=complete)
-    return replace(study, graphs=graphs, rule=rule, scorer=scorer, solution=solution)
+    return replace(study, graphs=graphs, rule=rule, effect_cache=effect_cache, solution=solution)
 
 
 def _limit_nearest_to_one(confounders: Confounders, alpha: float) -> float:
     """Return the limit of the union of the sets' intervals that faces a ratio of 1, or else 1."""
-    study, scorer = confounders.study, confounders.study.scorer
+    study, effect_cache = confounders.study, confounders.study.effect_cache
     solution = confounders.solve(study.graphs, RatioStrength(1.0, 1.0))
     side = UPPER if solution.bounds[UPPER].value < 1 else LOWER
     nearest = solution.bounds[side].recipe
-    if not scorer.closed_form:
+    if not effect_cache.closed_form:
         fitted = [recipe for recipe in solution.values if recipe not in solution.failed]
-        scorer.errors([r for r in fitted if r == nearest or not scorer.needs_bootstrap(r)])
+        effect_cache.errors(
+            [r for r in fitted if r == nearest or not effect_cache.needs_bootstrap(r)]
+        )
     margins = {
         recipe: error * _critical(freedom, alpha)
-        for recipe, (error, freedom) in scorer.known_errors.items()
+        for recipe, (error, freedom) in effect_cache.known_errors.items()
         if is_set(recipe)
     }
     if nearest not in margins and margins:
@@ -267,7 +274,7 @@ def _limit_nearest_to_one(confounders: Confounders, alpha: float) -> float:
     if not math.isfinite(margins.get(nearest, math.nan)):
         raise EstimatorError(_NO_ERRORS)
     limits = {
-        recipe: moved(scorer.values[recipe], side * margin, "ratio")
+        recipe: moved(effect_cache.values[recipe], side * margin, "ratio")
         for recipe, margin in margins.items()
         if math.isfinite(margin)
     }
@@ -304,11 +311,13 @@ class _AtLevel(Strength):
     inflation: float
     own: bool
 
-    def shifted(self, scorer: Scorer, recipes: Sequence[Recipe], side: int) -> list[float]:
+    def shifted(
+        self, effect_cache: EffectCache, recipes: Sequence[Recipe], side: int
+    ) -> list[float]:
         ends = []
-        for recipe, spread in zip(recipes, scorer.spreads(recipes), strict=True):
+        for recipe, spread in zip(recipes, effect_cache.bias_scales(recipes), strict=True):
             if self.own:
-                ((error, freedom),) = scorer.errors([recipe])
+                ((error, freedom),) = effect_cache.errors([recipe])
                 critical = _critical(freedom, self.alpha)
                 if spread.error is None:
                     reach = self.adjusted_reach(spread.size, error * critical)
@@ -316,28 +325,34 @@ class _AtLevel(Strength):
                     reach = self.reach(spread, error, critical, side)
             else:
                 reach = self.factor(spread.freedom) * spread.size
-            ends.append(scorer.values[recipe] + side * reach)
+            ends.append(effect_cache.values[recipe] + side * reach)
         return ends
 
     def factor(self, freedom: float) -> float:
         return self.adjusted_reach(1.0, self.inflation * _classical(freedom, self.alpha))
 
 
-def _has_own_errors(study: Study) -> bool:
-    scorer, solution = study.scorer, study.solution
-    listed = solution.complete and all(recipe in scorer.known_errors for recipe in solution.values)
-    return not scorer.closed_form or (listed and not scorer.plain_rows)
+def _has_own_errors(study: SearchState) -> bool:
+    effect_cache, solution = study.effect_cache, study.solution
+    listed = solution.complete and all(
+        recipe in effect_cache.known_errors for recipe in solution.values
+    )
+    return not effect_cache.closed_form or (listed and not effect_cache.plain_rows)
 
 
-def _inflation(study: Study, alpha: float) -> float:
+def _inflation(study: SearchState, alpha: float) -> float:
     """Return the factor on classical margins, which would be far too narrow under clusters."""
-    scorer = study.scorer
-    if not scorer.closed_form or not any(map(is_set, study.solution.values)):
+    effect_cache = study.effect_cache
+    if not effect_cache.closed_form or not any(map(is_set, study.solution.values)):
         return 1.0
-    known = {r: e * _critical(f, alpha) for r, (e, f) in scorer.known_errors.items() if is_set(r)}
-    spreads = zip(known.values(), scorer.spreads(list(known)), strict=True)
-    ratios = [margin / (s.size * _classical(s.freedom, alpha)) for margin, s in spreads if s.size]
-    if scorer.plain_rows:
+    known = {
+        r: e * _critical(f, alpha) for r, (e, f) in effect_cache.known_errors.items() if is_set(r)
+    }
+    bias_scales = zip(known.values(), effect_cache.bias_scales(list(known)), strict=True)
+    ratios = [
+        margin / (s.size * _classical(s.freedom, alpha)) for margin, s in bias_scales if s.size
+    ]
+    if effect_cache.plain_rows:
         if ratios and (usual := median(ratios)) > _UNEQUAL_NOISE:
             warnings.warn(
                 "With alpha, the robustness value takes the noise to have one variance, as "

@@ -18,18 +18,18 @@ from scipy.special import stdtrit
 
 from ..analysis.confounding import unconfounded_bounds
 from ..analysis.interval import Interval, moved
+from ..analysis.misfit import drawn_set_is_valid, evidence_notes
 from ..analysis.missing_edges import effects
 from ..analysis.robustness import sensitivity_of
-from ..cautions import Caution, gravest_first
+from ..cautions import Caution, Fact, gravest_first
 from ..data.query import is_binary
-from ..evidence.kept import Kept
-from ..evidence.options import BestFitting
-from ..facts import Fact
 from ..graphs.adjustment.rule import NO_PATH, UNIDENTIFIED, Recipe, is_set
 from ..graphs.bits import Dag, find_cycle, members
 from ..graphs.names import Names
+from ..narrowing.kept import KeptGraphs
+from ..narrowing.narrow import BestFitting
 from ..phrases import listed
-from ..report.edits import (
+from ..report.edges import (
     Edit,
     conditions,
     edits_between,
@@ -37,13 +37,12 @@ from ..report.edits import (
     orientations,
     with_removals_reversed,
 )
-from ..report.evidence_notes import drawn_set_is_valid, evidence_notes
 from ..report.result import EffectBounds
-from ..report.rows import Failure, Row
+from ..report.tables import Failure, Row
+from ..search.effect_cache import EffectCache
 from ..search.problem import LOWER, SIDES, UPPER, Problem
-from ..search.scorer import Scorer
-from ..search.study import Study
-from .notes import remarks_on, why_inexact
+from ..search.solve import SearchState
+from .remarks import remarks_on, why_inexact
 from .request import Request
 
 _SEARCH_NAMES = {
@@ -63,11 +62,11 @@ _LIBRARIES = {
 
 
 def assemble(
-    request: Request, study: Study, problem: Problem, interval: Interval | None
+    request: Request, study: SearchState, problem: Problem, interval: Interval | None
 ) -> EffectBounds:
     """Return the result of one search."""
-    solution, scorer, knowledge = study.solution, study.scorer, request.knowledge
-    names, query, search = knowledge.names, scorer.query, request.options.searcher.name
+    solution, effect_cache, knowledge = study.solution, study.effect_cache, request.knowledge
+    names, query, search = knowledge.names, effect_cache.query, request.options.searcher.name
     parts = interval.parts if interval else {}
     values = dict(solution.values)
     if solution.exact:
@@ -125,7 +124,9 @@ def assemble(
         confidence_level=request.options.confidence_level,
         confidence_interval=interval.ends if interval else None,
         n_evaluations=problem.budget.n_fits,
-        failures=[Failure(adjusted(recipe), scorer.failure(recipe)) for recipe in solution.failed],
+        failures=[
+            Failure(adjusted(recipe), effect_cache.failure(recipe)) for recipe in solution.failed
+        ],
         unidentified=bool(unidentified),
         unidentified_graph=knowledge.digraph(unidentified) if unidentified else None,
         estimated_effect=estimate,
@@ -139,7 +140,7 @@ def assemble(
         treatment_value=request.table.named_values(query.treatments, query.treated),
         target_units=request.units.label,
         scale=query.scale,
-        estimator=scorer.label,
+        estimator=effect_cache.label,
         adjustment="optimal" if study.rule.optimal else "parent",
         search=search,
         confounding=study.strength,
@@ -162,18 +163,18 @@ def assemble(
         and not find_cycle(study.reference)
         and study.rule.recipe(study.reference) == UNIDENTIFIED,
         _rows=tuple(row(recipe) for recipe, value in values.items() if not math.isnan(value)),
-        _run=_run(request, scorer),
+        _run=_run(request, effect_cache),
         _sensitivity=sensitivity_of(study, request.table),
         _study=study,
     )
 
 
 def _stories(
-    study: Study, names: Names, side: int, witness: Dag, edits: Mapping[int, tuple[Edit, ...]]
+    study: SearchState, names: Names, side: int, witness: Dag, edits: Mapping[int, tuple[Edit, ...]]
 ) -> tuple[str, str]:
     """Say what sets a witness apart: edge by edge for the details, and in short for the summary."""
-    query, recipe, told = study.scorer.query, study.solution.bounds[side].recipe, edits[side]
-    if isinstance(study.graphs, Kept) and not study.rule.earlier:
+    query, recipe, told = study.effect_cache.query, study.solution.bounds[side].recipe, edits[side]
+    if isinstance(study.graphs, KeptGraphs) and not study.rule.earlier:
         # The data call for most of a kept graph's edges, and those tell nothing of the bound.
         roles = {*query.treatments, query.outcome}
         told = tuple(edit for edit in told if edit not in edits[-side] and roles & {*edit[1:]})
@@ -188,23 +189,23 @@ def _stories(
     return full, own or in_words(told)
 
 
-def _example(study: Study, names: Names, dag: Dag) -> str:
+def _example(study: SearchState, names: Names, dag: Dag) -> str:
     """Return words after "when" that pick out one graph."""
     own = study.graphs.when(study.rule, dag, names)
     return own or conditions(edits_between(study.reference, dag, names))
 
 
-def _edits(study: Study, names: Names, dag: Dag, other: Dag) -> tuple[Edit, ...]:
+def _edits(study: SearchState, names: Names, dag: Dag, other: Dag) -> tuple[Edit, ...]:
     """Return what sets a witness apart, with the edges at a treatment first."""
     found = edits_between(study.reference, dag, names)
     found += orientations(study.reference, dag, other, names)
-    treatments = set(study.scorer.query.treatments)
+    treatments = set(study.effect_cache.query.treatments)
     return tuple(sorted(found, key=lambda edit: not {*edit[1:]} & treatments))
 
 
-def _drawn(request: Request, study: Study) -> tuple[Recipe | None, float]:
+def _drawn(request: Request, study: SearchState) -> tuple[Recipe | None, float]:
     """Return the drawn graph's recipe if the class, before the data narrowed it, has that graph."""
-    if not isinstance(study.graphs, Kept):
+    if not isinstance(study.graphs, KeptGraphs):
         return None if request.drawn is None else study.recipe(request.drawn), math.nan
     if request.drawn is None or request.drawn not in study.graphs.whole:
         return None, math.nan
@@ -213,31 +214,35 @@ def _drawn(request: Request, study: Study) -> tuple[Recipe | None, float]:
 
 
 def _own_interval(
-    request: Request, study: Study, interval: Interval | None, recipe: Recipe | None, effect: float
+    request: Request,
+    study: SearchState,
+    interval: Interval | None,
+    recipe: Recipe | None,
+    effect: float,
 ) -> tuple[float, float] | None:
     """Return the interval that an analyst with no doubts would report, unless it takes more fits.
 
     The set's part of the union differs from it where tests of graphs have used some of the error
     rate, or where it allows for hidden confounding.
     """
-    scorer, level = study.scorer, request.options.confidence_level
+    effect_cache, level = study.effect_cache, request.options.confidence_level
     if interval is None or level is None or recipe is None or math.isnan(effect):
         return None
     part = interval.parts.get(recipe)
     if part is not None and interval.level == level and study.strength is None:
         return part.ends if math.isfinite(part.margin) else None
-    if recipe not in scorer.known_errors:
-        beyond_the_scorer = is_set(recipe) and recipe & ~scorer.adjustable
-        if beyond_the_scorer or scorer.needs_bootstrap(recipe):
+    if recipe not in effect_cache.known_errors:
+        beyond_the_scorer = is_set(recipe) and recipe & ~effect_cache.adjustable
+        if beyond_the_scorer or effect_cache.needs_bootstrap(recipe):
             return None
-    [(error, freedom)] = scorer.errors([recipe])
-    margin, scale = float(error * stdtrit(freedom, (1 + level) / 2)), scorer.query.scale
+    [(error, freedom)] = effect_cache.errors([recipe])
+    margin, scale = float(error * stdtrit(freedom, (1 + level) / 2)), effect_cache.query.scale
     if not math.isfinite(margin):
         return None
     return moved(effect, -margin, scale), moved(effect, margin, scale)
 
 
-def _run(request: Request, scorer: Scorer) -> dict[str, Any]:
+def _run(request: Request, effect_cache: EffectCache) -> dict[str, Any]:
     """Return what a report must state of how the numbers were made."""
     table, options = request.table, request.options
     clustered_by = [
@@ -247,7 +252,7 @@ def _run(request: Request, scorer: Scorer) -> dict[str, Any]:
         "random_seed": options.random_seed,
         "rows": table.n_rows,
         "dropped": table.n_dropped,
-        "binary_outcome": is_binary(np.asarray(table.columns[scorer.query.outcome])),
+        "binary_outcome": is_binary(np.asarray(table.columns[effect_cache.query.outcome])),
         "level_of_each_set": request.level,
         "weights": options.weights,
         "cluster": None if table.clusters is None else listed(clustered_by),
@@ -263,7 +268,7 @@ def _run(request: Request, scorer: Scorer) -> dict[str, Any]:
     }
 
 
-def _witnesses(study: Study) -> dict[int, Dag]:
+def _witnesses(study: SearchState) -> dict[int, Dag]:
     """Return witnesses that differ from the reference graph, and each other, only as they must."""
     reference = study.reference
     lower, upper = (study.nearest(study.solution.bounds[s].dag) for s in SIDES)

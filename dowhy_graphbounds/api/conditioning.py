@@ -13,18 +13,22 @@ from collections.abc import Sequence
 from ..data.query import Name
 from ..errors import EstimatorError, KnowledgeError
 from ..estimators.dowhy.settings import EstimateSettings
-from ..graphs.adjustment.descent import edges_to_forbid, may_all_descend, may_descend
+from ..graphs.adjustment.validity import edges_to_forbid, may_all_descend, may_descend
 from ..graphs.bits import reach
 from ..graphs.names import arrow
 from ..phrases import listed
-from .doubt import Doubt
+from .class_options import ClassSpec
 
 
 class Conditioning:
     """``doubt`` narrows as variables are checked, and ``notes`` grows."""
 
     def __init__(
-        self, doubt: Doubt, treatments: Sequence[Name], outcomes: Sequence[Name], notes: list[str]
+        self,
+        doubt: ClassSpec,
+        treatments: Sequence[Name],
+        outcomes: Sequence[Name],
+        notes: list[str],
     ) -> None:
         self.doubt, self._notes = doubt.with_pretreatment((*treatments, *outcomes)), notes
         self._treatments, self._outcomes = treatments, outcomes

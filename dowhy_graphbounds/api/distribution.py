@@ -20,13 +20,12 @@ import pandas as pd
 from ..data.query import target_rows
 from ..data.table import Table
 from ..errors import OptionError
-from ..estimators.linear.shift import ShiftedShare
+from ..estimators.linear.distribution import ShiftedShare
 from ..graphs.names import Edge
-from ..report.band import DistributionBounds, Point
+from ..report.combined import DistributionBounds, Point
 from ..report.result import EffectBounds
 from ..search.problem import Search
-from .bounds import requests_from
-from .options import Options
+from .bounds import Options, requests_from
 from .request import Request
 from .run import bound, prepare
 

@@ -15,12 +15,12 @@ from ..data.query import Name, Query, is_binary
 from ..data.table import Table
 from ..errors import EstimatorError, OptionError
 from ..estimators.dowhy.settings import EstimateSettings, describe
-from ..estimators.own import has_fixed_query
+from ..estimators.protocol import has_fixed_query
 from ..phrases import listed
 from .variables import Owners, nodes_of
 
 if TYPE_CHECKING:
-    from .options import Options
+    from .bounds import Options
 
 
 def settings_of(

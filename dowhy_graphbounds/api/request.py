@@ -18,25 +18,24 @@ from pandas.api.types import is_hashable
 
 from ..data.columns import check_names, column_names
 from ..data.imputations import Imputations
-from ..data.query import Name, Query
+from ..data.query import Name, Query, Units, resolve_units
 from ..data.study_design import DesignedTable, Remark
 from ..data.table import Table
-from ..data.units import Units, resolve_units
 from ..errors import OptionError, did_you_mean
-from ..estimators.choose import by_moments, choose, is_linear
+from ..estimators.choose import choose, is_least_squares, is_linear
 from ..estimators.dowhy.settings import EstimateSettings
-from ..evidence.record import Evidence
 from ..graphs.adjustment.rule import Rule
 from ..graphs.bits import Dag, reach, transpose
-from ..graphs.classes.partial import PartialGraph
+from ..independence.measure import Evidence
+from ..partial_graph import PartialGraph
 from ..phrases import listed
+from .class_options import ClassSpec, observed_nodes
 from .conditioning import Conditioning
-from .doubt import Doubt, observed_nodes
 from .estimate import asks_the_same, coded_alike, compared_values, settings_of, target_units_of
 from .variables import nodes_of, owners_of
 
 if TYPE_CHECKING:
-    from .options import Options
+    from .bounds import Options
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +68,7 @@ class Request:
     @property
     def closed_form(self) -> bool:
         """Whether the estimator is least squares, which answers every set from one pass."""
-        return by_moments(self.options.estimator, self.settings)
+        return is_least_squares(self.options.estimator, self.settings)
 
     def estimator(self) -> Any:
         """Return the estimator of this query, with its ``label`` and ``abilities``."""
@@ -101,7 +100,7 @@ def requests_for(
     data: pd.DataFrame,
     treatments: tuple[Name, ...],
     outcomes: tuple[Name, ...],
-    doubt: Doubt,
+    doubt: ClassSpec,
     options: Options,
     estimate: CausalEstimate | None = None,
     declared: Iterable[Name] = (),
@@ -126,7 +125,7 @@ def requests_for(
     subgroup = nodes_of((name for name in units.columns if name not in absorbed), owners)
     matched = nodes_of(settings.conditioned if settings else (), owners)
     # An estimator that is fitted on all rows must see what sets the subgroup apart.
-    on_all_rows = units.frame is None and not by_moments(options.estimator, settings)
+    on_all_rows = units.frame is None and not is_least_squares(options.estimator, settings)
     seen = subgroup if on_all_rows and (settings is None or settings.takes_modifiers) else []
     named = nodes_of((*(settings.modifiers if settings else declared), *seen), owners)
     if settings is not None and (constant := [name for name in named if name in absorbed]):
@@ -258,7 +257,7 @@ def _check_nodes(options: Options, observed: Sequence[Name], used: Sequence[Name
         )
 
 
-def _consequences(doubt: Doubt, outcome: Name, options: Options) -> tuple[Name, ...]:
+def _consequences(doubt: ClassSpec, outcome: Name, options: Options) -> tuple[Name, ...]:
     """Return the columns that are drawn as effects of the outcome, if a design may need them."""
     if not options.designs:
         return ()

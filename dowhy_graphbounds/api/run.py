@@ -11,21 +11,19 @@ from ..analysis.interval import union_interval
 from ..data.query import Name
 from ..errors import BudgetError, DataError, EstimatorError, UnidentifiedError
 from ..estimators.choose import has_splines
-from ..evidence.measure import measure
-from ..evidence.narrow import narrow
-from ..evidence.record import Evidence, spare_estimator
 from ..graphs.adjustment.rule import NO_PATH, is_set
 from ..graphs.bits import mask_of, union
 from ..graphs.witnesses.listed import ListedSpace
+from ..independence.measure import Evidence, measure, spare_estimator
+from ..narrowing.narrow import narrow
 from ..phrases import listed
+from ..report.combined import OutcomeBounds
 from ..report.result import EffectBounds
-from ..report.several import OutcomeBounds
+from ..search.effect_cache import EffectCache
+from ..search.pooling import PooledEffectCache
 from ..search.problem import Problem
-from ..search.scorer import Scorer
-from ..search.solve import Solution, solve
-from ..search.study import Study
+from ..search.solve import SearchState, Solution, solve
 from .assemble import assemble
-from .pooling import PooledScorer
 from .request import Request
 
 _MOST_SETS_TO_MEASURE, _SECONDS_TO_MEASURE = 4096, 30
@@ -58,12 +56,12 @@ def prepare(request: Request) -> tuple[Request, Problem]:
         # The drawn graph's estimate is reported even where the data have ruled its set out.
         drawn = knowledge.graphs.recipe(kept.rule, request.drawn)
         adjustable |= drawn if is_set(drawn) else 0
-    scorer = _scorer(request, estimator, variables, adjustable)
+    effect_cache = _scorer(request, estimator, variables, adjustable)
     evidence = None
     if moments is not None:
         spare = None
         if not request.other_tables:
-            spare = spare_estimator(estimator, table, variables, scorer.adjustable)
+            spare = spare_estimator(estimator, table, variables, effect_cache.adjustable)
         evidence = Evidence(moments, request.drawn, spare)
     request = replace(
         request,
@@ -74,15 +72,15 @@ def prepare(request: Request) -> tuple[Request, Problem]:
         tested=kept.tested,
         evidence=evidence,
     )
-    return request, Problem(space, scorer, seed=options.random_seed)
+    return request, Problem(space, effect_cache, seed=options.random_seed)
 
 
 def _scorer(
     request: Request, estimator: Any, variables: tuple[Name | None, ...], adjustable: int
-) -> Scorer:
+) -> EffectCache:
     options = request.options
     scorer_of = partial(
-        Scorer.of,
+        EffectCache.of,
         estimator,
         n_jobs=options.n_jobs,
         show_progress_bar=options.progress,
@@ -100,7 +98,7 @@ def _scorer(
         scorer_of(table, variables, covariates, show_progress_bar=False)
         for table in request.other_tables
     )
-    return PooledScorer.over([first, *others], adjustable)
+    return PooledEffectCache.over([first, *others], adjustable)
 
 
 def bound(request: Request, problem: Problem) -> EffectBounds:
@@ -111,13 +109,13 @@ def bound(request: Request, problem: Problem) -> EffectBounds:
         solution = _search(request, problem)
         interval = None if level is None else union_interval(problem, solution, float(level))
         reference = request.drawn or union(dags.sure, dags.undirected)
-        found = problem.scorer, solution, reference, problem.budget.renewed()
-        study = Study(
+        found = problem.effect_cache, solution, reference, problem.budget.renewed()
+        study = SearchState(
             request.knowledge.graphs, problem.rule, *found, request.evidence, problem.strength
         )
         return assemble(request, study, problem, interval)
     finally:
-        problem.scorer.release()
+        problem.effect_cache.release()
 
 
 def _search(request: Request, problem: Problem) -> Solution:
@@ -127,10 +125,10 @@ def _search(request: Request, problem: Problem) -> Solution:
     fitted = [recipe for recipe in solution.values if recipe != NO_PATH]
     if fitted and len(solution.failed) == len(fitted):
         recipe = solution.failed[0]
-        names = problem.scorer.names(recipe) if is_set(recipe) else ()
+        names = problem.effect_cache.names(recipe) if is_set(recipe) else ()
         raise EstimatorError(
             f"every fit failed ({len(fitted):,} tried). Adjusting for "
-            f"{listed(names) or 'nothing'}: {problem.scorer.failure(recipe)}"
+            f"{listed(names) or 'nothing'}: {problem.effect_cache.failure(recipe)}"
         )
     if solution.bounds:
         return solution

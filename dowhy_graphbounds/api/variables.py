@@ -10,11 +10,11 @@ import pandas as pd
 
 from ..data.columns import column_names
 from ..errors import KnowledgeError
-from ..graphs.classes.partial import PartialGraph
 from ..graphs.names import Edge, arrow
+from ..partial_graph import PartialGraph
 
 if TYPE_CHECKING:
-    from ..graphs.formats import Drawing
+    from ..io import Drawing
 
 Owners = Mapping[Hashable, Hashable]
 """The node that each name stands for. A name that is not listed stands for itself."""
@@ -87,7 +87,7 @@ def merged(knowledge: PartialGraph, owners: Owners) -> PartialGraph:
     nodes = nodes_of(knowledge.nodes, owners)
     if len(nodes) == len(knowledge.nodes):
         return knowledge.renamed(nodes)
-    from ..graphs.formats import Drawing
+    from ..io import Drawing
 
     marks = [[*edges] for edges in (knowledge.sure, knowledge.uncertain, knowledge.undirected)]
     drawing = Drawing(

@@ -25,15 +25,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
-from ..cautions import Caution
+from ..cautions import Caution, Fact
 from ..errors import DataError, OptionError
-from ..facts import Fact
 from ..phrases import listed
 from .columns import Column, Name, check_names, column_names, read_labels, renumbered
 from .query import Query, is_binary, rows_at, target_rows
-from .rows import Factors
 from .study_design import Remark
 from .table import Table
+from .within import Factors
 
 _NEGLIGIBLE_WEIGHT = 0.01
 """Negative weights that add up to less than this can move the estimate too little to mention."""

@@ -19,12 +19,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..cautions import Caution
+from ..cautions import Caution, Fact
 from ..errors import DataError, OptionError
-from ..facts import Fact
 from ..phrases import counted, listed
-from .columns import Name, check_names
-from .frames import as_frame, with_columns
+from .columns import Name, as_frame, check_names, with_columns
 from .study_design import Remark
 
 _MOST_MISSING_INFORMATION = 0.9

@@ -17,10 +17,8 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..cautions import Caution
-from ..facts import Fact
-from .columns import Column, Name
-from .frames import with_columns
+from ..cautions import Caution, Fact
+from .columns import Column, Name, with_columns
 from .query import Query, check_scale
 from .table import Table
 

@@ -27,9 +27,8 @@ import pandas as pd
 from scipy.optimize import minimize
 from scipy.sparse import csr_array
 
-from ..cautions import Caution
+from ..cautions import Caution, Fact
 from ..errors import DataError, OptionError, check_choice, check_count
-from ..facts import Fact
 from ..phrases import counted, listed
 from ..stored import stored
 from .columns import Column, Name, check_names, read_column

@@ -30,9 +30,9 @@ from .columns import (
     renumbered,
     take_rows,
 )
-from .rows import Columns, DummyRegression, Factors, Within
 from .splines import MOST_DF, spline_at, spline_df, spline_knots
 from .variables import check_variables
+from .within import Columns, DummyRegression, Factors, Within
 
 _DOSE_DF_MULTIPLE = 2.0
 """A dose gets more knots than a covariate, as the misfit of its curve is all bias."""

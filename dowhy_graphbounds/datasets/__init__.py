@@ -1,8 +1,16 @@
 """Data with a known true effect: IHDP, simulated models, and measures of how bounds fare."""
 
 from .ihdp import Ihdp, load_ihdp
-from .metrics import bound_coverage, narrowness, point_coverage
-from .synthetic import Simulation, StructuralModel, random_dag, random_knowledge, simulate
+from .synthetic import (
+    Simulation,
+    StructuralModel,
+    bound_coverage,
+    narrowness,
+    point_coverage,
+    random_dag,
+    random_knowledge,
+    simulate,
+)
 
 __all__ = [
     "Ihdp",

@@ -19,12 +19,10 @@ from .doubly_robust import DoublyRobust, DoublyRobustEstimator
 from .dowhy.refit import DoWhyEstimator
 from .dowhy.settings import EstimateSettings
 from .glm import LogisticEstimator
-from .learners import is_flexible
 from .linear.estimator import LinearEstimator
-from .mlp.estimator import MlpEstimator
-from .own import OwnEstimator
-from .protocol import Abilities, abilities_of
-from .regressor import RegressorEstimator
+from .neural import MlpEstimator
+from .protocol import Abilities, OwnEstimator, abilities_of
+from .regressor import RegressorEstimator, is_flexible
 
 
 @dataclass(frozen=True)
@@ -59,14 +57,14 @@ def check_estimator(option: Any) -> None:
         check_choice("estimator", option, _NAMED)
 
 
-def by_moments(option: Any, settings: EstimateSettings | None) -> bool:
+def is_least_squares(option: Any, settings: EstimateSettings | None) -> bool:
     """Whether `choose` will return least squares, which a query's columns may depend on."""
     return settings.is_linear if settings else isinstance(option, str) and option in _BY_MOMENTS
 
 
 def is_linear(option: Any, settings: EstimateSettings | None) -> bool:
     """Whether regressions along the DAG, whose equations are linear, agree with the estimator."""
-    return by_moments(option, settings) and not has_splines(option)
+    return is_least_squares(option, settings) and not has_splines(option)
 
 
 def has_splines(option: Any) -> bool:

@@ -20,22 +20,22 @@ import numpy as np
 from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM
 
+from ..cautions import Fact
 from ..data.query import Name, Query, target_rows
 from ..data.table import Table
 from ..errors import DataError
-from ..facts import Fact
 from ..stored import stored
-from .inference import errors_from
-from .protocol import Abilities, Fit
-from .standardise import (
+from .inference import (
     arms,
     encode_all,
     encode_arm,
     encode_treatments,
+    errors_from,
     fit_of,
     shares,
     standardisation,
 )
+from .protocol import Abilities, Fit
 
 _ZERO, _CERTAIN = 1e-9, 1e-6
 _MOST_UNDETERMINED, _RELUCTANCE = 0.25, 0.01

@@ -16,16 +16,16 @@ from functools import cached_property
 
 import numpy as np
 
+from ..budget import Budget
+from ..cautions import Fact
 from ..data.query import Name
 from ..data.table import Table
 from ..errors import GraphBoundsError
 from ..estimators.inference import errors_from, estimate_of, resampled_error
 from ..estimators.protocol import Abilities, Estimate, Estimator, abilities_of
-from ..facts import Fact
+from ..isolation import isolated, one_line
 from ..stored import stored
-from .budget import Budget
 from .cache import Cache
-from .isolation import isolated, one_line
 from .workers import Workers
 
 Names = tuple[Name, ...]
@@ -40,7 +40,7 @@ _MOST_FAILED_SHARE = 0.2
 
 @stored("fitted")
 @dataclass(frozen=True)
-class Outcome:
+class FitRecord:
     """How a fit ended. The value of one that failed is NaN."""
 
     estimate: Estimate
@@ -61,7 +61,7 @@ class Fits:
     n_jobs: int | None = None
     show_progress_bar: bool | None = False
     seed: int = 0
-    done: dict[Task, Outcome] = field(default_factory=dict)
+    done: dict[Task, FitRecord] = field(default_factory=dict)
     resample_failures: dict[Names, str] = field(default_factory=dict)
     cache_dir: InitVar[str | os.PathLike[str] | None] = None
     _cache: Cache | None = field(default=None, init=False)
@@ -137,7 +137,7 @@ class Fits:
         for names in sets:
             found = self.estimate(names)
             if found is not None and found.error is not None:
-                errors.append((found.error, found.freedom))
+                errors.append((found.error, found.degrees_of_freedom))
             else:
                 errors.append(self._bootstrap(tuple(names), n_resamples))
         return errors
@@ -168,7 +168,7 @@ class Fits:
     def _complete(self, tasks: Iterable[Task], budget: Budget | None) -> None:
         new = [task for task in dict.fromkeys(tasks) if task not in self.done]
         stored = {} if self._cache is None else {task: self._cache.get(*task) for task in new}
-        found = {task: Outcome(*record) for task, record in stored.items() if record is not None}
+        found = {task: FitRecord(*record) for task, record in stored.items() if record is not None}
         to_fit = [task for task in new if task not in found]
         try:
             for position, fit in self._workers.run(to_fit, budget):
@@ -202,7 +202,7 @@ class Fits:
         return resampled_error(values, None if groups is None else len(np.unique(groups)), query)
 
 
-def _fit(shared: tuple[Estimator, Table, int], task: Task) -> Outcome:
+def _fit(shared: tuple[Estimator, Table, int], task: Task) -> FitRecord:
     estimator, table, seed = shared
     names, resample = task
     estimate, failure = Estimate(math.nan, math.nan), None
@@ -215,7 +215,7 @@ def _fit(shared: tuple[Estimator, Table, int], task: Task) -> Outcome:
             estimate = estimate_of(estimator.effect(table, names), table, query)
         except Exception as error:
             failure = str(error) if isinstance(error, GraphBoundsError) else one_line(error)
-    return Outcome(estimate, tuple(warnings), failure)
+    return FitRecord(estimate, tuple(warnings), failure)
 
 
 def _groups(estimator: Estimator, table: Table) -> np.ndarray | None:

@@ -25,7 +25,7 @@ import joblib
 from joblib.parallel import LokyBackend, MultiprocessingBackend, get_active_backend
 from tqdm.auto import tqdm
 
-from .budget import Budget
+from ..budget import Budget
 
 Job = tuple[Callable[[Any, Any], Any], Any]
 

@@ -9,8 +9,7 @@ from typing import Any
 import networkx as nx
 from dowhy.causal_estimator import CausalEstimate
 
-from ..api.class_options import ClassOptions, doubt_around
-from ..api.doubt import Doubt
+from ..api.class_options import ClassOptions, ClassSpec, class_around
 from ..errors import OptionError
 from ..estimators.choose import needs_named_modifiers
 from ..estimators.dowhy.kinds import is_metalearner, predicts
@@ -22,8 +21,8 @@ def model_graph(model: Any) -> nx.DiGraph:
     return model._graph._graph
 
 
-def doubt_of(model: Any, options: ClassOptions) -> Doubt:
-    return doubt_around(model_graph(model), model._data.columns.tolist(), options)
+def doubt_of(model: Any, options: ClassOptions) -> ClassSpec:
+    return class_around(model_graph(model), model._data.columns.tolist(), options)
 
 
 def effect_modifiers(model: Any) -> tuple[Hashable, ...]:

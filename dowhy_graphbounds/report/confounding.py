@@ -215,4 +215,4 @@ def _sensitivity(result: EffectBounds) -> Sensitivity:
         return result._sensitivity
     if isinstance(result.confounding, Strength):
         return Sensitivity(result.confounding.of_weights)
-    return Sensitivity(is_share_of_weights(result._resumed().scorer))
+    return Sensitivity(is_share_of_weights(result._resumed().effect_cache))

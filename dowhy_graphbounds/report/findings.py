@@ -1,4 +1,6 @@
-"""One record of what a result says, from which everything that shows a result reads.
+"""The findings as plain text: the figures, the cautions under them, and then the verdict.
+
+One record of what a result says, from which everything that shows a result reads.
 
 `findings_of` is the only place where numbers become claims. The summary, the notebook view, the
 report, the methods paragraph, plot captions and ``to_dict()`` lay the record out, and derive
@@ -10,25 +12,82 @@ The verdict follows one rule: it claims a sign only if no caution stands against
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+import textwrap
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..cautions import Caution, gravest_first
-from ..evidence.kept import Kept
-from ..facts import Fact
+from ..cautions import Caution, Fact, gravest_first
 from ..graphs.bits import neighbours
 from ..graphs.classes.dag_class import DagClass
 from ..graphs.classes.graph_list import GraphList
-from ..graphs.classes.partial import PartialGraph
+from ..narrowing.kept import KeptGraphs
+from ..partial_graph import PartialGraph
 from ..phrases import counted, listed, number_format, values_text
 from . import confounding
-from .edits import conditions
-from .rows import Failure
-from .text import describe_class
+from .edges import conditions
+from .tables import Failure
 
 if TYPE_CHECKING:
     from .result import EffectBounds
+
+
+_WIDTH, _GAP = 100, 3
+
+
+def summary_text(findings: Findings, details: bool) -> str:
+    """Return the summary below its title."""
+    return laid_out(
+        findings.question,
+        aligned(findings.table()),
+        findings.cautions,
+        [*findings.verdict, findings.assumed],
+        findings.details if details else (),
+    )
+
+
+def laid_out(
+    question: str,
+    table: str,
+    cautions: Iterable[Caution],
+    verdict: Iterable[str],
+    details: Sequence[str],
+) -> str:
+    """Return the parts of any summary in their one order."""
+    lines = [wrapped(question), table, *(wrapped(f"Caution: {each}") for each in cautions)]
+    lines += ["", *map(wrapped, verdict)]
+    if details:
+        lines += ["", *map(wrapped, details)]
+    return "\n".join(lines)
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """Return a table with its columns aligned, and without those that are empty."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = (
+        "".join(cell.ljust(width + _GAP) for cell, width in zip(row, widths, strict=True) if width)
+        for row in rows
+    )
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def wrapped(sentence: str) -> str:
+    """Break a long line, but keep an arrow on the line of its two nodes."""
+    joined = sentence.replace(" -> ", "\0->\0")
+    filled = textwrap.fill(
+        joined, _WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+    )
+    return filled.replace("\0", " ")
+
+
+def describe_class(knowledge: PartialGraph, *, identified: bool = False) -> str:
+    """Return words that follow "every", such as "graph with up to 2 wrong edges"."""
+    graphs, names = knowledge.graphs, knowledge.names
+    words = f"identified {graphs.describe(names)}" if identified else graphs.describe(names)
+    if clauses := graphs.conditions(names):
+        words += f" (assuming that {', and '.join(clauses)})"
+    return words
+
 
 Span = tuple[float, float]
 
@@ -227,7 +286,7 @@ def _figures(result: EffectBounds, show: Callable[[float], str]) -> Iterator[Fig
         yield Figure("Your estimate", theirs)
 
     graphs = result.knowledge.graphs
-    kinds = [graphs.kind] if isinstance(graphs, Kept) and graphs.kind else []
+    kinds = [graphs.kind] if isinstance(graphs, KeptGraphs) and graphs.kind else []
     if result.unidentified:
         kinds.append("identified")
     which = f"the {', '.join(kinds)} graphs" if kinds else "these graphs"
@@ -244,7 +303,7 @@ def _figures(result: EffectBounds, show: Callable[[float], str]) -> Iterator[Fig
 def _class_label(knowledge: PartialGraph) -> str:
     """Name the class of graphs in a few words."""
     graphs = knowledge.graphs
-    whole = graphs.whole if isinstance(graphs, Kept) else graphs
+    whole = graphs.whole if isinstance(graphs, KeptGraphs) else graphs
     if knowledge.marks:
         return "Graphs that fit the marks"
     if isinstance(whole, GraphList):

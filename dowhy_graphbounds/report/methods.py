@@ -12,8 +12,7 @@ from typing import TYPE_CHECKING
 
 from ..phrases import counted, listed, values_text
 from . import confounding
-from .findings import Findings, findings_of
-from .text import describe_class
+from .findings import Findings, describe_class, findings_of
 
 if TYPE_CHECKING:
     from .result import EffectBounds

@@ -17,25 +17,31 @@ import pandas as pd
 from dowhy.causal_refuter import CausalRefutation
 
 from ..analysis import robustness
-from ..analysis.breakdown import first_crossing, steps
 from ..analysis.confounding import Sensitivity
 from ..analysis.dose_response import dose_response
-from ..analysis.influence import edge_influences
+from ..analysis.influence import edge_influences, first_crossing, steps
 from ..analysis.missing_edges import missing_edges
-from ..cautions import Caution
+from ..cautions import Caution, Fact
 from ..errors import GraphBoundsError, OptionError, check_choice, check_finite
-from ..facts import Fact
-from ..graphs.classes.partial import PartialGraph
+from ..partial_graph import PartialGraph
 from ..phrases import number
+from ..search.solve import SearchState
 from ..search.strength import RatioStrength, Strength
-from ..search.study import Study
 from ..stored import stored
 from .confounding import least_strength
-from .edits import Edit, edits_between
-from .findings import cautions_of, findings_of
-from .rows import Breakdown, Failure, Row
-from .tables import bounds_frame, influence_frame, plain, sets_frame, steps_frame, summary_frame
-from .text import describe_class, summary_text
+from .edges import Edit, edits_between
+from .findings import cautions_of, describe_class, findings_of, summary_text
+from .tables import (
+    Breakdown,
+    Failure,
+    Row,
+    bounds_frame,
+    influence_frame,
+    plain,
+    sets_frame,
+    steps_frame,
+    summary_frame,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -131,7 +137,7 @@ class EffectBounds(CausalRefutation):
     _conditions: tuple[str, str]
     _all_sets_listed: bool
     _rows: tuple[Row, ...]
-    _study: Study | Callable[[], Study] | None
+    _study: SearchState | Callable[[], SearchState] | None
     scale: str = "difference"
     _findings: tuple[str, ...] = ()
     """What an earlier release printed after its verdict."""
@@ -608,14 +614,14 @@ class EffectBounds(CausalRefutation):
     __str__ = __repr__ = summary
 
     def _repr_html_(self) -> str:
-        from .html import result_html
+        from .notebook import result_html
 
         return result_html(self)
 
     def _threshold(self, threshold: float) -> float:
         return self.null if threshold is NO_EFFECT else check_finite("threshold", threshold)
 
-    def _resumed(self) -> Study:
+    def _resumed(self) -> SearchState:
         if self._study is None:
             raise GraphBoundsError(
                 "this result was pickled without its estimator, which cannot be pickled. Run the "

@@ -67,7 +67,7 @@ class _Ranking:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._optional = list(members(problem.box.optional))
-        self._linear = problem.scorer.as_linear()
+        self._linear = problem.effect_cache.as_linear()
         self._flips: dict[int, Floats] = {}
 
     def candidates(self, side: int) -> Iterator[tuple[int, int]]:
@@ -95,11 +95,15 @@ class _Ranking:
                 (p, mask ^ 1 << v, 1 << v) for p, v in zip(promise, self._optional, strict=True)
             ]
         # The linear estimator's promises are kept, so only those beyond the best are worth a fit.
-        best = side * fitted[frontier[0]] if problem.scorer.closed_form and frontier else -math.inf
+        best = (
+            side * fitted[frontier[0]]
+            if problem.effect_cache.closed_form and frontier
+            else -math.inf
+        )
         yield from ((mask, bit) for p, mask, bit in sorted(moves, reverse=True) if p > best)
 
     def _correction(self, fitted: dict[int, float]) -> Floats:
-        if self._problem.scorer.closed_form or not fitted:
+        if self._problem.effect_cache.closed_form or not fitted:
             return np.zeros(len(self._optional))
         rows = self._rows(list(fitted))
         rows -= rows.mean(axis=0)
@@ -115,7 +119,9 @@ class _Ranking:
 
     def _linear_flips(self, mask: int) -> Floats:
         if mask not in self._flips:
-            flips = self._problem.guide.flips(to_rows([mask], self._problem.dags.size))[1]
+            flips = self._problem.linear_surrogate.flips(to_rows([mask], self._problem.dags.size))[
+                1
+            ]
             self._flips[mask] = flips[0, self._optional]
         return self._flips[mask]
 

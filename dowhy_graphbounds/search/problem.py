@@ -12,13 +12,13 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
+from ..budget import Budget, OutOfTime
 from ..estimators.linear.estimator import LinearEstimator
-from ..execution.budget import Budget, OutOfTime
 from ..graphs.adjustment.rule import UNIDENTIFIED, Recipe
 from ..graphs.bits import Dag
 from ..graphs.witnesses.listed import ListedSpace
 from ..stored import stored
-from .scorer import Scorer
+from .effect_cache import EffectCache
 from .strength import AnyStrength, worst_case
 
 LOWER, UPPER = SIDES = -1, 1
@@ -66,9 +66,13 @@ class Problem:
     """An identified DAG of the class, set before any search runs."""
 
     def __init__(
-        self, space: ListedSpace, scorer: Scorer, budget: Budget | None = None, seed: int = 0
+        self,
+        space: ListedSpace,
+        effect_cache: EffectCache,
+        budget: Budget | None = None,
+        seed: int = 0,
     ) -> None:
-        self.space, self.scorer, self.seed = space, scorer, seed
+        self.space, self.effect_cache, self.seed = space, effect_cache, seed
         self.budget = budget or space.budget
         self.dags, self.rule, self.box = space.graphs.envelope, space.rule, space.box
         self.values: dict[Recipe, float] = {}
@@ -82,8 +86,8 @@ class Problem:
         self.methods: list[str] = []
 
     @property
-    def guide(self) -> LinearEstimator:
-        return self.scorer.guide
+    def linear_surrogate(self) -> LinearEstimator:
+        return self.effect_cache.linear_surrogate
 
     def reached(self, side: int) -> float:
         """Return the furthest effect so far on one side."""
@@ -117,19 +121,19 @@ class Problem:
         Unless ``timed``, the clock does not stop them. ``free`` ones are also exempt from the
         budget of fits, because the caller has counted them.
         """
-        known, budget = self.scorer.values, self.budget
+        known, budget = self.effect_cache.values, self.budget
         wanted = [recipe for recipe in dict.fromkeys(recipes) if recipe not in self.values]
         new = [r for r in wanted if r not in known][: None if free else budget.fits_left]
         if new:
             with nullcontext() if budget.times_fits else budget.paused():
                 timed = timed and budget.times_fits and not free
-                self.scorer.score(new, budget if timed else None)
+                self.effect_cache.score(new, budget if timed else None)
         if not free:
             budget.n_fits += sum(recipe in known for recipe in new)
         done = [recipe for recipe in wanted if recipe in known]
         self.values.update((recipe, known[recipe]) for recipe in done)
         for side in SIDES:
-            ends = worst_case(self.scorer, done, self.strength, side)
+            ends = worst_case(self.effect_cache, done, self.strength, side)
             for recipe, end in zip(done, ends, strict=True):
                 self.ends[side][recipe] = end
                 if side * end > side * self.reached(side):

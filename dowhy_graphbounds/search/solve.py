@@ -1,18 +1,49 @@
-"""Run a search, and decide what has been proven. No search claims exactness for itself."""
+"""Every DAG of the class, one after another: the reference that the other searches must equal.
+
+Run a search, and decide what has been proven. No search claims exactness for itself.
+
+A finished search, kept so that questions about parts of the class can reuse its fits.
+"""
 
 from __future__ import annotations
 
 import math
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
+from itertools import islice, takewhile
+from typing import ClassVar
 
-from ..execution.budget import OutOfTime
-from ..graphs.adjustment.rule import NO_PATH, UNIDENTIFIED, Recipe
-from ..graphs.bits import Dag
+from ..budget import Budget, OutOfTime
+from ..graphs.adjustment.rule import NO_PATH, UNIDENTIFIED, Recipe, Rule
+from ..graphs.bits import Dag, edited_pairs
+from ..graphs.classes.protocol import GraphClass
+from ..independence.measure import Evidence
 from ..stored import stored
-from .brute_force import BruteForce
+from .effect_cache import EffectCache
 from .exact.search import Exact
 from .problem import LOWER, SIDES, UPPER, Bound, Problem, Search
+from .strength import AnyStrength, worst_case
+
+_BATCH = 512
+
+
+@dataclass(frozen=True)
+class BruteForce:
+    name: ClassVar[str] = "brute_force"
+
+    def run(self, problem: Problem) -> None:
+        budget, seen = problem.budget, 0
+        dags = takewhile(lambda _: not budget.passed, problem.space.graphs)
+        while batch := list(islice(dags, _BATCH)):
+            admitted = [problem.space.admit(dag) for dag in batch]
+            recipes = [r for r in admitted if r is not None and r != UNIDENTIFIED]
+            problem.evaluate(recipes)
+            seen += len(batch)
+            problem.mark(seen)
+            if any(recipe not in problem.values for recipe in recipes):
+                return
+        problem.complete = not budget.passed
+
 
 _GRACE_SECONDS = 30
 """Past the time limit, for the few questions about graphs that no result can do without."""
@@ -128,3 +159,76 @@ def _enclosure(problem: Problem) -> tuple[float, float] | None:
         beyond = found if proven else problem.outer.get(side, side * math.inf)
         ends.append(side * max(side * found, side * beyond))
     return (ends[0], ends[1]) if all(map(math.isfinite, ends)) else None
+
+
+@stored("study")
+@dataclass(frozen=True)
+class SearchState:
+    """``reference`` is the graph that edits are counted from. Each question renews ``budget``."""
+
+    graphs: GraphClass
+    rule: Rule
+    effect_cache: EffectCache
+    solution: Solution
+    reference: Dag
+    budget: Budget
+    evidence: Evidence | None = None
+    strength: AnyStrength | None = None
+
+    def __enter__(self) -> SearchState:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        """Follow-up questions may start workers and a progress bar; end them."""
+        self.effect_cache.release()
+
+    def recipe(self, dag: Dag) -> Recipe | None:
+        """Return the recipe of a graph, or None if it is not of the class."""
+        return self.graphs.recipe(self.rule, dag) if dag in self.graphs else None
+
+    def nearest(self, dag: Dag) -> Dag:
+        """Return a graph with the same recipe and no edit that it does not need."""
+        return self.graphs.simplified(self.rule, dag, self.reference)
+
+    def distance(self, dag: Dag) -> int:
+        return len(edited_pairs(self.reference, dag))
+
+    def share_of(self, budget: Budget) -> Budget:
+        """Return the budget of one step of a question. Instant fits are counted afresh in each."""
+        return budget.part(budget.max_fits) if self.effect_cache.closed_form else budget
+
+    def solve_part(
+        self, part: GraphClass, budget: Budget, known: dict[int, Bound] | None = None
+    ) -> Solution:
+        """Bound a part of the class. ``known`` holds bounds that are already proven for it."""
+        space = part.space(self.rule, budget)
+        problem = Problem(space, self.effect_cache)
+        problem.strength = self.strength
+        for bound in (known or {}).values():
+            space.admit(bound.dag)
+            problem.evaluate([bound.recipe])
+        problem.sides = tuple(side for side in SIDES if side not in (known or {}))
+        if space.listed.complete:
+            problem.evaluate(
+                mask for mask in space.listed_sets() if mask in self.effect_cache.values
+            )
+        elif self.solution.complete or not self.effect_cache.closed_form:
+            self._recall(problem)
+        return solve(problem, Exact())
+
+    def _recall(self, problem: Problem) -> None:
+        """Take the most extreme fitted recipes that the part can produce."""
+        values = self.solution.values if self.solution.complete else self.effect_cache.values
+        failed = [recipe for recipe, value in values.items() if math.isnan(value)]
+        fitted = [r for r, value in values.items() if r != NO_PATH and not math.isnan(value)]
+        ranked = []
+        for side in SIDES:
+            ends = dict(
+                zip(fitted, worst_case(self.effect_cache, fitted, self.strength, side), strict=True)
+            )
+            ranked.append(sorted(ends, key=ends.__getitem__)[::-side])
+        for recipes in (*ranked, failed):
+            first = next((recipe for recipe in recipes if problem.witness(recipe)), None)
+            problem.evaluate([] if first is None else [first])
+        # Once time is up, a missing witness may only mean that none was sought.
+        problem.complete = self.solution.complete and not problem.budget.passed

@@ -31,10 +31,10 @@ from ..graphs.adjustment.rule import NO_PATH, Recipe
 from ..stored import stored
 
 if TYPE_CHECKING:
-    from .scorer import Scorer
+    from .effect_cache import EffectCache
 
 
-class Spread(NamedTuple):
+class BiasScale(NamedTuple):
     """What a set's fit says of its exposure to a hidden confounder.
 
     A least squares fit gives its residual degrees of ``freedom``. Any other gives the standard
@@ -85,16 +85,20 @@ class Strength:
     def bias_factor(self) -> float:
         return math.sqrt(self.r2_outcome * self.r2_treatment / (1 - self.r2_treatment))
 
-    def shifted(self, scorer: Scorer, recipes: Sequence[Recipe], side: int) -> list[float]:
+    def shifted(
+        self, effect_cache: EffectCache, recipes: Sequence[Recipe], side: int
+    ) -> list[float]:
         """Return each fitted recipe's estimate, moved by the greatest bias towards one side."""
-        scales = zip(recipes, scorer.spreads(recipes), strict=True)
-        return [scorer.values[r] + side * self.bias_factor * scale.size for r, scale in scales]
+        scales = zip(recipes, effect_cache.bias_scales(recipes), strict=True)
+        return [
+            effect_cache.values[r] + side * self.bias_factor * scale.size for r, scale in scales
+        ]
 
     def factor(self, freedom: float) -> float:
         """Return the move of a least squares fit per unit of ``sigma * nu``, for its search."""
         return self.bias_factor
 
-    def reach(self, spread: Spread, error: float, critical: float, side: int) -> float:
+    def reach(self, spread: BiasScale, error: float, critical: float, side: int) -> float:
         """Return the distance from an estimate to one end of its interval."""
         factor = self.bias_factor
         if spread.error is not None:
@@ -141,23 +145,25 @@ class RatioStrength:
     def bias_factor(self) -> float:
         return self.rr_treatment * self.rr_outcome / (self.rr_treatment + self.rr_outcome - 1)
 
-    def shifted(self, scorer: Scorer, recipes: Sequence[Recipe], side: int) -> list[float]:
+    def shifted(
+        self, effect_cache: EffectCache, recipes: Sequence[Recipe], side: int
+    ) -> list[float]:
         """Return each fitted recipe's ratio, moved by the greatest bias towards one side."""
-        return [scorer.values[recipe] * self.bias_factor**side for recipe in recipes]
+        return [effect_cache.values[recipe] * self.bias_factor**side for recipe in recipes]
 
 
 AnyStrength = Strength | RatioStrength
 
 
 def worst_case(
-    scorer: Scorer, recipes: Sequence[Recipe], strength: AnyStrength | None, side: int
+    effect_cache: EffectCache, recipes: Sequence[Recipe], strength: AnyStrength | None, side: int
 ) -> list[float]:
     """Return the furthest that hidden confounding takes each evaluated recipe on one side.
 
     A graph with no path from the treatment to the outcome has no effect, whatever the confounder.
     """
-    ends = {recipe: scorer.values[recipe] for recipe in recipes}
+    ends = {recipe: effect_cache.values[recipe] for recipe in recipes}
     if strength is not None:
         fitted = [r for r, value in ends.items() if r != NO_PATH and not math.isnan(value)]
-        ends.update(zip(fitted, strength.shifted(scorer, fitted, side), strict=True))
+        ends.update(zip(fitted, strength.shifted(effect_cache, fitted, side), strict=True))
     return [ends[recipe] for recipe in recipes]

@@ -6,16 +6,20 @@ key, ``{tag: content}``, and a class of the package has its fields as its conten
 A result's findings must open anywhere, but the study behind its follow-up questions may hold the
 user's estimator, which may not. So the study stays packed until the first such question, and each
 foreign object in it is a pickle of its own.
+
+An object of the user's, such as an estimator, as a pickle within the pickle.
 """
 
 from __future__ import annotations
 
+import io
 import pickle
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
 from functools import cached_property
 from typing import Any
 
+import cloudpickle
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -23,9 +27,8 @@ from dowhy.causal_refuter import CausalRefutation
 
 from ..errors import GraphBoundsError
 from ..graphs.names import Names
-from ..search.study import Study
+from ..search.solve import SearchState
 from ..stored import TAGS
-from .apart import dump_apart, load_apart
 from .renamed import FIELDS
 
 _SCALARS = {type(None), bool, int, float, complex, str, bytes}
@@ -86,7 +89,7 @@ class _PackedStudy:
 
     packed: Any
 
-    def __call__(self) -> Study:
+    def __call__(self) -> SearchState:
         return unpack(self.packed)
 
 
@@ -109,7 +112,7 @@ def pack(value: Any) -> Any:
         kind = type(value)
         if kind is _PackedStudy:
             return {"later": value.packed}
-        if kind is Study and not apart:
+        if kind is SearchState and not apart:
             try:
                 return {"later": node(value, True)}
             except pickle.PicklingError:
@@ -187,3 +190,22 @@ def _built(kind: type, state: dict[str, Any]) -> Any:
             )
     vars(value).update(state)
     return value
+
+
+def dump_apart(value: Any) -> bytes:
+    """Raise `pickle.PicklingError` whatever the cause. cloudpickle also takes a lambda."""
+    try:
+        return cloudpickle.dumps(value)
+    except Exception as error:
+        raise pickle.PicklingError(str(error)) from error
+
+
+def load_apart(stored: bytes, reader: type[pickle.Unpickler] = pickle.Unpickler) -> Any:
+    try:
+        return reader(io.BytesIO(stored)).load()
+    except Exception as error:
+        raise GraphBoundsError(
+            "follow-up questions need what this result was computed with, and that cannot be "
+            f"loaded here ({type(error).__name__}: {error}). Use the versions of Python and the "
+            "libraries that saved it, or run the analysis again."
+        ) from error

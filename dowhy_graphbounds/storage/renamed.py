@@ -16,7 +16,12 @@ from ..stored import TAGS
 
 PACKAGE = "dowhy_graphbounds"
 
-FIELDS: dict[str, dict[str, str]] = {}
+FIELDS: dict[str, dict[str, str]] = {
+    "estimate": {"freedom": "degrees_of_freedom"},
+    "kept": {"sieve": "graph_filter"},
+    "scorer": {"_spreads": "_bias_scales"},
+    "study": {"scorer": "effect_cache"},
+}
 """For each tag, the stored name of a field and its name today."""
 
 MODULES: dict[str, dict[str, str]] = {

@@ -37,19 +37,23 @@ def every_set(data):
 
 
 def looped_bounds(fits, hidden=HIDDEN):
-    effect, error, freedom = np.transpose(fits)
+    effect, error, degrees_of_freedom = np.transpose(fits)
     share = hidden.r2_outcome * hidden.r2_treatment / (1 - hidden.r2_treatment)
-    bias = error * np.sqrt(freedom * share)
+    bias = error * np.sqrt(degrees_of_freedom * share)
     return (effect - bias).min(), (effect + bias).max()
 
 
 def looped_robustness(fits, threshold, alpha=None):
-    effect, error, freedom = np.transpose(fits)
+    effect, error, degrees_of_freedom = np.transpose(fits)
     if effect.min() <= threshold <= effect.max():
         return 0.0
     with np.errstate(divide="ignore"):
-        whole = np.abs(effect - threshold) / (error * np.sqrt(freedom))
-    critical = 0 if alpha is None else stats.t.isf(alpha / 2, freedom - 1) / np.sqrt(freedom - 1)
+        whole = np.abs(effect - threshold) / (error * np.sqrt(degrees_of_freedom))
+    critical = (
+        0
+        if alpha is None
+        else stats.t.isf(alpha / 2, degrees_of_freedom - 1) / np.sqrt(degrees_of_freedom - 1)
+    )
     if not np.isfinite(whole).any():
         return 1.0
     with np.errstate(invalid="ignore"):
@@ -219,7 +223,7 @@ def test_doubly_robust_bounds_are_doubleml_s_with_the_same_fits(units):
     )
     options = {"estimator": PLAIN, "target_units": units, "confidence_level": 0.9}
     result = bounds(data, knowledge, confounding=HIDDEN, **options)
-    fits, theirs = result._study.scorer.fits, []
+    fits, theirs = result._study.effect_cache.fits, []
     for names in (["a"], ["a", "b"]):
         score = "ATTE" if units == "att" else "ATE"
         model = by_doubleml("IRM", data, names, fits.estimator.folds(fits.table), score=score)
@@ -228,7 +232,7 @@ def test_doubly_robust_bounds_are_doubleml_s_with_the_same_fits(units):
         # DoubleML's scaled score is minus the influence, which swaps the errors of its two bounds.
         errors = np.ravel([found["se"]["upper"], found["se"]["lower"]])
         assert np.corrcoef(model.framework.scaled_psi.ravel(), model.psi.ravel())[0, 1] < -0.99
-        margins = stats.t.ppf(0.95, fits.estimate(names).freedom) * errors
+        margins = stats.t.ppf(0.95, fits.estimate(names).degrees_of_freedom) * errors
         theirs.append([*ends, *(ends + margins * [-1, 1]), found["rv"][0]])
     least, most = np.min(theirs, axis=0), np.max(theirs, axis=0)
     assert result.exact and result.new_effect == pytest.approx((least[0], most[1]))

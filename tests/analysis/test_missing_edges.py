@@ -14,12 +14,11 @@ from dowhy import CausalModel
 from sklearn.linear_model import LinearRegression
 
 import dowhy_graphbounds as gb
-from dowhy_graphbounds.analysis.missing_edges import missing_edges
-from dowhy_graphbounds.analysis.ruled_out import dropped_sets, ruled_out
-from dowhy_graphbounds.evidence.independence import independence_test
-from dowhy_graphbounds.report.evidence_notes import drawn_set_is_valid
+from dowhy_graphbounds.analysis.misfit import drawn_set_is_valid
+from dowhy_graphbounds.analysis.missing_edges import dropped_sets, missing_edges, ruled_out
+from dowhy_graphbounds.independence.f_tests import independence_test
 from tests import naive
-from tests.evidence.naive_evidence import linear_data
+from tests.narrowing.naive_evidence import linear_data
 
 
 def confounded(count=1000):

@@ -13,7 +13,7 @@ from dowhy import CausalModel
 
 import dowhy_graphbounds as gb
 from dowhy_graphbounds.api import bounds, distribution
-from dowhy_graphbounds.api.options import Options
+from dowhy_graphbounds.api.bounds import Options
 
 GRAPH = nx.DiGraph([("z", "t"), ("z", "y"), ("x", "y"), ("t", "y")])
 SIZE = 1200

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dowhy_graphbounds.data.units import resolve_units
+from dowhy_graphbounds.data.query import resolve_units
 from dowhy_graphbounds.errors import OptionError
 from tests.estimators.studies import study
 

@@ -43,12 +43,12 @@ def test_each_scale_equals_statsmodels_with_that_link(scale, link, cluster):
     assert ours.error * (239 / 238 if cluster else 1) ** 0.5 == pytest.approx(
         theirs.bse.t, rel=1e-5
     )
-    assert ours.freedom < (DATA.c.nunique() if cluster else len(DATA))
+    assert ours.degrees_of_freedom < (DATA.c.nunique() if cluster else len(DATA))
 
 
 def test_an_error_that_rests_on_few_rows_has_few_degrees_of_freedom():
     influence = np.where(DATA.index < 4, 1.0, 1e-3)
-    assert estimate_of(Fit(0.0, influence=influence), table_of(DATA)).freedom < 9
+    assert estimate_of(Fit(0.0, influence=influence), table_of(DATA)).degrees_of_freedom < 9
 
 
 def test_one_treated_cluster_gives_no_error():
@@ -86,7 +86,7 @@ def test_two_way_errors_equal_statsmodels():
     groups = {"groups": np.column_stack([firm, year])}
     theirs = sm.OLS(y, sm.add_constant(t)).fit(cov_type="cluster", cov_kwds=groups)
     ours = estimate_of(two_means(data), table_of(data, cluster=["firm", "year"]), EFFECT)
-    assert ours.error == pytest.approx(theirs.bse[1], rel=0.002) and ours.freedom <= 19
+    assert ours.error == pytest.approx(theirs.bse[1], rel=0.002) and ours.degrees_of_freedom <= 19
 
     # The bootstrap draws firms and years apart, and errs wide.
     fits = fits_of(LinearRegression(), table_of(data, cluster=["firm", "year"]))

@@ -18,7 +18,7 @@ from dowhy_graphbounds.errors import OptionError
 from dowhy_graphbounds.estimators.protocol import Estimate
 from dowhy_graphbounds.estimators.regressor import RegressorEstimator
 from dowhy_graphbounds.execution import cache as store
-from dowhy_graphbounds.execution.fingerprint import fingerprint
+from dowhy_graphbounds.execution.cache import fingerprint
 from dowhy_graphbounds.execution.fits import Fits
 from tests.estimators.studies import EFFECT, study, table_of
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dowhy_graphbounds.execution.fingerprint import fingerprint
+from dowhy_graphbounds.execution.cache import fingerprint
 
 IMPORTS = "import abc, dataclasses, functools, math, numba, operator, numpy as np, scipy.special\n"
 

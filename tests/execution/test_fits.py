@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
+from dowhy_graphbounds.budget import Budget
 from dowhy_graphbounds.estimators.protocol import Fit
-from dowhy_graphbounds.execution.budget import Budget
 from dowhy_graphbounds.execution.fits import Fits
 from tests.estimators.studies import EFFECT, global_random_state, study, table_of
 

@@ -8,9 +8,9 @@ import joblib
 import pytest
 from sklearn.ensemble import RandomForestRegressor
 
+from dowhy_graphbounds.budget import Budget
 from dowhy_graphbounds.estimators.regressor import RegressorEstimator
 from dowhy_graphbounds.execution import workers as parallel
-from dowhy_graphbounds.execution.budget import Budget
 from dowhy_graphbounds.execution.fits import Fits
 from dowhy_graphbounds.execution.workers import Workers, parallel_map
 from tests.estimators.studies import EFFECT, study, table_of

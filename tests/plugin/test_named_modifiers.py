@@ -65,7 +65,7 @@ def test_one_that_dowhy_forgets_for_a_graph_is_kept(estimated):
 
 
 def test_the_partially_linear_slope_is_the_regression_of_residuals_with_products():
-    from dowhy_graphbounds.estimators.partially_linear import partially_linear
+    from dowhy_graphbounds.estimators.doubly_robust import partially_linear
     from tests.estimators.studies import EFFECT, table_of
 
     data = study(True)

@@ -9,7 +9,7 @@ import pytest
 from dowhy.causal_refuter import CausalRefutation
 
 import dowhy_graphbounds as gb
-from dowhy_graphbounds.plugin.registration import register
+from dowhy_graphbounds.plugin.refuter import register
 from tests import naive
 
 METHOD = "graph_uncertainty_bounds"

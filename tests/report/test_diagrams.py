@@ -9,9 +9,8 @@ import pandas as pd
 import pytest
 
 import dowhy_graphbounds as gb
-from dowhy_graphbounds.report.plots.boxes import Roles
-from dowhy_graphbounds.report.plots.focus import focus
-from dowhy_graphbounds.report.plots.layers import layered
+from dowhy_graphbounds.report.plots.graph import focus
+from dowhy_graphbounds.report.plots.layout import Roles, layered
 from tests.report import results
 from tests.report.test_plots import arrows, blank, boxes, words
 

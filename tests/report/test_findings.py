@@ -14,9 +14,8 @@ from dowhy import CausalModel
 from sklearn.linear_model import LinearRegression
 
 import dowhy_graphbounds as gb
-from dowhy_graphbounds.cautions import CODES, Caution
+from dowhy_graphbounds.cautions import CODES, Caution, Fact
 from dowhy_graphbounds.datasets import load_ihdp
-from dowhy_graphbounds.facts import Fact
 from dowhy_graphbounds.report.findings import findings_of
 from dowhy_graphbounds.report.methods import methods
 from tests.report import results

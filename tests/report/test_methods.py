@@ -8,8 +8,8 @@ import pytest
 from sklearn.linear_model import LinearRegression
 
 import dowhy_graphbounds as gb
+from dowhy_graphbounds.report.findings import describe_class
 from dowhy_graphbounds.report.methods import methods
-from dowhy_graphbounds.report.text import describe_class
 from tests import naive
 from tests.report import results
 from tests.report.results import SHAPES, confounders, result

@@ -15,8 +15,9 @@ import pytest
 from sklearn.linear_model import LinearRegression
 
 import dowhy_graphbounds as gb
+from dowhy_graphbounds.report import page as robustness
+from dowhy_graphbounds.report import page as sections
 from dowhy_graphbounds.report.findings import findings_of
-from dowhy_graphbounds.report.page import robustness, sections
 from tests.report import results
 from tests.report.results import ODD_NAMES, result
 

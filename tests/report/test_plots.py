@@ -15,7 +15,7 @@ from scipy.stats import ks_2samp
 from sklearn.linear_model import LinearRegression
 
 import dowhy_graphbounds as gb
-from dowhy_graphbounds.report.plots.wording import labels
+from dowhy_graphbounds.report.plots.style import labels
 from tests.report import results
 from tests.report.results import ODD_NAMES, SHAPES, result
 

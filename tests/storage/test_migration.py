@@ -44,8 +44,10 @@ def test_it_gives_the_answers_that_it_gave(name):
 def test_a_new_fit_agrees_with_the_stored_ones(name):
     expected = {int(k): v for k, v in json.loads(ARCHIVE.read(f"refits/{name}.json")).items()}
     with opened(name)._resumed() as study:
-        study.scorer.score(list(expected))
-    assert_same(make.plain([study.scorer.values[mask] for mask in expected]), [*expected.values()])
+        study.effect_cache.score(list(expected))
+    assert_same(
+        make.plain([study.effect_cache.values[mask] for mask in expected]), [*expected.values()]
+    )
 
 
 @pytest.mark.parametrize("name", ["linear_modifier", "dowhy_glm_modifier", "outcomes"])

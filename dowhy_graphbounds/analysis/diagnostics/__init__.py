@@ -17,7 +17,7 @@ from typing import NamedTuple
 from ...cautions import Caution
 from ...data.table import Table
 from ...graphs.adjustment.rule import Recipe
-from ...search.study import Study
+from ...search.solve import SearchState
 from .checked_fit import CheckedFit
 from .coding import identifiers, related_nodes
 from .positivity import empty_cells, outside_data, overlap
@@ -49,7 +49,7 @@ CHECKS: tuple[Callable[[CheckedFit], Iterable[Caution | str]], ...] = (
 )
 
 
-def diagnose(table: Table, study: Study, drawn: Recipe | None) -> Diagnosis:
+def diagnose(table: Table, study: SearchState, drawn: Recipe | None) -> Diagnosis:
     """Run every check, at the drawn graph's adjustment set or else at the widest."""
     fit = CheckedFit(table, study, drawn)
     remarks = [remark for check in CHECKS for remark in check(fit)]

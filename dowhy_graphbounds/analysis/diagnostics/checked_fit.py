@@ -21,9 +21,9 @@ import numpy as np
 from ...data.columns import Name
 from ...data.query import is_binary
 from ...data.table import Table
-from ...estimators.standardise import arms
+from ...estimators.inference import arms
 from ...graphs.adjustment.rule import Recipe, is_set
-from ...search.study import Study
+from ...search.solve import SearchState
 
 _SAMPLE_CELLS, _LEAST_SAMPLE, _MOST_SAMPLE = 250_000, 5000, 50_000
 
@@ -92,18 +92,18 @@ class CheckedFit:
         Whether the summary shows its estimate, as the drawn graph's or as the only one.
     """
 
-    def __init__(self, table: Table, study: Study, drawn: Recipe | None) -> None:
-        self.table, self.study, self.scorer = table, study, study.scorer
-        self.query = study.scorer.query
+    def __init__(self, table: Table, study: SearchState, drawn: Recipe | None) -> None:
+        self.table, self.study, self.effect_cache = table, study, study.effect_cache
+        self.query = study.effect_cache.query
         self.mask = self._choose_set(drawn)
-        errors = self.scorer.known_errors
+        errors = self.effect_cache.known_errors
         self.error = errors[self.mask][0] if self.mask in errors else math.nan
         self.is_shown = self.mask == drawn or [*study.solution.values] == [self.mask]
 
     @cached_property
     def adjusted(self) -> tuple[Name, ...]:
         """The nodes that the fit conditions on."""
-        return self.query.covariates(self.scorer.names(self.mask or 0))
+        return self.query.covariates(self.effect_cache.names(self.mask or 0))
 
     @cached_property
     def doses(self) -> list[Name]:
@@ -144,9 +144,9 @@ class CheckedFit:
 
     def value(self, mask: int) -> float:
         """Return a set's estimate, or nan if it failed or would take a new pass over the rows."""
-        if mask not in self.scorer.values and self.scorer.closed_form:
-            self.scorer.score([mask])
-        return self.scorer.values.get(mask, math.nan)
+        if mask not in self.effect_cache.values and self.effect_cache.closed_form:
+            self.effect_cache.score([mask])
+        return self.effect_cache.values.get(mask, math.nan)
 
     def _choose_set(self, drawn: Recipe | None) -> int | None:
         solution = self.study.solution
@@ -155,7 +155,9 @@ class CheckedFit:
             return None
         # The data may have ruled the drawn set out, and then the bounds do not rest on it.
         candidates = [mask for mask in fitted if mask == drawn]
-        candidates.append(reduce(or_, fitted) if solution.complete else self.scorer.adjustable)
+        candidates.append(
+            reduce(or_, fitted) if solution.complete else self.effect_cache.adjustable
+        )
         candidates += sorted(fitted, key=int.bit_count, reverse=True)
         return next((mask for mask in candidates if math.isfinite(self.value(mask))), None)
 

@@ -35,7 +35,7 @@ _LEAST_ROUGHNESS = 0.5
 def identifiers(fit: CheckedFit) -> Iterator[Caution]:
     """Caution where a numeric node looks like a label."""
     table, sample = fit.table, fit.sample
-    nodes = fit.query.covariates(fit.scorer.names(fit.scorer.adjustable))
+    nodes = fit.query.covariates(fit.effect_cache.names(fit.effect_cache.adjustable))
     clustered = {
         table.sources[role] for role in ("cluster", "second_cluster") if role in table.sources
     }
@@ -107,8 +107,8 @@ def _is_rough(codes: np.ndarray, values: np.ndarray) -> bool:
 
 def related_nodes(fit: CheckedFit) -> Iterator[Caution | str]:
     """Note the nodes that are functions of one another, and caution if that narrows the bounds."""
-    scorer = fit.scorer
-    groups = related_columns(fit.table, scorer.names(scorer.adjustable))
+    effect_cache = fit.effect_cache
+    groups = related_columns(fit.table, effect_cache.names(effect_cache.adjustable))
     harmless = []
     for group in groups:
         without = _effect_beyond_bounds(fit, group)
@@ -132,7 +132,7 @@ def related_nodes(fit: CheckedFit) -> Iterator[Caution | str]:
 def _effect_beyond_bounds(fit: CheckedFit, group: tuple[Name, ...]) -> float | None:
     """Return the estimate without the group, if that is in doubt and the bounds miss it by far."""
     solution = fit.study.solution
-    mask = sum(1 << at for at, name in enumerate(fit.scorer.variables) if name in group)
+    mask = sum(1 << at for at, name in enumerate(fit.effect_cache.variables) if name in group)
     held = {recipe & mask for recipe in solution.values if is_set(recipe)}
     if fit.mask is None or len(held) < 2:
         return None

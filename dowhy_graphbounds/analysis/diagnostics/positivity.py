@@ -20,7 +20,7 @@ from scipy.special import expit, logit
 from ...cautions import Caution
 from ...data.columns import Name
 from ...data.query import compared_arms, is_binary, target_rows
-from ...estimators.standardise import arms, shares
+from ...estimators.inference import arms, shares
 from ...phrases import number
 from .checked_fit import CheckedFit
 
@@ -182,7 +182,7 @@ def _features(fit: CheckedFit) -> tuple[np.ndarray, list[Name | None]]:
 
 def _determined_dose(fit: CheckedFit) -> Iterator[Caution]:
     """Least squares shows this in its interval. A learner's bias swamps what variation is left."""
-    if fit.scorer.closed_form:
+    if fit.effect_cache.closed_form:
         return
     features, names = _features(fit)
     root, n_rows = np.sqrt(shares(fit.sample)), fit.sample.n_rows
@@ -206,7 +206,7 @@ def _determined_dose(fit: CheckedFit) -> Iterator[Caution]:
 def outside_data(fit: CheckedFit) -> Iterator[Caution]:
     """Caution where a treatment value lies beyond the data, unless only a slope is asked for."""
     query, table = fit.query, fit.table
-    has_one_slope = fit.scorer.closed_form or fit.scorer.abilities.one_slope
+    has_one_slope = fit.effect_cache.closed_form or fit.effect_cache.abilities.one_slope
     is_slope = has_one_slope and query.scale == "difference" and query.control is not None
     for position, name in enumerate(query.treatments):
         if name in table.levels or (is_slope and name not in table.dose_knots):

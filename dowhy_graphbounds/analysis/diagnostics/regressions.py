@@ -23,7 +23,7 @@ import numpy as np
 
 from ...data.query import Name, rows_at, target_rows
 from ...data.splines import spline_at, spline_df, spline_knots
-from ...estimators.standardise import arms, shares
+from ...estimators.inference import arms, shares
 from .checked_fit import CheckedFit, standardised
 
 _MOST_PRODUCTS, _ROWS_PER_PRODUCT = 30, 10

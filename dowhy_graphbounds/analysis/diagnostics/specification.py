@@ -96,30 +96,35 @@ class HausmanTest:
 
 
 def _can_be_tested(fit: CheckedFit) -> bool:
-    query, abilities = fit.query, fit.scorer.abilities
+    query, abilities = fit.query, fit.effect_cache.abilities
     if abilities.flexible and not (abilities.one_slope and fit.doses):
         return False
     is_within_arm = query.control is not None and fit.table.fixed_effects is None
     if query.units != "ate" and not (is_within_arm and fit.inside.any(axis=1).all()):
         return False
     # An effect at given values of the modifiers is not an average over these rows.
-    if fit.scorer.fits and getattr(fit.scorer.fits.estimator, "points", None) is not None:
+    if (
+        fit.effect_cache.fits
+        and getattr(fit.effect_cache.fits.estimator, "points", None) is not None
+    ):
         return False
     return bool(fit.adjusted or fit.doses)
 
 
 def _known_terms(fit: CheckedFit) -> TermSet | None:
     """Return the terms that the estimator is known to hold, or None for a black box."""
-    if fit.scorer.closed_form:
-        return TermSet.ADDITIVE if fit.scorer.guide.design.splines else TermSet.LINEAR
-    return TermSet.ONE_SLOPE if fit.scorer.abilities.flexible else None
+    if fit.effect_cache.closed_form:
+        return (
+            TermSet.ADDITIVE if fit.effect_cache.linear_surrogate.design.splines else TermSet.LINEAR
+        )
+    return TermSet.ONE_SLOPE if fit.effect_cache.abilities.flexible else None
 
 
 def _mend(fit: CheckedFit, test: HausmanTest, held: TermSet, needed: TermSet) -> str:
     """Name the plainest option that has the ``needed`` terms, and that the test does not reject."""
     table, options = fit.table, []
     takes_learners = table.fixed_effects is None and not table.dose_knots
-    if fit.doses and fit.scorer.closed_form:
+    if fit.doses and fit.effect_cache.closed_form:
         options.append((held | TermSet.DOSE, "dose='spline'"))
     if not any(missing_rows(column).any() for column in table.columns.values()):
         options.append((TermSet.ADDITIVE, "estimator='additive'"))

@@ -1,6 +1,17 @@
 """Refit the estimators that compare groups of rows: matching, strata, weighting, and the unknown.
 
 They have no model to evaluate at other rows, so a subgroup's effect comes from its own rows alone.
+
+Which questions each DoWhy estimator can answer.
+
+DoWhy often ignores an argument that an estimator has no use for, and returns the answer to
+another question. Here such a question is refused before any fit.
+
+DoWhy's two weighting estimators, written out so that one fit gives their errors too.
+
+The numbers are DoWhy's. Both are smooth functions of the propensity scores, so where those come
+from a logistic regression, a row's influence is its own term plus its pull on the scores (an
+M-estimator's sandwich). Other models of the scores leave the errors to the bootstrap.
 """
 
 from __future__ import annotations
@@ -10,29 +21,46 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from dowhy.causal_estimators.doubly_robust_estimator import DoublyRobustEstimator
 from dowhy.utils.encoding import one_hot_encode
+from scipy.sparse import issparse
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import Pipeline
 
 from ...data.query import Name, Query, target_rows
 from ...data.table import Table
 from ...errors import DataError, EstimatorError
-from ...execution.isolation import isolated
+from ...isolation import isolated
 from ..glm import Regression
-from ..protocol import Fit
-from ..standardise import arms, fit_of, shares, slack
-from .copies import Copies
-from .frame import columns_of, plain
+from ..inference import arms, fit_of, one_minus_leverage, shares
+from ..nuisance import check_separation, clipping_cautions
+from ..protocol import Abilities, Fit
+from ..regressor import fitted, is_flexible, takes_missing, weight_argument
 from .kinds import (
+    TWO_ARMED,
     USE_REGRESSION,
     compares_0_and_1,
+    econml_model,
     family_of,
+    fit_arguments,
+    has_own_errors,
+    is_additive,
     is_causalml,
+    is_discrete,
+    is_known,
+    is_metalearner,
     is_weighting,
+    predicts,
     score_model,
 )
-from .weighting import Scores, augmented_means, weighted_means
+from .settings import EstimateSettings
+from .template import Refitter, columns_of, plain
 
 
-def by_comparison(copies: Copies, table: Table, covariates: tuple[Name, ...], query: Query) -> Fit:
+def by_comparison(
+    copies: Refitter, table: Table, covariates: tuple[Name, ...], query: Query
+) -> Fit:
     """Answer ``query`` from a table that holds only the subgroup."""
     template = copies.template
     # What defines a subgroup may be constant within it, and would only add ties.
@@ -53,7 +81,7 @@ def by_comparison(copies: Copies, table: Table, covariates: tuple[Name, ...], qu
     if is_weighting(template):
         x = one_hot_encode(frame[confounders], drop_first=True)[0]
         limits = template.min_ps_score, template.max_ps_score
-        scores = Scores(table, score_model(template), x, is_treated, limits)
+        scores = PropensityScores(table, score_model(template), x, is_treated, limits)
         if not hasattr(template, "regression_model"):
             return weighted_means(table, query, scores)
         family = family_of(template.regression_model)
@@ -79,7 +107,7 @@ def by_comparison(copies: Copies, table: Table, covariates: tuple[Name, ...], qu
     return fit_of((treated_mean - effect, treated_mean))
 
 
-def check_it_listens(copies: Copies, table: Table) -> None:
+def check_it_listens(copies: Refitter, table: Table) -> None:
     """Find by experiment whether an estimator that we do not know reads what it is asked."""
     query = copies.query
     covariates = tuple(n for n in table.columns if n not in (*query.treatments, query.outcome))
@@ -104,7 +132,7 @@ def check_it_listens(copies: Copies, table: Table) -> None:
             )
 
 
-def difference_of_means(copies: Copies, table: Table) -> Fit:
+def difference_of_means(copies: Refitter, table: Table) -> Fit:
     """Each arm's mean outcome, within exact matches. DoWhy raises on an empty set."""
     query, params = copies.query, copies.fit_params(table)
     treatment, y = np.asarray(table.columns[query.treatments[0]]), table.encode(query.outcome)
@@ -128,4 +156,165 @@ def difference_of_means(copies: Copies, table: Table) -> Fit:
     means = (share * y).sum(axis=0)
     if copies.exact or {"groups", "freq_weight"} & {*copies.row_params}:
         return fit_of(means)
-    return fit_of(means, share * (y - means) / slack(table, share))
+    return fit_of(means, share * (y - means) / one_minus_leverage(table, share))
+
+
+def abilities_of_refit(estimator: Any) -> Abilities:
+    if (model := econml_model(estimator)) is not None:
+        return Abilities(
+            errors=has_own_errors(estimator),
+            weights="sample_weight" in fit_arguments(estimator),
+            missing=bool(getattr(model, "allow_missing", False)),
+            flexible=is_flexible(list(vars(model).values())),
+            one_slope=not is_discrete(estimator)
+            and getattr(model, "treatment_featurizer", None) is None,
+        )
+    scores, glm = score_model(estimator), family_of(estimator) is not None
+    weighting, doubly_robust = is_weighting(estimator), isinstance(estimator, DoublyRobustEstimator)
+    # The means of the other comparisons follow from their being linear in the outcome.
+    linear = isinstance(estimator, TWO_ARMED) and is_known(estimator) and not doubly_robust
+    return Abilities(
+        means=predicts(estimator) or weighting or linear,
+        errors=glm or (weighting and is_logistic(scores)),
+        weights=glm or (weighting and (scores is None or bool(weight_argument(scores)))),
+        missing=scores is not None and not doubly_robust and takes_missing(scores),
+        one_slope=predicts(estimator) and is_additive(estimator),
+    )
+
+
+def check_query(settings: EstimateSettings, query: Query, points: pd.DataFrame | None) -> None:
+    """Raise `EstimatorError` unless the estimator can answer ``query``, at ``points`` if given."""
+    estimator = settings.estimator
+    if estimator is None:
+        raise EstimatorError("the estimate has no estimator to fit again. Use estimator='linear'.")
+    model, two_armed = econml_model(estimator), compares_0_and_1(estimator)
+    averages_all = (
+        isinstance(estimator, DoublyRobustEstimator)
+        or is_causalml(estimator)
+        or (model is not None and not is_metalearner(estimator))
+    )
+    fault = None
+    if query.control is None and not predicts(estimator):
+        fault = f"estimates differences only, so control_value cannot be None. {USE_REGRESSION}"
+    elif is_discrete(estimator) and len(query.treatments) > 1:
+        fault = f"takes one treatment, not {list(query.treatments)!r}. {USE_REGRESSION}"
+    elif two_armed and {query.control, query.treated} != {(0,), (1,)}:
+        fault = f"compares the treatment values 0 and 1, and no others. {USE_REGRESSION}"
+    elif averages_all and query.units != "ate":
+        fault = (
+            f"cannot estimate target_units={query.units!r}: it gives one effect for all "
+            "rows, treated or not. Use a propensity method, a meta-learner or a regressor."
+        )
+    elif query.modifiers and not settings.takes_modifiers:
+        fault = f"cannot use the effect modifiers {list(query.modifiers)!r}. {USE_REGRESSION}"
+    elif settings.needs_modifiers and not query.modifiers:
+        fault = "needs an effect modifier, and has none that the treatment cannot affect."
+    elif points is not None and not (settings.takes_frame and len(points)):
+        fault = "cannot take this frame as target_units. Pass a function that picks rows."
+    elif points is not None and not {*points.columns} >= {*query.modifiers} > set():
+        fault = (
+            f"has the effect modifiers {list(query.modifiers)!r}, and the frame in target_units "
+            f"has the columns {list(points.columns)!r}. Give a value for each modifier."
+        )
+    if fault is not None:
+        raise EstimatorError(f"{settings.label} {fault}")
+
+
+_LESS_CLIPPING = (
+    "Lower the estimate's min_ps_score and raise its max_ps_score, or use "
+    "estimator='doubly_robust'."
+)
+
+
+def is_logistic(model: Any) -> bool:
+    """Whether a model of the scores is a logistic regression with a smooth penalty, or none."""
+    last = model[-1] if isinstance(model, Pipeline) else model
+    return last is None or (
+        type(last) is LogisticRegression
+        and getattr(last, "penalty", None) not in ("l1", "elasticnet")
+        and not last.l1_ratio
+        and last.class_weight is None
+    )
+
+
+class PropensityScores:
+    """Propensity scores, clipped to ``limits``, from ``model`` fitted to the frame ``x``."""
+
+    def __init__(
+        self, table: Table, model: Any, x: Any, treated: np.ndarray, limits: tuple[float, float]
+    ) -> None:
+        self._table, self._x, self._treated = table, x, treated
+        self.inside = np.column_stack([~treated, treated])
+        model = LogisticRegression() if model is None else model
+        self._model = fitted(model, x, treated.astype(np.int64), table.weights)
+        self.raw = self._model.predict_proba(x)[:, 1]
+        self.is_smooth = is_logistic(model)
+        # A forest separates the rows that it has learnt, whatever the overlap.
+        if self.is_smooth:
+            check_separation(self.raw, treated)
+        self.limits = limits
+
+    def influence(self, slopes: np.ndarray) -> np.ndarray:
+        """Each row's influence on means that have these slopes in each row's log odds."""
+        model, x = self._model, self._x
+        if isinstance(model, Pipeline):
+            model, x = model[-1], model[:-1].transform(x) if len(model) > 1 else x
+        if np.max(model.n_iter_) >= model.max_iter:
+            # The scores did not converge, and so have not earned the smaller error of fitted ones.
+            return np.zeros_like(slopes)
+        x = np.asarray(x.toarray() if issparse(x) else x, dtype=np.float64)
+        ridge = np.full(x.shape[1], 0 if getattr(model, "penalty", "l2") is None else 1 / model.C)
+        if model.fit_intercept:
+            x, ridge = np.column_stack([x - x.mean(axis=0), np.ones(len(x))]), np.append(ridge, 0)
+        weights, p = len(x) * shares(self._table), self.raw
+        curvature = (x.T * (weights * p * (1 - p))) @ x + np.diag(ridge)
+        unit = np.sqrt(np.where(curvature.diagonal() > 0, curvature.diagonal(), 1))
+        inverse = np.linalg.pinv(curvature / np.outer(unit, unit), 1e-12, hermitian=True)
+        pull = (x / unit) @ (inverse @ ((x / unit).T @ slopes))
+        return (weights * (self._treated - p))[:, None] * pull
+
+
+def weighted_means(table: Table, query: Query, scores: PropensityScores) -> Fit:
+    """Each arm's mean outcome, weighted to resemble the target rows."""
+    p = np.clip(scores.raw, *scores.limits)
+    chances, growth = np.column_stack([1 - p, p]), np.column_stack([-p, 1 - p])
+    own = {"att": [1], "atc": [0]}.get(query.units)
+    inverse = scores.inside * (chances[:, own] if own else 1) / chances
+    share = shares(table)[:, None] * inverse
+    share /= share.sum(axis=0)
+    y = table.encode(query.outcome)
+    means = (share * y).sum(axis=0)
+    influence = None
+    if scores.is_smooth:
+        terms = share * (y - means)
+        slopes = terms * ((growth[:, own] if own else 0) - growth) * (p == scores.raw)[:, None]
+        influence = (terms + scores.influence(slopes)) / one_minus_leverage(table, share)
+    raw = np.column_stack([1 - scores.raw, scores.raw])
+    cautions = clipping_cautions(table, query, scores.inside, raw, chances, y, _LESS_CLIPPING)
+    return replace(fit_of(means, influence), cautions=cautions)
+
+
+def augmented_means(
+    table: Table, query: Query, scores: PropensityScores, regression: Regression
+) -> Fit:
+    """Each arm's mean prediction, plus its residuals weighted to resemble all rows."""
+    raw = np.column_stack([1 - scores.raw, scores.raw])
+    chances, share = np.clip(raw, *scores.limits), shares(table)[:, None]
+    predictions, gradients = zip(*map(regression.predict, arms(query)), strict=True)
+    inverse, outcomes = scores.inside / chances, np.column_stack(predictions)
+    residuals = table.encode(query.outcome) - outcomes
+    corrections = inverse * residuals
+    means = (share * (outcomes + corrections)).sum(axis=0)
+    influence = None
+    if scores.is_smooth:
+        growth = np.column_stack([-raw[:, 1], raw[:, 0]]) * (chances == raw)
+        aims = [w @ each for w, each in zip((share * (1 - inverse)).T, gradients, strict=True)]
+        influence = (
+            share * (outcomes + corrections - means)
+            + scores.influence(-share * corrections * growth)
+            + regression.influence(np.column_stack(aims))
+        )
+    cautions = clipping_cautions(
+        table, query, scores.inside, raw, chances, residuals, _LESS_CLIPPING
+    )
+    return replace(fit_of(means, influence), cautions=cautions)

@@ -12,22 +12,21 @@ from sklearn.model_selection import GroupKFold, StratifiedGroupKFold
 
 from ...data.query import Name, target_rows
 from ...data.table import Table
+from ..inference import arms, shares
 from ..nuisance import spread_levels
 from ..protocol import Fit
-from ..standardise import arms, shares
 from .comparison import difference_of_means
-from .copies import Copies
-from .frame import alias, columns_of, numeric_columns, sorted_levels
 from .kinds import econml_model, has_own_errors, is_discrete, is_metalearner
+from .template import Refitter, alias, columns_of, numeric_columns, sorted_levels
 
 
-def features_of(copies: Copies, table: Table, covariates: tuple[Name, ...]) -> list[Name]:
+def features_of(copies: Refitter, table: Table, covariates: tuple[Name, ...]) -> list[Name]:
     """The columns of EconML's ``X``. A meta-learner has no other place for the confounders."""
     modifiers = copies.query.modifiers_in(covariates)
     return columns_of(table, (*modifiers, *covariates * is_metalearner(copies.template)))
 
 
-def by_econml(copies: Copies, table: Table, covariates: tuple[Name, ...]) -> Fit:
+def by_econml(copies: Refitter, table: Table, covariates: tuple[Name, ...]) -> Fit:
     query, template = copies.query, copies.template
     features = features_of(copies, table, covariates)
     # EconML adjusts for X as it does for W, so no column needs to be in both.
@@ -71,7 +70,7 @@ def by_econml(copies: Copies, table: Table, covariates: tuple[Name, ...]) -> Fit
 
 
 def _folds(
-    copies: Copies, table: Table, covariates: tuple[Name, ...], groups: np.ndarray
+    copies: Refitter, table: Table, covariates: tuple[Name, ...], groups: np.ndarray
 ) -> list[tuple[np.ndarray, np.ndarray]] | None:
     """Folds that hide no covariate's level, or None if the estimator's own can be left to it."""
     model = econml_model(copies.template)

@@ -15,20 +15,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ...cautions import Fact
 from ...data.query import Name, Query, target_rows
 from ...data.table import Table
 from ...errors import DataError, EstimatorError
-from ...execution.isolation import settle
-from ...facts import Fact
+from ...isolation import settle
 from ...stored import stored
 from ..glm import describe_glm, glm_effect
-from ..inference import errors_from
+from ..inference import arms, errors_from, fit_of, shares
 from ..protocol import Abilities, Fit
-from ..standardise import arms, fit_of, shares
-from .comparison import by_comparison, check_it_listens
-from .copies import Copies
+from .comparison import abilities_of_refit, by_comparison, check_it_listens, check_query
 from .econml import by_econml, features_of
-from .frame import columns_of, plain
 from .kinds import (
     USE_REGRESSION,
     compares_0_and_1,
@@ -39,16 +36,15 @@ from .kinds import (
     is_weighting,
     predicts,
 )
-from .queries import abilities_of_refit, check_query
 from .settings import EstimateSettings
-from .template import template_of
+from .template import Refitter, columns_of, plain, template_of
 
 _PER_ROW = ("sample_weight", "freq_weight", "sample_var", "groups")
 
 
 @stored("dowhy estimator")
 @dataclass(frozen=True, eq=False)
-class DoWhyEstimator(Copies):
+class DoWhyEstimator(Refitter):
     """Answers a query with the estimator of a DoWhy estimate. Build one with `of`."""
 
     @classmethod

@@ -19,11 +19,18 @@ from ...data.table import Table
 from ...stored import stored
 from ..protocol import Abilities, Estimate
 from .design import LinearDesign
-from .errors import robust_errors
-from .moments import Flags, Floats, Moments
-from .ratios import RatioCurve, clipped, log_gradient, on_scale, out_of_range
-from .solver import SetFit, dependences_are_clear, solve
-from .sweeps import slopes_beside
+from .moments import (
+    Flags,
+    Floats,
+    Moments,
+    RatioCurve,
+    clipped,
+    log_gradient,
+    on_scale,
+    out_of_range,
+)
+from .solver import SetFit, dependences_are_clear, slopes_beside, solve
+from .standard_errors import robust_errors
 
 NOT_ESTIMABLE = (
     "the adjustment set determines the treatment, or the groups do not overlap in it, so the "
@@ -102,7 +109,7 @@ class LinearEstimator:
             passes.append(robust_errors(self.rows, self._fits(part, mixes)))
         return np.concatenate(passes, axis=1)
 
-    def spreads(self, sets: Flags) -> Floats:
+    def bias_scales(self, sets: Flags) -> Floats:
         """Return ``sigma``, ``nu`` and the residual degrees of freedom of each set.
 
         ``sigma`` is the root mean square of the residuals, and ``nu`` that of the weights which

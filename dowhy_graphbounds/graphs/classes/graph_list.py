@@ -13,8 +13,8 @@ from functools import cached_property, reduce
 from itertools import islice
 from operator import and_, or_
 
+from ...budget import Budget, OutOfTime
 from ...errors import KnowledgeError
-from ...execution.budget import Budget, OutOfTime
 from ...phrases import listed
 from ...stored import stored
 from ..adjustment.rule import NO_PATH, UNIDENTIFIED, Recipe, Rule, is_set
@@ -22,8 +22,7 @@ from ..bits import Dag, Masks, mask_of, members, union
 from ..names import Names
 from ..witnesses.edit_walk import can_walk
 from ..witnesses.listed import ListedSpace, Listing
-from .constraints import constrained
-from .dag_class import DagClass, EditLimit
+from .dag_class import DagClass, EditLimit, constrained
 from .protocol import GraphClass
 
 _FEW_DAGS = 64

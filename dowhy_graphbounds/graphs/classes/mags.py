@@ -18,8 +18,8 @@ from functools import cached_property
 from itertools import combinations, product
 from typing import TYPE_CHECKING
 
+from ...budget import Budget, OutOfTime
 from ...errors import GraphFormatError, KnowledgeError
-from ...execution.budget import Budget, OutOfTime
 from ...phrases import listed
 from ...stored import stored
 from ..adjustment.mag import Mag, MagEffect, Pair, flaw, skeleton
@@ -30,10 +30,9 @@ from .dag_class import DagClass
 from .protocol import GraphClass
 
 if TYPE_CHECKING:
-    from ..formats import Drawing
+    from ..drawing import Drawing
     from ..witnesses.listed import ListedSpace
-    from ..witnesses.mag_formula import MagFormula
-    from ..witnesses.mag_space import Cases
+    from ..witnesses.mag_formula import Cases, MagFormula
 
 _MOST_EDGES = 4
 _SECONDS_TO_SHARE = 20
@@ -92,7 +91,7 @@ class MagClass(GraphClass):
         return MagEffect(dag, self.adjacent, rule).recipe(self.shared_set(rule))
 
     def space(self, rule: Rule, budget: Budget) -> ListedSpace:
-        from ..witnesses.mag_space import MagSpace, cases_of
+        from ..witnesses.mag_formula import MagSpace, cases_of
 
         whole = self.whole or self
         cases = whole._cases.get(rule)

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from ...execution.budget import Budget
+from ...budget import Budget
 from ...stored import stored
 from ..adjustment.rule import Recipe, Rule
 from ..bits import Dag, Masks, edited_pairs, with_pair

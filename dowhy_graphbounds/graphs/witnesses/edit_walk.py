@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...execution.budget import Budget
+from ...budget import Budget
 from ..adjustment.rule import NO_PATH, Recipe, Rule
 from ..bits import Dag, edited_pairs, find_cycle, transpose
 from . import edit_steps

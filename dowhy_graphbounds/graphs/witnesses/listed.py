@@ -14,7 +14,7 @@ from itertools import islice
 from operator import and_, or_
 from typing import TYPE_CHECKING
 
-from ...execution.budget import Budget, OutOfTime
+from ...budget import Budget, OutOfTime
 from ..adjustment.box import Box
 from ..adjustment.rule import NO_PATH, UNIDENTIFIED, Recipe, Rule, is_set
 from ..bits import Dag

@@ -5,19 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from ...execution.budget import Budget
+from ...budget import Budget
 from ..adjustment.rule import Rule, causal_nodes
-from ..bits import (
-    Dag,
-    Masks,
-    lowest,
-    members,
-    neighbours,
-    reach,
-    sort_or_cycle,
-    transpose,
-    union,
-)
+from ..bits import Dag, Masks, lowest, members, neighbours, reach, sort_or_cycle, transpose, union
 
 if TYPE_CHECKING:
     from ..classes.dag_class import DagClass
@@ -71,7 +61,7 @@ def _any_member_with_path(dags: DagClass, rule: Rule) -> Dag | None:
     dag = member_with_path(dags, rule) or any_member(replace(dags, path=None))
     if dag is None or dag in dags:
         return dag
-    from .rule_formula import RuleFormula
+    from .formula import RuleFormula
 
     return RuleFormula(dags, rule, Budget()).solve([], Budget())
 

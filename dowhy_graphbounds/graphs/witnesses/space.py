@@ -11,7 +11,7 @@ from functools import cached_property
 from itertools import islice
 from typing import TYPE_CHECKING
 
-from ...execution.budget import OutOfTime
+from ...budget import OutOfTime
 from ..adjustment.box import Box, enclosing_box
 from ..adjustment.rule import NO_PATH, UNIDENTIFIED, Recipe, is_set
 from ..bits import Dag, members, reach
@@ -21,7 +21,7 @@ from .member import build_witness, completed, member_with_path, starting_graph
 
 if TYPE_CHECKING:
     from ..classes.dag_class import DagClass
-    from .rule_formula import RuleFormula
+    from .formula import RuleFormula
 
 
 class RecipeSpace(ListedSpace):
@@ -41,7 +41,7 @@ class RecipeSpace(ListedSpace):
 
     @cached_property
     def _formula(self) -> RuleFormula:
-        from .rule_formula import RuleFormula
+        from .formula import RuleFormula
 
         self.budget.check()
         return RuleFormula(self.graphs, self.rule, self.budget)

@@ -10,14 +10,11 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from ...errors import check_choice, refuse_unknown
-from .band import plot_distribution
+from .bounds import plot_distribution, plot_dose, plot_edits, plot_outcomes, plot_trace
 from .confounding import plot_confounding
 from .curve import plot_curve
-from .dose import plot_dose
-from .envelope import plot_edits, plot_trace
 from .graph import plot_graph, plot_knowledge
 from .influence import plot_influence
-from .outcomes import plot_outcomes
 from .witnesses import plot_witnesses
 
 if TYPE_CHECKING:

@@ -28,7 +28,7 @@ from ...search.strength import AnyStrength, RatioStrength, Strength
 from ..confounding import shares, show_strength, within
 from . import style
 from .canvas import Layout, single
-from .wording import caveats, labels
+from .style import caveats, labels
 
 if TYPE_CHECKING:
     from ..result import EffectBounds
@@ -50,7 +50,7 @@ def plot_confounding(
     _check_options(is_ratio, threshold, limit, benchmarks=like is not None or times is not None)
     with result._resumed() as study:
         check_sensitivity(
-            study.scorer, "plot('confounding')", "ratio" if is_ratio else "difference"
+            study.effect_cache, "plot('confounding')", "ratio" if is_ratio else "difference"
         )
         confounders = Confounders(study)
         worst = confounders.least(confounders.graphs, threshold)
@@ -172,13 +172,13 @@ def _benchmarks(
     """Return those asked for; else the result's own; else, if that takes no fits, the strongest."""
     study, stated = confounders.study, result.confounding
     drawn = None if result.drawn_graph is None else study.reference
-    benchmarks = Benchmarks.of(study.scorer, study.rule, drawn, study.graphs.envelope.sure)
+    benchmarks = Benchmarks.of(study.effect_cache, study.rule, drawn, study.graphs.envelope.sure)
     if like is None and isinstance(stated, Strength) and stated.like is not None:
         like, times = stated.like, stated.times if times is None else times
     multiples = [1] if times is None else np.ravel(times).tolist()
     if like is not None:
         names = like if isinstance(like, list) else [like]
-    elif study.scorer.closed_form:
+    elif study.effect_cache.closed_form:
         names = _strongest(benchmarks)
     else:
         names = []

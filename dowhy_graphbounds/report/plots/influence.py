@@ -13,12 +13,10 @@ from matplotlib.lines import Line2D
 
 from ...errors import check_count
 from ...phrases import number_format
-from ..edge_groups import stand_ins
+from ..edges import stand_ins
 from . import style
-from .axis import effect_axis
-from .canvas import Layout, room, single, text_width
-from .style import BLUE, GREY, LITERAL, SMALL, TINY, VERMILLION
-from .wording import caveats, is_ratio, labels, quantity
+from .canvas import Layout, effect_axis, room, single, text_width
+from .style import BLUE, GREY, LITERAL, SMALL, TINY, VERMILLION, caveats, is_ratio, labels, quantity
 
 if TYPE_CHECKING:
     from ..result import EffectBounds

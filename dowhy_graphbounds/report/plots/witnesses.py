@@ -12,14 +12,14 @@ from matplotlib.axes import Axes
 from ...errors import check_choice
 from ...graphs.names import Edge
 from ...phrases import counted, listed, number_format
-from ..edits import Edit
-from . import ancestral, diagram, style
-from .boxes import Boxes, Roles, arrange
+from ..edges import Edit
+from . import diagram, style
+from . import diagram as ancestral
 from .canvas import Layout, panels, single
 from .diagram import Stroke
-from .focus import Subgraph, causal_edges, focus
-from .style import LARGE, LITERAL
-from .wording import caveats, labels
+from .graph import Subgraph, causal_edges, focus
+from .layout import Boxes, Roles, arrange
+from .style import LARGE, LITERAL, caveats, labels
 
 if TYPE_CHECKING:
     from ..result import EffectBounds

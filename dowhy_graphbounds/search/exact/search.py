@@ -19,8 +19,8 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import ClassVar
 
+from ...budget import OutOfTime
 from ...estimators.linear.estimator import LinearEstimator
-from ...execution.budget import OutOfTime
 from ...graphs.bits import mask_of, members
 from ..greedy import Greedy, climb_graphs
 from ..problem import Problem
@@ -49,16 +49,16 @@ class Exact:
 
     def run(self, problem: Problem) -> None:
         space, left = problem.space, problem.budget.fits_left
-        linear = problem.scorer.provable
+        linear = problem.effect_cache.provable
         if space.listed.complete or not space.searches:
             limit = len(space.listed.witnesses)
         elif linear is not None:
             limit = _FEW_SETS if problem.box.count <= _FEW_SETS else 0
         else:
-            limit = _MOST_LINEAR_SETS if left is None else left + len(problem.scorer.values)
+            limit = _MOST_LINEAR_SETS if left is None else left + len(problem.effect_cache.values)
         if limit and _fit_every_set(problem, limit):
             problem.methods.append("fitting every adjustment set")
-        elif problem.scorer.closed_form and not space.searches:
+        elif problem.effect_cache.closed_form and not space.searches:
             problem.methods.append("fitting the adjustment sets that were reached")
             problem.evaluate(space.listing(limit)[0])
         elif linear is not None:
@@ -69,7 +69,7 @@ class Exact:
             _fit_regressions(problem)
         elif not problem.budget.exhausted:
             problem.methods.append("greedy flips from the linear extremes")
-            if not problem.scorer.closed_form:
+            if not problem.effect_cache.closed_form:
                 problem.offer_sets(_linear_extremes(problem))
             Greedy().run(problem)
 
@@ -79,12 +79,12 @@ def _fit_every_set(problem: Problem, limit: int) -> bool:
     if problem.box.tight and problem.box.count > limit:
         return False
     recipes, complete = problem.space.listing(limit)
-    new = sum(recipe not in problem.scorer.values for recipe in recipes)
+    new = sum(recipe not in problem.effect_cache.values for recipe in recipes)
     if not complete or (problem.budget.fits_left is not None and new > problem.budget.fits_left):
         return False
-    if not problem.scorer.closed_form and problem.budget.seconds is not None and new > 2:
+    if not problem.effect_cache.closed_form and problem.budget.seconds is not None and new > 2:
         # Time may end this midway, so begin with the sets most likely to be extreme.
-        linear = problem.scorer.as_linear()
+        linear = problem.effect_cache.as_linear()
         linear.score(recipes)
         ranked = sorted(recipes, key=lambda recipe: linear.values[recipe])
         recipes = [end for ends in zip(ranked, reversed(ranked), strict=True) for end in ends]
@@ -109,7 +109,9 @@ def _fit_regressions(problem: Problem) -> None:
 
 
 def _linear_extremes(problem: Problem) -> list[int]:
-    linear = Problem(problem.space, problem.scorer.as_linear(), problem.budget.part(_GUIDE_NODES))
+    linear = Problem(
+        problem.space, problem.effect_cache.as_linear(), problem.budget.part(_GUIDE_NODES)
+    )
     linear.evaluate(problem.values)
     Exact().run(linear)
     return [recipe for recipe in linear.best.values() if isinstance(recipe, int)]

@@ -76,7 +76,7 @@ def descend(
                     break
             for sampler in samplers:
                 sampler.end_round()
-        if not problem.scorer.closed_form:
+        if not problem.effect_cache.closed_form:
             left, rounds_left = problem.budget.fits_left, settings.rounds - number
             objective.fit_best(chains if left is None else math.ceil(left / rounds_left / 2))
             restarts.revalue()

@@ -139,11 +139,11 @@ class Objective:
             usable[chain] = is_set(recipe)
             if isinstance(recipe, tuple):
                 regressed[chain] = self._value(recipe, dag)
-        if not problem.scorer.closed_form:
+        if not problem.effect_cache.closed_form:
             self._collect(graphs[usable], selection.sets[usable])
         values, flips = self.estimate(selection.sets)
         values = np.where(usable, values, np.nan)
-        if problem.scorer.closed_form:
+        if problem.effect_cache.closed_form:
             self._offer_extremes(graphs, values)
         values[list(regressed)] = list(regressed.values())
         return values, flips
@@ -153,9 +153,9 @@ class Objective:
         # Chains that share a start often draw the same set.
         masks, row_of = from_rows(sets), dict[int, int]()
         rows = [row_of.setdefault(mask, len(row_of)) for mask in masks]
-        values, flips = self.problem.guide.flips(to_rows(list(row_of), self.size))
+        values, flips = self.problem.linear_surrogate.flips(to_rows(list(row_of), self.size))
         values, flips = values[rows], flips[rows]
-        if self.problem.scorer.closed_form:
+        if self.problem.effect_cache.closed_form:
             return values, flips
         direction = np.where(sets, -1.0, 1.0)
         beside = values[:, None] + direction * flips
@@ -207,7 +207,7 @@ class Objective:
 
     def _linear(self, masks: list[int]) -> Numbers:
         if new := [mask for mask in masks if mask not in self.linear]:
-            values = self.problem.guide.flips(to_rows(new, self.size))[0]
+            values = self.problem.linear_surrogate.flips(to_rows(new, self.size))[0]
             self.linear.update(zip(new, np.nan_to_num(values), strict=True))
         return np.array([self.linear[mask] for mask in masks])
 

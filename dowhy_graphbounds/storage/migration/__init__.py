@@ -16,8 +16,8 @@ import pandas as pd
 
 from ...errors import GraphBoundsError
 from ...graphs.adjustment.rule import UNIDENTIFIED
-from ...graphs.classes.partial import PartialGraph
 from ...graphs.names import Names
+from ...partial_graph import PartialGraph
 from ...report.result import EffectBounds
 from ..renamed import module_at
 from . import narrowing  # noqa: F401 (it registers a tag)

@@ -9,12 +9,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ...evidence.parts import affected_modifiers
-from ...evidence.tested import Tests
-from ...execution.budget import Budget
+from ...budget import Budget
 from ...graphs.adjustment.rule import UNIDENTIFIED, Recipe, Rule
 from ...graphs.bits import Dag, edited_pairs, with_pair
 from ...graphs.classes.dag_class import DagClass
+from ...narrowing.components import affected_modifiers
+from ...narrowing.markov_tests import MarkovTests
 from ...stored import stored
 
 
@@ -24,7 +24,7 @@ class TestedEdits:
     """The graphs of an edit limit that pass, and in which no removed edge can be put back."""
 
     dags: DagClass
-    tests: Tests
+    tests: MarkovTests
     rule: Rule
     complete = True
 

@@ -1,4 +1,10 @@
-"""The study behind a result of format 1: read into inert records, and built into today's engine."""
+"""The study behind a result of format 1: read into inert records, and built into today's engine.
+
+Estimators that fit as version 0.1.0 did, where it was corrected since.
+
+A follow-up question compares new fits with stored ones. If the two followed different models, the
+difference would pass for doubt about the graph.
+"""
 
 from __future__ import annotations
 
@@ -6,24 +12,29 @@ import pickle
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...data.query import Query
+import numpy as np
+
+from ...budget import Budget
+from ...data.query import Name, Query, check_support, target_rows
 from ...data.table import Table
+from ...estimators.dowhy.kinds import econml_model, is_metalearner, predicts
+from ...estimators.dowhy.refit import DoWhyEstimator
+from ...estimators.dowhy.template import plain
+from ...estimators.inference import arms, fit_of, shares
 from ...estimators.linear.estimator import LinearEstimator
 from ...estimators.linear.moments import Moments
-from ...estimators.mlp.estimator import MlpEstimator
-from ...estimators.protocol import Abilities, Estimate
-from ...execution.budget import Budget
-from ...execution.fits import Fits, Outcome
+from ...estimators.neural import MlpEstimator
+from ...estimators.protocol import Abilities, Estimate, Fit
+from ...estimators.regressor import RegressorEstimator
+from ...execution.fits import FitRecord, Fits
 from ...graphs.adjustment.rule import NO_PATH, Rule
 from ...graphs.classes.dag_class import DagClass, EditLimit
+from ...search.effect_cache import EffectCache
 from ...search.problem import Bound
-from ...search.scorer import Scorer
-from ...search.solve import Solution
-from ...search.study import Study
+from ...search.solve import SearchState, Solution
 from ...stored import stored
-from ..apart import load_apart
+from ..packing import load_apart
 from ..renamed import PACKAGE
-from .refits import FirstRefit, FirstRegressor
 
 
 class Record:
@@ -55,15 +66,15 @@ class FirstStudy:
 
     stored: bytes
 
-    def __call__(self) -> Study:
+    def __call__(self) -> SearchState:
         old = read(self.stored)
         found = old.solution
         bounds = {side: Bound(b.value, b.recipe, b.dag) for side, b in found.bounds.items()}
         flags = "exact", "outer", "complete", "settled", "unidentified", "values"
-        return Study(
+        return SearchState(
             graphs=graphs_of(old.dags),
             rule=rule_of(old.rule),
-            scorer=_scorer(old.scorer),
+            effect_cache=_scorer(old.scorer),
             solution=Solution(bounds=bounds, **_picked(found, *flags)),
             reference=old.reference,
             budget=Budget(old.time_limit, old.max_evaluations, old.time_fits),
@@ -91,7 +102,7 @@ def _query(old: Any) -> Query:
     return Query(**asked, given=old.modifiers)
 
 
-def _scorer(old: Any) -> Scorer:
+def _scorer(old: Any) -> EffectCache:
     table = fits = linear = None
     query = _query(old.query)
     if hasattr(old, "table"):
@@ -106,7 +117,7 @@ def _scorer(old: Any) -> Scorer:
         moments |= {"factor": factor, "n_rows": design.n_fitted}
         linear = LinearEstimator(Moments(**moments), old.guide.n_variables)
         query = replace(query, given=())  # Regressions along the DAG used no modifier.
-    return Scorer(
+    return EffectCache(
         label="linear regression" if fits is None else fits.estimator.label,
         abilities=Abilities(moments=fits is None, errors=fits is None),
         query=query,
@@ -125,7 +136,7 @@ def _fits(old: Any, table: Table) -> Fits:
     done = {}
     for task, fit in old._done.items():
         value, warnings, failure = fit.items
-        done[task] = Outcome(Estimate(value), tuple(warnings), failure)
+        done[task] = FitRecord(Estimate(value), tuple(warnings), failure)
     return Fits(
         _estimator(read(old.estimator), old._seed),
         table,
@@ -144,3 +155,34 @@ def _estimator(old: Any, seed: int) -> Any:
         return FirstRegressor(old._template, query, seed)
     parts = ("template", "exact", "points", "row_params", "params")
     return FirstRefit(old.label, query, **{name: getattr(old, f"_{name}") for name in parts})
+
+
+@stored("format 1 regressor")
+class FirstRegressor(RegressorEstimator):
+    """An additive model got no products with the treatment, whoever was asked about."""
+
+    def effect(self, table: Table, adjustment: tuple[Name, ...]) -> Fit:
+        check_support(table, self.query)
+        outcomes = self._outcomes(table, self.query.covariates(adjustment), ())
+        return fit_of(outcomes @ shares(table, target_rows(table, self.query)))
+
+
+@stored("format 1 refit")
+class FirstRefit(DoWhyEstimator):
+    """A modifier had a main effect only if the set held it, and EconML then got it twice."""
+
+    def effect(self, table: Table, adjustment: tuple[Name, ...]) -> Fit:
+        query, rows = self.query, target_rows(table, self.query)
+        if predicts(self.template):
+            covariates = query.covariates(adjustment)
+            confounders = [n for n in (adjustment if rows.all() else covariates) if table.width(n)]
+            frame = self.frame(table, covariates)
+            model = self.fit(table, frame, self.aliases(confounders), self.aliases(query.modifiers))
+            outcomes = [model.interventional_outcomes(frame, plain(arm)) for arm in arms(query)]
+            return fit_of(np.reshape(outcomes, (-1, table.n_rows)) @ shares(table, rows))
+        if econml_model(self.template) is not None and not is_metalearner(self.template):
+            twins = {name: f"{name} again" for name in adjustment if name in query.modifiers}
+            columns = table.columns | {twins[name]: table.columns[name] for name in twins}
+            table = replace(table, columns=columns)
+            adjustment = tuple(twins.get(name, name) for name in adjustment)
+        return super().effect(table, adjustment)

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from .studies import assigned, bounds, codes, holds, message, normal
+from tests.analysis.diagnostics.studies import assigned, bounds, codes, holds, message, normal
 
 SITE = np.random.default_rng(0).integers(40, size=2000)
 LEVEL = normal(1, 40, 1)[0][SITE]

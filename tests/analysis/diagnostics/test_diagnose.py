@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 
 import dowhy_graphbounds as gb
-
-from .studies import graph_of
+from tests.analysis.diagnostics.studies import graph_of
 
 
 def awkward_study(rng):

@@ -7,8 +7,16 @@ from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import dowhy_graphbounds as gb
-
-from .studies import assigned, bounds, codes, holds, message, normal, through_dowhy, with_modifier
+from tests.analysis.diagnostics.studies import (
+    assigned,
+    bounds,
+    codes,
+    holds,
+    message,
+    normal,
+    through_dowhy,
+    with_modifier,
+)
 
 Z, E, F = normal(3, 4000)
 

@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 import dowhy_graphbounds as gb
-
-from .studies import bounds, codes, holds, message, through_dowhy
+from tests.analysis.diagnostics.studies import bounds, codes, holds, message, through_dowhy
 
 causaldata = pytest.importorskip("causaldata")
 

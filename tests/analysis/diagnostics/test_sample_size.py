@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from .studies import assigned, bounds, codes, message, normal
+from tests.analysis.diagnostics.studies import assigned, bounds, codes, message, normal
 
 Z, E, F = normal(3, 600)
 ROW = np.arange(600)

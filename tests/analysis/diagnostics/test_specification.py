@@ -8,8 +8,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 import dowhy_graphbounds as gb
 from dowhy_graphbounds import analysis
 from dowhy_graphbounds.analysis.diagnostics import regressions
-
-from .studies import (
+from tests.analysis.diagnostics.studies import (
     assigned,
     bounds,
     codes,

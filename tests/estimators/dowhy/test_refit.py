@@ -13,7 +13,7 @@ from dowhy_graphbounds.data.query import Query
 from dowhy_graphbounds.errors import EstimatorError
 from dowhy_graphbounds.estimators.dowhy.refit import DoWhyEstimator
 from dowhy_graphbounds.estimators.dowhy.settings import describe
-from dowhy_graphbounds.execution.fingerprint import fingerprint
+from dowhy_graphbounds.execution.cache import fingerprint
 from dowhy_graphbounds.execution.fits import Fits
 from tests.estimators.studies import (
     METHODS,

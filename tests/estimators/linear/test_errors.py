@@ -21,7 +21,11 @@ def test_estimates_and_errors_equal_statsmodels_set_by_set(weights, cluster, col
         terms = {"a" if collinear and name == "b" else name for name in names(chosen)}
         fit = regress(DATA, "y", ["t", *terms], weights, **covariance)
         assert (estimate.value, estimate.error) == pytest.approx((fit.params.t, fit.bse.t))
-        assert 1 < estimate.freedom <= 11 if cluster else estimate.freedom == fit.df_resid
+        assert (
+            1 < estimate.degrees_of_freedom <= 11
+            if cluster
+            else estimate.degrees_of_freedom == fit.df_resid
+        )
 
 
 @pytest.mark.parametrize(
@@ -94,6 +98,10 @@ def test_errors_do_not_depend_on_how_the_rows_are_chunked(monkeypatch):
 def test_spreads_give_the_classical_error_without_the_rows():
     estimator = linear(DATA, query(), weights="w")
     estimator.forget_rows()
-    for chosen, (sigma, nu, freedom) in zip(SETS, estimator.spreads(SETS).T, strict=True):
+    for chosen, (sigma, nu, degrees_of_freedom) in zip(
+        SETS, estimator.bias_scales(SETS).T, strict=True
+    ):
         fit = regress(DATA, "y", ["t", *names(chosen)], "w")
-        assert (sigma * nu / np.sqrt(freedom), freedom) == pytest.approx((fit.bse.t, fit.df_resid))
+        assert (sigma * nu / np.sqrt(degrees_of_freedom), degrees_of_freedom) == pytest.approx(
+            (fit.bse.t, fit.df_resid)
+        )

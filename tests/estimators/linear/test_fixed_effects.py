@@ -14,9 +14,9 @@ from statsmodels.stats.sandwich_covariance import cov_cluster, cov_cluster_2grou
 import dowhy_graphbounds as gb
 from benchmarks.panels import EFFECTS, GRAPH, panel, peak_frames, wide_panel
 from dowhy_graphbounds.data.query import Query
-from dowhy_graphbounds.data.rows import Factors
 from dowhy_graphbounds.data.splines import spline_at, spline_knots
 from dowhy_graphbounds.data.table import Table
+from dowhy_graphbounds.data.within import Factors
 from dowhy_graphbounds.errors import DataError, EstimatorError, KnowledgeError, OptionError
 from dowhy_graphbounds.estimators.linear.estimator import LinearEstimator
 

@@ -12,9 +12,9 @@ from scipy.stats import binomtest
 import dowhy_graphbounds as gb
 from dowhy_graphbounds.data.query import Query
 from dowhy_graphbounds.data.table import Table
+from dowhy_graphbounds.estimators.linear.distribution import ShiftedShare
 from dowhy_graphbounds.estimators.linear.estimator import LinearEstimator
 from dowhy_graphbounds.estimators.linear.moments import Moments
-from dowhy_graphbounds.estimators.linear.shift import ShiftedShare
 from dowhy_graphbounds.search.exact.kernel import BETTER
 from dowhy_graphbounds.search.exact.leamer import LeamerSearch
 from tests import naive

@@ -11,10 +11,10 @@ from causallearn.search.ConstraintBased.FCI import fci
 from dowhy import CausalModel
 
 import dowhy_graphbounds as gb
-from dowhy_graphbounds.execution.budget import Budget
+from dowhy_graphbounds.budget import Budget
 from dowhy_graphbounds.graphs.adjustment.rule import NO_PATH, UNIDENTIFIED, Rule
 from dowhy_graphbounds.graphs.classes.mags import MagClass
-from dowhy_graphbounds.graphs.witnesses import mag_space
+from dowhy_graphbounds.graphs.witnesses import mag_formula as mag_space
 from dowhy_graphbounds.graphs.witnesses.mag_formula import EffectFormula
 from tests.graphs.classes import naive_mags as naive
 

@@ -4,12 +4,12 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from dowhy_graphbounds.execution.budget import Budget
+from dowhy_graphbounds.budget import Budget
 from dowhy_graphbounds.graphs.adjustment.rule import NO_PATH, UNIDENTIFIED, Rule
 from dowhy_graphbounds.graphs.bits import edited_pairs, members
-from dowhy_graphbounds.graphs.classes.partial import PartialGraph
 from dowhy_graphbounds.graphs.witnesses import edit_walk
 from dowhy_graphbounds.graphs.witnesses.space import RecipeSpace
+from dowhy_graphbounds.partial_graph import PartialGraph
 from tests import naive
 
 ROUNDS = naive.ROUNDS

@@ -1,0 +1,169 @@
+"""What the data say of the graphs: the ``misfit`` caution, and notes for the detailed summary.
+
+Nearly every real drawing fails some test, mostly for an edge between covariates that leaves the
+estimate as it is. So a rejected independence is a caution only if the missing edge changes the
+adjustment set by a variable that predicts both the treatment and the outcome.
+
+`api.assemble` calls these for every result, so they take a few small tests and no black-box fit.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from itertools import islice
+
+from ..cautions import Caution, Fact
+from ..graphs.adjustment.rule import UNIDENTIFIED, Recipe, is_set
+from ..graphs.adjustment.validity import is_valid
+from ..graphs.bits import Dag, find_cycle, members, reach, transpose, with_pair
+from ..graphs.classes.protocol import GraphClass
+from ..graphs.names import Names
+from ..independence.f_tests import independence_test
+from ..narrowing.kept import KeptGraphs
+from ..narrowing.task import is_ancestral
+from ..phrases import counted, listed, number_format
+from ..search.problem import LOWER, UPPER
+from ..search.solve import SearchState
+from .interval import Interval
+from .missing_edges import MissingEdge, find_missing, is_stated
+
+TESTS_METHOD = (
+    "Independences were tested by F tests in additive regressions, with splines where the data "
+    "called for them and with the treatment's products with the declared effect modifiers. The "
+    "statistics were scaled down by a sandwich estimate of their variance, for heteroscedasticity "
+    "and any weights or clusters. The tests assume that the conditional means have no other "
+    "interactions, such as a logistic link makes."
+)
+TESTS = Fact("tests", assumption="additive means in the tests", methods=TESTS_METHOD)
+"""What a result must say if tests chose its graphs."""
+
+_ALPHA = 0.01
+_LEAST_BIAS = 0.5
+"""In standard errors. With this bias, a 95% interval covers 92% of the time."""
+_MOST_NODES_TO_LIST, _MOST_GRAPHS_TO_LIST = 10, 200
+
+
+def misfit_cautions(study: SearchState, names: Names) -> list[Caution]:
+    """Return a caution if the data demand an edge that the graph lacks, and that bears on it."""
+    if not is_stated(study):
+        return []
+    found = find_missing(study, _ALPHA, fit=False, all_pairs=False)
+    own, whole = study.rule.recipe(found.graph), _before_narrowing(study)
+    edges = [
+        edge
+        for edge in found.edges
+        if _biases(study, own, edge)
+        # The analyst has already marked such an edge as uncertain, and the bounds allow for it.
+        and (
+            whole.envelope.limits
+            or with_pair(found.graph, edge.source, edge.target, True, False) not in whole
+        )
+    ]
+    if not edges:
+        return []
+    edge = edges[0]
+    if edge.recipe == UNIDENTIFIED:
+        consequence = "leaves the effect unidentified"
+    elif math.isnan(edge.effect - found.effect):
+        consequence = "changes what must be adjusted for"
+    else:
+        show = number_format(*sorted([found.effect, edge.effect]))
+        consequence = f"moves the estimate from {show(found.effect)} to {show(edge.effect)}"
+    source, target = names.nodes[edge.source], names.nodes[edge.target]
+    others = f", with {counted(len(edges) - 1, 'more such edge')}" if edges[1:] else ""
+    message = (
+        f"The data link {source} and {target} ({_p(edge.p_adjusted)}), but the graph does not. "
+        f"Adding {source} -> {target} {consequence}. Add it to the graph if it is plausible; "
+        f"result.missing_edges() lists it{others}."
+    )
+    return [Caution("misfit", message)]
+
+
+def _biases(study: SearchState, own: Recipe, edge: MissingEdge) -> bool:
+    """Say whether the recipe with the edge differs from ``own`` by more than chance, and enough.
+
+    The size is the omitted variable bias of Cinelli and Hazlett (2020), which needs no fit.
+    """
+    assert study.evidence is not None
+    moments, rule = study.evidence.moments, study.rule
+    if own == UNIDENTIFIED or (study.strength is not None and edge.target == rule.outcome):
+        return False  # a hidden confounder makes the outcome depend on the treatment's causes
+    if not is_set(own) or not is_set(edge.recipe):
+        return True
+    shared, omitted = own & edge.recipe, own ^ edge.recipe
+    p_outcome, r2_outcome = independence_test(
+        moments, rule.outcome, omitted, shared | rule.treatments
+    )
+    p_treatment, r2_treatment = min(
+        independence_test(moments, node, omitted, shared) for node in members(rule.treatments)
+    )
+    n_effective = moments.degrees_of_freedom / moments.inflation
+    squared_bias = n_effective * r2_outcome * r2_treatment / max(1 - r2_treatment, 1e-12)
+    return max(p_outcome, p_treatment) < _ALPHA and squared_bias > _LEAST_BIAS**2
+
+
+def drawn_set_is_valid(study: SearchState, drawn: Dag | None, witnesses: Mapping[int, Dag]) -> bool:
+    """Say whether the drawn graph's adjustment set is proven valid in every graph of the class."""
+    rule, graphs = study.rule, _before_narrowing(study)
+    if drawn is None or study.strength is not None or is_ancestral(graphs) or find_cycle(drawn):
+        return False
+    if not is_set(chosen := rule.recipe(drawn)):
+        return False
+    if _is_valid_throughout(study, chosen):
+        return True
+    if len(drawn) > _MOST_NODES_TO_LIST:
+        return False
+    # The enclosing graph may hold a path that no one graph has, as under an edit limit.
+    if not all(is_valid(dag, dag, rule, chosen) for dag in witnesses.values()):
+        return False
+    return all(
+        count < _MOST_GRAPHS_TO_LIST and is_valid(dag, dag, rule, chosen)
+        for count, dag in enumerate(islice(graphs, _MOST_GRAPHS_TO_LIST + 1))
+    )
+
+
+def _is_valid_throughout(study: SearchState, chosen: int) -> bool:
+    dags = _before_narrowing(study).envelope
+    possible = list(dags.possible)
+    if dags.path is not None and dags.path[0].bit_count() == 1:
+        source, target = dags.path[0].bit_length() - 1, dags.path[1]
+        possible[source] &= ~(1 << target)  # this edge would close a cycle with the path
+    return is_valid(possible, dags.sure, study.rule, chosen)
+
+
+def _before_narrowing(study: SearchState) -> GraphClass:
+    return study.graphs.whole if isinstance(study.graphs, KeptGraphs) else study.graphs
+
+
+def evidence_notes(
+    study: SearchState, names: Names, witnesses: Mapping[int, Dag], interval: Interval | None
+) -> list[str]:
+    """Return a note if one set is valid in every graph, so that the bounds are needlessly wide."""
+    low, high = (study.solution.bounds[side].value for side in (LOWER, UPPER))
+    if is_ancestral(study.graphs) or isinstance(study.graphs, KeptGraphs) or not low < high:
+        return []
+    effect_cache, children = study.effect_cache, transpose(study.graphs.envelope.possible)
+    chosen = effect_cache.adjustable & ~reach(children, study.rule.treatments)
+    # With a hidden confounder, no observed set is valid.
+    if study.strength is not None or not _is_valid_throughout(study, chosen):
+        return []
+    show = number_format(low, high)
+    many = chosen.bit_count() > 4
+    words = f"all {counted(chosen.bit_count(), 'candidate')}" if many else listed(names.of(chosen))
+    if effect_cache.closed_form:
+        effect_cache.score([chosen])
+    figures = ""
+    if not math.isnan(value := effect_cache.values.get(chosen, math.nan)):
+        figures = f", and gives {show(value)}"
+        if interval and chosen in interval.parts and math.isfinite(interval.parts[chosen].margin):
+            ends = ", ".join(map(show, interval.parts[chosen].ends))
+            figures += f" with the {100 * interval.level:g}% interval [{ends}]"
+    return [
+        f"Adjusting for {words or 'nothing'} is valid in every graph considered{figures}. Pass "
+        "graphs='unrefuted' to leave out the graphs that add nothing but doubt."
+    ]
+
+
+def _p(value: float) -> str:
+    return "p < 0.0001" if value < 1e-4 else f"p = {value:.2g}"

@@ -1,0 +1,248 @@
+"""Everything that is to be said of a search: cautions, facts and notes on method.
+
+A layer speaks by having ``cautions`` or ``facts`` as attributes, or by adding to the request's
+notes. `remarks_on` gathers these for `api.assemble`, runs the diagnostics, and adds what only the
+finished search shows, such as why the user's own estimate differs from the drawn graph's.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from ..analysis.diagnostics import diagnose
+from ..analysis.interval import Interval
+from ..analysis.misfit import TESTS, misfit_cautions
+from ..cautions import Caution, Fact
+from ..data.study_design import Remark
+from ..data.table import Table
+from ..estimators.dowhy.settings import EstimateSettings
+from ..graphs.adjustment.rule import NO_PATH, Recipe, is_set
+from ..graphs.adjustment.validity import is_valid
+from ..graphs.bits import neighbours, reach
+from ..narrowing.kept import KeptGraphs
+from ..phrases import counted, listed, number
+from ..search.exact.search import Exact
+from ..search.problem import SIDES, Problem
+from ..search.solve import SearchState
+from .request import Request
+from .variables import nodes_of, owners_of
+
+_MOST_WARNINGS = 3
+
+
+_DISCOVERED = Caution(
+    "discovered",
+    "These graphs were discovered from data, and the interval does not allow for errors in that "
+    "step, so it can miss the true effect far more often than its level says. "
+    "graphs='best_fitting' narrows a class with no discovery run.",
+)
+_NO_INTERVAL = Caution(
+    "no_interval",
+    "There is no interval, because the estimate at a bound has no standard error, so sampling "
+    "error is not allowed for. summary(details=True) has the fits' own notes.",
+)
+
+
+def remarks_on(
+    request: Request,
+    study: SearchState,
+    problem: Problem,
+    interval: Interval | None,
+    drawn: Recipe | None,
+    drawn_effect: float,
+) -> Iterator[Remark]:
+    """Yield every remark. The study's scorer must still have its rows."""
+    yield from request.notes
+    for source in (request, study.graphs, study.strength):
+        yield from getattr(source, "cautions", ())
+        yield from getattr(source, "facts", ())
+    diagnosis = diagnose(request.table, study, drawn)
+    yield from (*diagnosis.cautions, *diagnosis.notes)
+    yield from misfit_cautions(study, request.knowledge.names)
+    if request.tested:
+        yield TESTS
+    yield from _of_the_fits(study, drawn)
+    yield from _of_the_estimator(request, study, interval)
+    yield from _of_the_drawing(study, request, drawn, drawn_effect)
+    yield from _of_the_search(request, study, problem, interval)
+
+
+def why_inexact(study: SearchState, search: str) -> str:
+    """Return what would prove the bounds, if they are not proven."""
+    effect_cache, solution = study.effect_cache, study.solution
+    if solution.exact:
+        return ""
+    if solution.complete:
+        return "The failed fits stand in the way."
+    if search != Exact.name:
+        return "Pass search='exact' for a proof."
+    if effect_cache.closed_form and not effect_cache.linear_surrogate.is_monotone:
+        return "Branch and bound cannot prove this ratio. It can prove scale='difference'."
+    if effect_cache.closed_form and not effect_cache.linear_surrogate.is_resolved:
+        return "Some columns are nearly collinear. Drop one that the others all but determine."
+    return "Raise max_evaluations or time_limit."
+
+
+def _of_the_fits(study: SearchState, drawn: Recipe | None) -> Iterator[Remark]:
+    """Yield what a black box said at the drawn graph's set and at the bounds."""
+    effect_cache, fits = study.effect_cache, study.effect_cache.fits
+    if fits is None:
+        return
+    sides: dict[Recipe | None, list[str]] = {drawn: []}
+    for side, word in zip(SIDES, ("lower", "upper"), strict=True):
+        sides.setdefault(study.solution.bounds[side].recipe, []).append(word)
+    raised = set[str]()
+    for mask, words in sides.items():
+        estimate = (
+            fits.estimate(effect_cache.names(mask)) if mask is not None and is_set(mask) else None
+        )
+        if estimate is None:
+            continue
+        # The sets word the same trouble with their own figures, and once is enough.
+        yield from (caution for caution in estimate.cautions if caution.code not in raised)
+        raised.update(caution.code for caution in estimate.cautions)
+        if words:
+            yield from (f"At the {listed(words)} bound: {note}" for note in estimate.notes)
+    if fits.resample_failures:
+        yield f"For a standard error, {next(iter(fits.resample_failures.values()))}"
+    for message, count in fits.warnings.most_common(_MOST_WARNINGS):
+        yield f"{counted(count, 'fit')} warned: {message}"
+
+
+def _of_the_estimator(
+    request: Request, study: SearchState, interval: Interval | None
+) -> Iterator[Fact]:
+    """Yield the estimator's method and, if there is an interval, the kind of its errors."""
+    table, fits = request.table, study.effect_cache.fits
+    for treatment, knots in table.dose_knots.items():
+        words = (
+            f"The dose {treatment} entered as a natural cubic spline with {len(knots) - 1} degrees "
+            "of freedom."
+        )
+        yield Fact("dose", setting=f"with a spline in {treatment}", methods=words)
+    if fits is not None:
+        yield from (fact for fact in fits.facts if interval is not None or fact.topic != "errors")
+    elif interval is not None:
+        yield _least_squares_errors(table, interval)
+    if table.clusters is not None:
+        first, second = table.sources["cluster"], table.sources.get("second_cluster")
+        words = f"The rows fell into {counted(table.n_clusters, 'cluster')} of {first}"
+        words += "." if table.second_clusters is None else f", crossed with those of {second}."
+        yield Fact("clusters", note=words, methods=words)
+
+
+def _least_squares_errors(table: Table, interval: Interval) -> Fact:
+    kind, works = "heteroscedasticity-robust (HC3)", tuple[str, ...]()
+    if table.second_clusters is not None:
+        kind = "two-way cluster jackknife (MacKinnon, Nielsen and Webb 2024)"
+        works = (
+            "MacKinnon, Nielsen and Webb (2024). Jackknife inference with two-way clustering.",
+        )
+    elif table.clusters is not None:
+        kind = "cluster-robust (CR3)"
+    words = f"We used {kind} standard errors."
+    if any(isinstance(recipe, tuple) for recipe in interval.parts):
+        words += " Those of regressions along a graph came from a bootstrap."
+    return Fact("errors", methods=words, references=works)
+
+
+def _of_the_search(
+    request: Request, study: SearchState, problem: Problem, interval: Interval | None
+) -> Iterator[Remark]:
+    solution, effect_cache = study.solution, study.effect_cache
+    if request.knowledge.discovered:
+        yield _DISCOVERED
+    if doubtful := request.knowledge.names.of(study.rule.modifiers & ~problem.box.required):
+        yield (
+            f"The effect may vary with {listed(doubtful)}. A fit leaves such a modifier out in "
+            "just the graphs in which the treatment affects it."
+        )
+    if len(effect_cache.query.treatments) > 1:
+        yield "Several treatments call for the optimal set, not their parents."
+        if study.rule.regressions:
+            yield "Where a graph has no such set, the estimate is from regressions along the DAG."
+        sure = problem.dags.sure
+        ahead = neighbours(sure, reach(sure, 1 << study.rule.outcome, study.rule.treatments))
+        if idle := request.knowledge.names.of(study.rule.treatments & ~ahead):
+            yield (
+                f"A graph that cuts {listed(idle)} off from the outcome, but not every treatment, "
+                "still counts what the fit on its adjustment set credits to it."
+            )
+        if effect_cache.query.modifiers and any(isinstance(r, tuple) for r in solution.values):
+            yield "Regressions along the DAG leave out the effect modifiers."
+    if not solution.settled and problem.space.searches:
+        yield "Time ran out before it was known if some graph has no effect, or is unidentified."
+    if interval is not None and interval.ends is None:
+        yield _NO_INTERVAL
+    elif interval is not None and not interval.complete:
+        usable = sum(math.isfinite(p.margin) for r, p in interval.parts.items() if r != NO_PATH)
+        which = "found by a search for its ends" if effect_cache.closed_form else "that were fitted"
+        which = "at the bounds" if usable <= 2 else which
+        yield (
+            f"The interval joins those of {counted(usable, 'adjustment set')} {which}; another "
+            "set's own interval could reach further."
+        )
+
+
+def _of_the_drawing(
+    study: SearchState, request: Request, recipe: Recipe | None, value: float
+) -> Iterator[str]:
+    settings, reference = request.settings, study.reference
+    undirected = any(neighbours(reference, mask) >> v & 1 for v, mask in enumerate(reference))
+    if request.drawn is not None and recipe is None and not undirected:
+        yield "The graph as drawn is not in this class, so its estimate may lie outside the bounds."
+    low, high = (study.solution.bounds[side].value for side in SIDES)
+    if isinstance(study.graphs, KeptGraphs) and (
+        value < low - 1e-9 * abs(low) or value > high + 1e-9 * abs(high)
+    ):
+        yield "The graph as drawn is not kept, and its estimate lies outside the bounds."
+    if settings is None or settings.value is None:
+        return
+    lacking = (
+        f"Your estimate multiplies the treatment by {listed(settings.omits_main_effects)} but has "
+        "no term for that alone, which can bias it. Every fit here has the main effect."
+    )
+    if number(value) == number(settings.value) or math.isclose(value, settings.value):
+        return
+    if recipe is not None and not math.isnan(value):
+        rule = "optimal" if study.rule.optimal else "parent"
+        yield (
+            f"Under the {rule} rule the graph as drawn gives {number(value)}, and your estimate "
+            f"is {number(settings.value)}. {_difference(study, request, settings, recipe)}"
+        ).rstrip()
+    if settings.omits_main_effects:
+        yield lacking
+
+
+def _difference(
+    study: SearchState, request: Request, settings: EstimateSettings, recipe: Recipe
+) -> str:
+    """State how the two fits are known to differ. What else may set them apart is not guessed."""
+    if not is_set(recipe):
+        if recipe == NO_PATH:
+            return "That graph has no path from the treatment to the outcome."
+        return "No adjustment set is valid there, so the rule regresses along the DAG."
+    ours = study.effect_cache.query.covariates(study.effect_cache.names(recipe))
+    table, used = request.table, (*settings.adjustment_set, *settings.modifiers)
+    theirs = nodes_of(used, owners_of(table.variables))
+    if set(ours) == set(theirs):
+        columns = (
+            name for node in ours for name in table.columns_of(node) if node in table.columns
+        )
+        if added := [name for name in columns if name not in used]:
+            return f"The fits here also hold {listed(added)}, as variables= asks."
+        same = "Both condition on the same variables, and the cause of the difference is not known."
+        return "" if settings.omits_main_effects else same
+    names = request.knowledge.names
+    mask = names.among(theirs)
+    if mask.bit_count() < len(theirs):
+        standing = "The estimate's set goes beyond this graph"
+    elif is_valid(study.reference, study.reference, study.rule, mask):
+        standing = "Both sets are valid in that graph"
+    else:
+        standing = "The estimate's set is not valid in that graph"
+    return (
+        f"There the rule adjusts for {listed(ours) or 'nothing'}, and the estimate for "
+        f"{listed(theirs) or 'nothing'}. {standing}."
+    )

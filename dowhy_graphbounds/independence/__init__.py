@@ -1,0 +1,1 @@
+"""What the rows say of pairs of nodes: their moments, and tests of conditional independence."""

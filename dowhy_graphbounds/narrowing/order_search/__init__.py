@@ -1,0 +1,1 @@
+"""The search over topological orders, by which graphs that fit the data are found."""

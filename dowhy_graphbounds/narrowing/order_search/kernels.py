@@ -1,0 +1,358 @@
+"""The compiled loops of the programme over subsets. Importing this loads numba.
+
+A *state* is a set of nodes that come first in a causal order, and ``moves[i]`` holds the nodes that
+may come next after ``states[i]``. States are in rising order, so the state that a node's move leads
+to rises too, and one pointer for each node finds it without a table of all subsets.
+
+Node ``j`` has the options ``starts[j]`` to ``starts[j + 1]``, cheapest first. An option is open in
+a state that holds all of its ``need`` and none of its ``ban``. A move costs the cheapest open
+option, and 1 more for each node of ``shun[j]`` that is already placed.
+
+The compiled search for the parent sets worth keeping. Importing this loads numba.
+
+It is a tree over subsets in which a child adds one later candidate, by rank-one updates of the
+covariance. No set below a child can fit better than all the remaining candidates together, and
+that bound drops most of the tree (Furnival and Wilson 1974, "Regressions by leaps and bounds").
+
+Candidates come in three runs. The first ``forced`` are parents whenever they come earlier in the
+order, the next up to ``inside`` may come earlier or later, and the rest always come earlier. A set
+has a rival in any other that is open in every order in which it is open itself.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numba import njit
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from ...independence.moments import RIDGE, Floats, Ints
+
+compiled = njit(cache=True, error_model="numpy")
+
+
+@compiled
+def _first_open(state: int, first: int, last: int, need: Ints, ban: Ints) -> int:
+    for option in range(first, last):
+        if not (need[option] & ~state | ban[option] & state):
+            return option
+    return -1
+
+
+@compiled
+def _count(mask: int) -> int:
+    count = 0
+    while mask:
+        mask &= mask - 1
+        count += 1
+    return count
+
+
+@compiled
+def cheapest(states: Ints, need: Ints, ban: Ints, cost: Floats, out: Floats) -> None:
+    """Write the cost of one node's cheapest open option in each state."""
+    for i in range(len(states)):
+        option = _first_open(states[i], 0, len(need), need, ban)
+        out[i] = np.inf if option < 0 else cost[option]
+
+
+@compiled
+def backward(
+    states: Ints,
+    moves: Ints,
+    starts: Ints,
+    need: Ints,
+    ban: Ints,
+    cost: Floats,
+    shun: Ints,
+    pointer: Ints,
+    rest: Floats,
+    goes: Ints,
+) -> None:
+    """Write the least cost of the ``rest`` after each state, and the node that ``goes`` next."""
+    for i in range(len(states) - 2, -1, -1):
+        state, left = states[i], moves[i]
+        while left:
+            j = trailing_zeros(left)
+            left &= left - 1
+            after = state | 1 << j
+            while states[pointer[j]] > after:
+                pointer[j] -= 1
+            if states[pointer[j]] != after or rest[pointer[j]] == np.inf:
+                continue
+            option = _first_open(state, starts[j], starts[j + 1], need, ban)
+            if option >= 0:
+                total = cost[option] + _count(state & shun[j]) + rest[pointer[j]]
+                if total < rest[i]:
+                    rest[i], goes[i] = total, j
+
+
+@compiled
+def forward(
+    states: Ints,
+    moves: Ints,
+    starts: Ints,
+    need: Ints,
+    ban: Ints,
+    cost: Floats,
+    shun: Ints,
+    pointer: Ints,
+    rest: Floats,
+    limit: float,
+    first: Floats,
+    came: Ints,
+    best: Floats,
+    where: Ints,
+    always: Ints,
+    ever: Ints,
+) -> None:
+    """Keep the ``moves`` on some order that costs at most ``limit``.
+
+    Writes the least cost of ordering each state ``first`` and the node that ``came`` last; for each
+    option the ``best`` total with it, and ``where``; and the nodes ``always`` and ``ever`` placed
+    before each node.
+    """
+    for i in range(len(states)):
+        state, left = states[i], moves[i] if first[i] < np.inf else 0
+        moves[i] = 0
+        while left:
+            j = trailing_zeros(left)
+            left &= left - 1
+            after = state | 1 << j
+            while states[pointer[j]] < after:
+                pointer[j] += 1
+            if states[pointer[j]] != after:
+                continue
+            to, here = pointer[j], first[i] + _count(state & shun[j])
+            around = here + rest[to]
+            # No open option is cheaper than the fall in `rest`, which spares most of a long list.
+            least = rest[i] - rest[to] - (here - first[i]) - 1e-6
+            for option in range(_find(cost, least, starts[j], starts[j + 1]), starts[j + 1]):
+                total = around + cost[option]
+                if total > limit:
+                    break
+                if need[option] & ~state | ban[option] & state:
+                    continue
+                if not moves[i] >> j & 1:
+                    moves[i] |= 1 << j
+                    always[j] &= state
+                    ever[j] |= state
+                    if here + cost[option] < first[to]:
+                        first[to], came[to] = here + cost[option], j
+                if total < best[option] - 1e-9:
+                    best[option], where[option] = total, i
+
+
+@compiled
+def trace(
+    states: Ints,
+    came: Ints,
+    goes: Ints,
+    starts: Ints,
+    need: Ints,
+    ban: Ints,
+    at: Ints,
+    node: int,
+    placed: Ints,
+    chosen: Ints,
+) -> None:
+    """For each state of ``at``, follow the best order in which ``node`` comes next.
+
+    Writes for every node what is ``placed`` before it, and its ``chosen`` option.
+    """
+    for row in range(len(at)):
+        state = placed[row, node] = states[at[row]]
+        while state:
+            j = came[_find(states, state, 0, len(states))]
+            state ^= 1 << j
+            placed[row, j] = state
+        state = states[at[row]] | 1 << node
+        while state != states[-1]:
+            j = goes[_find(states, state, 0, len(states))]
+            placed[row, j] = state
+            state |= 1 << j
+        for j in range(len(starts) - 1):
+            chosen[row, j] = _first_open(placed[row, j], starts[j], starts[j + 1], need, ban)
+
+
+@compiled
+def _find(rising: Ints | Floats, value: float, low: int, high: int) -> int:
+    while low < high:
+        middle = (low + high) // 2
+        if rising[middle] < value:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@compiled
+def misfits(matrix: Floats, edges: Ints, states: Ints, work: Floats, out: Floats) -> None:
+    """Write the misfit of the last columns of ``matrix`` given the nodes of each state.
+
+    Node ``j`` owns the columns ``edges[j]`` to ``edges[j + 1]``. Rising states share their high
+    nodes, so with those first in the Cholesky factor, only its last few rows are new each time.
+    """
+    size = len(matrix)
+    columns = np.full(size, -1)
+    for i in range(len(states)):
+        used = 0
+        fresh = size
+        for j in range(len(edges) - 2, -1, -1):
+            if states[i] >> j & 1:
+                for column in range(edges[j], edges[j + 1]):
+                    if columns[used] != column:
+                        fresh = min(fresh, used)
+                    columns[used] = column
+                    used += 1
+        given = used
+        for column in range(edges[-1], size):
+            columns[used] = column
+            used += 1
+        product = 0.0
+        for a in range(min(fresh, given), used):
+            for b in range(a + 1):
+                value = matrix[columns[a], columns[b]]
+                for c in range(b):
+                    value -= work[a, c] * work[b, c]
+                work[a, b] = value / work[b, b] if b < a else np.sqrt(max(value, RIDGE))
+            if a >= given:
+                product += 2 * np.log(work[a, a])
+        out[i] = product
+
+
+compiled = njit(cache=True, error_model="numpy")
+
+_LEADERS = 128
+
+
+@compiled
+def _eliminate(source: Floats, out: Floats, column: int, low: int, high: int) -> None:
+    """Condition the lower triangle of ``low`` to ``high`` on an earlier column."""
+    scale = 1 / max(source[column, column], RIDGE)
+    for a in range(low, high):
+        slope = source[a, column] * scale
+        for b in range(low, a + 1):
+            out[a, b] = source[a, b] - slope * source[b, column]
+
+
+@compiled
+def _misfit(matrix: Floats, low: int, high: int, work: Floats) -> float:
+    total = np.log(max(matrix[low, low], RIDGE))
+    for column in range(low, high - 1):
+        _eliminate(matrix if column == low else work, work, column, column + 1, high)
+        total += np.log(max(work[column + 1, column + 1], RIDGE))
+    return total
+
+
+@compiled
+def _suffix_misfits(
+    matrix: Floats, edges: Ints, first: int, flipped: Floats, work: Floats, out: Floats
+) -> None:
+    """Write for each candidate from ``first`` the misfit given it and all later ones."""
+    low, response, size = edges[first], edges[-1], len(matrix)
+    count, total = response - low, size - low
+    for a in range(total):
+        row = response - 1 - a if a < count else low + a
+        for b in range(a + 1):
+            column = response - 1 - b if b < count else low + b
+            flipped[a, b] = matrix[max(row, column), min(row, column)]
+    for candidate in range(len(edges) - 2, first - 1, -1):
+        for column in range(response - edges[candidate + 1], response - edges[candidate]):
+            _eliminate(flipped, flipped, column, column + 1, total)
+        out[candidate] = _misfit(flipped, count, total, work)
+
+
+@compiled
+def search(
+    stack: Floats,
+    edges: Ints,
+    forced: int,
+    inside: int,
+    n: float,
+    prices: Floats,
+    margin: float,
+    effort: int,
+    masks: Ints,
+    scores: Floats,
+) -> int:
+    """Write the sets that no rival met on the way beats by over ``margin``; return how many.
+
+    ``stack[0]`` is the covariance of the candidates' columns and the response. Returns -1 if the
+    output is full, or if that takes more than ``effort`` multiplications.
+    """
+    count, size = len(edges) - 1, stack.shape[1]
+    work, flipped = np.zeros((size, size)), np.zeros((size, size))
+    bounds = np.zeros((count + 1, count + 1))
+    rival, penalty = np.zeros(count + 1), np.zeros(count + 1)
+    chosen, first = np.zeros(count + 1, np.int64), np.zeros(count + 1, np.int64)
+    tried, anchor = np.zeros(count + 1, np.int64), np.zeros(count + 1, np.int64)
+    # For each candidate, some sets that end with it and that beat all their rivals.
+    leaders, leading = np.zeros((count, _LEADERS), np.int64), np.zeros((count, _LEADERS))
+    known = np.zeros(count, np.int64)
+    rival[0] = np.inf
+    depth, found, entering = 0, 0, True
+    while depth >= 0:
+        if entering:
+            score = n * _misfit(stack[depth], edges[-1], size, work) + penalty[depth]
+            if score <= rival[anchor[depth]] + margin:
+                if found == len(masks):
+                    return -1
+                masks[found], scores[found] = chosen[depth], score
+                found += 1
+            if score < rival[anchor[depth]]:
+                rival[anchor[depth]], last = score, first[anchor[depth]] - 1
+                if last >= forced and known[last] < _LEADERS:
+                    leaders[last, known[last]] = chosen[anchor[depth]]
+                    leading[last, known[last]] = score
+                    known[last] += 1
+            _suffix_misfits(stack[depth], edges, first[depth], flipped, work, bounds[depth])
+            effort -= 200 + (size - edges[first[depth]]) ** 3 // 6
+            if effort < 0:
+                return -1
+            tried[depth], entering = 0, False
+        left = count - first[depth]
+        if tried[depth] == left:
+            depth -= 1
+            continue
+        # The last run goes first and the others backwards, so that a set comes after its rivals.
+        child = max(inside, first[depth]) + tried[depth]
+        if child >= count:
+            child = count - 1 - tried[depth]
+        tried[depth] += 1
+        paid = penalty[depth] + prices[child]
+        beat = np.inf if child < forced else rival[anchor[depth]]
+        reach, mask = n * bounds[depth, child] + paid - margin, chosen[depth] | 1 << child
+        for k in range(known[child] if reach <= beat else 0):
+            if not (leaders[child, k] & ~mask | (leaders[child, k] ^ mask) & (1 << forced) - 1):
+                beat = min(beat, leading[child, k])
+        if reach > beat:
+            continue
+        for column in range(edges[child], edges[child + 1]):
+            source = stack[depth] if column == edges[child] else stack[depth + 1]
+            _eliminate(source, stack[depth + 1], column, column + 1, size)
+        depth += 1
+        chosen[depth], first[depth] = mask, child + 1
+        anchor[depth] = depth if child < inside else anchor[depth - 1]
+        penalty[depth], rival[depth], entering = paid, beat, True
+    return found
+
+
+@compiled
+def shortfalls(
+    masks: Ints, scores: Floats, ranked: Ints, forced: int, inside: int, effort: int, out: Floats
+) -> bool:
+    """Write by how much its best rival beats each set, unless that takes more than ``effort``."""
+    leaders, leading, count = np.zeros(len(masks), np.int64), np.zeros(len(masks)), 0
+    for i in ranked:
+        mask, k = masks[i], 0
+        while k < count and (
+            leaders[k] & ~mask & (1 << inside) - 1 | (leaders[k] ^ mask) & (1 << forced) - 1
+        ):
+            k += 1
+        if k == count:
+            leaders[k], leading[k], count = mask, scores[i], count + 1
+        out[i] = scores[i] - leading[k]
+        effort -= k
+        if effort < 0:
+            return False
+    return True
