@@ -1,10 +1,13 @@
-"""What the data say of the graphs: the ``misfit`` caution, and notes for the detailed summary.
+"""Whether the doubt about the graph bears on the effect: the ``misfit`` caution, and valid sets.
 
 Nearly every real drawing fails some test, mostly for an edge between covariates that leaves the
 estimate as it is. So a rejected independence is a caution only if the missing edge changes the
-adjustment set by a variable that predicts both the treatment and the outcome.
+adjustment set by a variable that predicts both the treatment and the outcome. The size of that
+omitted variable bias follows from two partial R² (Cinelli and Hazlett 2020, "Making sense of
+sensitivity"). At the other extreme, one set may be valid in every graph of the class, and the
+doubt then does not matter.
 
-`api.assemble` calls these for every result, so they take a few small tests and no black-box fit.
+`api.remarks` and `api.assemble` ask both of every result, so no black-box fit is made here.
 """
 
 from __future__ import annotations
@@ -17,7 +20,6 @@ from ..cautions import Caution, Fact
 from ..graphs.adjustment.rule import UNIDENTIFIED, Recipe, is_set
 from ..graphs.adjustment.validity import is_valid
 from ..graphs.bits import Dag, find_cycle, members, reach, transpose, with_pair
-from ..graphs.classes.protocol import GraphClass
 from ..graphs.names import Names
 from ..independence.f_tests import independence_test
 from ..narrowing.kept import KeptGraphs
@@ -26,7 +28,7 @@ from ..phrases import counted, listed, number_format
 from ..search.problem import LOWER, UPPER
 from ..search.solve import SearchState
 from .interval import Interval
-from .missing_edges import MissingEdge, find_missing, is_stated
+from .missing_edges import MissingEdge, before_narrowing, find_missing, is_stated
 
 TESTS_METHOD = (
     "Independences were tested by F tests in additive regressions, with splines where the data "
@@ -49,7 +51,7 @@ def misfit_cautions(study: SearchState, names: Names) -> list[Caution]:
     if not is_stated(study):
         return []
     found = find_missing(study, _ALPHA, fit=False, all_pairs=False)
-    own, whole = study.rule.recipe(found.graph), _before_narrowing(study)
+    own, whole = study.rule.recipe(found.graph), before_narrowing(study)
     edges = [
         edge
         for edge in found.edges
@@ -80,32 +82,9 @@ def misfit_cautions(study: SearchState, names: Names) -> list[Caution]:
     return [Caution("misfit", message)]
 
 
-def _biases(study: SearchState, own: Recipe, edge: MissingEdge) -> bool:
-    """Say whether the recipe with the edge differs from ``own`` by more than chance, and enough.
-
-    The size is the omitted variable bias of Cinelli and Hazlett (2020), which needs no fit.
-    """
-    assert study.evidence is not None
-    moments, rule = study.evidence.moments, study.rule
-    if own == UNIDENTIFIED or (study.strength is not None and edge.target == rule.outcome):
-        return False  # a hidden confounder makes the outcome depend on the treatment's causes
-    if not is_set(own) or not is_set(edge.recipe):
-        return True
-    shared, omitted = own & edge.recipe, own ^ edge.recipe
-    p_outcome, r2_outcome = independence_test(
-        moments, rule.outcome, omitted, shared | rule.treatments
-    )
-    p_treatment, r2_treatment = min(
-        independence_test(moments, node, omitted, shared) for node in members(rule.treatments)
-    )
-    n_effective = moments.degrees_of_freedom / moments.inflation
-    squared_bias = n_effective * r2_outcome * r2_treatment / max(1 - r2_treatment, 1e-12)
-    return max(p_outcome, p_treatment) < _ALPHA and squared_bias > _LEAST_BIAS**2
-
-
 def drawn_set_is_valid(study: SearchState, drawn: Dag | None, witnesses: Mapping[int, Dag]) -> bool:
     """Say whether the drawn graph's adjustment set is proven valid in every graph of the class."""
-    rule, graphs = study.rule, _before_narrowing(study)
+    rule, graphs = study.rule, before_narrowing(study)
     if drawn is None or study.strength is not None or is_ancestral(graphs) or find_cycle(drawn):
         return False
     if not is_set(chosen := rule.recipe(drawn)):
@@ -114,26 +93,13 @@ def drawn_set_is_valid(study: SearchState, drawn: Dag | None, witnesses: Mapping
         return True
     if len(drawn) > _MOST_NODES_TO_LIST:
         return False
-    # The enclosing graph may hold a path that no one graph has, as under an edit limit.
+    # The envelope may hold a path that no one graph has, as under an edit limit.
     if not all(is_valid(dag, dag, rule, chosen) for dag in witnesses.values()):
         return False
     return all(
         count < _MOST_GRAPHS_TO_LIST and is_valid(dag, dag, rule, chosen)
         for count, dag in enumerate(islice(graphs, _MOST_GRAPHS_TO_LIST + 1))
     )
-
-
-def _is_valid_throughout(study: SearchState, chosen: int) -> bool:
-    dags = _before_narrowing(study).envelope
-    possible = list(dags.possible)
-    if dags.path is not None and dags.path[0].bit_count() == 1:
-        source, target = dags.path[0].bit_length() - 1, dags.path[1]
-        possible[source] &= ~(1 << target)  # this edge would close a cycle with the path
-    return is_valid(possible, dags.sure, study.rule, chosen)
-
-
-def _before_narrowing(study: SearchState) -> GraphClass:
-    return study.graphs.whole if isinstance(study.graphs, KeptGraphs) else study.graphs
 
 
 def evidence_notes(
@@ -163,6 +129,35 @@ def evidence_notes(
         f"Adjusting for {words or 'nothing'} is valid in every graph considered{figures}. Pass "
         "graphs='unrefuted' to leave out the graphs that add nothing but doubt."
     ]
+
+
+def _is_valid_throughout(study: SearchState, chosen: int) -> bool:
+    dags = before_narrowing(study).envelope
+    possible = list(dags.possible)
+    if dags.path is not None and dags.path[0].bit_count() == 1:
+        source, target = dags.path[0].bit_length() - 1, dags.path[1]
+        possible[source] &= ~(1 << target)  # this edge would close a cycle with the path
+    return is_valid(possible, dags.sure, study.rule, chosen)
+
+
+def _biases(study: SearchState, own: Recipe, edge: MissingEdge) -> bool:
+    """Say whether the recipe with the edge differs from ``own`` beyond chance, and by enough."""
+    assert study.evidence is not None
+    moments, rule = study.evidence.moments, study.rule
+    if own == UNIDENTIFIED or (study.strength is not None and edge.target == rule.outcome):
+        return False  # a hidden confounder makes the outcome depend on the treatment's causes
+    if not is_set(own) or not is_set(edge.recipe):
+        return True
+    shared, omitted = own & edge.recipe, own ^ edge.recipe
+    p_outcome, r2_outcome = independence_test(
+        moments, rule.outcome, omitted, shared | rule.treatments
+    )
+    p_treatment, r2_treatment = min(
+        independence_test(moments, node, omitted, shared) for node in members(rule.treatments)
+    )
+    n_effective = moments.degrees_of_freedom / moments.inflation
+    squared_bias = n_effective * r2_outcome * r2_treatment / max(1 - r2_treatment, 1e-12)
+    return max(p_outcome, p_treatment) < _ALPHA and squared_bias > _LEAST_BIAS**2
 
 
 def _p(value: float) -> str:

@@ -1,14 +1,14 @@
-"""The edges that the data demand and the graph lacks, and what each would do to the estimate.
+"""Test a graph against the data: the edges that it lacks, and the sets that the data rule out.
 
-Two nodes that a DAG does not join are independent given the parents of both. Each such pair is one
-test. Most rejections change nothing, since most edges leave the adjustment set as it is, so the
-pairs are ranked by the estimate with the edge added and not by their p-values.
+Two nodes that a DAG does not join are d-separated by the parents of both, so each such pair is one
+test of conditional independence (Shipley 2000, "A new inferential test for path models based on
+directed acyclic graphs"). Most rejections change nothing, since most edges leave the adjustment set
+as it is. So the pairs are ranked by the estimate with the edge added, and not by their p-values.
+`EffectBounds.missing_edges` and the report show them, and `misfit` raises its caution from them.
 
-Which adjustment sets the data speak against, without narrowing the class.
-
-If a set is the treatment's parents, the treatment is independent of all that it does not affect,
-given the set. If it is the optimal set, so is the outcome, given the set and the treatment. That is
-one test, of the nodes which the class might have adjusted for instead.
+An adjustment set implies a test too. If it is the treatment's parents, the treatment is independent
+of its non-descendants given the set. If it is the optimal set, so is the outcome, given the set and
+the treatment. The plot of the sets, `report.plots.curve`, fades those that are `ruled_out`.
 """
 
 from __future__ import annotations
@@ -42,6 +42,7 @@ from ..graphs.bits import (
     with_pair,
 )
 from ..graphs.classes.dag_class import DagClass
+from ..graphs.classes.protocol import GraphClass
 from ..graphs.names import Names
 from ..independence.f_tests import independence_test
 from ..independence.measure import MOST_COLUMNS
@@ -59,6 +60,9 @@ _COLUMNS = {
     "given": object,
     **dict.fromkeys(["effect_if_added", "change"], float),
 }
+_SECONDS = 2
+_ALPHA = 0.005
+"""Divided by the number of nodes, as for the tests of ``graphs="unrefuted"``."""
 
 
 @dataclass(frozen=True)
@@ -69,14 +73,14 @@ class MissingEdge:
     target: int
     p_value: float
     p_adjusted: float
-    share: float
+    partial_r2: float
     given: int
     recipe: Recipe
     effect: float
 
 
 @dataclass(frozen=True)
-class TestedGraph:
+class GraphFit:
     """The ``graph`` that was tested, its ``effect``, and the rejected of its ``tested`` pairs."""
 
     graph: Dag
@@ -129,7 +133,7 @@ def missing_edges(
     rows = [
         (
             *(names.nodes[node] for node in (edge.source, edge.target)),
-            *(edge.p_value, edge.p_adjusted, edge.share, names.of(edge.given)),
+            *(edge.p_value, edge.p_adjusted, edge.partial_r2, names.of(edge.given)),
             *(edge.effect, edge.effect - found.effect),
         )
         for edge in found.edges
@@ -158,19 +162,23 @@ def _folded(edges: list[MissingEdge], names: Names) -> str:
     return f"{count} would leave the estimate as it is: {listed(pairs, 5)}."
 
 
+def before_narrowing(study: SearchState) -> GraphClass:
+    return study.graphs.whole if isinstance(study.graphs, KeptGraphs) else study.graphs
+
+
 def is_stated(study: SearchState) -> bool:
     """Say whether one DAG holds every absence that the analyst drew, and the data can test it."""
     if study.evidence is None or is_ancestral(study.graphs):
         return False
     if study.evidence.drawn is not None:
         return not find_cycle(study.evidence.drawn)
-    whole = study.graphs.whole if isinstance(study.graphs, KeptGraphs) else study.graphs
+    whole = before_narrowing(study)
     return isinstance(whole, DagClass) and not whole.exclusive and not find_cycle(whole.possible)
 
 
 def find_missing(
     study: SearchState, alpha: float, *, fit: bool, all_pairs: bool = True
-) -> TestedGraph:
+) -> GraphFit:
     """Test the pairs, with Bonferroni's correction; or only those that change the recipe."""
     assert study.evidence is not None
     moments, rule, dag = study.evidence.moments, study.rule, _graph_to_test(study)
@@ -181,13 +189,13 @@ def find_missing(
     candidates = edges_of(
         apart if all_pairs else [a & b for a, b in zip(apart, bearing, strict=True)]
     )
-    above = cache(lambda node: reach(dag, 1 << node))
+    ancestors_of = cache(lambda node: reach(dag, 1 << node))
     later, rejected = study.graphs.envelope.descendants, []
     for a, b in sorted({(min(edge), max(edge)) for edge in candidates}):
-        ways = [(s, t) for s, t in ((a, b), (b, a)) if not above(s) >> t & 1]
+        ways = [(s, t) for s, t in ((a, b), (b, a)) if not ancestors_of(s) >> t & 1]
         if (given := dag[a] | dag[b]) & rule.latent:
-            given = (above(a) | above(b)) & ~(rule.latent | 1 << a | 1 << b)
-        p_value, share = _test(moments, ways, given)
+            given = (ancestors_of(a) | ancestors_of(b)) & ~(rule.latent | 1 << a | 1 << b)
+        p_value, partial_r2 = _test(moments, ways, given)
         if p_value * tested < alpha:
             # A direction that goes against what is known to come first is shown only if it must be.
             ways = [(s, t) for s, t in ways if not later[t] >> s & 1] or ways
@@ -196,7 +204,7 @@ def find_missing(
                 for s, t in ways
             ]
             if all_pairs or any(recipe != own for recipe in recipes):
-                rejected.append((ways, recipes, (p_value, p_value * tested, share, given)))
+                rejected.append((ways, recipes, (p_value, p_value * tested, partial_r2, given)))
     wanted = list(dict.fromkeys([own, *(r for _, recipes, _ in rejected for r in recipes)]))
     values = dict(zip(wanted, effects(study, wanted, fit=fit), strict=True))
 
@@ -214,8 +222,8 @@ def find_missing(
         )
         for ways, recipes, test in rejected
     ]
-    edges.sort(key=lambda edge: (-size(edge), edge.recipe == own, -edge.share))
-    return TestedGraph(dag, values[own], tested, edges)
+    edges.sort(key=lambda edge: (-size(edge), edge.recipe == own, -edge.partial_r2))
+    return GraphFit(dag, values[own], tested, edges)
 
 
 def effects(study: SearchState, recipes: Sequence[Recipe], *, fit: bool) -> list[float]:
@@ -231,13 +239,56 @@ def effects(study: SearchState, recipes: Sequence[Recipe], *, fit: bool) -> list
     return [values.get(recipe, effect_cache.values.get(recipe, math.nan)) for recipe in recipes]
 
 
+def ruled_out(study: SearchState, masks: Sequence[int]) -> list[bool] | None:
+    """Say for each set whether the data contradict every graph that has it; None if unknown."""
+    if study.evidence is None or study.rule.latent or is_ancestral(study.graphs):
+        return None
+    if isinstance(study.graphs, KeptGraphs):
+        return [False] * len(masks)
+    dags, rule, moments = study.graphs.envelope, study.rule, study.evidence.moments
+    node = rule.outcome if rule.optimal else lowest(rule.treatments)
+    children, verdicts = transpose(dags.possible), []
+    for mask in masks:
+        # The set and all that surely precedes it cannot follow a lone treatment.
+        alone = rule.treatments.bit_count() == 1
+        earlier = reach(dags.order, mask | rule.treatments) if alone else 0
+        affected = reach(children, rule.treatments, earlier) | (1 << rule.outcome)
+        tested = study.effect_cache.adjustable & ~(mask | affected)
+        given = mask | rule.treatments if rule.optimal else mask
+        p_value, _ = independence_test(moments, node, tested, given)
+        verdicts.append(p_value < _ALPHA / moments.size)
+    return verdicts
+
+
+def dropped_sets(study: SearchState, limit: int) -> dict[int, float]:
+    """Return the estimates of up to ``limit`` of the sets that narrowing dropped."""
+    graphs, kept = study.graphs, study.solution.values
+    if (
+        not isinstance(graphs, KeptGraphs)
+        or not study.solution.complete
+        or not study.effect_cache.closed_form
+    ):
+        return {}
+    space = graphs.whole.space(study.rule, Budget(_SECONDS))
+    if space.box.tight and space.box.count > limit + len(kept):
+        draws = np.random.default_rng(0).random((limit, graphs.envelope.size)) < 0.5
+        recipes: Sequence[Recipe] = [
+            space.box.required | (space.box.optional & mask) for mask in from_rows(draws)
+        ]
+    else:
+        recipes = space.listing(limit + len(kept))[0]
+    masks = [mask for mask in recipes if is_set(mask) and mask not in kept][:limit]
+    pairs = zip(masks, effects(study, masks, fit=False), strict=True)
+    return {mask: effect for mask, effect in pairs if not math.isnan(effect)}
+
+
 def _graph_to_test(study: SearchState) -> Dag:
     """Return the graph as drawn, or else a witness with every edge that its class lets it have."""
     assert study.evidence is not None
     drawn = study.evidence.drawn
     if drawn is not None and not find_cycle(drawn):
         return drawn
-    whole = study.graphs.whole if isinstance(study.graphs, KeptGraphs) else study.graphs
+    whole = before_narrowing(study)
     dag = study.solution.bounds[LOWER].dag
     if not isinstance(whole, DagClass):
         return dag
@@ -290,53 +341,5 @@ def _test(moments: NodeMoments, ways: list[tuple[int, int]], given: int) -> tupl
     """Test the later node on the earlier; with no order and a curve, try both at half the level."""
     if len(ways) == 2 and not any(moments.curves[node] for node in ways[0]):
         ways = ways[:1]
-    p_value, share = min(independence_test(moments, t, 1 << s, given) for s, t in ways)
-    return min(p_value * len(ways), 1.0), share
-
-
-_SECONDS = 2
-_ALPHA = 0.005
-"""Divided by the number of nodes, as for the tests of ``graphs="unrefuted"``."""
-
-
-def ruled_out(study: SearchState, masks: Sequence[int]) -> list[bool] | None:
-    """Say for each set whether the data contradict every graph that has it; None if unknown."""
-    if study.evidence is None or study.rule.latent or is_ancestral(study.graphs):
-        return None
-    if isinstance(study.graphs, KeptGraphs):
-        return [False] * len(masks)
-    dags, rule, moments = study.graphs.envelope, study.rule, study.evidence.moments
-    node = rule.outcome if rule.optimal else lowest(rule.treatments)
-    children, verdicts = transpose(dags.possible), []
-    for mask in masks:
-        # The set and all that surely precedes it cannot follow a lone treatment.
-        alone = rule.treatments.bit_count() == 1
-        earlier = reach(dags.order, mask | rule.treatments) if alone else 0
-        affected = reach(children, rule.treatments, earlier) | (1 << rule.outcome)
-        tested = study.effect_cache.adjustable & ~(mask | affected)
-        given = mask | rule.treatments if rule.optimal else mask
-        p_value, _ = independence_test(moments, node, tested, given)
-        verdicts.append(p_value < _ALPHA / moments.size)
-    return verdicts
-
-
-def dropped_sets(study: SearchState, limit: int) -> dict[int, float]:
-    """Return the estimates of up to ``limit`` of the sets that narrowing dropped."""
-    graphs, kept = study.graphs, study.solution.values
-    if (
-        not isinstance(graphs, KeptGraphs)
-        or not study.solution.complete
-        or not study.effect_cache.closed_form
-    ):
-        return {}
-    space = graphs.whole.space(study.rule, Budget(_SECONDS))
-    if space.box.tight and space.box.count > limit + len(kept):
-        draws = np.random.default_rng(0).random((limit, graphs.envelope.size)) < 0.5
-        recipes: Sequence[Recipe] = [
-            space.box.required | (space.box.optional & mask) for mask in from_rows(draws)
-        ]
-    else:
-        recipes = space.listing(limit + len(kept))[0]
-    masks = [mask for mask in recipes if is_set(mask) and mask not in kept][:limit]
-    pairs = zip(masks, effects(study, masks, fit=False), strict=True)
-    return {mask: effect for mask, effect in pairs if not math.isnan(effect)}
+    p_value, partial_r2 = min(independence_test(moments, t, 1 << s, given) for s, t in ways)
+    return min(p_value * len(ways), 1.0), partial_r2

@@ -1,10 +1,12 @@
 """Tests of conditional independence on the data and on its resamples.
 
-PC drops an edge as soon as some set of variables screens its ends off from each other. A column
-that others determine is screened off from everything, so it would lose its edges, and a confounder
+PC drops an edge as soon as some set of variables makes its ends independent. A column that others
+determine is independent of everything given those, so it would lose its edges, and a confounder
 would vanish without a word. A linear tie, such as a copy or a total, is refused before the first
 test. The tests that see any relation also see other ties, such as a column and its bands. There, a
 test whose given variables determine one of its ends counts as no evidence, and the edge stays.
+
+`consensus.discover` prepares the `SharedTests`, and every run of `pc` asks them for p-values.
 """
 
 from __future__ import annotations

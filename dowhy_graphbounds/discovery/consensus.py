@@ -1,15 +1,15 @@
-"""Turn the instability of PC into a statement of doubt.
+"""Turn the instability of the PC algorithm into a partial graph.
 
 On a finite sample, PC's answer depends on the order of the columns, on the significance level and
 on the rows. Run it many times: an edge in every run is sure, an edge in none is forbidden, and the
 rest is uncertain (Padh, Li, Casolo and Kilbertus 2025, "Your assumed DAG is wrong and here's how
 to deal with it", appendix B). A mistake that every run makes is not found this way.
 
-From many patterns, and what the user knew beforehand, to one partial graph.
-
 A pair that every run joins, but not every run directs the same way, is uncertain in each direction
 that some run allows. It is not made an undirected pair, which would claim more: that the edge is
 surely there. Only the user's own undirected pairs stay undirected.
+
+`PartialGraph.discover` calls `discover`, which has `pc` make the runs.
 """
 
 from __future__ import annotations

@@ -1,20 +1,21 @@
-"""Runs of causal-learn's PC that share their tests.
+"""Many runs of causal-learn's PC algorithm, which share their tests.
 
-A run sees the variables in its own order, but asks its questions in the data's order, so one
-answer serves every permutation and every significance level. The skeleton is found the original,
-order-dependent way: with causal-learn's default, ``stable=True``, all permutations would agree on
-it and hide the doubt that they are there to show.
+PC (Spirtes, Glymour and Scheines 2000, "Causation, prediction, and search") removes the edge
+between each pair that some set makes independent, and then orients the colliders. A run sees the
+variables in its own order, but asks its questions in the data's order, so one answer serves every
+permutation and every significance level. The skeleton is found the original, order-dependent way:
+with causal-learn's default, ``stable=True``, all permutations would agree on it and hide the doubt
+that they are there to show.
 
-PC orients a - b - c by whether b is needed to separate a from c. That presumes that both edges show
-in the data. An edge that the user is sure of may be too weak for that, and a and c would then be
-apart with or without b. So a triple with such an edge counts only if the data bear it out.
+PC orients the unshielded triple a - b - c by whether b is needed to separate a from c. That
+presumes that both edges show in the data. An edge that the user is sure of may be too weak for
+that, so a triple with such an edge counts only if the data bear it out.
 
-Let several sequential programs share costly answers, and compute those in parallel.
+Kernel tests are slow enough to run in parallel, but PC picks each test from the results so far. So
+`in_lockstep` makes each run a thread that stops at its first question without an answer. Once all
+have stopped, their distinct questions go to the workers as one batch.
 
-PC picks each test from the results so far, so one run has nothing to hand out. Separate runs on
-separate workers would repeat each other's tests. Here each run is a thread that stops at its first
-question without an answer. Once all have stopped, their distinct questions go out as one batch.
-No question is answered twice, and none is answered that no run asks.
+`consensus.discover` calls `run_all`.
 """
 
 from __future__ import annotations
@@ -36,6 +37,10 @@ Edges = NDArray[np.bool_]
 """An adjacency matrix, read as row -> column. An undirected edge is there both ways."""
 
 Triple = tuple[int, int, int]
+Asked = TypeVar("Asked", bound=Hashable)
+Result = TypeVar("Result")
+
+_MAX_THREADS = 64
 
 
 class Run(NamedTuple):
@@ -143,8 +148,8 @@ def _run_pc(settings: _Settings, run: Run, ask: Callable[[Hypothesis], float]) -
     for i, j in np.argwhere((graph.graph != 0) & allowed & ~allowed.T):
         graph.add_directed_edge(graph.nodes[i], graph.nodes[j])
     # Priority 2 never turns an edge round, so the user's directions hold.
-    mute = _triples_without_evidence(skeleton, test, settings.max_depth)
-    marks = meek(_ignoring(uc_sepset(_ignoring(skeleton, mute), priority=2), mute)).G.graph
+    ignored = _triples_without_evidence(skeleton, test, settings.max_depth)
+    marks = meek(_ignoring(uc_sepset(_ignoring(skeleton, ignored), priority=2), ignored)).G.graph
     pattern = np.empty_like(allowed)
     pattern[permuted] = marks == -1  # marks[i, j] is the mark at i, and -1 is a tail.
     return pattern
@@ -155,33 +160,29 @@ def _triples_without_evidence(
 ) -> set[Triple]:
     """Return the unshielded triples with an edge of the user's that say nothing of direction.
 
-    A triple speaks if that edge shows in the data, and if its ends, which some set separates,
+    A triple counts if that edge shows in the data, and if its ends, which some set separates,
     become dependent once its middle is added to that set or taken out of it.
     """
-    mute = set()
+    ignored = set()
     for a, b, c in skeleton.find_unshielded_triples():
         if sure := [end for end in (a, c) if test.is_sure(end, b)]:
             apart = set().union(*skeleton.sepset[a, c])
             checks = [*((end, b, apart - {b}) for end in sure), (a, c, apart ^ {b})]
             too_deep = max_depth is not None and len(apart ^ {b}) > max_depth
             if too_deep or any(test.p_value(*check) > test.run.alpha for check in checks):
-                mute.add((a, b, c))
-    return mute
+                ignored.add((a, b, c))
+    return ignored
 
 
-def _ignoring(graph: Any, mute: set[Triple]) -> Any:
-    """Hide the ``mute`` triples from causal-learn's rules, which ask the graph for their lists."""
-    if mute:
+def _ignoring(graph: Any, ignored: set[Triple]) -> Any:
+    """Hide the ``ignored`` triples from causal-learn's rules, which ask the graph for them."""
+    if ignored:
         triples, kites = type(graph).find_unshielded_triples(graph), type(graph).find_kites(graph)
-        graph.find_unshielded_triples = [triple for triple in triples if triple not in mute].copy
-        graph.find_kites = [(i, j, k, m) for i, j, k, m in kites if (j, i, k) not in mute].copy
+        graph.find_unshielded_triples = lambda: [each for each in triples if each not in ignored]
+        graph.find_kites = lambda: [
+            (i, j, k, m) for i, j, k, m in kites if (j, i, k) not in ignored
+        ]
     return graph
-
-
-Asked = TypeVar("Asked", bound=Hashable)
-Result = TypeVar("Result")
-
-_MAX_THREADS = 64
 
 
 def in_lockstep(

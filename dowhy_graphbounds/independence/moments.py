@@ -1,9 +1,12 @@
-"""All that the tests and scores need of the data: one correlation matrix.
+"""All that the tests and scores of graphs need of the data: one correlation matrix.
 
 Each node owns some columns: one for a number, several for a category. A node that others depend on
-in a curved way also has spline columns, which count when it predicts and not when it is predicted.
-Every test and score is built from one quantity, the *misfit* of a node given a set of others: the
-log determinant of its residual covariance, or for one column the log of its residual variance.
+nonlinearly also has spline columns, which count when it predicts and not when it is predicted.
+Every test and score is built from the *log residual variance* of a node given a set of others. For
+several columns that is the log determinant of their residual covariance, and either is read off a
+Cholesky factor (Anderson 2003, "An introduction to multivariate statistical analysis").
+
+`measure` makes the moments. `f_tests` and the scores of `narrowing` read them.
 """
 
 from __future__ import annotations
@@ -96,7 +99,7 @@ class NodeMoments:
 
     def with_curves(self, nodes: int) -> NodeMoments:
         """Return the moments with the spline columns of these nodes alone."""
-        curves = tuple(count * (nodes >> node & 1) for node, count in enumerate(self.curves))
+        curves = tuple(count if nodes >> node & 1 else 0 for node, count in enumerate(self.curves))
         spans = zip(self.spans, self.widths, curves, strict=True)
         kept = [column for span, own, curved in spans for column in span[: own + curved]]
         kept += range(self.spans[-1].stop, len(self.matrix))
@@ -112,7 +115,7 @@ class NodeMoments:
         return 2 * float(np.log(factor.diagonal()[-self.widths[node] :]).sum())
 
     def log_variance_ratio(self, node: int, known: list[int], added: list[int]) -> float:
-        """Return the fall in a node's misfit when the columns ``added`` join those ``known``."""
+        """Return how far the log residual variance falls when ``added`` join the ``known``."""
         width = self.widths[node]
         last = _cholesky(self.block([*known, *added, *self.own(node)]))[-width:, len(known) :]
         if width == 1:

@@ -1,8 +1,14 @@
-"""The causal orders of one part that pass the tests.
+"""Tests of the local Markov property, for one DAG or for all topological orders at once.
 
-In the graph of an order, a node has every allowed edge from the nodes before it. It must then be
-independent of the others before it, given those. "Before it" takes in all the nodes outside its
-part that it cannot affect, so that no test depends on how unrelated parts happen to be numbered.
+In a DAG, each node is independent of its non-descendants given its parents (Lauritzen 1996,
+"Graphical models"). That is one F test for each node. In the edge-maximal DAG of an order, a node's
+parents are all the earlier nodes that may be, so its test depends only on the set of nodes before
+it, and a dynamic program over those sets finds every order that passes. It runs on one strongly
+connected component at a time. "Before" also takes in the nodes outside the component that the node
+cannot affect, so that no test depends on how unrelated components happen to be numbered.
+
+`unrefuted` and `around_drawing` strike graphs out by these tests, and `best_fitting` checks its
+best graph by them.
 """
 
 from __future__ import annotations
@@ -49,41 +55,53 @@ class MarkovTests:
         return not any(self._fails(node, dag, children, latent) for node in members(self.nodes))
 
     def _fails(self, node: int, dag: Dag, children: Masks, latent: int) -> bool:
-        key = node, dag[node], ((1 << len(dag)) - 1) & ~reach(children, 1 << node)
+        parents, non_descendants = dag[node], ((1 << len(dag)) - 1) & ~reach(children, 1 << node)
+        key = node, parents, non_descendants
         if key not in self._failed:
-            cyclic = key[1] & ~key[2]
-            self._failed[key] = not (cyclic or dag[node] & latent) and self.excess(*key) > 0
+            testable = not parents & (latent | ~non_descendants)
+            self._failed[key] = testable and self.excess(*key) > 0
         return self._failed[key]
 
 
 def tested_choices(
-    tests: MarkovTests, dags: DagClass, part: Component, budget: Budget
+    tests: MarkovTests, dags: DagClass, component: Component, budget: Budget
 ) -> ComponentGraphs | None:
-    """Return the part's orders that pass, or None if none does. May raise `TooLarge`."""
-    need = [part.local(dags.order[node]) for node in part.nodes]
-    judges = [_judge(tests, dags, part, node) for node in part.nodes]
+    """Return the component's orders that pass, or None if none does. May raise `TooLarge`."""
+    must_precede = [component.local(dags.order[node]) for node in component.nodes]
+    passes_after = [_test_after(tests, dags, component, node) for node in component.nodes]
 
     def cost(at: int, states: Ints) -> Floats:
-        costs, ready = np.full(len(states), np.inf), np.flatnonzero((need[at] & ~states) == 0)
-        costs[ready[judges[at](states[ready])]] = 0.0
+        costs, ready = (
+            np.full(len(states), np.inf),
+            np.flatnonzero((must_precede[at] & ~states) == 0),
+        )
+        costs[ready[passes_after[at](states[ready])]] = 0.0
         return costs
 
-    layers = grow(len(part.nodes), cost, budget)
+    layers = grow(len(component.nodes), cost, budget)
     if not len(layers[-1].states):
         return None
-    # An order that loses no edge which is allowed one way only is sure to be full, so prefer it.
-    children, size = transpose(dags.possible), len(part.nodes)
-    shun = np.array([part.local(children[node] & ~dags.possible[node]) for node in part.nodes])
-    options = ParentSetTable(np.arange(size + 1), np.array(need), 0 * shun, np.zeros(size), shun)
+    # An order that loses no edge which is allowed one way only is edge-maximal, so prefer it.
+    children, size = transpose(dags.possible), len(component.nodes)
+    should_follow = np.array(
+        [component.local(children[node] & ~dags.possible[node]) for node in component.nodes]
+    )
+    options = ParentSetTable(
+        np.arange(size + 1),
+        np.array(must_precede),
+        0 * should_follow,
+        np.zeros(size),
+        should_follow,
+    )
     kind = np.int64 if dags.size <= MOST_NODES else object
-    allowed = np.array([dags.possible[node] for node in part.nodes], kind)
-    return ComponentGraphs(part, OrderGraph(*merged(layers), options), allowed, greedy=True)
+    allowed = np.array([dags.possible[node] for node in component.nodes], kind)
+    return ComponentGraphs(component, OrderGraph(*merged(layers), options), allowed, greedy=True)
 
 
-def _judge(
-    tests: MarkovTests, dags: DagClass, part: Component, node: int
+def _test_after(
+    tests: MarkovTests, dags: DagClass, component: Component, node: int
 ) -> Callable[[Ints], np.ndarray]:
-    """Return a function that says after which states the node passes its test."""
+    """Return a function that says after which sets of earlier nodes the node passes its test."""
     from .order_search import kernels
 
     moments, allowed = tests.moments, dags.possible[node]
@@ -91,43 +109,43 @@ def _judge(
         return lambda states: np.ones(len(states), bool)
     if any(response == node for response, _, _ in moments.interactions):
         # The kernel knows only columns that belong to one node.
-        def passes_after(state: int) -> bool:
-            earlier = part.outside | mask_of(part.nodes[at] for at in members(state))
+        def passes_one(state: int) -> bool:
+            earlier = component.outside | mask_of(component.nodes[at] for at in members(state))
             return not tests.excess(node, earlier & allowed, earlier)
 
-        return lambda states: np.array([*map(passes_after, states.tolist())], bool)
-    sizes = [len(moments.spans[other]) * (other != node) for other in part.nodes]
-    edges, inside = np.cumsum([0, *sizes]), part.local(allowed)
-    columns = [*moments.columns(part.mask & ~(1 << node)), *moments.own(node)]
-    bases = part.outside & allowed, part.outside
+        return lambda states: np.array([*map(passes_one, states.tolist())], bool)
+    sizes = [0 if other == node else len(moments.spans[other]) for other in component.nodes]
+    edges, inside = np.cumsum([0, *sizes]), component.local(allowed)
+    columns = [*moments.columns(component.mask & ~(1 << node)), *moments.own(node)]
+    bases = component.outside & allowed, component.outside
     matrices = [moments.residual(columns, base) for base in bases]
     work = np.zeros_like(matrices[0])
     by_size = {s: sum(1 << at for at, own in enumerate(sizes) if own == s) for s in set(sizes)}
 
     ratios = np.zeros(moments.size) if moments.sandwich is None else moments.sandwich[node]
     terms = np.array([ratios, ratios**2]) * [len(span) for span in moments.spans]
-    always = terms[:, list(members(part.outside & ~allowed))].sum(axis=1, keepdims=True)
+    always = terms[:, list(members(component.outside & ~allowed))].sum(axis=1, keepdims=True)
 
     def passes(states: Ints) -> np.ndarray:
-        log_residual_variance, pairs = np.empty((2, len(states))), np.zeros(len(states), np.int64)
+        log_variances, column_counts = np.empty((2, len(states))), np.zeros(len(states), np.int64)
         for matrix, base, sets, out in zip(
-            matrices, bases, (states & inside, states), log_residual_variance, strict=True
+            matrices, bases, (states & inside, states), log_variances, strict=True
         ):
             kernels.misfits(matrix, edges, sets, work, out)
-            pairs = pairs * (len(moments.matrix) + 1) + len(moments.columns(base))
+            column_counts = column_counts * (len(moments.matrix) + 1) + len(moments.columns(base))
             for size, mask in by_size.items():
-                pairs += size * np.bitwise_count(sets & mask).astype(np.int64)
+                column_counts += size * np.bitwise_count(sets & mask).astype(np.int64)
         # This is `variance_ratio`, for all the states at once.
         sums = np.repeat(always, len(states), axis=1)
-        for at, other in enumerate(part.nodes):
+        for at, other in enumerate(component.nodes):
             if not inside >> at & 1:
                 sums += terms[:, [other]] * ((states >> at) & 1)
         ratio = np.maximum(sums[1] / sums[0].clip(min=1e-300), moments.inflation)
         allowance = np.empty(len(states))
-        for pair in np.unique(pairs).tolist():
-            (given, every), alike = divmod(pair, len(moments.matrix) + 1), pairs == pair
+        for key in np.unique(column_counts).tolist():
+            (given, every), alike = divmod(key, len(moments.matrix) + 1), column_counts == key
             counts = every - given, given
             allowance[alike] = critical_log_ratio(moments, node, *counts, tests.alpha, ratio[alike])
-        return log_residual_variance[0] - log_residual_variance[1] <= allowance
+        return log_variances[0] - log_variances[1] <= allowance
 
     return passes

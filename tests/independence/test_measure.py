@@ -181,7 +181,7 @@ def test_all_orders_at_once_pass_as_each_does_alone(modifiers):
         for part in components_of(dags):
             for at, node in enumerate(part.nodes):
                 states = [state for state in range(1 << len(part.nodes)) if not state >> at & 1]
-                found = tested._judge(tests, dags, part, node)(np.array(states))
+                found = tested._test_after(tests, dags, part, node)(np.array(states))
                 for state, passes in zip(states, found, strict=True):
                     earlier = part.outside | mask_of(part.nodes[v] for v in members(state))
                     assert passes == (
