@@ -1,4 +1,8 @@
-"""Lists and numbers as they read in a sentence."""
+"""Lists and numbers as they read in a sentence.
+
+Every layer words its errors, cautions and notes with these, so that a list of a thousand names is
+always cut short in the same way, and a number has the digits that its use calls for.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +19,7 @@ def listed(items: Iterable[object], most: int = 8) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """Return ``"1 edge"`` or ``"1,200 edges"``."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
@@ -31,9 +36,13 @@ def values_text(values: Sequence[object]) -> str:
     return shown if len(values) == 1 else f"({shown})"
 
 
-def number_format(lower: float, upper: float) -> Callable[[float], str]:
-    """Return a formatter with three digits, or as many more as tell the bounds apart."""
-    size, width = max(abs(lower), abs(upper)), upper - lower
+def number_format(lower: float, upper: float, width: float | None = None) -> Callable[[float], str]:
+    """Return a formatter with three digits, or as many more as tell the bounds apart.
+
+    Given a ``width``, such as an interval's, it tells apart numbers that far from each other.
+    """
+    size = max(abs(lower), abs(upper))
+    width = upper - lower if width is None else min(width, size)
     if size == 0:
         return lambda value: f"{value + 0.0:.3g}"
     magnitude = math.floor(math.log10(size))

@@ -1,6 +1,6 @@
 """From a finished search to a result in the user's own names.
 
-`api.run` calls `assemble` while the scorer still has its rows. Here node masks become names, the
+`api.run` calls `assemble` while the rows are still at hand. Here node masks become names, the
 checks of the fit are run, and what every layer has to say is sorted into cautions, facts and notes.
 The result then holds all that `report.findings` needs, and none of the rows.
 """
@@ -62,15 +62,15 @@ _LIBRARIES = {
 
 
 def assemble(
-    request: Request, study: SearchState, problem: Problem, interval: Interval | None
+    request: Request, state: SearchState, problem: Problem, interval: Interval | None
 ) -> EffectBounds:
     """Return the result of one search."""
-    solution, effect_cache, knowledge = study.solution, study.effect_cache, request.knowledge
+    solution, effect_cache, knowledge = state.solution, state.effect_cache, request.knowledge
     names, query, search = knowledge.names, effect_cache.query, request.options.searcher.name
-    parts = interval.parts if interval else {}
+    intervals = interval.parts if interval else {}
     values = dict(solution.values)
     if solution.exact:
-        values.update((recipe, part.effect) for recipe, part in parts.items())
+        values.update((recipe, own.effect) for recipe, own in intervals.items())
     lower, upper = (solution.bounds[side] for side in SIDES)
 
     def conditioned(recipe: Recipe) -> tuple[Hashable, ...] | None:
@@ -80,31 +80,31 @@ def assemble(
         return frozenset(conditioned(recipe) or ()) if is_set(recipe) else None
 
     def error(recipe: Recipe) -> float | None:
-        known = recipe in parts and math.isfinite(parts[recipe].error)
-        return parts[recipe].error if known else None
+        known = recipe in intervals and math.isfinite(intervals[recipe].error)
+        return intervals[recipe].error if known else None
 
     def row(recipe: Recipe) -> Row:
         # A set that ties with a bound may differ from it in the last digit.
         effect = min(max(values[recipe], lower.value), upper.value)
-        part = parts.get(recipe)
-        sampling = (part.error, part.margin, part.ends) if part else (math.nan, math.nan, None)
+        own = intervals.get(recipe)
+        sampling = (own.error, own.margin, own.ends) if own else (math.nan, math.nan, None)
         return Row(conditioned(recipe), recipe != NO_PATH, effect, *sampling)
 
-    witnesses = _witnesses(study)
-    edits = {side: _edits(study, names, witnesses[side], witnesses[-side]) for side in SIDES}
+    witnesses = _witnesses(state)
+    edits = {side: _edits(state, names, witnesses[side], witnesses[-side]) for side in SIDES}
     stories, extremes = zip(
-        *(_stories(study, names, side, witnesses[side], edits) for side in SIDES), strict=True
+        *(_stories(state, names, side, witnesses[side], edits) for side in SIDES), strict=True
     )
-    unidentified = solution.unidentified and study.nearest(solution.unidentified)
-    drawn, drawn_effect = _drawn(request, study)
+    unidentified = solution.unidentified and state.nearest(solution.unidentified)
+    drawn, drawn_effect = _drawn(request, state)
     drawn_effect = math.nan if drawn is None else values.get(drawn, drawn_effect)
-    drawn_interval = _own_interval(request, study, interval, drawn, drawn_effect)
+    drawn_interval = _own_interval(request, state, interval, drawn, drawn_effect)
     estimate = request.settings.value if request.settings else None
     if estimate is None and not math.isnan(drawn_effect):
         estimate = drawn_effect
     remarks = [
-        *remarks_on(request, study, problem, interval, drawn, drawn_effect),
-        *evidence_notes(study, names, witnesses, interval),
+        *remarks_on(request, state, problem, interval, drawn, drawn_effect),
+        *evidence_notes(state, names, witnesses, interval),
     ]
     facts = tuple(dict.fromkeys(each for each in remarks if isinstance(each, Fact)))
     notes = [each for each in remarks if isinstance(each, str)]
@@ -132,7 +132,7 @@ def assemble(
         estimated_effect=estimate,
         drawn_effect=None if math.isnan(drawn_effect) else drawn_effect,
         drawn_interval=drawn_interval,
-        drawn_graph=knowledge.digraph(study.reference) if request.drawn is not None else None,
+        drawn_graph=knowledge.digraph(state.reference) if request.drawn is not None else None,
         knowledge=knowledge,
         treatments=query.treatments,
         outcome=query.outcome,
@@ -141,46 +141,46 @@ def assemble(
         target_units=request.units.label,
         scale=query.scale,
         estimator=effect_cache.label,
-        adjustment="optimal" if study.rule.optimal else "parent",
+        adjustment="optimal" if state.rule.optimal else "parent",
         search=search,
-        confounding=study.strength,
-        unconfounded_bounds=unconfounded_bounds(study) if study.strength else None,
+        confounding=state.strength,
+        unconfounded_bounds=unconfounded_bounds(state) if state.strength else None,
         notes=(*notes, *(fact.note for fact in facts if fact.note)),
         trace=tuple(problem.trace),
         _cautions=gravest_first(each for each in remarks if isinstance(each, Caution)),
         _facts=facts,
         _method=_SEARCH_NAMES.get(search)
         or " ".join([f"the {search} search", *(f"({m})" for m in problem.methods)]),
-        _why_inexact=why_inexact(study, search),
+        _why_inexact=why_inexact(state, search),
         _conditions=stories,
         _extremes=extremes,
         _all_sets_listed=solution.complete
         or bool(solution.exact and interval and interval.complete),
-        _unidentified_when=_example(study, names, unidentified) if unidentified else "",
+        _unidentified_when=_example(state, names, unidentified) if unidentified else "",
         _drawn_set_is_valid=not math.isnan(drawn_effect)
-        and drawn_set_is_valid(study, request.drawn, witnesses),
+        and drawn_set_is_valid(state, request.drawn, witnesses),
         _drawn_unidentified=request.drawn is not None
-        and not find_cycle(study.reference)
-        and study.rule.recipe(study.reference) == UNIDENTIFIED,
+        and not find_cycle(state.reference)
+        and state.rule.recipe(state.reference) == UNIDENTIFIED,
         _rows=tuple(row(recipe) for recipe, value in values.items() if not math.isnan(value)),
         _run=_run(request, effect_cache),
-        _sensitivity=sensitivity_of(study, request.table),
-        _study=study,
+        _sensitivity=sensitivity_of(state, request.table),
+        _study=state,
     )
 
 
 def _stories(
-    study: SearchState, names: Names, side: int, witness: Dag, edits: Mapping[int, tuple[Edit, ...]]
+    state: SearchState, names: Names, side: int, witness: Dag, edits: Mapping[int, tuple[Edit, ...]]
 ) -> tuple[str, str]:
     """Say what sets a witness apart: edge by edge for the details, and in short for the summary."""
-    query, recipe, told = study.effect_cache.query, study.solution.bounds[side].recipe, edits[side]
-    if isinstance(study.graphs, KeptGraphs) and not study.rule.earlier:
+    query, recipe, told = state.effect_cache.query, state.solution.bounds[side].recipe, edits[side]
+    if isinstance(state.graphs, KeptGraphs) and not state.rule.earlier:
         # The data call for most of a kept graph's edges, and those tell nothing of the bound.
         roles = {*query.treatments, query.outcome}
         told = tuple(edit for edit in told if edit not in edits[-side] and roles & {*edit[1:]})
-    own = study.graphs.when(study.rule, witness, names)
-    turned = with_removals_reversed(study.reference, witness)
-    full = own or conditions(told, or_reversed=study.graphs.has(turned, study.rule, recipe))
+    own = state.graphs.when(state.rule, witness, names)
+    turned = with_removals_reversed(state.reference, witness)
+    full = own or conditions(told, or_reversed=state.graphs.has(turned, state.rule, recipe))
     if recipe == NO_PATH:
         cut = f"no path leads from {listed(query.treatments)} to {query.outcome}"
         return f"{full}, and {cut}" if full else cut, cut
@@ -189,33 +189,33 @@ def _stories(
     return full, own or in_words(told)
 
 
-def _example(study: SearchState, names: Names, dag: Dag) -> str:
+def _example(state: SearchState, names: Names, dag: Dag) -> str:
     """Return words after "when" that pick out one graph."""
-    own = study.graphs.when(study.rule, dag, names)
-    return own or conditions(edits_between(study.reference, dag, names))
+    own = state.graphs.when(state.rule, dag, names)
+    return own or conditions(edits_between(state.reference, dag, names))
 
 
-def _edits(study: SearchState, names: Names, dag: Dag, other: Dag) -> tuple[Edit, ...]:
+def _edits(state: SearchState, names: Names, dag: Dag, other: Dag) -> tuple[Edit, ...]:
     """Return what sets a witness apart, with the edges at a treatment first."""
-    found = edits_between(study.reference, dag, names)
-    found += orientations(study.reference, dag, other, names)
-    treatments = set(study.effect_cache.query.treatments)
+    found = edits_between(state.reference, dag, names)
+    found += orientations(state.reference, dag, other, names)
+    treatments = set(state.effect_cache.query.treatments)
     return tuple(sorted(found, key=lambda edit: not {*edit[1:]} & treatments))
 
 
-def _drawn(request: Request, study: SearchState) -> tuple[Recipe | None, float]:
+def _drawn(request: Request, state: SearchState) -> tuple[Recipe | None, float]:
     """Return the drawn graph's recipe if the class, before the data narrowed it, has that graph."""
-    if not isinstance(study.graphs, KeptGraphs):
-        return None if request.drawn is None else study.recipe(request.drawn), math.nan
-    if request.drawn is None or request.drawn not in study.graphs.whole:
+    if not isinstance(state.graphs, KeptGraphs):
+        return None if request.drawn is None else state.recipe(request.drawn), math.nan
+    if request.drawn is None or request.drawn not in state.graphs.whole:
         return None, math.nan
-    recipe = study.rule.recipe(request.drawn)
-    return recipe, effects(study, [recipe], fit=True)[0]
+    recipe = state.rule.recipe(request.drawn)
+    return recipe, effects(state, [recipe], fit=True)[0]
 
 
 def _own_interval(
     request: Request,
-    study: SearchState,
+    state: SearchState,
     interval: Interval | None,
     recipe: Recipe | None,
     effect: float,
@@ -225,18 +225,21 @@ def _own_interval(
     The set's part of the union differs from it where tests of graphs have used some of the error
     rate, or where it allows for hidden confounding.
     """
-    effect_cache, level = study.effect_cache, request.options.confidence_level
+    effect_cache, level = state.effect_cache, request.options.confidence_level
     if interval is None or level is None or recipe is None or math.isnan(effect):
         return None
     part = interval.parts.get(recipe)
-    if part is not None and interval.level == level and study.strength is None:
+    if part is not None and interval.level == level and state.strength is None:
         return part.ends if math.isfinite(part.margin) else None
     if recipe not in effect_cache.known_errors:
-        beyond_the_scorer = is_set(recipe) and recipe & ~effect_cache.adjustable
-        if beyond_the_scorer or effect_cache.needs_bootstrap(recipe):
+        has_other_columns = is_set(recipe) and recipe & ~effect_cache.adjustable
+        if has_other_columns or effect_cache.needs_bootstrap(recipe):
             return None
-    [(error, freedom)] = effect_cache.errors([recipe])
-    margin, scale = float(error * stdtrit(freedom, (1 + level) / 2)), effect_cache.query.scale
+    [(error, degrees_of_freedom)] = effect_cache.errors([recipe])
+    margin, scale = (
+        float(error * stdtrit(degrees_of_freedom, (1 + level) / 2)),
+        effect_cache.query.scale,
+    )
     if not math.isfinite(margin):
         return None
     return moved(effect, -margin, scale), moved(effect, margin, scale)
@@ -268,14 +271,15 @@ def _run(request: Request, effect_cache: EffectCache) -> dict[str, Any]:
     }
 
 
-def _witnesses(study: SearchState) -> dict[int, Dag]:
+def _witnesses(state: SearchState) -> dict[int, Dag]:
     """Return witnesses that differ from the reference graph, and each other, only as they must."""
-    reference = study.reference
-    lower, upper = (study.nearest(study.solution.bounds[s].dag) for s in SIDES)
+    reference = state.reference
+    lower, upper = (state.nearest(state.solution.bounds[s].dag) for s in SIDES)
+    # The upper witness is to orient undirected pairs as the lower one does, wherever it can.
     oriented = [
         parents & ~sum(1 << a for a in members(parents) if (reference[a] & lower[a]) >> b & 1)
         for b, parents in enumerate(reference)
     ]
     if tuple(oriented) != reference:
-        upper = study.graphs.simplified(study.rule, upper, tuple(oriented))
+        upper = state.graphs.simplified(state.rule, upper, tuple(oriented))
     return {LOWER: lower, UPPER: upper}

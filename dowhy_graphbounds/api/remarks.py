@@ -29,8 +29,6 @@ from .request import Request
 from .variables import nodes_of, owners_of
 
 _MOST_WARNINGS = 3
-
-
 _DISCOVERED = Caution(
     "discovered",
     "These graphs were discovered from data, and the interval does not allow for errors in that "
@@ -46,31 +44,31 @@ _NO_INTERVAL = Caution(
 
 def remarks_on(
     request: Request,
-    study: SearchState,
+    state: SearchState,
     problem: Problem,
     interval: Interval | None,
     drawn: Recipe | None,
     drawn_effect: float,
 ) -> Iterator[Remark]:
-    """Yield every remark. The study's scorer must still have its rows."""
+    """Yield every remark. The state must still have its rows."""
     yield from request.notes
-    for source in (request, study.graphs, study.strength):
+    for source in (request, state.graphs, state.strength):
         yield from getattr(source, "cautions", ())
         yield from getattr(source, "facts", ())
-    diagnosis = diagnose(request.table, study, drawn)
+    diagnosis = diagnose(request.table, state, drawn)
     yield from (*diagnosis.cautions, *diagnosis.notes)
-    yield from misfit_cautions(study, request.knowledge.names)
+    yield from misfit_cautions(state, request.knowledge.names)
     if request.tested:
         yield TESTS
-    yield from _of_the_fits(study, drawn)
-    yield from _of_the_estimator(request, study, interval)
-    yield from _of_the_drawing(study, request, drawn, drawn_effect)
-    yield from _of_the_search(request, study, problem, interval)
+    yield from _of_the_fits(state, drawn)
+    yield from _of_the_estimator(request, state, interval)
+    yield from _of_the_drawing(state, request, drawn, drawn_effect)
+    yield from _of_the_search(request, state, problem, interval)
 
 
-def why_inexact(study: SearchState, search: str) -> str:
+def why_inexact(state: SearchState, search: str) -> str:
     """Return what would prove the bounds, if they are not proven."""
-    effect_cache, solution = study.effect_cache, study.solution
+    effect_cache, solution = state.effect_cache, state.solution
     if solution.exact:
         return ""
     if solution.complete:
@@ -84,19 +82,19 @@ def why_inexact(study: SearchState, search: str) -> str:
     return "Raise max_evaluations or time_limit."
 
 
-def _of_the_fits(study: SearchState, drawn: Recipe | None) -> Iterator[Remark]:
+def _of_the_fits(state: SearchState, drawn: Recipe | None) -> Iterator[Remark]:
     """Yield what a black box said at the drawn graph's set and at the bounds."""
-    effect_cache, fits = study.effect_cache, study.effect_cache.fits
+    effect_cache, fits = state.effect_cache, state.effect_cache.fits
     if fits is None:
         return
     sides: dict[Recipe | None, list[str]] = {drawn: []}
     for side, word in zip(SIDES, ("lower", "upper"), strict=True):
-        sides.setdefault(study.solution.bounds[side].recipe, []).append(word)
+        sides.setdefault(state.solution.bounds[side].recipe, []).append(word)
     raised = set[str]()
     for mask, words in sides.items():
-        estimate = (
-            fits.estimate(effect_cache.names(mask)) if mask is not None and is_set(mask) else None
-        )
+        if mask is None or not is_set(mask):
+            continue
+        estimate = fits.estimate(effect_cache.names(mask))
         if estimate is None:
             continue
         # The sets word the same trouble with their own figures, and once is enough.
@@ -111,10 +109,10 @@ def _of_the_fits(study: SearchState, drawn: Recipe | None) -> Iterator[Remark]:
 
 
 def _of_the_estimator(
-    request: Request, study: SearchState, interval: Interval | None
+    request: Request, state: SearchState, interval: Interval | None
 ) -> Iterator[Fact]:
     """Yield the estimator's method and, if there is an interval, the kind of its errors."""
-    table, fits = request.table, study.effect_cache.fits
+    table, fits = request.table, state.effect_cache.fits
     for treatment, knots in table.dose_knots.items():
         words = (
             f"The dose {treatment} entered as a natural cubic spline with {len(knots) - 1} degrees "
@@ -148,23 +146,24 @@ def _least_squares_errors(table: Table, interval: Interval) -> Fact:
 
 
 def _of_the_search(
-    request: Request, study: SearchState, problem: Problem, interval: Interval | None
+    request: Request, state: SearchState, problem: Problem, interval: Interval | None
 ) -> Iterator[Remark]:
-    solution, effect_cache = study.solution, study.effect_cache
+    """Yield what limits the search and its interval, and what the rule does in special cases."""
+    solution, effect_cache = state.solution, state.effect_cache
     if request.knowledge.discovered:
         yield _DISCOVERED
-    if doubtful := request.knowledge.names.of(study.rule.modifiers & ~problem.box.required):
+    if doubtful := request.knowledge.names.of(state.rule.modifiers & ~problem.box.required):
         yield (
             f"The effect may vary with {listed(doubtful)}. A fit leaves such a modifier out in "
             "just the graphs in which the treatment affects it."
         )
     if len(effect_cache.query.treatments) > 1:
         yield "Several treatments call for the optimal set, not their parents."
-        if study.rule.regressions:
+        if state.rule.regressions:
             yield "Where a graph has no such set, the estimate is from regressions along the DAG."
         sure = problem.dags.sure
-        ahead = neighbours(sure, reach(sure, 1 << study.rule.outcome, study.rule.treatments))
-        if idle := request.knowledge.names.of(study.rule.treatments & ~ahead):
+        ahead = neighbours(sure, reach(sure, 1 << state.rule.outcome, state.rule.treatments))
+        if idle := request.knowledge.names.of(state.rule.treatments & ~ahead):
             yield (
                 f"A graph that cuts {listed(idle)} off from the outcome, but not every treatment, "
                 "still counts what the fit on its adjustment set credits to it."
@@ -186,14 +185,15 @@ def _of_the_search(
 
 
 def _of_the_drawing(
-    study: SearchState, request: Request, recipe: Recipe | None, value: float
+    state: SearchState, request: Request, recipe: Recipe | None, value: float
 ) -> Iterator[str]:
-    settings, reference = request.settings, study.reference
+    """Yield why the drawn graph's estimate lies outside the bounds, or differs from the user's."""
+    settings, reference = request.settings, state.reference
     undirected = any(neighbours(reference, mask) >> v & 1 for v, mask in enumerate(reference))
     if request.drawn is not None and recipe is None and not undirected:
         yield "The graph as drawn is not in this class, so its estimate may lie outside the bounds."
-    low, high = (study.solution.bounds[side].value for side in SIDES)
-    if isinstance(study.graphs, KeptGraphs) and (
+    low, high = (state.solution.bounds[side].value for side in SIDES)
+    if isinstance(state.graphs, KeptGraphs) and (
         value < low - 1e-9 * abs(low) or value > high + 1e-9 * abs(high)
     ):
         yield "The graph as drawn is not kept, and its estimate lies outside the bounds."
@@ -206,24 +206,24 @@ def _of_the_drawing(
     if number(value) == number(settings.value) or math.isclose(value, settings.value):
         return
     if recipe is not None and not math.isnan(value):
-        rule = "optimal" if study.rule.optimal else "parent"
+        rule = "optimal" if state.rule.optimal else "parent"
         yield (
             f"Under the {rule} rule the graph as drawn gives {number(value)}, and your estimate "
-            f"is {number(settings.value)}. {_difference(study, request, settings, recipe)}"
+            f"is {number(settings.value)}. {_difference(state, request, settings, recipe)}"
         ).rstrip()
     if settings.omits_main_effects:
         yield lacking
 
 
 def _difference(
-    study: SearchState, request: Request, settings: EstimateSettings, recipe: Recipe
+    state: SearchState, request: Request, settings: EstimateSettings, recipe: Recipe
 ) -> str:
     """State how the two fits are known to differ. What else may set them apart is not guessed."""
     if not is_set(recipe):
         if recipe == NO_PATH:
             return "That graph has no path from the treatment to the outcome."
         return "No adjustment set is valid there, so the rule regresses along the DAG."
-    ours = study.effect_cache.query.covariates(study.effect_cache.names(recipe))
+    ours = state.effect_cache.query.covariates(state.effect_cache.names(recipe))
     table, used = request.table, (*settings.adjustment_set, *settings.modifiers)
     theirs = nodes_of(used, owners_of(table.variables))
     if set(ours) == set(theirs):
@@ -238,7 +238,7 @@ def _difference(
     mask = names.among(theirs)
     if mask.bit_count() < len(theirs):
         standing = "The estimate's set goes beyond this graph"
-    elif is_valid(study.reference, study.reference, study.rule, mask):
+    elif is_valid(state.reference, state.reference, state.rule, mask):
         standing = "Both sets are valid in that graph"
     else:
         standing = "The estimate's set is not valid in that graph"

@@ -1,6 +1,8 @@
-"""The bounds of several outcomes, side by side.
+"""Results that join several searches: one for each outcome, or one for each threshold.
 
-Pointwise bounds on the distribution of the outcome under an intervention.
+`api.run` returns `OutcomeBounds` when a call names several outcomes, and `api.distribution` returns
+`DistributionBounds`. In both, each bound has a witness of its own, so no one graph need attain them
+all, and the intervals are pointwise and not simultaneous.
 """
 
 from __future__ import annotations
@@ -8,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, groupby
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -23,13 +25,19 @@ from .findings import UNCHECKED, describe_class, failed_fits, findings_of, laid_
 from .result import REFUTATION_TYPE, EffectBounds
 from .tables import Failure, bounds_frame, plain
 
-if TYPE_CHECKING:
-    from .result import EffectBounds
-
 
 @stored("outcome bounds", public=True)
 class OutcomeBounds(CausalRefutation, Mapping[Hashable, EffectBounds]):
-    """Maps each outcome to its `EffectBounds`. Each bound has a witness of its own."""
+    """Maps each outcome to its `EffectBounds`. Each bound has a witness of its own.
+
+    Examples
+    --------
+    >>> from dowhy_graphbounds import effect_bounds
+    >>> data = pd.DataFrame({"t": [0, 0, 1, 1], "y": [1, 3, 4, 6], "w": [2, 4, 1, 3]})
+    >>> bounds = effect_bounds(data, "t", ["y", "w"], "dag { t -> y; t -> w }")
+    >>> bounds.to_frame()["lower"].round(6).to_dict()
+    {'y': 3.0, 'w': -1.0}
+    """
 
     def __init__(self, results: Mapping[Hashable, EffectBounds]) -> None:
         self._results = dict(results)
@@ -71,6 +79,7 @@ class OutcomeBounds(CausalRefutation, Mapping[Hashable, EffectBounds]):
     __str__ = __repr__ = summary
 
     def to_dict(self) -> dict[str, Any]:
+        """Return each outcome's result as data that ``json.dumps`` takes."""
         return {str(outcome): result.to_dict() for outcome, result in self.items()}
 
     def to_frame(self, kind: str = "bounds") -> pd.DataFrame:

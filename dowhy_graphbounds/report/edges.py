@@ -1,9 +1,13 @@
-"""How a witness differs from the graph that the analyst drew.
+"""Edges as a reader thinks of them: the edits that lead to a witness, and the kinds of doubt.
 
-A partial graph's edges, grouped as a reader thinks of them.
+A witness is a graph that attains a bound. Nobody reads a whole DAG, so it is told as its edits from
+the drawn graph: the additions, removals and reversals that the structural Hamming distance counts
+(Tsamardinos, Brown and Aliferis 2006, "The max-min hill-climbing Bayesian network structure
+learning algorithm"). `api.assemble` finds and words them, and so does `EffectBounds.breakdown`.
 
-Under an edit limit nearly every edge is uncertain, which says little. What the analyst knows there
-is the graph as drawn, so its edges are told apart from those that an edit could bring in.
+The notebook view and the plots call `edge_groups` and `marked_edges` to show a whole class. Under
+an edit limit nearly every edge is uncertain, which says little, so the drawn edges are told apart
+from those that an edit could bring in.
 """
 
 from __future__ import annotations
@@ -18,6 +22,10 @@ from ..partial_graph import PartialGraph
 from ..phrases import counted, listed
 from ..stored import stored
 
+STATES = {"added": "present", "removed": "absent", "reversed": "reversed", "oriented": "present"}
+SURE, UNCERTAIN, UNDIRECTED = "sure", "uncertain", "undirected"
+DRAWN, ADDABLE = "drawn, may be wrong", "may be added"
+_MARKS = "tail", "circle", "arrow"
 _MOST_EDGES, _MOST_NAMES, _MOST_CLAUSES = 4, 3, 2
 
 
@@ -36,16 +44,17 @@ class Edit(NamedTuple):
         return f"{self.source} -> {self.target} is {STATES[self.kind]}"
 
 
-STATES = {"added": "present", "removed": "absent", "reversed": "reversed", "oriented": "present"}
-
-
 def edits_between(reference: Dag, dag: Dag, names: Names) -> list[Edit]:
+    """Return the edits that turn ``reference`` into ``dag``."""
     edits = []
     for a, b in edited_pairs(reference, dag):
-        drawn = reference if reference[b] >> a & 1 or reference[a] >> b & 1 else dag
-        a, b = (a, b) if drawn[b] >> a & 1 else (b, a)
-        kind = "added" if drawn is dag else "reversed" if dag[a] >> b & 1 else "removed"
-        edits.append(Edit(kind, names.nodes[a], names.nodes[b]))
+        if _has_edge(reference, a, b) or _has_edge(reference, b, a):
+            source, target = (a, b) if _has_edge(reference, a, b) else (b, a)
+            kind = "reversed" if _has_edge(dag, target, source) else "removed"
+        else:
+            source, target = (a, b) if _has_edge(dag, a, b) else (b, a)
+            kind = "added"
+        edits.append(Edit(kind, names.nodes[source], names.nodes[target]))
     return edits
 
 
@@ -54,7 +63,7 @@ def orientations(reference: Dag, dag: Dag, other: Dag, names: Names) -> list[Edi
     return [
         Edit("oriented", names.nodes[a], names.nodes[b])
         for a, b in sorted(edges_of(dag))
-        if reference[b] >> a & 1 and reference[a] >> b & 1 and other[a] >> b & 1
+        if _has_edge(reference, a, b) and _has_edge(reference, b, a) and _has_edge(other, b, a)
     ]
 
 
@@ -72,17 +81,6 @@ def conditions(edits: Sequence[Edit], *, or_reversed: bool = False) -> str:
             state += f", or reversed so that {_once_reversed(alike)}"
         clauses.append(f"{listed(edges, _MOST_EDGES)} {verb} {state}")
     return ", and ".join(clauses)
-
-
-def _once_reversed(edits: Sequence[Edit]) -> str:
-    sources: dict[Hashable, list[Hashable]] = {}
-    for edit in edits:
-        sources.setdefault(edit.target, []).append(edit.source)
-    clauses = (
-        f"{listed(names, _MOST_EDGES)} {'is' if len(names) == 1 else 'are'} affected by {target}"
-        for target, names in sources.items()
-    )
-    return listed(clauses, _MOST_EDGES)
 
 
 def in_words(edits: Sequence[Edit]) -> str:
@@ -110,11 +108,6 @@ def with_removals_reversed(reference: Dag, dag: Dag) -> Dag:
     return tuple(
         kept | (new & ~drawn) for kept, new, drawn in zip(dag, turned, reference, strict=True)
     )
-
-
-SURE, UNCERTAIN, UNDIRECTED = "sure", "uncertain", "undirected"
-DRAWN, ADDABLE = "drawn, may be wrong", "may be added"
-_MARKS = "tail", "circle", "arrow"
 
 
 def edge_groups(knowledge: PartialGraph) -> dict[str, tuple[Edge, ...]]:
@@ -156,3 +149,18 @@ def stand_ins(knowledge: PartialGraph) -> dict[Hashable, list[Hashable]]:
         if source in joined:
             joined[source].append(target)
     return joined
+
+
+def _once_reversed(edits: Sequence[Edit]) -> str:
+    sources: dict[Hashable, list[Hashable]] = {}
+    for edit in edits:
+        sources.setdefault(edit.target, []).append(edit.source)
+    clauses = (
+        f"{listed(names, _MOST_EDGES)} {'is' if len(names) == 1 else 'are'} affected by {target}"
+        for target, names in sources.items()
+    )
+    return listed(clauses, _MOST_EDGES)
+
+
+def _has_edge(graph: Dag, source: int, target: int) -> bool:
+    return bool((graph[target] >> source) & 1)

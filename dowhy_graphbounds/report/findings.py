@@ -1,13 +1,13 @@
-"""The findings as plain text: the figures, the cautions under them, and then the verdict.
+"""One record of what a result says, from which everything that shows a result reads.
 
-One record of what a result says, from which everything that shows a result reads.
+`findings_of` is the only place where numbers become claims. `EffectBounds.summary` and ``to_dict``,
+the notebook view, the report, the methods paragraph and plot captions call it, and only lay the
+record out, so they cannot disagree. The record is made when it is asked for, from what the result
+stores, so a result of an earlier release is worded as a new one is.
 
-`findings_of` is the only place where numbers become claims. The summary, the notebook view, the
-report, the methods paragraph, plot captions and ``to_dict()`` lay the record out, and derive
-nothing of their own, so they cannot disagree. The record is made when it is asked for, from what
-the result stores, so a result that an earlier release stored is worded as a new one is.
-
-The verdict follows one rule: it claims a sign only if no caution stands against the result.
+The summary takes after that of sensemakr (Cinelli, Ferwerda and Hazlett 2024, "sensemakr:
+sensitivity analysis tools for OLS in R and Stata"): a small table, and a few sentences that can be
+pasted into a report. Its verdict claims a sign only if no caution stands against the result.
 """
 
 from __future__ import annotations
@@ -32,65 +32,9 @@ if TYPE_CHECKING:
     from .result import EffectBounds
 
 
-_WIDTH, _GAP = 100, 3
-
-
-def summary_text(findings: Findings, details: bool) -> str:
-    """Return the summary below its title."""
-    return laid_out(
-        findings.question,
-        aligned(findings.table()),
-        findings.cautions,
-        [*findings.verdict, findings.assumed],
-        findings.details if details else (),
-    )
-
-
-def laid_out(
-    question: str,
-    table: str,
-    cautions: Iterable[Caution],
-    verdict: Iterable[str],
-    details: Sequence[str],
-) -> str:
-    """Return the parts of any summary in their one order."""
-    lines = [wrapped(question), table, *(wrapped(f"Caution: {each}") for each in cautions)]
-    lines += ["", *map(wrapped, verdict)]
-    if details:
-        lines += ["", *map(wrapped, details)]
-    return "\n".join(lines)
-
-
-def aligned(rows: Sequence[Sequence[str]]) -> str:
-    """Return a table with its columns aligned, and without those that are empty."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = (
-        "".join(cell.ljust(width + _GAP) for cell, width in zip(row, widths, strict=True) if width)
-        for row in rows
-    )
-    return "\n".join(line.rstrip() for line in lines)
-
-
-def wrapped(sentence: str) -> str:
-    """Break a long line, but keep an arrow on the line of its two nodes."""
-    joined = sentence.replace(" -> ", "\0->\0")
-    filled = textwrap.fill(
-        joined, _WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
-    )
-    return filled.replace("\0", " ")
-
-
-def describe_class(knowledge: PartialGraph, *, identified: bool = False) -> str:
-    """Return words that follow "every", such as "graph with up to 2 wrong edges"."""
-    graphs, names = knowledge.graphs, knowledge.names
-    words = f"identified {graphs.describe(names)}" if identified else graphs.describe(names)
-    if clauses := graphs.conditions(names):
-        words += f" (assuming that {', and '.join(clauses)})"
-    return words
-
-
 Span = tuple[float, float]
 
+_WIDTH, _GAP = 100, 3
 _ALL_UNITS = "all units"
 UNCHECKED = Caution(
     "unchecked",
@@ -106,12 +50,13 @@ _OLD_NARROWING = Caution(
 
 
 class Figure(NamedTuple):
-    """A row of the summary's table. ``span`` is a pair of bounds, or else one estimate."""
+    """A row of the summary's table. ``span`` holds the bounds, or one estimate twice."""
 
     label: str
-    span: Span | float
+    span: Span
     interval: Span | None = None
     remark: str = ""
+    is_drawn: bool = False
 
 
 @dataclass(frozen=True)
@@ -136,8 +81,9 @@ class Findings:
         What must go with any picture of the bounds.
     facts
         The facts that apply, for the methods paragraph.
-    show
-        Writes a number with the digits that tell the bounds apart.
+    show, show_end
+        These write an estimate with the digits that tell the bounds apart, and an end of an
+        interval with those that its width calls for.
     """
 
     measure: str
@@ -153,32 +99,38 @@ class Findings:
     caption: tuple[str, ...]
     facts: tuple[Fact, ...]
     show: Callable[[float], str]
+    show_end: Callable[[float], str]
 
     @property
     def assumed(self) -> str:
         """The assumptions as one sentence."""
         *others, last = self.assumptions
-        return f"Assumes {', '.join(others)}, and {last}."
+        joint = ", and" if len(others) > 1 else " and"
+        return f"Assumes {', '.join(others)}{joint} {last}."
 
     def table(self) -> list[list[str]]:
         """Return the figures as text, under a header: label, estimate, interval and remark."""
-        rows = [
-            [row.label, self._cell(row.span), self._cell(row.interval), row.remark]
-            for row in self.figures
-        ]
         has_interval = any(row.interval for row in self.figures)
-        return [["", "Estimate", self.interval_name if has_interval else "", ""], *rows]
+        rows = [["", "Estimate", self.interval_name if has_interval else "", ""]]
+        for label, (lower, upper), interval, remark, _ in self.figures:
+            estimate = self.show(lower)
+            if lower < upper:
+                estimate = f"[{estimate}, {self.show(upper)}]"
+            ends = "" if interval is None else f"[{', '.join(map(self.show_end, interval))}]"
+            rows.append([label, estimate, ends, remark])
+        return rows
 
-    def _cell(self, value: Span | float | None) -> str:
-        if isinstance(value, tuple):
-            return f"[{self.show(value[0])}, {self.show(value[1])}]"
-        return "" if value is None else self.show(value)
+    def as_text(self, details: bool) -> str:
+        """Return the summary below its title."""
+        verdict, notes = [*self.verdict, self.assumed], self.details if details else ()
+        return laid_out(self.question, _aligned(self.table()), self.cautions, verdict, notes)
 
 
 def findings_of(result: EffectBounds) -> Findings:
     """Return what the result says. This takes no fit."""
     facts, cautions = result._facts, result.cautions
     show = number_format(result.lower, result.upper)
+    low, high = result.confidence_interval or (result.lower, result.upper)
     outcome = next((fact.outcome for fact in facts if fact.outcome), str(result.outcome))
     measure = _measure(result, facts)
     further = [*(fact.finding for fact in facts if fact.finding), *result._findings]
@@ -197,6 +149,7 @@ def findings_of(result: EffectBounds) -> Findings:
         caption=tuple(_caption(result, cautions)),
         facts=facts,
         show=show,
+        show_end=number_format(result.lower, result.upper, high - low),
     )
 
 
@@ -219,6 +172,7 @@ def cautions_of(result: EffectBounds) -> tuple[Caution, ...]:
 
 
 def failed_fits(failures: Sequence[Failure]) -> Caution:
+    """Return the caution on these fits. It leaves their errors to the result."""
     names = listed(sorted(failures[0].adjustment_set or (), key=str), 4) or "nothing"
     return Caution(
         "failed_fits",
@@ -227,7 +181,51 @@ def failed_fits(failures: Sequence[Failure]) -> Caution:
     )
 
 
+def laid_out(
+    question: str,
+    table: str,
+    cautions: Iterable[Caution],
+    verdict: Iterable[str],
+    details: Sequence[str],
+) -> str:
+    """Return the parts of any summary in their one order."""
+    lines = [wrapped(question), table, *(wrapped(f"Caution: {each}") for each in cautions)]
+    lines += ["", *map(wrapped, verdict)]
+    if details:
+        lines += ["", *map(wrapped, details)]
+    return "\n".join(lines)
+
+
+def wrapped(sentence: str) -> str:
+    """Break a long line, but keep an arrow on the line of its two nodes."""
+    joined = sentence.replace(" -> ", "\0->\0")
+    filled = textwrap.fill(
+        joined, _WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+    )
+    return filled.replace("\0", " ")
+
+
+def describe_class(knowledge: PartialGraph, *, identified: bool = False) -> str:
+    """Return words that follow "every", such as "graph with up to 2 wrong edges"."""
+    graphs, names = knowledge.graphs, knowledge.names
+    words = f"identified {graphs.describe(names)}" if identified else graphs.describe(names)
+    if clauses := graphs.conditions(names):
+        words += f" (assuming that {', and '.join(clauses)})"
+    return words
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> str:
+    """Return a table with its columns aligned, and without those that are empty."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = (
+        "".join(cell.ljust(width + _GAP) for cell, width in zip(row, widths, strict=True) if width)
+        for row in rows
+    )
+    return "\n".join(line.rstrip() for line in lines)
+
+
 def _unidentified(result: EffectBounds) -> str:
+    """Return the message of the caution on graphs with no valid adjustment set."""
     example = result._unidentified_when or conditions(result._unidentified_edits)
     if result._drawn_unidentified:
         where = "In the graph as drawn"
@@ -281,9 +279,9 @@ def _figures(result: EffectBounds, show: Callable[[float], str]) -> Iterator[Fig
         remark = ""
         if theirs is not None and show(theirs) != show(drawn):
             remark = f"your own estimate is {show(theirs)}"
-        yield Figure("Graph as drawn", drawn, result.drawn_interval, remark)
+        yield Figure("Graph as drawn", (drawn, drawn), result.drawn_interval, remark, is_drawn=True)
     elif theirs is not None:
-        yield Figure("Your estimate", theirs)
+        yield Figure("Your estimate", (theirs, theirs), is_drawn=True)
 
     graphs = result.knowledge.graphs
     kinds = [graphs.kind] if isinstance(graphs, KeptGraphs) and graphs.kind else []
@@ -319,6 +317,7 @@ def _class_label(knowledge: PartialGraph) -> str:
 
 
 def _verdict(result: EffectBounds, cautions: tuple[Caution, ...]) -> Iterator[str]:
+    """Yield the sentences under the table, the one that matters most first."""
     if not any(row.has_path for row in result._rows) and result.exact:
         yield (
             f"No {_graph(result)} has a path from {listed(result.treatments)} to "

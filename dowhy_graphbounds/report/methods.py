@@ -144,7 +144,7 @@ def _results(result: EffectBounds, findings: Findings) -> Iterator[str]:
     if result.drawn_effect is not None:
         drawn = f"The graph as drawn gave {show(result.drawn_effect)}"
         if result.drawn_interval is not None:
-            drawn += f" ({name} {' to '.join(map(show, result.drawn_interval))})"
+            drawn += f" ({name} {' to '.join(map(findings.show_end, result.drawn_interval))})"
         yield f"{drawn}."
     if result._drawn_set_is_valid:
         yield "Its adjustment set was valid in every graph considered."
@@ -161,7 +161,7 @@ def _results(result: EffectBounds, findings: Findings) -> Iterator[str]:
     if result.confidence_interval is None:
         return
     doubts = "the graph" if result.confounding is None else "the graph and for hidden confounding"
-    low, high = map(show, result.confidence_interval)
+    low, high = map(findings.show_end, result.confidence_interval)
     yield f"The {name} that allows for doubt about {doubts} was {low} to {high}."
     sets = [row for row in result._rows if row.has_path]
     joined = sum(math.isfinite(row.margin) for row in sets)

@@ -1,8 +1,9 @@
 """Results and partial graphs as HTML, for notebooks.
 
-The words are those of `report.findings`. There is no script and no style sheet, and neither text
-nor background has a colour of its own, so the output suits a light page and a dark one alike.
-Every string passes through `escape` on its way into a tag.
+Each ``_repr_html_`` calls one function here, and `report.page` takes its tables from here too. The
+words are those of `report.findings`. There is no script and no style sheet, and neither text nor
+background has a colour of its own, so the output suits a light page and a dark one alike. Every
+string passes through `escape` on its way into a tag.
 """
 
 from __future__ import annotations
@@ -30,10 +31,12 @@ _CELL = f"padding:3px 14px 3px 0;border:0;border-bottom:1px solid {_RULE};backgr
 
 
 def result_html(result: EffectBounds) -> str:
+    """Return the summary, with its details folded."""
     return _card(result.refutation_type, _result_body(result))
 
 
 def outcomes_html(bounds: OutcomeBounds) -> str:
+    """Return the table of all outcomes, with each one's summary folded."""
     details = (_folded(f"Outcome: {name}", _result_body(each)) for name, each in bounds.items())
     return _card(bounds.refutation_type, outcomes_table(bounds) + "".join(details))
 
@@ -53,6 +56,7 @@ def outcomes_table(bounds: OutcomeBounds) -> str:
 
 
 def distribution_html(band: DistributionBounds) -> str:
+    """Return the bounds at each threshold, with their cautions and finding."""
     rows = [
         [
             number_text(point.threshold, 6),
@@ -71,6 +75,7 @@ def distribution_html(band: DistributionBounds) -> str:
 
 
 def partial_graph_html(knowledge: PartialGraph) -> str:
+    """Return the nodes, and the edges of each kind."""
     hidden = stand_ins(knowledge)
     groups = {"nodes": [str(node) for node in knowledge.nodes if node not in hidden]}
     groups["latent"] = [str(node) for node in knowledge.latent if node not in hidden]
@@ -94,11 +99,6 @@ def partial_graph_html(knowledge: PartialGraph) -> str:
     return _card("Partial graph", _lines([" ".join(sentences)]) + _table(rows))
 
 
-def _result_body(result: EffectBounds) -> str:
-    findings = findings_of(result)
-    return summary_html(result, findings) + _folded("Details", _lines(findings.details))
-
-
 def summary_html(result: EffectBounds, findings: Findings) -> str:
     """Return the short summary, with a bar beside each of its figures."""
     header, *cells = findings.table()
@@ -119,14 +119,29 @@ def summary_html(result: EffectBounds, findings: Findings) -> str:
     )
 
 
+def grid(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """Return a table of figures, without the columns that are empty."""
+    kept = [at for at in range(len(header)) if any(row[at] for row in rows)]
+
+    def line(cells: Sequence[str], look: str, tag: str) -> str:
+        return "".join(
+            _cell(escape(cells[at]), f"{look}text-align:right" if at else look, tag) for at in kept
+        )
+
+    return _table([line(header, "font-weight:600;", "th"), *(line(row, "", "td") for row in rows)])
+
+
+def _result_body(result: EffectBounds) -> str:
+    findings = findings_of(result)
+    return summary_html(result, findings) + _folded("Details", _lines(findings.details))
+
+
 def _bars(result: EffectBounds, findings: Findings) -> list[str]:
     """Return a bar for each of the figures, all on one scale, with a line at no effect."""
     marks = []
     for row in findings.figures:
-        span, height, colour = (
-            (row.span, 8, _BLUE) if isinstance(row.span, tuple) else ((row.span,) * 2, 12, _ORANGE)
-        )
-        marks.append([(row.interval or span, 2, colour), (span, height, colour)])
+        height, colour = (12, _ORANGE) if row.is_drawn else (8, _BLUE)
+        marks.append([(row.interval or row.span, 2, colour), (row.span, height, colour)])
     null = [] if result.control_value is None else [result.null]
 
     def place(value: float) -> float:
@@ -192,15 +207,3 @@ def _table(rows: Iterable[str]) -> str:
     body = "".join(f'<tr style="background:none">{row}</tr>' for row in rows)
     look = "margin:8px 0;border:0;border-collapse:collapse;table-layout:auto;font:inherit"
     return f'<div style="overflow-x:auto"><table style="{look};color:inherit">{body}</table></div>'
-
-
-def grid(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    """Return a table of figures, without the columns that are empty."""
-    kept = [at for at in range(len(header)) if any(row[at] for row in rows)]
-
-    def line(cells: Sequence[str], look: str, tag: str) -> str:
-        return "".join(
-            _cell(escape(cells[at]), f"{look}text-align:right" if at else look, tag) for at in kept
-        )
-
-    return _table([line(header, "font-weight:600;", "th"), *(line(row, "", "td") for row in rows)])

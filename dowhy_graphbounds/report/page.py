@@ -1,13 +1,9 @@
 """A result as one page, to send to a co-author or to attach as an appendix.
 
-The page loads nothing and runs nothing: its pictures are embedded, and it has no script. It is
-built from the result's findings alone, and so holds no row of the data.
-
-The pieces of the page. Each takes plain text and escapes it.
-
-The page's section on hidden confounding.
-
-The sections of the page. One that cannot be had says so, and the rest still stand.
+``to_html()`` calls `write_page`. Each section asks the result one follow-up question, and shows the
+answer in words and a plot; one that cannot be had says so, and the rest still stand. The page loads
+nothing and runs nothing: its pictures are embedded, it has no script, and it holds no row of the
+data. All text is escaped by the few functions at the end, which make the markup.
 """
 
 from __future__ import annotations
@@ -53,6 +49,10 @@ if TYPE_CHECKING:
 
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_PIXELS_PER_INCH = 112
+"""A little over CSS's 96, which brings a plot's small type near the page's."""
+_ALPHA, _MOST_EDGES = 0.05, 12
+_Answer = TypeVar("_Answer")
 
 
 def write_page(
@@ -74,15 +74,15 @@ def write_page(
         )
         title = f"The {noun} of {words}, if the causal graph is wrong"
 
-    body = heading(1, title)
+    body = _heading(1, title)
     if isinstance(bounds, Mapping):
-        body += outcomes_table(bounds) + figure(bounds.plot, "The bounds for each outcome")
+        body += outcomes_table(bounds) + _figure(bounds.plot, "The bounds for each outcome")
         for result in results:
-            body += heading(2, f"Outcome: {result.outcome}", "outcome")
-            body += sections_on(result, new_fits, level=3)
+            body += _heading(2, f"Outcome: {result.outcome}", "outcome")
+            body += _sections_on(result, new_fits, level=3)
     else:
-        body += sections_on(bounds, new_fits, level=2)
-    body += heading(2, "Versions and seed") + provenance(results[0])
+        body += _sections_on(bounds, new_fits, level=2)
+    body += _heading(2, "Versions and seed") + _provenance(results[0])
 
     sheet = files(__package__).joinpath("page.css").read_text(encoding="utf-8")
     page = (
@@ -110,67 +110,137 @@ def _target(path: object) -> Path:
     return target
 
 
-_PIXELS_PER_INCH = 112
-"""A little over CSS's 96, which brings a plot's small type near the page's."""
+def _sections_on(result: EffectBounds, new_fits: bool, level: int) -> str:
+    """Return every section on one outcome, under headings of this level."""
+    try:
+        hidden, value = _hidden_confounding(result, new_fits)
+    except GraphBoundsError:
+        hidden, value = _unavailable("robustness_value()"), None
+    parts = {
+        "The verdict": _verdict(result),
+        "What was assumed": _assumptions(result),
+        "The estimate under each adjustment set": _curve(result),
+        "The graphs at the bounds": _witnesses(result),
+        "The edges that matter": _attempt("edge_influence()", partial(_influence, result)),
+        "Edges that the data demand": _attempt(
+            "missing_edges()", partial(_missing_edges, result, new_fits)
+        ),
+        "Hidden confounding": hidden,
+        "Methods, to paste into a paper": _methods(result, value),
+    }
+    return "".join(_heading(level, title) + body for title, body in parts.items())
 
 
-def heading(level: int, words: object, kind: str = "") -> str:
-    return _element(f"h{level}", escape(str(words)), kind)
+def _attempt(call: str, section: Callable[[], str]) -> str:
+    try:
+        return section()
+    except GraphBoundsError:
+        return _unavailable(call)
 
 
-def paragraph(*sentences: str, kind: str = "") -> str:
-    return _element("p", escape(" ".join(sentences)), kind)
+def _unavailable(call: str) -> str:
+    """The error's own message advises the analyst, and would only puzzle the page's reader."""
+    return _paragraph(f"This is not available for this analysis. The result's {call} says why.")
 
 
-def bullets(items: Iterable[str], kind: str = "") -> str:
-    # A browser would break a line between the two characters of "->".
-    inside = (_element("li", escape(item.replace(" -> ", " → "))) for item in items)
-    return _element("ul", "".join(inside), kind)
+def _verdict(result: EffectBounds) -> str:
+    return f'<div class="figures">{summary_html(result, findings_of(result))}</div>\n'
 
 
-def _element(tag: str, markup: str, kind: str = "") -> str:
-    opening = f'{tag} class="{kind}"' if kind else tag
-    return f"<{opening}>{markup}</{tag}>\n"
+def _assumptions(result: EffectBounds) -> str:
+    graph = _figure(partial(result.plot, "graph"), "What is known of each edge")
+    return _bullets(findings_of(result).details) + graph
 
 
-def figure(draw: Callable[[Any], Any], description: str) -> str:
-    """Embed the plot that ``draw(ax)`` makes.
+def _curve(result: EffectBounds) -> str:
+    words = _paragraph(
+        "Each column is one choice of what to adjust for. A variable whose marks gather at one end "
+        "is one that moves the estimate. The middle of the curve is no likelier than its ends.",
+        kind="lead-in",
+    )
+    return words + _figure(partial(result.plot, "curve"), "The estimates in order, and their sets")
 
-    As an image, an SVG cannot touch the page, and its identifiers cannot clash with another's.
-    """
-    saved = io.BytesIO()
-    # The page must look the same whatever style the user's own plots have.
-    with mpl.style.context(["default", {"svg.hashsalt": "dowhy-graphbounds"}]):
-        picture = draw(DETACHED).figure
-        picture.savefig(saved, format="svg", metadata={"Date": None, "Creator": None})
-    width = round(picture.get_figwidth() * _PIXELS_PER_INCH)
-    source = base64.b64encode(saved.getvalue()).decode()
+
+def _witnesses(result: EffectBounds) -> str:
+    layout, pictures, sets = shared_layout(result), "", []
+    for side in SIDES:
+        pictures += _figure(
+            partial(plot_witness, result, side, layout), f"The {side} bound's graph"
+        )
+        if (chosen := getattr(result, f"{side}_adjustment_set")) is not None:
+            names = listed(sorted(chosen, key=str), most=300) or "nothing"
+            sets.append(f"The {side} bound adjusts for {names}.")
+    words = "Each of these graphs attains a bound. Others may attain the same."
     return (
-        f'<figure><img alt="{escape(description)}" style="--width:{width}px" '
-        f'src="data:image/svg+xml;base64,{source}"></figure>\n'
+        _paragraph(words, kind="lead-in") + f'<div class="pair">{pictures}</div>\n' + _bullets(sets)
     )
 
 
-_Answer = TypeVar("_Answer")
+def _influence(result: EffectBounds) -> str:
+    words = _paragraph(
+        "Each row shows the bounds that would be left if one edge were known to be present, or "
+        "absent. The edge at the top is the one to settle first.",
+        kind="lead-in",
+    )
+    return words + _figure(partial(result.plot, "influence"), "The bounds if one edge were settled")
 
 
-def robustness(result: EffectBounds, new_fits: bool) -> tuple[str, float | None]:
+def _missing_edges(result: EffectBounds, new_fits: bool) -> str:
+    with result._resumed() as state:
+        frame = missing_edges(state, result.knowledge.names, _ALPHA, fit=new_fits)
+    graph = "a graph of the class" if result.drawn_graph is None else "the graph as drawn"
+    if not frame.attrs["tested"]:
+        return _paragraph(f"There is nothing to test: {graph} implies no independence.")
+    words = [
+        f"Of the {counted(frame.attrs['tested'], 'independence')} that {graph} implies, the data "
+        f"reject {len(frame) or 'none'}, at the level {_ALPHA:g} corrected for their number."
+    ]
+    moving = frame.head(frame.attrs["moving"])
+    tests = _paragraph(TESTS_METHOD)
+    if frame.empty:
+        return _paragraph(*words, "That does not show the graph to be right.") + tests
+    if moving.empty:
+        return _paragraph(*words, frame.attrs["folded"]) + tests
+    show, shown = number_format(result.lower, result.upper), moving.head(_MOST_EDGES)
+    if math.isfinite(frame.attrs["effect"]):
+        words.append(f"That graph gives {show(frame.attrs['effect'])}.")
+    words.append("The edges that may move the estimate are listed, the greatest change first.")
+    if len(shown) < len(moving):
+        words.append(f"Only {len(shown)} of the {len(moving)} are shown.")
+    if shown.effect_if_added.isna().any():
+        unfitted = "" if new_fits or state.effect_cache.closed_form else ", or would take a new fit"
+        words.append(f"A dash means that the graph with the edge has no estimate{unfitted}.")
+    rows = [
+        [
+            f"{row.source} → {row.target}",
+            f"{row.partial_r2:.3f}",
+            f"{row.p_adjusted:.1g}" if row.p_adjusted > 1e-9 else "< 1e-09",
+            "\N{EN DASH}" if math.isnan(row.effect_if_added) else show(row.effect_if_added),
+        ]
+        for row in shown.itertuples()
+    ]
+    header = ["Missing edge", "Partial R²", "Corrected p", "Estimate if added"]
+    table = _paragraph(*words, kind="lead-in") + grid(header, rows)
+    return table + _paragraph(frame.attrs["folded"]) + tests
+
+
+def _hidden_confounding(result: EffectBounds, new_fits: bool) -> tuple[str, float | None]:
     """Return the section, and the robustness value or E-value if it is proven."""
     effect_cache = result._resumed().effect_cache
     if not is_boundable(effect_cache):
         reason = "No bound on the bias from hidden confounding is known for this kind of estimate."
-        return paragraph(reason), None
+        return _paragraph(reason), None
     fitted = result.exact and not (result.unidentified or result._narrowed)
     if not (new_fits or effect_cache.closed_form or fitted or least_strength(result) is not None):
-        return paragraph(
+        return _paragraph(
             f"The {value_name(result)} takes new fits. Pass new_fits=True for it."
         ), None
     ask = result.e_value if result.scale == "ratio" else result.robustness_value
     value, doubts = _with_warnings(ask)
-    words = [_sentence(result, value), *doubts]
+    words = [_least_strength(result, value), *doubts]
     if is_informative(result, value) and result.confidence_level is not None:
         words += _of_the_interval(result, partial(ask, alpha=1 - result.confidence_level))
-    page = paragraph(*dict.fromkeys(words))
+    page = _paragraph(*dict.fromkeys(words))
     if result.scale == "difference" and value > 0 and result.knowledge.max_edits:
         steps, _ = _with_warnings(result.robustness_by_edits)
         rows = []
@@ -180,11 +250,11 @@ def robustness(result: EffectBounds, new_fits: bool) -> tuple[str, float | None]
                 [counted(step.edits, "wrong edge"), share if step.exact else f"at most {share}"]
             )
         page += grid(["With up to", "Robustness value"], rows)
-    page += figure(partial(result.plot, "confounding"), "The worst estimate at each strength")
+    page += _figure(partial(result.plot, "confounding"), "The worst estimate at each strength")
     return page, None if doubts or math.isnan(value) else value
 
 
-def _sentence(result: EffectBounds, value: float) -> str:
+def _least_strength(result: EffectBounds, value: float) -> str:
     opening, null = f"The {value_name(result)} is {show_strength(result, value)}", null_name(result)
     if is_informative(result, value):
         return (
@@ -215,129 +285,51 @@ def _with_warnings(question: Callable[[], _Answer]) -> tuple[_Answer, list[str]]
     return answer, [str(each.message) for each in caught if each.category is UserWarning]
 
 
-_ALPHA, _MOST_EDGES = 0.05, 12
-
-
-def sections_on(result: EffectBounds, new_fits: bool, level: int) -> str:
-    """Return every section on one outcome, under headings of this level."""
-    try:
-        hidden, value = robustness(result, new_fits)
-    except GraphBoundsError:
-        hidden, value = _unavailable("robustness_value()"), None
-    parts = {
-        "The verdict": _verdict(result),
-        "What was assumed": _assumptions(result),
-        "The estimate under each adjustment set": _curve(result),
-        "The graphs at the bounds": _witnesses(result),
-        "The edges that matter": _attempt("edge_influence()", partial(_influence, result)),
-        "Edges that the data demand": _attempt(
-            "missing_edges()", partial(_missing_edges, result, new_fits)
-        ),
-        "Hidden confounding": hidden,
-        "Methods, to paste into a paper": _methods(result, value),
-    }
-    return "".join(heading(level, title) + body for title, body in parts.items())
-
-
-def _attempt(call: str, section: Callable[[], str]) -> str:
-    try:
-        return section()
-    except GraphBoundsError:
-        return _unavailable(call)
-
-
-def _unavailable(call: str) -> str:
-    """The error's own message advises the analyst, and would only puzzle the page's reader."""
-    return paragraph(f"This is not available for this analysis. The result's {call} says why.")
-
-
-def provenance(result: EffectBounds) -> str:
-    if not result._run:
-        return paragraph("The release that made this result did not record them.")
-    versions = listed((f"{n} {v}" for n, v in result._run["versions"].items()), most=20)
-    seed = f"The random seed was {result._run['random_seed']}."
-    return paragraph(f"The bounds were computed with {versions}.", seed)
-
-
-def _verdict(result: EffectBounds) -> str:
-    return f'<div class="figures">{summary_html(result, findings_of(result))}</div>\n'
-
-
-def _assumptions(result: EffectBounds) -> str:
-    graph = figure(partial(result.plot, "graph"), "What is known of each edge")
-    return bullets(findings_of(result).details) + graph
-
-
-def _curve(result: EffectBounds) -> str:
-    words = paragraph(
-        "Each column is one choice of what to adjust for. A variable whose marks gather at one end "
-        "is one that moves the estimate. The middle of the curve is no likelier than its ends.",
-        kind="lead-in",
-    )
-    return words + figure(partial(result.plot, "curve"), "The estimates in order, and their sets")
-
-
-def _witnesses(result: EffectBounds) -> str:
-    layout, pictures, sets = shared_layout(result), "", []
-    for side in SIDES:
-        pictures += figure(partial(plot_witness, result, side, layout), f"The {side} bound's graph")
-        if (chosen := getattr(result, f"{side}_adjustment_set")) is not None:
-            names = listed(sorted(chosen, key=str), most=300) or "nothing"
-            sets.append(f"The {side} bound adjusts for {names}.")
-    words = "Each of these graphs attains a bound. Others may attain the same."
-    return (
-        paragraph(words, kind="lead-in") + f'<div class="pair">{pictures}</div>\n' + bullets(sets)
-    )
-
-
-def _influence(result: EffectBounds) -> str:
-    words = paragraph(
-        "Each row shows the bounds that would be left if one edge were known to be present, or "
-        "absent. The edge at the top is the one to settle first.",
-        kind="lead-in",
-    )
-    return words + figure(partial(result.plot, "influence"), "The bounds if one edge were settled")
-
-
-def _missing_edges(result: EffectBounds, new_fits: bool) -> str:
-    with result._resumed() as study:
-        frame = missing_edges(study, result.knowledge.names, _ALPHA, fit=new_fits)
-    graph = "a graph of the class" if result.drawn_graph is None else "the graph as drawn"
-    if not frame.attrs["tested"]:
-        return paragraph(f"There is nothing to test: {graph} implies no independence.")
-    words = [
-        f"Of the {counted(frame.attrs['tested'], 'independence')} that {graph} implies, the data "
-        f"reject {len(frame) or 'none'}, at the level {_ALPHA:g} corrected for their number."
-    ]
-    moving = frame.head(frame.attrs["moving"])
-    tests = paragraph(TESTS_METHOD)
-    if frame.empty:
-        return paragraph(*words, "That does not show the graph to be right.") + tests
-    if moving.empty:
-        return paragraph(*words, frame.attrs["folded"]) + tests
-    show, shown = number_format(result.lower, result.upper), moving.head(_MOST_EDGES)
-    if math.isfinite(frame.attrs["effect"]):
-        words.append(f"That graph gives {show(frame.attrs['effect'])}.")
-    words.append("The edges that may move the estimate are listed, the greatest change first.")
-    if len(shown) < len(moving):
-        words.append(f"Only {len(shown)} of the {len(moving)} are shown.")
-    if shown.effect_if_added.isna().any():
-        unfitted = "" if new_fits or study.effect_cache.closed_form else ", or would take a new fit"
-        words.append(f"A dash means that the graph with the edge has no estimate{unfitted}.")
-    rows = [
-        [
-            f"{row.source} → {row.target}",
-            f"{row.partial_r2:.3f}",
-            f"{row.p_adjusted:.1g}" if row.p_adjusted > 1e-9 else "< 1e-09",
-            "\N{EN DASH}" if math.isnan(row.effect_if_added) else show(row.effect_if_added),
-        ]
-        for row in shown.itertuples()
-    ]
-    header = ["Missing edge", "Partial R²", "Corrected p", "Estimate if added"]
-    table = paragraph(*words, kind="lead-in") + grid(header, rows)
-    return table + paragraph(frame.attrs["folded"]) + tests
-
-
 def _methods(result: EffectBounds, robustness_value: float | None) -> str:
     words, references = methods(result, robustness_value)
-    return paragraph(words, kind="methods") + bullets(references, "references")
+    return _paragraph(words, kind="methods") + _bullets(references, "references")
+
+
+def _provenance(result: EffectBounds) -> str:
+    if not result._run:
+        return _paragraph("The release that made this result did not record them.")
+    versions = listed((f"{n} {v}" for n, v in result._run["versions"].items()), most=20)
+    seed = f"The random seed was {result._run['random_seed']}."
+    return _paragraph(f"The bounds were computed with {versions}.", seed)
+
+
+def _heading(level: int, words: object, kind: str = "") -> str:
+    return _element(f"h{level}", escape(str(words)), kind)
+
+
+def _paragraph(*sentences: str, kind: str = "") -> str:
+    return _element("p", escape(" ".join(sentences)), kind)
+
+
+def _bullets(items: Iterable[str], kind: str = "") -> str:
+    # A browser would break a line between the two characters of "->".
+    inside = (_element("li", escape(item.replace(" -> ", " → "))) for item in items)
+    return _element("ul", "".join(inside), kind)
+
+
+def _element(tag: str, markup: str, kind: str = "") -> str:
+    opening = f'{tag} class="{kind}"' if kind else tag
+    return f"<{opening}>{markup}</{tag}>\n"
+
+
+def _figure(draw: Callable[[Any], Any], description: str) -> str:
+    """Embed the plot that ``draw(ax)`` makes.
+
+    As an image, an SVG cannot touch the page, and its identifiers cannot clash with another's.
+    """
+    saved = io.BytesIO()
+    # The page must look the same whatever style the user's own plots have.
+    with mpl.style.context(["default", {"svg.hashsalt": "dowhy-graphbounds"}]):
+        picture = draw(DETACHED).figure
+        picture.savefig(saved, format="svg", metadata={"Date": None, "Creator": None})
+    width = round(picture.get_figwidth() * _PIXELS_PER_INCH)
+    source = base64.b64encode(saved.getvalue()).decode()
+    return (
+        f'<figure><img alt="{escape(description)}" style="--width:{width}px" '
+        f'src="data:image/svg+xml;base64,{source}"></figure>\n'
+    )

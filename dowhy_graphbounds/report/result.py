@@ -30,7 +30,7 @@ from ..search.strength import RatioStrength, Strength
 from ..stored import stored
 from .confounding import least_strength
 from .edges import Edit, edits_between
-from .findings import cautions_of, describe_class, findings_of, summary_text
+from .findings import cautions_of, describe_class, findings_of
 from .tables import (
     Breakdown,
     Failure,
@@ -205,7 +205,7 @@ class EffectBounds(CausalRefutation):
         To reach zero, a hidden confounder must explain 25.5% of ...
         Assumes no hidden confounding, independent rows, and some path from treat to y.
         """
-        return f"{self.refutation_type}\n{summary_text(findings_of(self), details)}"
+        return f"{self.refutation_type}\n{findings_of(self).as_text(details)}"
 
     def interpret(self, method_name: Any = None, **options: Any) -> None:
         """Print the summary. DoWhy's named interpreters are for estimates and do not apply."""
@@ -284,8 +284,8 @@ class EffectBounds(CausalRefutation):
         ['nnhealth', 'treat']
         """
         if "influence" not in self._answers:
-            with self._resumed() as study:
-                rows = edge_influences(study)
+            with self._resumed() as state:
+                rows = edge_influences(state)
             self._answers["influence"] = influence_frame(rows, self.knowledge.names)
         return self._answers["influence"].copy()
 
@@ -303,8 +303,8 @@ class EffectBounds(CausalRefutation):
         1      1   3.69   4.35   True
         """
         if "edits" not in self._answers:
-            with self._resumed() as study:
-                self._answers["edits"] = steps_frame(steps(study))
+            with self._resumed() as state:
+                self._answers["edits"] = steps_frame(steps(state))
         return self._answers["edits"].copy()
 
     def breakdown(self, threshold: float = NO_EFFECT) -> Breakdown | None:
@@ -338,8 +338,8 @@ class EffectBounds(CausalRefutation):
         """
         threshold = self._threshold(threshold)
         start = self.estimated_effect if self.drawn_effect is None else self.drawn_effect
-        with self._resumed() as study:
-            crossing = first_crossing(study, threshold, start)
+        with self._resumed() as state:
+            crossing = first_crossing(state, threshold, start)
         if crossing is None:
             knowledge, unidentified = self.knowledge, self.unidentified or self._drawn_unidentified
             if unidentified or self._narrowed or knowledge.graphs.conditions(knowledge.names):
@@ -352,7 +352,7 @@ class EffectBounds(CausalRefutation):
             return None
         bound, exact, taken = crossing
         names = self.knowledge.names
-        changes = tuple(edits_between(study.reference, bound.dag, names))
+        changes = tuple(edits_between(state.reference, bound.dag, names))
         graph = self.knowledge.digraph(bound.dag)
         frame = steps_frame(taken)
         hidden = self.confounding is not None
@@ -387,8 +387,8 @@ class EffectBounds(CausalRefutation):
         >>> result.missing_edges().attrs["moving"]  # none of them moves the estimate
         0
         """
-        with self._resumed() as study:
-            return missing_edges(study, self.knowledge.names, alpha)
+        with self._resumed() as state:
+            return missing_edges(state, self.knowledge.names, alpha)
 
     def robustness_value(self, threshold: float = NO_EFFECT, alpha: float | None = None) -> float:
         """Return the least hidden confounding that takes some graph's estimate to a threshold.
@@ -426,8 +426,8 @@ class EffectBounds(CausalRefutation):
         >>> round(result.robustness_value(), 2)
         0.26
         """
-        with self._resumed() as study:
-            return robustness.robustness_value(study, self._threshold(threshold), alpha)
+        with self._resumed() as state:
+            return robustness.robustness_value(state, self._threshold(threshold), alpha)
 
     def robustness_by_edits(
         self, threshold: float = NO_EFFECT, alpha: float | None = None
@@ -448,8 +448,8 @@ class EffectBounds(CausalRefutation):
         >>> result.robustness_by_edits()["robustness_value"].round(2).tolist()
         [0.36, 0.26]
         """
-        with self._resumed() as study:
-            return robustness.robustness_by_edits(study, self._threshold(threshold), alpha)
+        with self._resumed() as state:
+            return robustness.robustness_by_edits(state, self._threshold(threshold), alpha)
 
     def e_value(self, alpha: float | None = None) -> float:
         """Return the least E-value over the graphs, for a result with ``scale="ratio"``.
@@ -479,8 +479,8 @@ class EffectBounds(CausalRefutation):
         >>> round(gb.effect_bounds(data, "t", "y", "dag { t -> y }", scale="ratio").e_value(), 2)
         3.41
         """
-        with self._resumed() as study:
-            return robustness.e_value(study, alpha)
+        with self._resumed() as state:
+            return robustness.e_value(state, alpha)
 
     def dose_response(self, values: Iterable[float] | None = None) -> pd.DataFrame:
         """Return the bounds and the interval at each dose, against ``control_value``.
@@ -509,8 +509,8 @@ class EffectBounds(CausalRefutation):
         if values is None and "dose" in self._answers:
             return self._answers["dose"].copy()
         level = self._run.get("level_of_each_set", self.confidence_level)
-        with self._resumed() as study:
-            frame = dose_response(study, values, level)
+        with self._resumed() as state:
+            frame = dose_response(state, values, level)
         if values is None:
             self._answers["dose"] = frame.copy()
         return frame

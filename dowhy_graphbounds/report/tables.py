@@ -1,6 +1,8 @@
-"""The small records that a result holds or returns.
+"""The result as frames and as plain data, with the small records that fill them.
 
-The result as frames and as plain data.
+`analysis` answers in node masks and records. The methods of `EffectBounds` call these functions to
+turn each answer into a pandas frame in the user's own names, whose columns are a public contract.
+`plain` serves ``to_dict()``.
 """
 
 from __future__ import annotations
@@ -24,6 +26,9 @@ from .edges import Edit, conditions
 if TYPE_CHECKING:
     from .findings import Findings
     from .result import EffectBounds
+
+_BOUNDS = ["lower_if_present", "upper_if_present", "lower_if_absent", "upper_if_absent"]
+_RANKING = ["best_narrowing", "effect_if_wrong", "influence"]
 
 
 @stored("failure", public=True)
@@ -86,11 +91,8 @@ class Breakdown:
         return f"It takes {count} to reach {number(self.threshold, 6)}: {effect}.{proof}"
 
 
-_BOUNDS = ["lower_if_present", "upper_if_present", "lower_if_absent", "upper_if_absent"]
-_RANKING = ["best_narrowing", "effect_if_wrong", "influence"]
-
-
 def sets_frame(result: EffectBounds) -> pd.DataFrame:
+    """Return a row for each adjustment set that was evaluated, lowest effect first."""
     rows = [
         (r.adjustment_set, r.effect, r.error, *r.interval, r.has_path)
         for r in sorted(result._rows, key=lambda row: row.effect)
@@ -102,6 +104,7 @@ def sets_frame(result: EffectBounds) -> pd.DataFrame:
 
 
 def summary_frame(findings: Findings) -> pd.DataFrame:
+    """Return the summary's table, as text."""
     header, *rows = findings.table()
     labels = [row[0] for row in rows]
     frame = pd.DataFrame(rows, index=labels, columns=[*header[:-1], "Remark"]).drop(columns="")
@@ -114,6 +117,7 @@ def summary_frame(findings: Findings) -> pd.DataFrame:
 
 
 def bounds_frame(results: Iterable[EffectBounds]) -> pd.DataFrame:
+    """Return a row of numbers for each result."""
     rows, outcomes = [], []
     for result in results:
         low, high = result.confidence_interval or (math.nan, math.nan)
@@ -128,6 +132,7 @@ def bounds_frame(results: Iterable[EffectBounds]) -> pd.DataFrame:
 
 
 def influence_frame(rows: Iterable[EdgeInfluence], names: Names) -> pd.DataFrame:
+    """Return a row for each edge in doubt."""
     records = [
         (
             names.nodes[row.source],
@@ -145,6 +150,7 @@ def influence_frame(rows: Iterable[EdgeInfluence], names: Names) -> pd.DataFrame
 
 
 def steps_frame(steps: Iterable[Step]) -> pd.DataFrame:
+    """Return a row for each number of edits."""
     rows = [
         (
             step.edits,

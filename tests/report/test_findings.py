@@ -187,7 +187,7 @@ def test_a_fact_reaches_each_of_its_places():
     found = replace(result("plain"), _facts=(fact,))
     text, (words, references) = flat(found.summary()), methods(found)
     assert "on the tide, as a height ratio" in text and "rows, by moonlight" in text
-    assert fact.finding in text and "and a round moon." in text
+    assert fact.finding in text and ", and a round moon." in text
     assert "the tide" in words and fact.methods in words and fact.references[0] in references
 
 

@@ -15,8 +15,7 @@ import pytest
 from sklearn.linear_model import LinearRegression
 
 import dowhy_graphbounds as gb
-from dowhy_graphbounds.report import page as robustness
-from dowhy_graphbounds.report import page as sections
+from dowhy_graphbounds.report import page as report
 from dowhy_graphbounds.report.findings import findings_of
 from tests.report import results
 from tests.report.results import ODD_NAMES, result
@@ -76,8 +75,7 @@ class Counted(LinearRegression):
 
 @pytest.fixture
 def no_pictures(monkeypatch):
-    for module in (sections, robustness):
-        monkeypatch.setattr(module, "figure", lambda *_: "")
+    monkeypatch.setattr(report, "_figure", lambda *_: "")
 
 
 @cache
@@ -157,7 +155,7 @@ def test_hidden_confounding_takes_no_new_doubly_robust_fit(budget):
     knowledge = gb.PartialGraph.around(results.drawn(), 1).constrain(sure=[("t", "y")])
     found = pickle.loads(pickle.dumps(results.bounds(knowledge, confounding=strength, **options)))
     fits = Counted.fits
-    section, _ = robustness.robustness(found, new_fits=False)
+    section, _ = report._hidden_confounding(found, new_fits=False)
     assert Counted.fits == fits and ("new_fits=True" in section) == (budget is not None)
 
 

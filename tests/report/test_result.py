@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -84,6 +85,13 @@ def test_witnesses_of_an_undirected_pair_are_told_apart_by_its_direction(data):
 )
 def test_numbers_keep_the_digits_that_tell_the_bounds_apart(ends, shown):
     assert " ".join(map(number_format(*ends), ends)) == shown
+
+
+def test_an_interval_does_not_take_the_digits_of_far_narrower_bounds(data):
+    result = gb.effect_bounds(data, "t", "y", DOUBT)
+    narrow = replace(result, lower=0.9632, upper=0.9682, confidence_interval=(0.7149, 1.2151))
+    assert narrow.to_frame("summary").iloc[0, :2].tolist() == ["[0.9632, 0.9682]", "[0.715, 1.215]"]
+    assert replace(narrow, upper=0.9632).to_frame("summary").iloc[0, 0] == "0.963"
 
 
 def test_an_end_far_beyond_the_bounds_is_not_spelt_out():
