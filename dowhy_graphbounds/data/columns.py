@@ -1,10 +1,11 @@
-"""Read one pandas column as numbers or as categories, or say why it is neither.
+"""Read the user's frame, column by column, as numbers or as categories, and never change it.
 
 Text is the risky case. Taken as categories, a column of dates, identifiers or numbers would give
 a fit with a dummy for nearly every row, and a plausible but meaningless effect. So such text is
-refused, and the ``category`` dtype is how a user says that the levels are meant.
+refused, and the ``category`` dtype is how a user says that the levels are meant. Missing values are
+refused too, unless the user asks for a complete-case analysis.
 
-The user's frame: converted to pandas if need be, and never changed.
+The entry points call `as_frame`. `Table.prepare` and the study designs call the rest.
 """
 
 from __future__ import annotations
@@ -31,6 +32,30 @@ _NUMBER = re.compile(r"[-+]?[$€£]?[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?\s?[%€]
 _DATE = re.compile(
     r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/]\d\d?[-/]\d{2,4}|\d\d?\.\d\d?\.\d{4})([T ].*)?"
 )
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """Return a pandas frame as it is, and a polars frame or an Arrow table as a pandas one."""
+    if isinstance(data, pd.DataFrame):
+        check_names(data, ())
+        return data
+    if hasattr(data, "collect_schema") and hasattr(data, "explain"):
+        raise DataError("the data is a lazy frame. Pass data.collect().")
+    if hasattr(data, "to_pandas"):
+        try:
+            data = data.to_pandas()
+        except ImportError as error:
+            raise DataError(f"converting the data to pandas needs pyarrow: {error}") from error
+    check_names(data, ())
+    return data
+
+
+def with_columns(data: pd.DataFrame, columns: Mapping[Name, Any]) -> pd.DataFrame:
+    """Return a frame in which these columns have other values, and which shares the rest."""
+    changed = data.copy(deep=False)
+    for name, values in columns.items():
+        changed.isetitem(data.columns.tolist().index(name), values)
+    return changed
 
 
 def check_names(data: pd.DataFrame, names: Iterable[Name]) -> None:
@@ -220,27 +245,3 @@ def _dates(name: Name) -> str:
         f"column {name!r} holds dates or times. Convert it to a number, such as the days since "
         "a start date, or leave it out of the graph."
     )
-
-
-def as_frame(data: Any) -> pd.DataFrame:
-    """Return a pandas frame as it is, and a polars frame or an Arrow table as a pandas one."""
-    if isinstance(data, pd.DataFrame):
-        check_names(data, ())
-        return data
-    if hasattr(data, "collect_schema") and hasattr(data, "explain"):
-        raise DataError("the data is a lazy frame. Pass data.collect().")
-    if hasattr(data, "to_pandas"):
-        try:
-            data = data.to_pandas()
-        except ImportError as error:
-            raise DataError(f"converting the data to pandas needs pyarrow: {error}") from error
-    check_names(data, ())
-    return data
-
-
-def with_columns(data: pd.DataFrame, columns: Mapping[Name, Any]) -> pd.DataFrame:
-    """Return a frame in which these columns have other values, and which shares the rest."""
-    changed = data.copy(deep=False)
-    for name, values in columns.items():
-        changed.isetitem(data.columns.tolist().index(name), values)
-    return changed

@@ -2,6 +2,11 @@
 
 Bounds compare fits with one another. If each fit dropped its own incomplete rows, or coded a
 column in its own way, the differences between them would not be due to the graph alone.
+
+The table also holds how the rows were sampled: their weights, clusters and fixed effects. So the
+sandwich variance and the bootstrap, which depend on those alone, are here for every estimator.
+
+`api.request` prepares the table, and every estimator, test and diagnostic reads it.
 """
 
 from __future__ import annotations
@@ -31,7 +36,6 @@ from .columns import (
     take_rows,
 )
 from .splines import MOST_DF, spline_at, spline_df, spline_knots
-from .variables import check_variables
 from .within import Columns, DummyRegression, Factors, Within
 
 _DOSE_DF_MULTIPLE = 2.0
@@ -121,9 +125,8 @@ class Table:
             treatment does not vary, or if the weights or clusters cannot be used.
         """
         check_choice("missing", missing, ("raise", "drop", "keep"))
-        check_choice("dose", dose, ("linear", "spline"))
         roles = (*treatments, *outcomes)
-        nodes = check_variables(data, variables, roles)
+        nodes = {node: tuple(owned) for node, owned in (variables or {}).items()}
         clustered = column_names("cluster", cluster, data)
         _check_design(roles, weights, clustered)
         sources = {} if weights is None else {"weights": weights}

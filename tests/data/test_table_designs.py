@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from dowhy_graphbounds import effect_bounds
 from dowhy_graphbounds.data.query import Query, check_scale, check_support
 from dowhy_graphbounds.data.table import Table
 from dowhy_graphbounds.errors import DataError, OptionError
@@ -81,17 +82,27 @@ def test_dropping_covers_weights_and_labels():
         ({"school": [[1]] * 120}, {"cluster": "school"}, "cannot be told apart"),
         ({"y": DATA.y.mask(ROW < 1)}, {"missing": "keep"}, "'y'.*for covariates only"),
         ({"a": np.nan}, {"missing": "keep"}, "'a' has no value in any row"),
-        ({}, {"variables": ["a", "square"]}, "must map each node"),
-        ({}, {"variables": {"a": []}}, "one or more columns"),
-        ({}, {"variables": {"a": ["a", "sqare"]}}, "Did you mean 'square'"),
-        ({}, {"variables": {"a": ["square"]}}, "would mean two things"),
-        ({}, {"variables": {"a": ["a", "t"]}}, "'t', a treatment or outcome"),
-        ({}, {"variables": {"a": ["a", "g"], "g": "g"}}, "'g' is in two variables, 'a' and 'g'"),
     ],
 )
 def test_bad_designs_are_refused(changes, options, message):
     with pytest.raises((DataError, OptionError), match=message):
         prepare(DATA.assign(**changes), **options)
+
+
+@pytest.mark.parametrize(
+    ("variables", "message"),
+    [
+        (["a", "square"], "must map each node"),
+        ({"a": []}, "one or more columns"),
+        ({"a": ["a", "sqare"]}, "Did you mean 'square'"),
+        ({"a": ["square"]}, "would mean two things"),
+        ({"a": ["a", "t"]}, "'t', a treatment or outcome"),
+        ({"a": ["a", "g"], "g": "g"}, "'g' is in two variables, 'a' and 'g'"),
+    ],
+)
+def test_bad_variables_are_refused(variables, message):
+    with pytest.raises((DataError, OptionError), match=message):
+        effect_bounds(DATA, "t", "y", "dag { t -> y }", variables=variables)
 
 
 def test_a_variable_covers_its_columns():

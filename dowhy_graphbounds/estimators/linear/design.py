@@ -1,20 +1,17 @@
-"""The columns of the widest regression, and which variable owns each.
+"""The design matrix of the widest regression, reduced to its `Moments` in one pass over the rows.
 
-They are ``[treatments, given, variables, outcome]``. A variable's columns stand side by side and
-move as one: a category's dummies, a spline basis, all the columns of a node that has several. An
-effect modifier's are its main effect and then its products with each treatment, so a product
-never stands in a fit without the main effect.
+By the g-formula (Robins 1986), each interventional mean is the average, over the target rows, of a
+regression's predictions with the treatments set. That is a linear contrast of the coefficients,
+which takes only the target's means. An effect on the treated or on the controls compares that arm's
+own outcomes with those that a regression within the other arm predicts for it (Kline 2011,
+"Oaxaca-Blinder as a reweighting estimator"), and so does not assume one effect for everyone.
 
-One pass over the rows, after which no linear estimate needs them again.
+The columns are ``[treatments, given, variables, outcome]``. A variable's columns stand side by side
+and move as one: a category's dummies, a spline basis, or an effect modifier's main effect and its
+products with the treatments. Fixed effects are fitted to the same rows as the regression, and swept
+out of every column.
 
-Each interventional mean is the average, over the target rows, of a regression's predictions with
-the treatments set. That is linear in the coefficients, and takes only the target's means.
-
-An effect on the treated or on the controls compares that group's own outcomes with those that a
-regression within the other group predicts for it. It needs neither treatments nor products, and
-does not assume that the effect is the same for everyone.
-
-Fixed effects are fitted to the same rows as the regression, and swept out of every column.
+`LinearEstimator` builds a `LinearDesign`, and `standard_errors` reads the rows through it.
 """
 
 from __future__ import annotations
@@ -28,18 +25,20 @@ from ...data.query import Query, rows_at, target_rows
 from ...data.related import derived_columns
 from ...data.splines import Basis, spline_at, spline_knots
 from ...data.table import Table
-from ...data.within import Columns, DummyRegression, Within
+from ...data.within import Columns, DummyRegression, Factors, Rows, Within
 from ...errors import DataError
 from .moments import Flags, Floats, Moments
 
-Rows = slice | np.ndarray
+_CELLS_PER_CHUNK = 1 << 19
+_ROUNDING = 1e-15
+_CONTROL, _TREATED = range(2)
 
 
 class RegressionTerms:
-    """``variables`` has one entry for each node: its name, or None if no set holds it.
+    """The columns of the widest regression, and which variable owns each.
 
-    The knots of the covariates' splines follow the ``fitted`` rows, so that no piece of a curve
-    lies where only the other arm has data.
+    ``variables`` has one entry for each node: its name, or None if no set holds it. The covariates'
+    knots follow the ``fitted`` rows, so that no piece of a curve rests on the other arm alone.
 
     Attributes
     ----------
@@ -112,7 +111,7 @@ class RegressionTerms:
         column, width = self._table.columns[name], self._table.column_width(name)
         basis = filler = None
         if missing_rows(column).any():
-            # Values are missing only where this fit guides the search of another estimator.
+            # Values are missing only where this fit is the surrogate of another estimator.
             filler = float(np.nanmean(column)) if isinstance(column, np.ndarray) else 0.0
         if knots is not None and len(knots) > 2:
             basis, width = spline_at(knots), len(knots) - 1
@@ -125,25 +124,20 @@ def multiply(treatments: Floats, modifiers: Floats) -> Floats:
     return (treatments[:, None, :] * modifiers).reshape(-1, modifiers.shape[1])
 
 
-_CELLS_PER_CHUNK = 1 << 19
-_ROUNDING = 1e-15
-_CONTROL, _TREATED = range(2)
-
-
 class LinearDesign:
     """The rows of a regression, centred and scaled, and what each adds to the query.
 
-    The query has one *aim*, the difference of the means, and for a ratio also the control mean.
+    The query has one estimand, the difference of the means. A ratio has the control mean too.
 
     Attributes
     ----------
     fitted, target
         The rows that the regression is fitted to, and those that the means are over.
-    aims
-        For each aim, the target's average of `unit_contrasts`.
+    mean_contrasts
+        For each estimand, the target's average of `unit_contrasts`.
     intercepts, observed
-        For each aim, the multiples that it holds of the regression's intercept, and of the target's
-        own mean outcome.
+        For each estimand, the multiples that it holds of the regression's intercept, and of the
+        target's own mean outcome.
     factors
         The fixed effects of the fitted rows, or None.
     """
@@ -151,7 +145,7 @@ class LinearDesign:
     def __init__(
         self, table: Table, query: Query, variables: Sequence[Name | None], splines: bool = False
     ) -> None:
-        self.table = table
+        self.table, self.query = table, query
         self.target = self.fitted = target_rows(table, query)
         arms = (query.control, query.treated)
         signs = np.array([[-1.0 if query.control else 0.0, 1.0], [1.0, 0.0]])
@@ -172,31 +166,24 @@ class LinearDesign:
             self._weights(slice(None), mask).sum() for mask in (self.fitted, self.target)
         ]
         self._columns: Columns = self.terms
-        self.factors = self._within = self._loadings = None
-        imbalance = 1.0
-        if table.fixed_effects is not None:
-            if self.fitted.all():
-                self.factors, regression = table.fixed_effects, table.dummy_regression
-            else:
-                self.factors = table.fixed_effects.take(self.fitted)
-                regression = DummyRegression(table.fixed_effects, self.shares(slice(None))[0])
-            self._columns = self._within = Within(regression, self.terms)
-            if self.fitted is not self.target:
-                self._loadings = regression.representer(self.shares(slice(None))[1])
-                imbalance = float(regression.weights @ self._loadings**2)
-        gram = self._measure()
-        self.aims = self._aim()
+        self.factors: Factors | None = None
+        self._within: Within | None = None
+        self._loadings: Floats | None = None
+        imbalance = 1.0 if table.fixed_effects is None else self._absorb(table.fixed_effects)
+        gram = self._gram()
+        self.mean_contrasts = self._mean_contrasts()
         unit = float(self._scale[-1])
-        offsets = (self.intercepts + self.observed) * self._mean[-1] + unit * self.aims[:, -1]
+        offsets = (self.intercepts + self.observed) * self._mean[-1]
+        offsets += unit * self.mean_contrasts[:, -1]
         self.moments = Moments(
             gram,
             self.terms.owner,
-            self.aims[0, :-1],
+            self.mean_contrasts[0, :-1],
             float(offsets[0]),
             unit,
             n_rows=int(self.fitted.sum()),
             scale=query.scale,
-            baseline=self.aims[1, :-1] if len(signs) > 1 else None,
+            baseline=self.mean_contrasts[1, :-1] if len(signs) > 1 else None,
             baseline_offset=float(offsets[1:].sum()),
             splines=splines,
             base_nu2=0.0 if query.units == "ate" else imbalance + self._totals[0] / self._totals[1],
@@ -230,7 +217,7 @@ class LinearDesign:
         return block
 
     def absorbed(self, rows: Rows) -> Floats | None:
-        """Return what the fixed effects took out of `scaled`, if that bears on the aims."""
+        """Return what the fixed effects took out of `scaled`, if that bears on the estimands."""
         if self._within is None or not (self.intercepts.any() or self.terms.products):
             return None
         return self._within.effects(rows) / self._scale[:, None]
@@ -240,7 +227,7 @@ class LinearDesign:
         return 1.0 if self._loadings is None else self._loadings[rows]
 
     def unit_contrasts(self, scaled: Floats, absorbed: Floats | None = None) -> Floats:
-        """Return each aim's contrast for each row; the outcome's entry is for its observed arm."""
+        """Return each estimand's contrast for each row. The outcome's entry is for its own arm."""
         if absorbed is not None:
             # A row's own fixed effect is that of its outcome, less the slopes times its columns'.
             effects = np.vstack([-absorbed[:-1], absorbed[-1:]]) * self.intercepts[:, None, None]
@@ -249,13 +236,14 @@ class LinearDesign:
         contrasts[:, -1] = scaled[-1] * self.observed[:, None]
         if n := self.terms.n_treatment:
             mean, scale = self._mean[:, None], self._scale[:, None]
-            for aim, values in enumerate(self._settings[..., None]):
+            for estimand, values in enumerate(self._settings[..., None]):
                 terms = [(slice(n), values)] + [
                     (products, multiply(values, scaled[main] * scale[main] + mean[main]))
                     for main, products in self.terms.products
                 ]
                 for at, raw in terms:
-                    contrasts[aim, at] = (raw - self.intercepts[aim] * mean[at]) / scale[at]
+                    centred = raw - self.intercepts[estimand] * mean[at]
+                    contrasts[estimand, at] = centred / scale[at]
         return contrasts
 
     def factor(self) -> Floats:
@@ -266,11 +254,24 @@ class LinearDesign:
             root = np.asarray(np.linalg.qr(np.vstack([root, block.T]), mode="r"))
         return root
 
+    def _absorb(self, factors: Factors) -> float:
+        """Sweep the fixed effects out of the columns, and return the mean square of `loadings`."""
+        if self.fitted.all():
+            self.factors, regression = factors, self.table.dummy_regression
+        else:
+            self.factors = factors.take(self.fitted)
+            regression = DummyRegression(factors, self.shares(slice(None))[0])
+        self._columns = self._within = Within(regression, self.terms)
+        if self.fitted is self.target:
+            return 1.0
+        self._loadings = regression.representer(self.shares(slice(None))[1])
+        return float(regression.weights @ self._loadings**2)
+
     def _weights(self, rows: Rows, mask: Flags) -> np.ndarray:
         weights = self.table.weights
         return mask[rows] if weights is None else mask[rows] * weights[rows]
 
-    def _measure(self) -> Floats:
+    def _gram(self) -> Floats:
         size = len(self.terms.owner) + 1
         shift, total, products = np.zeros(size), np.zeros(size), np.zeros((size, size))
         for number, rows in enumerate(self.chunks(self.fitted)):
@@ -293,14 +294,14 @@ class LinearDesign:
         kept = self._varies / self._scale
         return covariance * np.outer(kept, kept)
 
-    def _aim(self) -> Floats:
+    def _mean_contrasts(self) -> Floats:
         centre = np.zeros(len(self._mean))
         if self.target is not self.fitted:
             for rows in self.chunks(self.target):
                 centre += self.scaled(rows) @ self.shares(rows)[1]
-        aims = self.unit_contrasts(centre[:, None])[..., 0]
-        aims[(np.abs(aims) < 1e-14) & ~self._varies] = 0
+        contrasts = self.unit_contrasts(centre[:, None])[..., 0]
+        contrasts[(np.abs(contrasts) < 1e-14) & ~self._varies] = 0
         # DoWhy gives no weight to a product that is zero in every row.
         for _, at in self.terms.products:
-            aims[:, at] *= self._varies[at] | (self._mean[at] != 0)
-        return aims
+            contrasts[:, at] *= self._varies[at] | (self._mean[at] != 0)
+        return contrasts

@@ -2,7 +2,10 @@
 
 If the effect of a unit of treatment is ``slope``, then a row with treatment ``T`` and outcome
 ``Y`` would have had ``Y + slope * (t - T)`` under ``do(T = t)``, whatever the law of the noise.
-So each graph's distribution depends on the graph through its slope alone.
+So each graph's distribution depends on the graph through its slope alone. That is the
+assumption of rank preservation (Hernán and Robins 2020, "Causal Inference: What If").
+
+`distribution_bounds` calls this, so that one search over slopes serves every threshold.
 """
 
 from __future__ import annotations

@@ -1,7 +1,12 @@
-"""Linear estimates for many adjustment sets at once, from one covariance matrix.
+"""The linear and additive estimators: least squares for many adjustment sets from one Gram matrix.
 
-A set is a boolean row over the variables. A variable's columns, such as a category's dummies, a
-spline basis or a modifier's products with the treatment, move as one.
+Every set's regression is a block of the widest one's normal equations, so after one pass over the
+rows an estimate costs only a small solve (Furnival and Wilson 1974, "Regressions by leaps and
+bounds"). A set is a boolean row over the variables. A variable's columns, such as a category's
+dummies, a spline basis or a modifier's products with the treatment, move as one.
+
+`EffectCache` asks for estimates and errors, and branch and bound reads the Gram matrix itself. For
+any other estimator, the same regression is the linear surrogate that steers the search.
 """
 
 from __future__ import annotations
@@ -17,7 +22,7 @@ from ...data.columns import Name
 from ...data.query import Query
 from ...data.table import Table
 from ...stored import stored
-from ..protocol import Abilities, Estimate
+from ..protocol import Abilities
 from .design import LinearDesign
 from .moments import (
     Flags,
@@ -29,7 +34,7 @@ from .moments import (
     on_scale,
     out_of_range,
 )
-from .solver import SetFit, dependences_are_clear, slopes_beside, solve
+from .solver import SetFit, has_clear_rank, neighbouring_slopes, solve
 from .standard_errors import robust_errors
 
 NOT_ESTIMABLE = (
@@ -83,30 +88,25 @@ class LinearEstimator:
 
     def effects(self, sets: Flags) -> Floats:
         """Return each set's estimate on the query's scale, or nan for a `failure`."""
-        return on_scale(self.design.scale, self._aims(sets))
+        return on_scale(self.design.scale, self._estimands(sets))
 
     def failure(self, chosen: Flags) -> str:
         """Say why this one set has no estimate."""
-        aims = self._aims(chosen[None])[:, 0]
-        if len(aims) == 1 or np.isnan(aims).any():
+        estimands = self._estimands(chosen[None])[:, 0]
+        if len(estimands) == 1 or np.isnan(estimands).any():
             return NOT_ESTIMABLE
-        return out_of_range(self.design.scale, aims)
-
-    def estimates(self, sets: Flags) -> list[Estimate]:
-        """Return each set's estimate with its error."""
-        columns = np.array([self.effects(sets), *self.errors(sets)])
-        return [Estimate(*numbers) for numbers in columns.T.tolist()]
+        return out_of_range(self.design.scale, estimands)
 
     def errors(self, sets: Flags) -> Floats:
-        """Return the sets' standard errors, of the logarithm for a ratio, and their freedom."""
+        """Return the sets' standard errors, of the logarithm for a ratio, with their df."""
         assert self.rows is not None, "errors need the rows, which were let go"
         passes = [np.zeros((2, 0))]
         for start in range(0, len(sets), _SETS_PER_PASS):
             part = sets[start : start + _SETS_PER_PASS]
-            mixes = None
+            gradients = None
             if self.design.baseline is not None:
-                mixes = log_gradient(self.design.scale, self._aims(part))
-            passes.append(robust_errors(self.rows, self._fits(part, mixes)))
+                gradients = log_gradient(self.design.scale, self._estimands(part))
+            passes.append(robust_errors(self.rows, self._fits(part, gradients)))
         return np.concatenate(passes, axis=1)
 
     def bias_scales(self, sets: Flags) -> Floats:
@@ -114,26 +114,26 @@ class LinearEstimator:
 
         ``sigma`` is the root mean square of the residuals, and ``nu`` that of the weights which
         an average effect gives the outcomes. A hidden confounder's bias is a multiple of their
-        product, and the classical standard error is the product over the root of the freedom.
+        product, and the classical standard error is the product over the root of the df.
         """
         design, fits = self.design, self._fits(sets)
         left = np.array([design.gram[-1, -1] - fit.slopes @ fit.slopes for fit in fits])
         nu = [np.sqrt(design.base_nu2 + fit.contrast @ fit.contrast) for fit in fits]
-        freedom = [design.degrees_of_freedom - len(fit.white) for fit in fits]
-        return np.array([design.unit * np.sqrt(np.maximum(left, 0)), nu, freedom])
+        df = [design.degrees_of_freedom - len(fit.whitener) for fit in fits]
+        return np.array([design.unit * np.sqrt(np.maximum(left, 0)), nu, df])
 
     def flips(self, sets: Flags) -> tuple[Floats, Floats]:
         """Return each set's estimate, and for each variable ``Q(set + it) - Q(set - it)``.
 
-        Both are finite whatever the columns, so they guide and never bound.
+        Both are finite whatever the columns, so they steer a search and never bound.
         """
         design, columns = self.design, self.columns(sets)
-        aims = []
+        estimands = []
         for contrast, offset in zip(design.contrasts, design.offsets, strict=True):
             gram, scale = design.pivot(contrast)
-            slopes = slopes_beside(gram, design.owner, columns, self.n_variables)
-            aims.append(offset + scale * np.column_stack(slopes))
-        values = clipped(design, np.array(aims))
+            slopes = neighbouring_slopes(gram, design.owner, columns, self.n_variables)
+            estimands.append(offset + scale * np.column_stack(slopes))
+        values = clipped(design, np.array(estimands))
         changes = np.nan_to_num(values[:, 1:] - values[:, :1], posinf=0, neginf=0)
         return values[:, 0], np.where(sets, -changes, changes)
 
@@ -165,18 +165,19 @@ class LinearEstimator:
 
         The estimate must be monotone, and each dependence among the columns exact or clearly not.
         """
-        return self.is_monotone and dependences_are_clear(self.design)
+        return self.is_monotone and has_clear_rank(self.design)
 
     @cached_property
     def _curve(self) -> RatioCurve | None:
         return None if self.design.baseline is None else RatioCurve.of(self.design)
 
-    def _aims(self, sets: Flags) -> Floats:
+    def _estimands(self, sets: Flags) -> Floats:
         return solve(self.design, self.columns(sets))
 
-    def _fits(self, sets: Flags, mixes: Floats | None = None) -> list[SetFit]:
-        if mixes is None:
-            mixes = np.eye(len(self.design.offsets))[[0] * len(sets)]
+    def _fits(self, sets: Flags, gradients: Floats | None = None) -> list[SetFit]:
+        if gradients is None:
+            gradients = np.eye(len(self.design.offsets))[[0] * len(sets)]
         return [
-            SetFit.of(self.design, *pair) for pair in zip(self.columns(sets), mixes, strict=True)
+            SetFit.of(self.design, *pair)
+            for pair in zip(self.columns(sets), gradients, strict=True)
         ]

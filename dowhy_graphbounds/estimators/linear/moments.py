@@ -1,14 +1,17 @@
-"""All that a linear estimate needs of the data, whatever the set: a few matrices and no rows.
+"""The sufficient statistics of least squares, whatever the set: a few matrices and no rows.
 
-Every query is a linear function of one regression's coefficients. So is each of the two means
-that a ratio compares.
+Every query is a linear contrast of one regression's coefficients, and so is each of the two means
+that a ratio compares. `Moments` holds the Gram matrix and those contrasts. One added row with an
+indicator of its own turns a contrast into a single coefficient (Salkever 1976, "The use of dummy
+variables to compute predictions, prediction errors, and confidence intervals"), which is the form
+that branch and bound needs.
 
-When a ratio of means rises and falls with their difference, so that one search proves both.
+Branch and bound can prove a ratio where it rises and falls with the difference. Without modifiers,
+a line through the data's centre gives both means, and only its slope differs between sets. For the
+treated or the controls, one mean is observed. Either way the control mean is ``start + rate *
+difference`` in every set: a `RatioCurve`. With modifiers or three arms there is no such map.
 
-Without modifiers, a line through the data's centre gives both means, and only its slope differs
-between sets. For the treated or the controls, one mean is observed. Either way the control mean
-is ``start + rate * difference`` in every set, and the ratio is a function of the difference alone.
-With modifiers or three arms the two means move apart in two dimensions, and there is no such map.
+`LinearDesign` computes the moments, `LinearEstimator` solves them, and a result keeps them.
 """
 
 from __future__ import annotations
@@ -107,8 +110,8 @@ class Moments:
     def pivot(self, contrast: Floats) -> tuple[Floats, float]:
         """Return a Gram matrix of ``[columns, d, y]`` in which a contrast is one coefficient.
 
-        One made-up row, with the contrast as its regressors, an outcome of zero and an indicator
-        ``d`` of its own, turns any contrast into the coefficient of ``d``. The estimate is the
+        A pseudo-observation, with the contrast as its regressors, an outcome of zero and an
+        indicator ``d`` of its own, makes the contrast the coefficient of ``d``. The estimate is the
         contrast's offset plus that coefficient times the second value returned.
         """
         length = float(np.sqrt(contrast @ contrast + self.base_nu2))
@@ -118,10 +121,6 @@ class Moments:
         gram = np.outer(row, row) / (1 + self.base_nu2 / (length**2 or 1.0))
         gram[np.ix_(real, real)] += self.gram + np.diag([*self.idle, 0])
         return gram, self.unit * length
-
-
-def made_up_row(contrast: Floats) -> Floats:
-    return np.concatenate([-contrast / (np.linalg.norm(contrast) or 1.0), [1.0, 0.0]])
 
 
 @dataclass(frozen=True)
@@ -167,32 +166,39 @@ class RatioCurve:
         return brentq(lambda d: math.atan(self.ratio(d)) - gap, -1, 1, xtol=1e-16, maxiter=500)
 
 
-def on_scale(scale: str, aims: Floats) -> Floats:
+def on_scale(scale: str, estimands: Floats) -> Floats:
     """Return the estimates, given a row of differences and, for a ratio, one of control means."""
-    return aims[0] if scale == "difference" else compare(scale, aims[1], aims[0] + aims[1])
+    return (
+        estimands[0]
+        if scale == "difference"
+        else compare(scale, estimands[1], estimands[0] + estimands[1])
+    )
 
 
-def log_gradient(scale: str, aims: Floats) -> Floats:
+def log_gradient(scale: str, estimands: Floats) -> Floats:
     """Return, in rows, the derivatives of each log ratio by its difference and control mean."""
-    means = np.array([aims[1], aims[0] + aims[1]])
-    means[:, np.isnan(on_scale(scale, aims))] = np.nan
+    means = np.array([estimands[1], estimands[0] + estimands[1]])
+    means[:, np.isnan(on_scale(scale, estimands))] = np.nan
     control, treated = 1 / (means * (1 - means) if scale == "odds_ratio" else means)
     return np.column_stack([treated, treated - control])
 
 
-def clipped(moments: Moments, aims: Floats) -> Floats:
+def clipped(moments: Moments, estimands: Floats) -> Floats:
     """Return `on_scale` with the means held within range, so that it is always finite."""
     if moments.baseline is None:
-        return aims[0]
+        return estimands[0]
     margin = 1e-3 * (abs(moments.baseline_offset) or moments.unit)
     top = 1 - min(margin, 1e-3) if moments.scale == "odds_ratio" else np.inf
-    return compare(moments.scale, *np.clip([aims[1], aims[0] + aims[1]], margin, top))
+    return compare(
+        moments.scale, *np.clip([estimands[1], estimands[0] + estimands[1]], margin, top)
+    )
 
 
-def out_of_range(scale: str, aims: Floats) -> str:
-    """Say why these aims give no ratio."""
+def out_of_range(scale: str, estimands: Floats) -> str:
+    """Say why these estimands give no ratio."""
+    difference, control = estimands
     return (
-        f"the fitted means are {aims[1]:.3g} under control and {aims[0] + aims[1]:.3g} under "
+        f"the fitted means are {control:.3g} under control and {control + difference:.3g} under "
         f"treatment, and scale={scale!r} needs them {RANGES[scale]}. For an outcome of 0 and 1, "
         "estimator='logistic' keeps them so"
     )

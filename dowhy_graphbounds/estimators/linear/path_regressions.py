@@ -5,6 +5,8 @@ for and left alone. A linear model gets round this: regress each mediator, and t
 parents, and carry the change in the treatments through those equations (Nandy, Maathuis and
 Richardson 2017, "Estimating the effect of joint interventions from observational data in sparse
 high-dimensional settings").
+
+`EffectCache` calls this for the graphs whose recipe is a list of regressions.
 """
 
 from __future__ import annotations
@@ -26,7 +28,7 @@ Parents = Mapping[int, Sequence[int]]
 
 
 class PathRegressions:
-    """``variables`` names each node; it is None for latent nodes."""
+    """The structural equations of any DAG. ``variables`` names each node, or is None if latent."""
 
     def __init__(self, table: Table, query: Query, variables: Sequence[Name | None]) -> None:
         self._table, self._variables = table, variables

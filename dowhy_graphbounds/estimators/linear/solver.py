@@ -1,14 +1,15 @@
-"""Least squares on chosen columns of one set of moments.
+"""Least squares on chosen columns of one Gram matrix, for many adjustment sets at once.
 
-Well-separated columns are solved from the Gram matrix. Where some are nearly or exactly
-dependent, the singular values of the QR factor decide, and a contrast that the columns do not
-determine is nan. A pseudo-inverse alone would give it an arbitrary value.
+Well-separated columns are solved from the normal equations. Where some are nearly or exactly
+collinear, the singular values of the QR factor decide, and a contrast that is not estimable is nan.
+A pseudo-inverse alone would give it an arbitrary value.
 
-What each variable would change in a fit, for all of them at once.
+The greedy and gradient searches also ask what each variable would change in a fit. Sweeping a Gram
+matrix on a set's columns leaves, for every other column, its residual moments given the set, and
+for every column of the set, minus the inverse. Either way, one more sweep of a variable's own block
+takes it in or out (Goodnight 1979, "A tutorial on the SWEEP operator").
 
-Sweeping a Gram matrix on a set's columns leaves, for every other column, its residual moments
-given the set, and for every column of the set, minus the inverse. Either way, one more sweep of a
-variable's own block takes it in or out (Goodnight 1979, "A tutorial on the SWEEP operator").
+`LinearEstimator` is the caller.
 """
 
 from __future__ import annotations
@@ -19,11 +20,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from .moments import Flags, Floats, Moments, made_up_row
+from .moments import Flags, Floats, Moments
 
 _ZERO_SINGULAR_VALUE = 1e-11
 _CELLS_PER_BATCH = 1 << 20
 _ROUNDING = 1e-13
+_RIDGE = 1e-9
 
 
 def solve(moments: Moments, columns: Flags) -> Floats:
@@ -33,7 +35,7 @@ def solve(moments: Moments, columns: Flags) -> Floats:
     values = np.zeros((len(contrasts), len(columns)))
     if width:
         method, height = (_by_gram, width) if moments.full_rank else (_by_factor, len(columns.T))
-        for batch in batches(len(columns), width * height):
+        for batch in _batches(len(columns), width * height):
             index = np.argsort(~columns[batch], axis=1, kind="stable")[:, :width]
             used = np.take_along_axis(columns[batch], index, axis=1)
             values[:, batch] = method(moments, contrasts[:, index] * used, index, used)
@@ -46,36 +48,67 @@ def solve(moments: Moments, columns: Flags) -> Floats:
 class SetFit:
     """One regression, in coordinates in which its columns are orthonormal.
 
-    ``white`` maps the ``used`` columns to those coordinates. ``slopes`` are the coefficients
-    there, and ``contrast`` is the sum of the aims that ``mix`` gives.
+    ``whitener`` maps the ``used`` columns to those coordinates. ``slopes`` are the
+    coefficients there, and ``contrast`` combines the estimands by the delta method's
+    ``gradient``.
     """
 
     used: Flags
-    white: Floats
+    whitener: Floats
     slopes: Floats
-    mix: Floats
+    gradient: Floats
     contrast: Floats
 
     @classmethod
-    def of(cls, moments: Moments, used: Flags, mix: Floats) -> SetFit:
-        white = _whitener(moments, np.flatnonzero(used))
-        slopes = white @ moments.gram[:-1, -1][used]
-        return cls(used, white, slopes, mix, white @ (mix @ moments.contrasts)[used])
+    def of(cls, moments: Moments, used: Flags, gradient: Floats) -> SetFit:
+        whitener = _whitener(moments, np.flatnonzero(used))
+        slopes = whitener @ moments.gram[:-1, -1][used]
+        return cls(
+            used, whitener, slopes, gradient, whitener @ (gradient @ moments.contrasts)[used]
+        )
 
 
-def dependences_are_clear(moments: Moments) -> bool:
+def has_clear_rank(moments: Moments) -> bool:
     """Say whether each dependence among the columns is either exact or clearly not."""
     if moments.full_rank or moments.factor is None:
         return moments.full_rank
+    contrast = moments.contrast / (np.linalg.norm(moments.contrast) or 1.0)
     padded = np.column_stack([moments.factor[:, :-1], np.zeros(len(moments.factor))])
-    _, sizes, axes = np.linalg.svd(np.vstack([padded, made_up_row(moments.contrast)[:-1]]))
+    _, sizes, axes = np.linalg.svd(np.vstack([padded, np.append(-contrast, 1.0)]))
     rank = int((sizes > _ZERO_SINGULAR_VALUE).sum())
     # A column with a faint part in an exact dependence leaves a near one when it is dropped.
     share = (axes[rank:] ** 2).sum(axis=0)
     return bool(sizes[rank - 1] > 1e-3 and not ((share > 1e-20) & (share < 1e-5)).any())
 
 
-def batches(count: int, cells_each: int) -> Iterator[slice]:
+def neighbouring_slopes(
+    gram: Floats, owner: np.ndarray, columns: Flags, n_variables: int
+) -> tuple[Floats, Floats]:
+    """Return each set's slope, and its slope with each variable in turn taken in or out.
+
+    ``gram`` ends in two columns ``d`` and ``y``, and the slope is that of ``y`` on ``d``. A faint
+    ridge keeps it finite whatever the columns.
+    """
+    gram = gram + _RIDGE * np.eye(len(gram))
+    values, beside = np.zeros(len(columns)), np.zeros((len(columns), n_variables))
+    nodes, starts, widths = np.unique(owner, return_index=True, return_counts=True)
+    for batch in _batches(len(columns), 4 * gram.size):
+        swept = _sweep(gram, columns[batch])
+        ends = swept[:, -2, -2:]
+        values[batch] = ends[:, 1] / np.maximum(ends[:, 0], _RIDGE)
+        beside[batch] = values[batch, None]
+        for width in np.unique(widths[nodes >= 0]):
+            chosen = (widths == width) & (nodes >= 0)
+            index = starts[chosen, None] + np.arange(width)
+            links = swept[:, index, -2:]
+            blocks = swept[:, index[:, :, None], index[:, None, :]]
+            solved = links / blocks if width == 1 else np.linalg.pinv(blocks) @ links
+            after = ends[:, None] - (links[..., :1] * solved).sum(axis=2)
+            beside[batch, nodes[chosen]] = after[..., 1] / np.maximum(after[..., 0], _RIDGE)
+    return values, beside
+
+
+def _batches(count: int, cells_each: int) -> Iterator[slice]:
     """Split ``count`` items so that the arrays of one part stay small."""
     step = max(_CELLS_PER_BATCH // cells_each, 1)
     return (slice(start, start + step) for start in range(0, count, step))
@@ -110,36 +143,6 @@ def _by_factor(moments: Moments, contrasts: Floats, index: np.ndarray, used: Fla
     missed = np.linalg.norm(contrasts - np.einsum("abr,bkr->abk", along, axes), axis=-1)
     values = (along * (images @ factor[:, -1]) / np.where(kept, sizes, 1)).sum(axis=-1)
     return np.where(missed <= 1e-6 * np.linalg.norm(contrasts, axis=-1), values, np.nan)
-
-
-_RIDGE = 1e-9
-
-
-def slopes_beside(
-    gram: Floats, owner: np.ndarray, columns: Flags, n_variables: int
-) -> tuple[Floats, Floats]:
-    """Return each set's slope, and its slope with each variable in turn taken in or out.
-
-    ``gram`` ends in two columns ``d`` and ``y``, and the slope is that of ``y`` on ``d``. A faint
-    ridge keeps it finite whatever the columns.
-    """
-    gram = gram + _RIDGE * np.eye(len(gram))
-    values, beside = np.zeros(len(columns)), np.zeros((len(columns), n_variables))
-    nodes, starts, widths = np.unique(owner, return_index=True, return_counts=True)
-    for batch in batches(len(columns), 4 * gram.size):
-        swept = _sweep(gram, columns[batch])
-        ends = swept[:, -2, -2:]
-        values[batch] = ends[:, 1] / np.maximum(ends[:, 0], _RIDGE)
-        beside[batch] = values[batch, None]
-        for width in np.unique(widths[nodes >= 0]):
-            chosen = (widths == width) & (nodes >= 0)
-            index = starts[chosen, None] + np.arange(width)
-            links = swept[:, index, -2:]
-            blocks = swept[:, index[:, :, None], index[:, None, :]]
-            solved = links / blocks if width == 1 else np.linalg.pinv(blocks) @ links
-            after = ends[:, None] - (links[..., :1] * solved).sum(axis=2)
-            beside[batch, nodes[chosen]] = after[..., 1] / np.maximum(after[..., 0], _RIDGE)
-    return values, beside
 
 
 def _sweep(gram: Floats, columns: Flags) -> Floats:

@@ -13,6 +13,8 @@ number. Two-way clusters combine three such jackknives.
 
 Fixed effects are held as they are when a unit is left out. That is exact for those nested in the
 clusters, and the others are allowed for by their degrees of freedom.
+
+`LinearEstimator` calls `robust_errors`, and logistic regression shares `leave_out_weights`.
 """
 
 from __future__ import annotations
@@ -21,8 +23,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ...data.query import compared_arms
 from ...data.table import combined_variance
-from .design import LinearDesign, Rows
+from ...data.within import Rows
+from .design import LinearDesign
 from .moments import Flags, Floats
 from .solver import SetFit
 
@@ -43,6 +47,8 @@ def robust_errors(design: LinearDesign, fits: Sequence[SetFit]) -> Floats:
             variance, df = _by_clusters(design, fits, clusters)
         variances.append(variance * _small_sample_factor(design, clusters))
         dfs.append(df)
+        if design.factors is not None and clusters is not None and _has_lone_arm(design, clusters):
+            variances[-1] *= np.nan
     errors = design.moments.unit * np.sqrt(combined_variance(variances))
     return np.array([errors, np.maximum(np.min(dfs, axis=0), 1)])
 
@@ -60,16 +66,26 @@ def _small_sample_factor(design: LinearDesign, clusters: np.ndarray | None) -> f
     return 1 - 1 / np.count_nonzero(np.bincount(clusters, design.fitted | design.target))
 
 
+def _has_lone_arm(design: LinearDesign, clusters: np.ndarray) -> bool:
+    """Say whether an arm is one cluster, which fixed effects that are held would disguise."""
+    used = design.fitted | design.target
+    arms = (clusters[rows & used] for _, rows in compared_arms(design.table, design.query))
+    return any(len(arm) and np.ptp(arm) == 0 for arm in arms)
+
+
 def _by_rows(design: LinearDesign, fits: Sequence[SetFit]) -> tuple[Floats, Floats]:
     variance = np.zeros(len(fits))
     for rows in design.chunks(design.fitted | design.target):
         block, (fitted, target) = design.scaled(rows), design.shares(rows)
-        departures, loadings = _departures(design, rows, block, target), design.loadings(rows)
-        effect_varies = departures.any()
+        averaging, loadings = (
+            _averaging_influence(design, rows, block, target),
+            design.loadings(rows),
+        )
+        effect_varies = averaging.any()
         for at, fit in enumerate(fits):
-            whitened = fit.white @ block[:-1][fit.used]
+            whitened = fit.whitener @ block[:-1][fit.used]
             one_minus_leverage = 1 - fitted * (1 + np.einsum("kn,kn->n", whitened, whitened))
-            intercept = fit.mix @ design.intercepts
+            intercept = fit.gradient @ design.intercepts
             weights = fitted * (intercept * loadings + fit.contrast @ whitened)
             if (pinned := one_minus_leverage < _FULL_LEVERAGE).any():
                 one_minus_leverage[pinned] = np.inf
@@ -79,9 +95,11 @@ def _by_rows(design: LinearDesign, fits: Sequence[SetFit]) -> tuple[Floats, Floa
                     variance[at] = np.nan
             influence = weights * (block[-1] - fit.slopes @ whitened) / one_minus_leverage
             if effect_varies:
-                influence += fit.mix @ (_predictor(fit) @ departures)
+                influence += fit.gradient @ (_predictor(fit) @ averaging)
             variance[at] += influence @ influence
-    return variance, np.array([design.moments.degrees_of_freedom - len(fit.white) for fit in fits])
+    return variance, np.array(
+        [design.moments.degrees_of_freedom - len(fit.whitener) for fit in fits]
+    )
 
 
 def _by_clusters(
@@ -94,32 +112,34 @@ def _by_clusters(
         count += len(index)
         block = design.scaled(index.ravel())
         fitted, target = (share * real.ravel() for share in design.shares(index.ravel()))
-        departures = _departures(design, index.ravel(), block, target)
+        averaging = _averaging_influence(design, index.ravel(), block, target)
         rest = 1 - target.reshape(index.shape).sum(axis=1)
         # How far the target's average contrast moves without each cluster.
-        moves = -departures.reshape(*departures.shape[:2], *index.shape).sum(axis=-1)
+        moves = -averaging.reshape(*averaging.shape[:2], *index.shape).sum(axis=-1)
         moves /= np.where(rest > _FULL_LEVERAGE, rest, np.nan)
         root = np.sqrt(fitted)
         extra = (root * (design.loadings(index.ravel()) - 1)).reshape(index.shape)
         for at, fit in enumerate(fits):
-            whitened = fit.white @ block[:-1][fit.used]
+            whitened = fit.whitener @ block[:-1][fit.used]
             residuals = (root * (block[-1] - fit.slopes @ whitened)).reshape(index.shape)
             rows = (np.vstack([root, root * whitened])).T.reshape(*index.shape, -1)
-            moved = np.tensordot(fit.mix, moves, 1)
+            moved = np.tensordot(fit.gradient, moves, 1)
             contrasts = np.column_stack(
                 [
-                    np.full(len(index), fit.mix @ design.intercepts),
-                    fit.contrast + (fit.white @ moved[:-1][fit.used]).T,
+                    np.full(len(index), fit.gradient @ design.intercepts),
+                    fit.contrast + (fit.whitener @ moved[:-1][fit.used]).T,
                 ]
             )
-            through_effects = extra * (fit.mix @ design.intercepts)
+            through_effects = extra * (fit.gradient @ design.intercepts)
             weights = leave_out_weights(rows, contrasts) + through_effects
             influence = (weights * residuals).sum(axis=1) - _predictor(fit) @ moved
             variance[at] += influence @ influence
             # What each term of the variance is expected to be, were the noise independent.
             plain = (rows @ contrasts[..., None])[..., 0] + through_effects
             load = np.abs((fitted.reshape(index.shape) * weights * plain).sum(axis=1))
-            load += (fit.mix @ design.observed) ** 2 * (target**2).reshape(index.shape).sum(axis=1)
+            load += (fit.gradient @ design.observed) ** 2 * (target**2).reshape(index.shape).sum(
+                axis=1
+            )
             loads[at] += load.sum()
             squared_loads[at] += load @ load
     effective = np.divide(loads**2, squared_loads, np.full(len(fits), np.inf), where=loads > 0)
@@ -167,13 +187,15 @@ def cluster_blocks(clusters: np.ndarray, rows_per_chunk: int) -> Iterator[tuple[
             yield rows[starts[part] + places * real], real
 
 
-def _departures(design: LinearDesign, rows: Rows, block: Floats, target: Floats) -> Floats:
-    """Return what each row adds to each aim's contrast by being one of those averaged over."""
-    return (design.unit_contrasts(block, design.absorbed(rows)) - design.aims[..., None]) * target
+def _averaging_influence(design: LinearDesign, rows: Rows, block: Floats, target: Floats) -> Floats:
+    """Return what each row adds to each estimand's contrast by being one of those averaged over."""
+    return (
+        design.unit_contrasts(block, design.absorbed(rows)) - design.mean_contrasts[..., None]
+    ) * target
 
 
 def _predictor(fit: SetFit) -> Floats:
     """Return the weights that turn a contrast on all the columns and the outcome into an effect."""
     weights = np.append(np.zeros(len(fit.used)), 1.0)
-    weights[:-1][fit.used] = fit.slopes @ fit.white
+    weights[:-1][fit.used] = fit.slopes @ fit.whitener
     return weights

@@ -9,9 +9,14 @@ import statsmodels.formula.api as smf
 from dowhy_graphbounds.data.query import Query
 from dowhy_graphbounds.data.table import Table
 from dowhy_graphbounds.estimators.linear.estimator import LinearEstimator
+from dowhy_graphbounds.estimators.protocol import Estimate
 
 VARIABLES = ["a", "b", "g"]
 SETS = np.array(list(itertools.product([False, True], repeat=3)))
+
+
+def estimates(estimator, sets):
+    return list(map(Estimate, estimator.effects(sets), *estimator.errors(sets)))
 
 
 def survey(seed=0, n_rows=300):

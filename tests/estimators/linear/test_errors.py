@@ -1,7 +1,16 @@
 import numpy as np
 import pytest
 
-from tests.estimators.linear.regressions import SETS, linear, means, names, query, regress, survey
+from tests.estimators.linear.regressions import (
+    SETS,
+    estimates,
+    linear,
+    means,
+    names,
+    query,
+    regress,
+    survey,
+)
 
 DATA = survey()
 
@@ -17,7 +26,7 @@ def test_estimates_and_errors_equal_statsmodels_set_by_set(weights, cluster, col
     if cluster:
         groups = DATA.village.cat.codes.to_numpy(dtype=int)
         covariance = {"cov_type": "cluster-crv3", "cov_kwds": {"groups": groups}}
-    for chosen, estimate in zip(SETS, estimator.estimates(SETS), strict=True):
+    for chosen, estimate in zip(SETS, estimates(estimator, SETS), strict=True):
         terms = {"a" if collinear and name == "b" else name for name in names(chosen)}
         fit = regress(DATA, "y", ["t", *terms], weights, **covariance)
         assert (estimate.value, estimate.error) == pytest.approx((fit.params.t, fit.bse.t))
@@ -45,7 +54,7 @@ def test_a_clustered_error_equals_refitting_without_each_cluster(asked):
     slopes = [-1, 1] / units[asked.scale]
     parts = [means(DATA[DATA.village != v], asked, covariates, "w") for v in range(12)]
     expected = np.sqrt(11 / 12 * np.sum(((parts - whole) @ slopes) ** 2))
-    [estimate] = linear(DATA, asked, weights="w", cluster="village").estimates(SETS[5:6])
+    [estimate] = estimates(linear(DATA, asked, weights="w", cluster="village"), SETS[5:6])
     assert estimate.value == pytest.approx(asked.contrast(control, treated))
     assert estimate.error == pytest.approx(expected)
 

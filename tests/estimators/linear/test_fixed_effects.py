@@ -196,6 +196,11 @@ def test_noise_that_persists_is_cautioned_until_the_rows_are_clustered():
     assert "unclustered" not in codes(drawn(*wide_panel(200, n_covariates=2)))
 
 
+def test_one_treated_cluster_gives_no_interval():
+    data = BALANCED.assign(t=1 * ((BALANCED.unit == 0) & (BALANCED.year > 2)))
+    assert drawn(data, cluster="unit").confidence_interval is None
+
+
 def test_one_date_of_adoption_gets_no_caution():
     data = BALANCED.assign(t=1 * ((BALANCED.unit < 20) & (BALANCED.year > 2)))
     assert "negative_weights" not in codes(drawn(data, cluster="unit"))

@@ -3,7 +3,15 @@ import pytest
 
 from dowhy_graphbounds.data.query import Query
 from dowhy_graphbounds.data.splines import spline_knots
-from tests.estimators.linear.regressions import SETS, linear, names, query, regress, survey
+from tests.estimators.linear.regressions import (
+    SETS,
+    estimates,
+    linear,
+    names,
+    query,
+    regress,
+    survey,
+)
 
 DATA = survey()
 HIGH, LOW, NONE = (0.0,), (1.0,), (2.0,)
@@ -11,7 +19,7 @@ HIGH, LOW, NONE = (0.0,), (1.0,), (2.0,)
 
 def test_two_of_three_arms_are_compared_in_a_fit_to_all_three():
     estimator = linear(DATA, Query(("arm",), "y", NONE, LOW))
-    for chosen, estimate in zip(SETS, estimator.estimates(SETS), strict=True):
+    for chosen, estimate in zip(SETS, estimates(estimator, SETS), strict=True):
         arm = "C(arm, Treatment('none'))"
         fit = regress(DATA, "y", [arm, *names(chosen)], cov_type="HC3")
         expected = fit.params[f"{arm}[T.low]"], fit.bse[f"{arm}[T.low]"]
@@ -46,7 +54,7 @@ def test_the_additive_fit_equals_one_on_patsys_natural_splines():
         return f"cr({name}, knots={inner}, {ends}, constraints='center')"
 
     estimator = linear(DATA, query(), splines=True, weights="w")
-    for chosen, estimate in zip(SETS, estimator.estimates(SETS), strict=True):
+    for chosen, estimate in zip(SETS, estimates(estimator, SETS), strict=True):
         terms = [name if name == "g" else spline(name) for name in names(chosen)]
         fit = regress(DATA, "y", ["t", *terms], "w", cov_type="HC3")
         assert (estimate.value, estimate.error) == pytest.approx((fit.params.t, fit.bse.t))
