@@ -1,6 +1,12 @@
-"""The options of a run. They check themselves, so that a mistake costs no waiting.
+"""`effect_bounds`: the least and greatest effect over every DAG that fits what the analyst knows.
 
-The least and greatest effect over every DAG that fits what the analyst knows.
+A graph bears on an estimate only through its adjustment set, so doubt about the graph becomes a
+range of estimates (Padh, Li, Casolo and Kilbertus 2025, "Your assumed DAG is wrong and here's how
+to deal with it"). This module is the front door. It checks the keywords as `Options`, has
+`api.request` turn them into requests, and has `api.run` answer those.
+
+Users call `effect_bounds`. `plugin.refuter` and `api.distribution` share its `Options`, so an
+option that is added here reaches them too.
 """
 
 from __future__ import annotations
@@ -44,7 +50,10 @@ _SEARCHES = {"auto": Exact, **{s.name: s for s in (Exact, Lagrangian, DpDag, Bru
 
 
 class _DefaultNumber(int):
-    pass
+    """Equal to the plain value, but told from it by its type.
+
+    An option left alone takes its value from a DoWhy estimate, and one that is spelled out wins.
+    """
 
 
 class _DefaultFlag(_DefaultNumber):
@@ -56,14 +65,8 @@ class _DefaultText(str):
     pass
 
 
-# Equal to the plain values, but told from them by identity: an option left alone takes its value
-# from a DoWhy estimate, while one that is spelled out wins over it.
-CONTROL, TREATED, ALL_UNITS = _DefaultNumber(0), _DefaultNumber(1), _DefaultText("ate")
-ONLY_IF_SLOW: Any = _DefaultFlag(False)
-
-
-def is_default(value: object) -> bool:
-    return isinstance(value, _DefaultNumber | _DefaultText)
+_CONTROL, _TREATED, _ALL_UNITS = _DefaultNumber(0), _DefaultNumber(1), _DefaultText("ate")
+_ONLY_IF_SLOW: Any = _DefaultFlag(False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,9 +77,9 @@ class Options:
     adjustment: str = "parent"
     graphs: str | BestFitting = "all"
     search: Any = "auto"
-    control_value: Any = CONTROL
-    treatment_value: Any = TREATED
-    target_units: Any = ALL_UNITS
+    control_value: Any = _CONTROL
+    treatment_value: Any = _TREATED
+    target_units: Any = _ALL_UNITS
     confidence_level: float | None = 0.95
     missing: str = "raise"
     weights: Hashable | None = None
@@ -92,7 +95,7 @@ class Options:
     time_limit: float | None = None
     random_seed: int = 0
     n_jobs: int | None = None
-    show_progress_bar: bool = ONLY_IF_SLOW
+    show_progress_bar: bool = _ONLY_IF_SLOW
     cache_dir: str | os.PathLike[str] | None = None
 
     def __post_init__(self) -> None:
@@ -142,7 +145,7 @@ class Options:
 
     def was_passed(self, name: str) -> bool:
         """Say whether the call spelled out an option that is otherwise inherited or inferred."""
-        return not is_default(getattr(self, name))
+        return not isinstance(getattr(self, name), _DefaultNumber | _DefaultText)
 
     @property
     def designs(self) -> list[StudyDesign]:
@@ -161,15 +164,15 @@ class Options:
     @property
     def progress(self) -> bool | None:
         """Whether to show progress; None means only once the work proves slow."""
-        return None if is_default(self.show_progress_bar) else self.show_progress_bar
+        return self.show_progress_bar if self.was_passed("show_progress_bar") else None
 
-    def budget(self, instant: bool) -> Budget:
-        """Return what a search may spend, given whether its fits are ``instant``."""
+    def budget(self, closed_form: bool) -> Budget:
+        """Return what a search may spend, given whether the estimator is least squares."""
         seconds = None if self.time_limit in (None, math.inf) else self.time_limit
         if self.time_limit is None and self.search == "auto":
             seconds = AUTO_SECONDS  # a proof must not take for ever
-        fits = self.max_evaluations or (None if instant else DEFAULT_FITS)
-        return Budget(seconds, fits, times_fits=instant or self.time_limit is not None)
+        fits = self.max_evaluations or (None if closed_form else DEFAULT_FITS)
+        return Budget(seconds, fits, times_fits=closed_form or self.time_limit is not None)
 
     def _check(
         self, name: str, kind: type, above: float, below: float, wanted: str, or_none: bool = True
@@ -244,8 +247,8 @@ def effect_bounds(
     pretreatment : list of names, optional
         Neither the treatment nor the outcome affects these variables.
     graphs : {"all", "unrefuted", "best_fitting"} or BestFitting
-        The last two let the data narrow the class: to the graphs that no test refutes, or to those
-        whose BIC is near the best.
+        The last two narrow the class: to the graphs that no test refutes, or to those whose BIC is
+        near the best. Around a drawn graph, an edge that is merely not drawn is no evidence.
     estimator : str or object, default "linear"
         This is ``"linear"``, ``"additive"``, ``"logistic"``, ``"doubly_robust"``, ``"mlp"``, a
         `DoublyRobust`, a scikit-learn regressor, a DoWhy ``CausalEstimate``, or an object with a
@@ -379,5 +382,5 @@ def requests_from(
     roles = (*treatments, *outcomes)
     options = options.checked_against(data, roles)
     variables = with_absorbed(options.variables or {}, options.fixed_effects, data, roles)
-    doubt = class_from(knowledge, columns, class_options.by_node(variables))
-    return requests_for(data, treatments, outcomes, doubt, options)
+    graphs = class_from(knowledge, columns, class_options.by_node(variables))
+    return requests_for(data, treatments, outcomes, graphs, options)

@@ -1,16 +1,19 @@
-"""Pointwise bounds on P(Y <= y | do(T = t)).
+"""`distribution_bounds`: pointwise bounds on P(Y <= y | do(T = t)).
 
-The probability is the interventional mean of the indicator of ``Y <= y``, so in general each
-threshold is a search of its own. A straight line is a poor model of an indicator, though. The
-linear estimator therefore shifts a continuous outcome along its fitted slope, and one search for
-the slope then serves every threshold.
+The probability is the interventional mean of the indicator of ``Y <= y``, as in distribution
+regression (Chernozhukov, Fernández-Val and Melly 2013, "Inference on counterfactual
+distributions"), so in general each threshold is a search of its own. A straight line is a poor
+model of an indicator, though. The linear estimator therefore shifts a continuous outcome along its
+fitted slope, and one search for the slope then serves every threshold.
+
+Users call it. It checks its arguments as `effect_bounds` does, and searches through `api.run`.
 """
 
 from __future__ import annotations
 
 import math
 import os
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -147,7 +150,7 @@ def distribution_bounds(
     grid = _checked_thresholds(thresholds)
 
     query = request.query
-    shifts = (
+    has_one_slope = (
         sum(map(request.table.width, query.treatments)) == 1
         and query.units == "ate"
         and not query.modifiers
@@ -155,7 +158,7 @@ def distribution_bounds(
         and request.table.second_clusters is None
         and not request.other_tables
     )
-    if shifts and not discrete and request.closed_form:
+    if has_one_slope and not discrete and request.closed_form:
         results, points = _by_shift(request, grid)
         method = "Each outcome is shifted along the fitted slope, which assumes a constant effect."
     else:
@@ -177,6 +180,7 @@ def _checked_thresholds(thresholds: Any) -> list[float]:
 
 
 def _by_indicator(request: Request, threshold: float) -> EffectBounds:
+    """Bound the interventional mean of the indicator of one threshold."""
     outcome = request.query.outcome
 
     def with_indicator(table: Table) -> Table:
@@ -200,6 +204,7 @@ def _point(threshold: float, result: EffectBounds) -> Point:
 
 
 def _by_shift(request: Request, grid: list[float]) -> tuple[list[EffectBounds], list[Point]]:
+    """Bound the slope once, and read each threshold's bounds off the slopes of the sets."""
     table, query, level = request.table, request.query, request.options.confidence_level
     # Half of the error rate goes to the slope, and half to the share given the slope.
     half = None if level is None else (1 + level) / 2
@@ -223,24 +228,23 @@ def _by_shift(request: Request, grid: list[float]) -> tuple[list[EffectBounds], 
     rows = target_rows(table, query)
     outcomes = table.encode(query.outcome)[rows, 0]
     moves = query.treated[0] - table.encode(query.treatments[0])[rows, 0]
-    design = [
-        None if column is None else column[rows] for column in (table.weights, table.clusters)
-    ]
-    knowledge = request.knowledge
+    weights = None if table.weights is None else table.weights[rows]
+    clusters = None if table.clusters is None else table.clusters[rows]
 
-    def points() -> Iterator[Point]:
-        for threshold in grid:
-            share = ShiftedShare(outcomes, moves, threshold, *design)
-            shares = share(slopes)
-            ends = float(shares.min()), float(shares.max())
-            outer = slope.outer_bounds and share.range_over(*slope.outer_bounds)
-            exact = (slope.exact and problem.complete) or outer == ends
-            low = high = math.nan
-            if slope.confidence_interval and half:
-                low, high = share.interval(*slope.confidence_interval, half)
-            drawn = math.nan if slope.drawn_effect is None else share(np.array(slope.drawn_effect))
-            dags = (problem.space.witness(recipes[at]) for at in (shares.argmin(), shares.argmax()))
-            lower, upper = (knowledge.digraph(dag or ()) for dag in dags)
-            yield Point(threshold, low, ends[0], float(drawn), ends[1], high, exact, lower, upper)
-
-    return [slope], list(points())
+    points = []
+    for threshold in grid:
+        share = ShiftedShare(outcomes, moves, threshold, weights, clusters)
+        shares = share(slopes)
+        ends = float(shares.min()), float(shares.max())
+        outer = slope.outer_bounds and share.range_over(*slope.outer_bounds)
+        exact = (slope.exact and problem.complete) or outer == ends
+        low = high = math.nan
+        if slope.confidence_interval and half:
+            low, high = share.interval(*slope.confidence_interval, half)
+        drawn = math.nan if slope.drawn_effect is None else share(np.array(slope.drawn_effect))
+        dags = (problem.space.witness(recipes[at]) for at in (shares.argmin(), shares.argmax()))
+        lower, upper = (request.knowledge.digraph(dag or ()) for dag in dags)
+        points.append(
+            Point(threshold, low, ends[0], float(drawn), ends[1], high, exact, lower, upper)
+        )
+    return [slope], points

@@ -40,7 +40,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """A checked request for the bounds on one outcome. ``drawn`` is the analyst's own graph."""
+    """A checked request for the bounds on one outcome.
+
+    ``knowledge`` is the class of graphs, and ``drawn`` the analyst's own graph. `run.prepare` fills
+    in ``level``, ``evidence`` and ``tested`` once the data have had their say on the class.
+    """
 
     table: Table
     knowledge: PartialGraph
@@ -100,7 +104,7 @@ def requests_for(
     data: pd.DataFrame,
     treatments: tuple[Name, ...],
     outcomes: tuple[Name, ...],
-    doubt: ClassSpec,
+    spec: ClassSpec,
     options: Options,
     estimate: CausalEstimate | None = None,
     declared: Iterable[Name] = (),
@@ -112,36 +116,36 @@ def requests_for(
     ``declared`` holds effect modifiers that the analyst has named, for such an estimator.
     """
     check_names(data, (*treatments, *outcomes))
-    variables = options.variables or {}
+    variables, knowledge = options.variables or {}, spec.knowledge
     owners = owners_of(variables)
-    observed = observed_nodes(data, doubt.knowledge, treatments, outcomes, variables)
+    observed = observed_nodes(data, knowledge, treatments, outcomes, variables)
     settings = settings_of(options.estimator, treatments, outcomes, owners)
-    notes = [*doubt.notes, *(settings.notes if settings else ())]
+    notes = [*spec.notes, *(settings.notes if settings else ())]
+
+    # For whom the effect is asked, and what every fit conditions on whatever its adjustment set.
     target = target_units_of(options, settings, estimate, notes)
     units = resolve_units(data, target, allow_frame=bool(settings and settings.takes_frame))
-
-    conditioning = Conditioning(doubt, treatments, outcomes, notes)
+    conditioning = Conditioning(spec, treatments, outcomes, notes)
     absorbed = column_names("fixed_effects", options.fixed_effects, data)
     subgroup = nodes_of((name for name in units.columns if name not in absorbed), owners)
     matched = nodes_of(settings.conditioned if settings else (), owners)
-    # An estimator that is fitted on all rows must see what sets the subgroup apart.
-    on_all_rows = units.frame is None and not is_least_squares(options.estimator, settings)
-    seen = subgroup if on_all_rows and (settings is None or settings.takes_modifiers) else []
-    named = nodes_of((*(settings.modifiers if settings else declared), *seen), owners)
+    subgroup_modifiers = subgroup if _must_see_subgroup(options, settings, units) else []
+    named = nodes_of((*(settings.modifiers if settings else declared), *subgroup_modifiers), owners)
     if settings is not None and (constant := [name for name in named if name in absorbed]):
         named = [name for name in named if name not in constant]
         notes.append(f"The effect is taken not to vary with the fixed effects {listed(constant)}.")
     modifiers = conditioning.check(named, subgroup, matched, settings)
-    outside = tuple(name for name in modifiers if name in seen or name not in doubt.knowledge.nodes)
+    given = tuple(n for n in modifiers if n in subgroup_modifiers or n not in knowledge.nodes)
 
-    extra = (*subgroup, *matched, *modifiers)
-    held = (name for name in extra if units.frame is None or name in data or name in variables)
-    used = list(dict.fromkeys((*observed, *held)))
+    # The rows and columns that every fit sees.
+    conditioned = [*subgroup, *matched, *modifiers]
+    if units.frame is not None:
+        conditioned = [name for name in conditioned if name in data or name in variables]
+    used = list(dict.fromkeys((*observed, *conditioned)))
     _check_nodes(options, observed, used)
     if settings is not None:
         data = coded_alike(data, settings, {*used, *owners} - {*outcomes}, notes)
     tables, imputations = _read_tables(data, used, treatments, outcomes, options, units, target)
-
     table = tables[0].table
     control, treated, coding = compared_values(table, treatments, options, settings, estimate)
     remarks: list[Remark] = [*notes, *coding, *(imputations.remarks() if imputations else ())]
@@ -150,8 +154,11 @@ def requests_for(
             f"{table.n_dropped:,} of {len(data):,} rows had a missing value and were dropped, "
             "the same for every graph."
         )
-    names, several = doubt.knowledge.names, len(treatments) > 1
-    linear = is_linear(options.estimator, settings) and options.dose == "linear"
+
+    # The query and the adjustment rule of each outcome.
+    names, several = knowledge.names, len(treatments) > 1
+    is_line = is_linear(options.estimator, settings) and options.dose == "linear"
+    has_design = bool(options.designs or imputations) or options.dose != "linear"
     requests = []
     for outcome in outcomes:
         query = Query(
@@ -161,44 +168,48 @@ def requests_for(
             treated,
             units=units.kind,
             modifiers=modifiers,
-            given=outside,
+            given=given,
             scale=options.scale,
             dose=options.dose,
-            consequences=_consequences(doubt, outcome, options),
+            consequences=_consequences(spec, outcome, options),
         )
-        (first, said), *others = (each.for_query(query) for each in tables)
+        (first, of_designs), *others = (each.for_query(query) for each in tables)
         rule = Rule(
             treatments=names.mask(treatments, "the treatments"),
             outcome=names.index(outcome, "the outcome"),
             optimal=options.adjustment == "optimal" or several,
-            latent=doubt.knowledge.latent_mask,
+            latent=knowledge.latent_mask,
             given=names.among((*subgroup, *matched)),
             modifiers=names.among((*modifiers, *matched)),
             hidden=options.confounding is not None,
-            regressions=several and units.kind == "ate" and linear,
+            regressions=several and units.kind == "ate" and is_line,
         )
-        asked = settings
-        is_plain = not options.designs and options.dose == "linear" and options.imputations is None
-        if settings is not None and not (
-            is_plain and asks_the_same(settings, table, query, target)
-        ):
-            asked = replace(settings, value=None)
+        # The analyst's own number stands beside the bounds only if it answers the same query.
+        shown = settings
+        if settings and (has_design or not asks_the_same(settings, table, query, target)):
+            shown = replace(settings, value=None)
         request = Request(
             table=first,
             knowledge=conditioning.doubt.with_path(treatments, outcome).knowledge,
-            drawn=doubt.drawn,
+            drawn=spec.drawn,
             rule=rule,
             query=query,
             units=units,
-            settings=asked,
+            settings=shown,
             options=options,
-            notes=(*remarks, *said),
+            notes=(*remarks, *of_designs),
             several_outcomes=len(outcomes) > 1,
             other_tables=tuple(other for other, _ in others),
             inflation=imputations.inflation if imputations else 1.0,
         )
         requests.append(request)
     return requests
+
+
+def _must_see_subgroup(options: Options, settings: EstimateSettings | None, units: Units) -> bool:
+    """Whether the estimator is fitted on all rows, and so needs what sets the subgroup apart."""
+    on_all_rows = units.frame is None and not is_least_squares(options.estimator, settings)
+    return on_all_rows and (settings is None or settings.takes_modifiers)
 
 
 def _read_tables(
@@ -257,12 +268,12 @@ def _check_nodes(options: Options, observed: Sequence[Name], used: Sequence[Name
         )
 
 
-def _consequences(doubt: ClassSpec, outcome: Name, options: Options) -> tuple[Name, ...]:
+def _consequences(spec: ClassSpec, outcome: Name, options: Options) -> tuple[Name, ...]:
     """Return the columns that are drawn as effects of the outcome, if a design may need them."""
     if not options.designs:
         return ()
-    names, variables = doubt.knowledge.names, options.variables or {}
-    children = transpose(doubt.drawn or doubt.knowledge.graphs.envelope.sure)
+    names, variables = spec.knowledge.names, options.variables or {}
+    children = transpose(spec.drawn or spec.knowledge.graphs.envelope.sure)
     start = names.mask([outcome], "the outcome")
     nodes = names.of(reach(children, start) & ~start)
     return tuple(name for node in nodes for name in variables.get(node, (node,)))

@@ -1,4 +1,11 @@
-"""From checked requests to results: set up the search, run it, and have the result assembled."""
+"""The steps of one call, from a checked request to its result.
+
+`prepare` measures what the data say of graphs, narrows the class if that was asked for, and sets up
+the search. `bound` then searches the class's adjustment sets for the least and greatest estimate,
+joins their confidence intervals, and has `api.assemble` build the result.
+
+`effect_bounds` and `plugin.refuter` call `answer`. `distribution_bounds` calls the two steps.
+"""
 
 from __future__ import annotations
 
@@ -31,6 +38,7 @@ _MOST_SETS_TO_MEASURE, _SECONDS_TO_MEASURE = 4096, 30
 
 def answer(requests: list[Request]) -> EffectBounds | OutcomeBounds:
     """Return the bounds of one request, or those of each outcome."""
+    # All are prepared first, so that a mistake about the last outcome costs no waiting.
     prepared = [prepare(request) for request in requests]
     results = {request.query.outcome: bound(request, problem) for request, problem in prepared}
     return OutcomeBounds(results) if len(results) > 1 else results[requests[0].query.outcome]
@@ -40,8 +48,9 @@ def prepare(request: Request) -> tuple[Request, Problem]:
     """Let the data narrow the class, and set up the search, which makes the last of the checks."""
     options, rule, knowledge = request.options, request.rule, request.knowledge
     estimator, table = request.estimator(), request.table
-    budget = options.budget(instant=request.closed_form)
-    variables = tuple(None if rule.latent >> v & 1 else n for v, n in enumerate(knowledge.nodes))
+    budget = options.budget(closed_form=request.closed_form)
+    latent = set(knowledge.latent)
+    variables = tuple(None if name in latent else name for name in knowledge.nodes)
     parents = request.drawn or knowledge.graphs.envelope.possible
     moments = measure(table, variables, options.graphs != "all", rule, parents, request.inflation)
     settings = options.confidence_level, options.random_seed, options.progress is not False
@@ -56,7 +65,7 @@ def prepare(request: Request) -> tuple[Request, Problem]:
         # The drawn graph's estimate is reported even where the data have ruled its set out.
         drawn = knowledge.graphs.recipe(kept.rule, request.drawn)
         adjustable |= drawn if is_set(drawn) else 0
-    effect_cache = _scorer(request, estimator, variables, adjustable)
+    effect_cache = _effect_cache(request, estimator, variables, adjustable)
     evidence = None
     if moments is not None:
         spare = None
@@ -75,11 +84,12 @@ def prepare(request: Request) -> tuple[Request, Problem]:
     return request, Problem(space, effect_cache, seed=options.random_seed)
 
 
-def _scorer(
+def _effect_cache(
     request: Request, estimator: Any, variables: tuple[Name | None, ...], adjustable: int
 ) -> EffectCache:
+    """Return the source of each set's estimate, pooled if there are several imputations."""
     options = request.options
-    scorer_of = partial(
+    cache_for = partial(
         EffectCache.of,
         estimator,
         n_jobs=options.n_jobs,
@@ -88,20 +98,21 @@ def _scorer(
         seed=options.random_seed,
     )
     if not request.other_tables:
-        return scorer_of(request.table, variables, adjustable)
+        return cache_for(request.table, variables, adjustable)
     # The parts hold every covariate, so that follow-ups can pool sets outside the class too.
     roles = (None, *request.query.treatments, request.query.outcome)
     covariates = mask_of(node for node, name in enumerate(variables) if name not in roles)
-    first = scorer_of(request.table, variables, covariates)
+    first = cache_for(request.table, variables, covariates)
     # The parts advance together, so the first one's progress bar stands for all.
     others = (
-        scorer_of(table, variables, covariates, show_progress_bar=False)
+        cache_for(table, variables, covariates, show_progress_bar=False)
         for table in request.other_tables
     )
     return PooledEffectCache.over([first, *others], adjustable)
 
 
 def bound(request: Request, problem: Problem) -> EffectBounds:
+    """Search a prepared problem, and return its result."""
     level, dags = request.level, problem.dags
     try:
         if (hidden := request.options.confounding) is not None:
@@ -109,11 +120,17 @@ def bound(request: Request, problem: Problem) -> EffectBounds:
         solution = _search(request, problem)
         interval = None if level is None else union_interval(problem, solution, float(level))
         reference = request.drawn or union(dags.sure, dags.undirected)
-        found = problem.effect_cache, solution, reference, problem.budget.renewed()
-        study = SearchState(
-            request.knowledge.graphs, problem.rule, *found, request.evidence, problem.strength
+        state = SearchState(
+            graphs=request.knowledge.graphs,
+            rule=problem.rule,
+            effect_cache=problem.effect_cache,
+            solution=solution,
+            reference=reference,
+            budget=problem.budget.renewed(),
+            evidence=request.evidence,
+            strength=problem.strength,
         )
-        return assemble(request, study, problem, interval)
+        return assemble(request, state, problem, interval)
     finally:
         problem.effect_cache.release()
 
@@ -152,6 +169,7 @@ def _search(request: Request, problem: Problem) -> Solution:
 
 
 def _check_enough_rows(request: Request, space: ListedSpace) -> None:
+    """Raise `DataError` if the largest fit of the class has more columns than there are rows."""
     table, query = request.table, request.query
     curved = has_splines(request.options.estimator)
 

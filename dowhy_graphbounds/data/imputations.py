@@ -6,7 +6,7 @@ between them, which is what the gaps cost (Rubin 1987, "Multiple Imputation for 
 Surveys"). The bounds are then taken over the pooled estimates. Pooling each copy's own bounds
 would mix the sets of different graphs.
 
-`api.request` builds a table from each of `Imputations.frames`, and `api.pooling` joins their
+`api.request` builds a table from each of `Imputations.frames`, and `search.pooling` joins their
 fits by `rubins_rules`. The imputing itself is left to the user.
 """
 
@@ -137,8 +137,8 @@ def rubins_rules(
 
     Examples
     --------
-    >>> error, freedom = rubins_rules(np.array([1.0, 2, 3]), np.ones(3), np.full(3, np.inf))
-    >>> round(float(error**2), 3), round(float(freedom), 3)
+    >>> error, df = rubins_rules(np.array([1.0, 2, 3]), np.ones(3), np.full(3, np.inf))
+    >>> round(float(error**2), 3), round(float(df), 3)
     (2.333, 6.125)
     """
     count = len(estimates)

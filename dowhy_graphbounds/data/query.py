@@ -7,12 +7,13 @@ Given an adjustment set Z, each question is an average over some rows of
 or of the first term alone. A ratio divides the two averages, and so is of marginal means, on
 which all valid sets agree.
 
-Read ``target_units``: for whom the effect is asked.
+An effect within a subgroup is causal only if the treatment cannot move a unit into or out of it
+(Rosenbaum 1984, "The consequences of adjustment for a concomitant variable that has been affected
+by the treatment"). Checking that against the graph takes the columns that define the subgroup. A
+function does not list them, so `resolve_units` finds them by experiment: it hides one column at a
+time, and sees whether the answer changes.
 
-An effect within a subgroup is causal only if the treatment cannot move a unit into or out of the
-subgroup. Checking that against the graph takes the columns that define the subgroup. A function
-does not list them, so they are found by experiment: hide one column at a time, and see whether
-the answer changes.
+`api.request` builds the `Units` and the `Query`, and every estimator answers that query.
 """
 
 from __future__ import annotations
@@ -35,6 +36,12 @@ UNITS = ("ate", "att", "atc")
 SCALES = ("difference", "ratio", "odds_ratio")
 DOSES = ("linear", "spline")
 RANGES = {"ratio": "positive", "odds_ratio": "strictly between 0 and 1"}
+_LABELS = {"ate": "all units", "att": "the treated", "atc": "the controls"}
+_MEND = "Pass a function of the frame's columns, such as lambda df: df['age'] > 40."
+_PROBE_ROWS = 5000
+_COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
+
+Selector = Callable[[pd.DataFrame], Any]
 
 
 @stored("query", public=True)
@@ -194,14 +201,6 @@ def check_support(table: Table, query: Query) -> None:
                 raise DataError(f"the level {level!r} of {name!r} does not occur in these rows.")
 
 
-_LABELS = {"ate": "all units", "att": "the treated", "atc": "the controls"}
-_MEND = "Pass a function of the frame's columns, such as lambda df: df['age'] > 40."
-_PROBE_ROWS = 5000
-_COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
-
-Selector = Callable[[pd.DataFrame], Any]
-
-
 @dataclass(frozen=True, eq=False)
 class Units:
     """The units that an effect is averaged over.
@@ -282,6 +281,7 @@ def _gives(select: Selector, data: pd.DataFrame, rows: np.ndarray) -> bool:
 
 
 def _columns_read(select: Selector, data: pd.DataFrame, rows: np.ndarray) -> tuple[Name, ...]:
+    """Return the columns without which ``select`` no longer picks these rows."""
     rng = np.random.default_rng(0)
     if len(data) > _PROBE_ROWS:
         # Rows from both sides, so that a rare subgroup still shows in the sample.

@@ -1,6 +1,12 @@
 """Turn the ``estimator=`` option into an estimator, and see that it can do what is asked.
 
-This is the one place that knows which estimators there are. A new one gets a line in `_NAMED`.
+The option may be a name, a scikit-learn regressor, a DoWhy estimate or the user's own object. Each
+becomes an object that follows `estimators.protocol`, except least squares, which answers every
+adjustment set from one Gram matrix. A pair of an estimator and an option that it cannot honour is
+refused here, before any fit.
+
+`Request.estimator` calls `choose`. This is the one place that knows which estimators there are, and
+a new one gets a line in `_NAMED`.
 """
 
 from __future__ import annotations
@@ -41,7 +47,7 @@ class LeastSquares:
         return LinearEstimator.of(table, self.query, variables, self.splines)
 
 
-_BY_MOMENTS = ("linear", "additive")
+_LEAST_SQUARES = ("linear", "additive")
 _NAMED: dict[str, Callable[[Query, int], Any]] = {
     "linear": lambda query, seed: LeastSquares(query),
     "additive": lambda query, seed: LeastSquares(query, splines=True),
@@ -59,7 +65,7 @@ def check_estimator(option: Any) -> None:
 
 def is_least_squares(option: Any, settings: EstimateSettings | None) -> bool:
     """Whether `choose` will return least squares, which a query's columns may depend on."""
-    return settings.is_linear if settings else isinstance(option, str) and option in _BY_MOMENTS
+    return settings.is_linear if settings else isinstance(option, str) and option in _LEAST_SQUARES
 
 
 def is_linear(option: Any, settings: EstimateSettings | None) -> bool:
@@ -76,7 +82,7 @@ def needs_named_modifiers(option: Any, has_dose: bool = False) -> bool:
     if isinstance(option, DoublyRobust) or (isinstance(option, str) and option == "doubly_robust"):
         return has_dose  # With arms, each has its own outcome model.
     if isinstance(option, str):
-        return option in (*_BY_MOMENTS, "logistic")
+        return option in (*_LEAST_SQUARES, "logistic")
     return hasattr(option, "predict") and not is_flexible(option)
 
 
@@ -113,17 +119,13 @@ def choose(
         estimator = OwnEstimator.of(option, table, query, several_outcomes)
     else:
         estimator = RegressorEstimator(option, query, seed)
-    _check_abilities(estimator, table, query)
+    if fault := _lacking_ability(estimator, table, query):
+        raise EstimatorError(f"{estimator.label} {fault}")
     return estimator
 
 
 def _follows_protocol(option: Any) -> bool:
     return hasattr(option, "for_query") or (hasattr(option, "effect") and hasattr(option, "label"))
-
-
-def _check_abilities(estimator: Any, table: Table, query: Query) -> None:
-    if fault := _lacking_ability(estimator, table, query):
-        raise EstimatorError(f"{estimator.label} {fault}")
 
 
 def _lacking_ability(estimator: Any, table: Table, query: Query) -> str:

@@ -1,4 +1,16 @@
-"""From recipes to numbers: where node masks meet an estimator's columns."""
+"""Each adjustment set's estimate, standard error and bias scale, computed once.
+
+Searches speak of graphs, with a set as a mask of nodes, and estimators speak of columns. The cache
+joins the two. It is keyed by recipe: an adjustment set, `NO_PATH` for a graph in which the
+treatment has no effect, or the regressions along a DAG that several treatments may call for.
+
+This is also the one place where least squares parts from the other estimators. It answers any set
+from stored moments, by the Frisch-Waugh-Lovell theorem, while the others are refitted to the rows.
+Other code asks only `closed_form` and `provable`.
+
+`api.run` builds the cache, the searches read it through `Problem`, and the result keeps it, so that
+follow-up questions repeat no fit.
+"""
 
 from __future__ import annotations
 
@@ -15,24 +27,23 @@ from ..budget import Budget
 from ..data.query import Name, Query, target_rows
 from ..data.table import Table
 from ..errors import DataError, EstimatorError
+from ..estimators.choose import LeastSquares
 from ..estimators.inference import rare_outcome_error
 from ..estimators.linear.estimator import NOT_ESTIMABLE, LinearEstimator
 from ..estimators.linear.path_regressions import PathRegressions
 from ..estimators.protocol import Abilities, abilities_of
-from ..execution.fits import Fits
+from ..execution.fits import RESAMPLES, Fits
 from ..graphs.adjustment.rule import NO_PATH, Recipe, Regressions, is_set
 from ..graphs.bits import members, to_rows
 from ..phrases import listed
 from ..stored import stored
 from .strength import BiasScale
 
-RESAMPLES = 50
-
 
 @stored("scorer")
 @dataclass(eq=False)
 class EffectCache:
-    """Computes each recipe's effect once, for every search over a class and its parts.
+    """Computes each recipe's effect once, for every search over a class and its subclasses.
 
     Attributes
     ----------
@@ -40,8 +51,10 @@ class EffectCache:
         Each node's column, or None for a latent node.
     adjustable
         The mask of the nodes that some set may hold.
+    values, known_errors
+        Each evaluated recipe's effect, and its standard error with the degrees of freedom.
     fits, linear
-        The numbers come from ``linear`` if the estimator works from moments, else from ``fits``.
+        The numbers come from ``linear`` if the estimator is least squares, else from ``fits``.
     plain_rows
         Whether the rows have neither weights nor clusters.
     nonnegative
@@ -76,20 +89,27 @@ class EffectCache:
         **execution: Any,
     ) -> EffectCache:
         """``estimator`` comes from `choose`, and ``execution`` holds the options of `Fits`."""
-        query, abilities, size = estimator.query, abilities_of(estimator), table.n_rows
-        level, *error = _without_path(table, query)
-        known = {NO_PATH: level}, {NO_PATH: tuple(error)}
-        effect_cache = cls(
-            estimator.label, abilities, query, variables, adjustable, size, *known, table
-        )  # type: ignore[arg-type]
-        effect_cache.plain_rows = table.weights is None and table.clusters is None
-        effect_cache.nonnegative = bool(np.min(table.columns[query.outcome]) >= 0)
-        effect_cache.rare_error = rare_outcome_error(table, query)
-        if abilities.moments:
-            effect_cache.linear = estimator.solver(table, effect_cache._adjustable_variables())
+        query = estimator.query
+        value, error, degrees_of_freedom = _without_path(table, query)
+        cache = cls(
+            label=estimator.label,
+            abilities=abilities_of(estimator),
+            query=query,
+            variables=variables,
+            adjustable=adjustable,
+            n_rows=table.n_rows,
+            values={NO_PATH: value},
+            known_errors={NO_PATH: (error, degrees_of_freedom)},
+            table=table,
+            plain_rows=table.weights is None and table.clusters is None,
+            nonnegative=bool(np.min(table.columns[query.outcome]) >= 0),
+            rare_error=rare_outcome_error(table, query),
+        )
+        if isinstance(estimator, LeastSquares):
+            cache.linear = estimator.solver(table, cache._adjustable_variables())
         else:
-            effect_cache.fits = Fits(estimator, table, **execution)
-        return effect_cache
+            cache.fits = Fits(estimator, table, **execution)
+        return cache
 
     @property
     def closed_form(self) -> bool:
@@ -99,11 +119,9 @@ class EffectCache:
     @property
     def provable(self) -> LinearEstimator | None:
         """The regression on which branch and bound can prove these values, if there is one."""
-        return (
-            self.linear_surrogate
-            if self.closed_form and self.linear_surrogate.is_resolved
-            else None
-        )
+        if self.closed_form and self.linear_surrogate.is_resolved:
+            return self.linear_surrogate
+        return None
 
     @property
     def linear_surrogate(self) -> LinearEstimator:
@@ -124,32 +142,24 @@ class EffectCache:
         return PathRegressions(self.table, self.query, self.variables)
 
     def as_linear(self) -> EffectCache:
-        """Return a scorer whose estimator is this one's guide."""
-        fresh: dict[str, Any] = {"values": {NO_PATH: self.values[NO_PATH]}, "known_errors": {}}
-        return replace(
-            self,
-            abilities=Abilities(moments=True),
-            linear=self.linear_surrogate,
-            fits=None,
-            **fresh,
-        )
+        """Return an empty cache whose estimator is this one's `linear_surrogate`."""
+        linear, values = self.linear_surrogate, {NO_PATH: self.values[NO_PATH]}
+        fresh = replace(self, values=values, known_errors={})
+        return replace(fresh, abilities=linear.abilities, linear=linear, fits=None)
 
     def asking(self, query: Query) -> EffectCache:
-        """Return a scorer of the same estimator and rows for other values of the treatment."""
+        """Return an empty cache of the same estimator and rows, for other treatment values."""
         assert self.table is not None
-        level, *error = _without_path(self.table, query)
-        known: dict[str, Any] = {"values": {NO_PATH: level}, "known_errors": {NO_PATH: (*error,)}}
-        effect_cache = replace(self, query=query, linear=None, **known)
-        effect_cache.rare_error = rare_outcome_error(self.table, query)
+        same = self.table, self.variables, self.adjustable
         if self.fits is None:
-            variables, splines = self._adjustable_variables(), self.linear_surrogate.design.splines
-            effect_cache.linear = LinearEstimator.of(self.table, query, variables, splines)
-        else:
-            fits, estimator = self.fits, replace(self.fits.estimator, query=query)  # type: ignore[type-var]
-            effect_cache.fits = Fits(
-                estimator, self.table, fits.n_jobs, fits.show_progress_bar, fits.seed
-            )
-        return effect_cache
+            return EffectCache.of(LeastSquares(query, self.linear_surrogate.design.splines), *same)
+        return EffectCache.of(
+            replace(self.fits.estimator, query=query),  # type: ignore[type-var]
+            *same,
+            n_jobs=self.fits.n_jobs,
+            show_progress_bar=self.fits.show_progress_bar,
+            seed=self.fits.seed,
+        )
 
     def without_fitting(self, recipes: Sequence[Recipe]) -> list[float]:
         """Return each recipe's effect, or nan where that would take a new fit to the rows."""
@@ -164,7 +174,7 @@ class EffectCache:
             values = self.fits.evaluate([self.names(mask) for mask in masks], budget)
             self.values.update((m, v) for m, v in zip(masks, values, strict=True) if v is not None)
         elif masks:
-            effects = self.linear_surrogate.effects(to_rows(masks, len(self.variables)))
+            effects = self.linear_surrogate.effects(self._flags(masks))
             # The moments lack the other columns, and would answer for a smaller set.
             effects[[bool(mask & ~self.adjustable) for mask in masks]] = np.nan
             self.values.update(zip(masks, effects.tolist(), strict=True))
@@ -181,30 +191,28 @@ class EffectCache:
     def errors(
         self, recipes: Sequence[Recipe], budget: Budget | None = None
     ) -> list[tuple[float, float]]:
-        """Return each recipe's standard error, of the logarithm for a ratio, and its freedom."""
+        """Return each recipe's standard error, of the logarithm for a ratio, and its df."""
         new = [recipe for recipe in dict.fromkeys(recipes) if recipe not in self.known_errors]
         masks = [recipe for recipe in new if isinstance(recipe, int)]
         found: Sequence[Sequence[float]] = []
         if self.fits is not None:
             found = self.fits.standard_errors([*map(self.names, masks)], budget)
         elif masks:
-            found = self.linear_surrogate.errors(to_rows(masks, len(self.variables))).T.tolist()
-        for mask, (error, freedom) in zip(masks, found, strict=True):
-            self.known_errors[mask] = math.hypot(error, self.rare_error), freedom
+            found = self.linear_surrogate.errors(self._flags(masks)).T.tolist()
+        for mask, (error, degrees_of_freedom) in zip(masks, found, strict=True):
+            self.known_errors[mask] = math.hypot(error, self.rare_error), degrees_of_freedom
         for recipe in new:
             if isinstance(recipe, tuple):
                 self.known_errors[recipe] = self._paths.error(_parent_lists(recipe), RESAMPLES)
         return [self.known_errors[recipe] for recipe in recipes]
 
     def bias_scales(self, recipes: Sequence[Recipe]) -> list[BiasScale]:
-        """Return how exposed each fitted recipe is to hidden confounding. `NO_PATH` is not."""
+        """Return the scale of each fitted recipe's bias under hidden confounding."""
         masks = [r for r in dict.fromkeys(recipes) if is_set(r) and r not in self._bias_scales]
         if self.fits is not None:
-            self._bias_scales.update((mask, self._fitted_spread(self.fits, mask)) for mask in masks)
+            self._bias_scales.update((mask, self._fitted_scale(self.fits, mask)) for mask in masks)
         elif masks:
-            columns = self.linear_surrogate.bias_scales(
-                to_rows(masks, len(self.variables))
-            ).T.tolist()
+            columns = self.linear_surrogate.bias_scales(self._flags(masks)).T.tolist()
             self._bias_scales.update(zip(masks, starmap(BiasScale, columns), strict=True))
         return [BiasScale(0.0, 0.0) if r == NO_PATH else self._bias_scales[r] for r in recipes]
 
@@ -214,7 +222,7 @@ class EffectCache:
             return NOT_ESTIMABLE
         if self.fits is not None:
             return str(self.fits.failure(self.names(recipe)))
-        return self.linear_surrogate.failure(to_rows([recipe], len(self.variables))[0])
+        return self.linear_surrogate.failure(self._flags([recipe])[0])
 
     def names(self, mask: int) -> tuple[Name, ...]:
         return tuple(self.variables[node] for node in members(mask))
@@ -229,7 +237,7 @@ class EffectCache:
             if self.table is not None and not self.table.dose_knots:
                 self.table = None
 
-    def _fitted_spread(self, fits: Fits, mask: int) -> BiasScale:
+    def _fitted_scale(self, fits: Fits, mask: int) -> BiasScale:
         estimate = fits.estimate(self.names(mask))
         if estimate is None or estimate.sensitivity is None:
             raise EstimatorError(
@@ -240,12 +248,16 @@ class EffectCache:
         sigma2, nu2, *sampling = estimate.sensitivity
         return BiasScale(math.sqrt(sigma2), math.sqrt(nu2), math.inf, *sampling)
 
+    def _flags(self, masks: Sequence[int]) -> np.ndarray:
+        return to_rows(masks, len(self.variables))
+
     def _adjustable_variables(self) -> list[Name | None]:
-        return [v if self.adjustable >> n & 1 else None for n, v in enumerate(self.variables)]
+        nodes = set(members(self.adjustable))
+        return [name if node in nodes else None for node, name in enumerate(self.variables)]
 
 
 def _without_path(table: Table, query: Query) -> tuple[float, float, float]:
-    """Return the answer where the treatment has no effect, with its error and their freedom."""
+    """Return the answer where the treatment has no effect, its error and degrees of freedom."""
     if query.control is not None:
         return query.null, 0.0, table.n_rows - 1
     rows, outcomes = target_rows(table, query), table.encode(query.outcome)[:, 0]

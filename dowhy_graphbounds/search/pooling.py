@@ -1,14 +1,14 @@
-"""Scores pooled over imputations, so that a search sees one estimate for each adjustment set.
+"""Estimates pooled over imputations, so that a search sees one estimate for each adjustment set.
 
-Every set is fitted to each completed table, and the fits are joined by Rubin's rules, which
-`data.imputations` explains. Ratios are joined on the log scale.
+Every set is fitted to each completed table, and the fits are joined by Rubin's rules (Rubin 1987,
+"Multiple Imputation for Nonresponse in Surveys"), ratios on the log scale.
 
 Least squares keeps its proof. Put the imputations' regressions side by side, each with its own
 rows, columns and coefficients, and they are one regression with a block-diagonal Gram matrix. The
 mean of their estimates is a contrast of its coefficients, which branch and bound can bound like
 any other. A mean of logarithms is no such contrast, so ratios are proven only by fitting each set.
 
-`api.run` builds a `PooledEffectCache` in place of a `EffectCache` when the call has ``imputations=``.
+`api.run` builds a `PooledEffectCache` when the call has ``imputations=``.
 """
 
 from __future__ import annotations
@@ -17,7 +17,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -41,7 +40,7 @@ _MOST_STACKED_COLUMNS = 700
 @stored("pooled scorer")
 @dataclass(eq=False)
 class PooledEffectCache(EffectCache):
-    """A scorer whose numbers are pooled over ``parts``, one for each of two or more imputations.
+    """A cache whose numbers are pooled over ``parts``, one for each of two or more imputations.
 
     Its ``table``, ``fits`` and ``linear_surrogate`` are those of the first part.
     """
@@ -50,12 +49,11 @@ class PooledEffectCache(EffectCache):
 
     @classmethod
     def over(cls, parts: Sequence[EffectCache], adjustable: int) -> PooledEffectCache:
-        """Pool these scorers, for a class whose sets lie within ``adjustable``."""
-        first = {
-            each.name: getattr(parts[0], each.name) for each in fields(EffectCache) if each.init
-        }
-        fresh: dict[str, Any] = {"values": {}, "known_errors": {}, "plain_rows": False}
-        pooled = cls(**first | fresh | {"adjustable": adjustable}, parts=tuple(parts))
+        """Pool these caches, for a class whose sets lie within ``adjustable``."""
+        names = [each.name for each in fields(EffectCache) if each.init]
+        pooled = cls(**{name: getattr(parts[0], name) for name in names}, parts=tuple(parts))
+        pooled.values, pooled.known_errors, pooled.adjustable = {}, {}, adjustable
+        pooled.plain_rows = False  # Classical errors would ignore the variance between the parts.
         pooled.nonnegative = all(part.nonnegative for part in parts)
         pooled.score([NO_PATH])
         return pooled
@@ -99,11 +97,10 @@ class PooledEffectCache(EffectCache):
             self.score(new)
             if budget is not None and budget.seconds is not None:
                 budget = replace(budget, seconds=budget.seconds / len(self.parts))
-            within = np.array(
-                [part.errors(new, budget and budget.renewed()) for part in self.parts]
-            )
-            errors, freedom = rubins_rules(self._estimates(new), within[..., 0], within[..., 1])
-            pooled = zip(errors.tolist(), freedom.tolist(), strict=True)
+            found = [part.errors(new, budget and budget.renewed()) for part in self.parts]
+            within, df_complete = np.moveaxis(np.array(found), -1, 0)
+            errors, df_pooled = rubins_rules(self._estimates(new), within, df_complete)
+            pooled = zip(errors.tolist(), df_pooled.tolist(), strict=True)
             self.known_errors.update(zip(new, pooled, strict=True))
         return [self.known_errors[recipe] for recipe in recipes]
 
@@ -127,18 +124,14 @@ class PooledEffectCache(EffectCache):
         return values if self.query.scale == "difference" else np.log(values)
 
 
-def _pooled_bias_scale(bias_scales: Sequence[BiasScale]) -> BiasScale:
-    """Return the spread of the stacked regression, which is at least the mean of the parts'."""
-    sigma, nu = np.sqrt(
-        np.mean([(each.sigma**2, each.nu**2) for each in bias_scales], axis=0)
-    ).tolist()
-    freedom = sum(each.freedom for each in bias_scales)
-    if bias_scales[0].error is None:
-        return BiasScale(sigma, nu, freedom)
-    sizes, errors = np.array([(each.size, each.error) for each in bias_scales]).T
-    error, _ = rubins_rules(sizes, errors, np.full(len(bias_scales), np.inf))
-    covariance = sum(each.covariance for each in bias_scales) / len(bias_scales)
-    return BiasScale(sigma, nu, freedom, float(error), covariance)
+def _pooled_bias_scale(scales: Sequence[BiasScale]) -> BiasScale:
+    """Return the bias scale of the stacked regression, which is at least the mean of the parts'."""
+    sigmas, nus, degrees_of_freedom, errors, covariances = np.array(scales, dtype=float).T
+    sigma, nu = math.sqrt(np.mean(sigmas**2)), math.sqrt(np.mean(nus**2))
+    if scales[0].error is None:
+        return BiasScale(sigma, nu, float(degrees_of_freedom.sum()))
+    error, _ = rubins_rules(sigmas * nus, errors, degrees_of_freedom)
+    return BiasScale(sigma, nu, math.inf, float(error), float(covariances.mean()))
 
 
 def _stacked(parts: Sequence[Moments], adjustable: int) -> Moments | None:

@@ -83,3 +83,16 @@ def test_the_summary_names_the_columns_that_a_variable_adds_to_the_estimate(data
     estimate = model.estimate_effect(estimand, "backdoor.linear_regression")
     result = model.refute_estimate(estimand, estimate, METHOD, variables=AGE)
     assert "The fits here also hold age2" in " ".join(result.notes)
+
+
+@pytest.mark.parametrize(
+    ("variables", "words"),
+    [
+        ({"age": []}, "one or more columns"),
+        ({"age": ["age", "agee2"]}, "Did you mean 'age2'"),
+        ({"age": ["age", "t"]}, "'t', a treatment or outcome"),
+    ],
+)
+def test_bad_variables_are_refused(data, variables, words):
+    with pytest.raises(gb.GraphBoundsError, match=words):
+        gb.effect_bounds(data, "t", "y", confounded("age"), variables=variables)
