@@ -115,6 +115,31 @@ def test_the_advice_on_inexact_bounds_works(options, advice, mend):
     assert "inexact" not in codes(results.bounds(**{**options, **mend}))
 
 
+def inexact(names, data, **options):
+    limits = {"max_evaluations": 4000, "confidence_level": None}
+    found = results.bounds(results.confounders(names), data, **limits, **options)
+    return " ".join(each.message for each in found.cautions if each.code == "inexact")
+
+
+def test_the_advice_on_bounds_that_branch_and_bound_cannot_prove_works():
+    names = [f"x{number}" for number in range(16)]
+    data = results.frame(names)
+    twins = data.assign(x1=data.x0 + 1e-6 * data.x1)
+    assert "nearly collinear" in inexact(names, twins)
+    assert not inexact([name for name in names if name != "x1"], twins)
+    risks = data.assign(y=1 / (1 + np.exp(-data.y / 20)))
+    contrast = {"control_value": 1, "treatment_value": 2}
+    assert "scale='difference'" in inexact(names, risks, scale="odds_ratio", **contrast)
+    assert not inexact(names, risks, scale="difference", **contrast)
+
+
+def test_the_advice_on_a_discovered_class_works():
+    knowledge = gb.PartialGraph.discover(results.frame(), n_permutations=2)
+    assert "discovered" in codes(results.bounds(knowledge))
+    found = results.bounds(gb.PartialGraph("abcty"), graphs="best_fitting")
+    assert found.exact and "discovered" not in codes(found)
+
+
 class FailsWithB:
     label = "a fragile fit"
 
