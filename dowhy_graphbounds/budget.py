@@ -1,4 +1,10 @@
-"""The time and the fits that one piece of work may spend."""
+"""The time and the fits that one piece of work may spend.
+
+`api.bounds` makes a `Budget` from ``time_limit`` and ``max_evaluations``, and each follow-up
+question gets a renewed one. The searches over graphs and sets poll it, and stop with the best that
+they have: code that cannot stop where it is calls `Budget.check`, and its caller catches
+`OutOfTime`.
+"""
 
 from __future__ import annotations
 

@@ -1,9 +1,10 @@
 """Make a fit give the same number wherever and whenever it runs.
 
 Three things outside a model's settings can move its result: the global random generators, the
-number of threads, which orders floating-point sums, and the state left by an earlier fit. So each
-fit starts from an unfitted, seeded copy of the model and runs on one thread. Work is spread over
-cores one level up, across fits, and no two levels compete for them.
+number of threads, which orders floating-point sums, and the state left by an earlier fit. So the
+estimators start from an `unfitted`, seeded copy of the user's model, and `execution.fits` runs each
+fit `isolated` on one thread. Work is shared among cores one level up, across fits, and no two
+levels compete for them.
 """
 
 from __future__ import annotations

@@ -1,9 +1,11 @@
 """What a fit may condition on besides the adjustment set.
 
-An effect modifier is left out of just the graphs in which the treatment affects it; the rule sees
-to that. Some variables cannot be left out, such as those that define a subgroup. They must come
-before the treatment in every graph. A class that the package made up around the analyst's graph is
-narrowed until they do, and the analyst's own class is refused.
+Conditioning on a descendant of the treatment biases its effect (Rosenbaum 1984, "The consequences
+of adjustment for a concomitant variable that has been affected by the treatment"). So the
+adjustment rule leaves an effect modifier out of just the graphs in which the treatment affects it.
+Some variables cannot be left out, such as those that define a subgroup. They must come before the
+treatment in every graph. A class that the package made up around the drawn graph is narrowed until
+they do, and the analyst's own class is refused. `request` runs these checks before any fit.
 """
 
 from __future__ import annotations
@@ -83,9 +85,9 @@ class Conditioning:
 
     def _check_observed(self, names: Sequence[Name]) -> None:
         """Refuse latent variables, and note those of which the graph says nothing."""
-        for name in set(names) & set(self.doubt.knowledge.latent):
+        if latent := [name for name in names if name in self.doubt.knowledge.latent]:
             raise KnowledgeError(
-                f"the fits condition on {name!r}, but the graph marks it latent. Unmark it."
+                f"the fits condition on {latent[0]!r}, but the graph marks it latent. Unmark it."
             )
         known = {*self._names.nodes, *self.doubt.pretreatment}
         if outside := [name for name in names if name not in known]:

@@ -6,7 +6,8 @@ children of non-white mothers, and simulated the outcome. In her response surfac
 
     Y(0) = exp((X + 0.5) b) + noise,    Y(1) = X b - w + noise,
 
-where b is sparse and random, and w sets the average effect on the treated to 4.
+where b is sparse and random, and w sets the average effect on the treated to 4. Users, the
+tutorials and the benchmarks call this as ``gb.datasets.load_ihdp``.
 """
 
 from __future__ import annotations

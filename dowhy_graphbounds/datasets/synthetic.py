@@ -11,12 +11,10 @@ node is a function of its parents ``x`` and of Gaussian noise ``e``::
 ``beta`` is uniform on [0.25, 1] with a random sign, ``gamma`` is uniform on [-2, 2], and ``alpha``
 is 1 plus an exponential of mean 0.25.
 
-How well found bounds match the truth: the three measures of Padh et al. 2025, section 5.
-
-Coverage asks whether the found bounds hold enough, and narrowness whether they hold too much.
-The paper leaves them undefined where an interval is a single point; each function says what it
-does there. Numbers within `TOLERANCE` of each other, relative to their size, count as equal, since
-two searches can reach one value by different arithmetic.
+The three measures at the end are those of the paper's section 5. Coverage asks whether found bounds
+hold enough, and narrowness whether they hold too much. Numbers within `TOLERANCE` of each other,
+relative to their size, count as equal, since two searches can reach one value by different
+arithmetic. Users, the benchmarks and the tests call all this as ``gb.datasets``.
 """
 
 from __future__ import annotations
@@ -41,6 +39,8 @@ Column = NDArray[np.float64]
 
 # One seed serves several draws. Each takes its own stream, so that they are independent.
 _GRAPH, _EQUATIONS, _ROWS, _QUERY, _KNOWLEDGE, _TRUTH = range(6)
+Interval = tuple[float, float]
+TOLERANCE = 1e-9
 
 
 @stored("equation", public=True)
@@ -270,14 +270,9 @@ def _check_dag(graph: nx.DiGraph) -> None:
         raise KnowledgeError("the graph is not a DAG. Give a networkx DiGraph with no cycle.")
 
 
-Interval = tuple[float, float]
-
-TOLERANCE = 1e-9
-
-
 def point_coverage(found: Interval, effect: float) -> bool:
     """Say whether the ``found`` bounds hold the true ``effect``."""
-    return _overlap(found, (effect, effect)) >= -_slack(found, (effect, effect))
+    return _overlap(found, (effect, effect)) >= -_tolerance(found, (effect, effect))
 
 
 def bound_coverage(found: Interval, exact: Interval) -> float:
@@ -290,7 +285,7 @@ def bound_coverage(found: Interval, exact: Interval) -> float:
     >>> bound_coverage((1.0, 5.0), (0.0, 2.0))
     0.5
     """
-    overlap, slack, width = _overlap(found, exact), _slack(found, exact), exact[1] - exact[0]
+    overlap, slack, width = _overlap(found, exact), _tolerance(found, exact), exact[1] - exact[0]
     if overlap >= width - 2 * slack:
         return 1.0
     return overlap / width if overlap > 0 else 0.0
@@ -307,7 +302,7 @@ def narrowness(found: Interval, exact: Interval) -> float:
     >>> narrowness((1.0, 5.0), (0.0, 2.0))
     4.0
     """
-    overlap, slack, width = _overlap(found, exact), _slack(found, exact), found[1] - found[0]
+    overlap, slack, width = _overlap(found, exact), _tolerance(found, exact), found[1] - found[0]
     if overlap >= width - 2 * slack:
         return 1.0
     return width / overlap if overlap > slack else math.inf
@@ -323,5 +318,5 @@ def _overlap(first: Interval, second: Interval) -> float:
     return min(first[1], second[1]) - max(first[0], second[0])
 
 
-def _slack(first: Interval, second: Interval) -> float:
+def _tolerance(first: Interval, second: Interval) -> float:
     return TOLERANCE * max(map(abs, (*first, *second)))

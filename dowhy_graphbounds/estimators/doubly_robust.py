@@ -1,28 +1,24 @@
 """Cross-fitted doubly robust estimation, also known as double machine learning.
 
-For a treatment with levels, the mean under level a is that of a model's prediction g_a(Z), plus
-its residuals in that arm, weighted by the inverse of the propensity p_a(Z):
+For a treatment with levels, the mean under level a is that of an outcome model's prediction g_a(Z),
+plus its residuals in that arm, weighted by the inverse of the propensity p_a(Z):
 
     g_a(Z) + 1{T = a} (Y - g_a(Z)) / p_a(Z)
 
-Its bias is a product of the two models' errors, so both may be slow, flexible learners, and each
-row's term is its influence. A continuous treatment gets the partially linear form. Every set uses
-the same folds, so that two estimates differ by their covariates and not by chance. Folds keep
-clusters whole, unless that would hide a covariate's level from the models.
+This is augmented inverse probability weighting. Its bias is a product of the errors of the two
+nuisance models, so both may be flexible learners, and each row's term is its influence function. A
+dose gets the partially linear model Y = slope * T + f(Z) + noise, whose slope is that of Y's
+residual on T's. With effect modifiers the slope is linear in them, and its mean is the answer.
 
-EconML's ``LinearDRLearner`` computes the same contrast, but gives neither the two means nor the
-rows' terms, and ratios, clusters and hidden confounding all need those.
+`choose` builds this estimator for ``estimator="doubly_robust"``, and `nuisance` does its
+cross-fitting. EconML's ``LinearDRLearner`` computes the same contrast, but gives neither the two
+means nor the influence function, which ratios, clusters and hidden confounding need.
 
 References
 ----------
 Chernozhukov, Chetverikov, Demirer, Duflo, Hansen, Newey and Robins (2018), "Double/debiased
 machine learning for treatment and structural parameters".
-
-The doubly robust estimate for a continuous treatment, where Y = slope * T + f(Z) + noise.
-
-The slope is that of what Z leaves of Y on what Z leaves of T (Robinson 1988, "Root-N-consistent
-semiparametric regression"). The model allows any f, but takes the effect of a unit of T as the same
-at every dose. With effect modifiers the slope is linear in them, and its mean is the answer.
+Robinson (1988), "Root-N-consistent semiparametric regression".
 """
 
 from __future__ import annotations
@@ -41,7 +37,13 @@ from ..errors import DataError, EstimatorError, OptionError, check_count
 from ..isolation import settle, unfitted
 from ..stored import stored
 from .inference import arms, encode_all, errors_from, fit_of, shares
-from .nuisance import CrossFitter, assign_folds, check_separation, clipping_cautions, spread_levels
+from .nuisance import (
+    CrossFitter,
+    assign_folds,
+    check_separation,
+    clipping_cautions,
+    split_nested_levels,
+)
 from .protocol import Abilities, Fit
 from .regressor import check_model, is_flexible, name_of, takes_missing, weight_argument
 
@@ -49,6 +51,7 @@ _REFERENCE = (
     "Chernozhukov, V., Chetverikov, D., Demirer, M., Duflo, E., Hansen, C., Newey, W. and Robins, "
     "J. (2018). Double/debiased machine learning for treatment and structural parameters."
 )
+_LEAST_VARIANCE_LEFT = 1e-4
 
 
 @stored("doubly robust", public=True)
@@ -109,8 +112,10 @@ class DoublyRobust:
     def label(self) -> str:
         """The estimator's name in a summary."""
         models = (self.outcome_model, self.treatment_model)
+        if all(model is None for model in models):
+            return "doubly robust cross-fitting"
         names = ", ".join("default" if model is None else name_of(model) for model in models)
-        return "doubly robust cross-fitting" + f" ({names})" * any(m is not None for m in models)
+        return f"doubly robust cross-fitting ({names})"
 
 
 @stored("doubly robust estimator")
@@ -199,19 +204,19 @@ class DoublyRobustEstimator:
                 )
 
     def folds(self, table: Table, covariates: tuple[Name, ...] = ()) -> np.ndarray:
-        """Each row's fold. It is the same for every set that has no level within a cluster."""
+        """Each row's fold. Sets share it, so that estimates do not differ by the split alone."""
         treatment = np.asarray(table.columns[self.query.treatments[0]])
         folds = assign_folds(table, treatment, self.settings.n_folds, self.seed)
         if table.clusters is None:
             return folds
-        return spread_levels(folds, table, covariates, treatment, self.seed)
+        return split_nested_levels(folds, table, covariates, treatment, self.seed)
 
     def effect(self, table: Table, adjustment: tuple[Name, ...]) -> Fit:
         query, covariates = self.query, self.query.covariates(adjustment)
         check_support(table, query)
         fitter = CrossFitter(table, covariates, self.folds(table, covariates), self.seed)
         if self._has_arms(table):
-            return self._by_arms(table, fitter)
+            return self._augmented_weighting(table, fitter)
         u = fitter.residuals(self.settings.outcome_model, query.outcome)
         v = fitter.residuals(self.settings.treatment_model, query.treatments[0])
         # A subgroup's slope comes from its own rows, so what defines it needs no product.
@@ -229,47 +234,47 @@ class DoublyRobustEstimator:
             len(values) == 2 and np.isin(arms(self.query), values).all()
         )
 
-    def _by_arms(self, table: Table, fitter: CrossFitter) -> Fit:
-        query, settings, groups = self.query, self.settings, self._arms(table)
-        chances = [fitter.chance(settings.treatment_model, groups[-1])]
-        if len(groups) == 2:
-            two_levels = np.any(groups, axis=0).all()
-            control = (
-                1 - chances[0] if two_levels else fitter.chance(settings.treatment_model, groups[0])
-            )
-            chances.insert(0, control)
-        for chance, rows in zip(chances, groups, strict=True):
-            check_separation(chance, rows)
-        weight, inside = shares(table), np.column_stack(groups)
-        least = settings.clip * np.minimum(10 * weight @ inside, 1)
-        raw = np.column_stack(chances)
-        p = np.clip(raw, least, 1 - least[::-1])
-        y = table.encode(query.outcome)
-        g = np.column_stack(fitter.means(settings.outcome_model, y[:, 0], groups))
+    def _propensities(self, fitter: CrossFitter, arm_rows: list[np.ndarray]) -> np.ndarray:
+        """Each row's held-out probability of each compared arm."""
+        model = self.settings.treatment_model
+        if len(arm_rows) == 2 and np.any(arm_rows, axis=0).all():
+            treated = fitter.probability(model, arm_rows[1])
+            columns = [1 - treated, treated]
+        else:
+            columns = [fitter.probability(model, rows) for rows in arm_rows]
+        for propensity, rows in zip(columns, arm_rows, strict=True):
+            check_separation(propensity, rows)
+        return np.column_stack(columns)
 
-        # Whether a row is averaged over, and the chance of that given its covariates.
+    def _augmented_weighting(self, table: Table, fitter: CrossFitter) -> Fit:
+        query, settings, arm_rows = self.query, self.settings, self._arms(table)
+        weight, inside = shares(table), np.column_stack(arm_rows)
+        least = settings.clip * np.minimum(10 * weight @ inside, 1)
+        unclipped = self._propensities(fitter, arm_rows)
+        p = np.clip(unclipped, least, 1 - least[::-1])
+        y = table.encode(query.outcome)
+        g = np.column_stack(fitter.means(settings.outcome_model, y[:, 0], arm_rows))
+
+        # Whether a row is averaged over, and the probability of that given its covariates.
         rows = target_rows(table, query)
         target = rows / (weight @ rows)
-        own = {"att": -1, "atc": 0}.get(query.units)
-        expected = target if own is None else p[:, own] / (weight @ rows)
+        target_arm = {"att": -1, "atc": 0}.get(query.units)
+        expected = target if target_arm is None else p[:, target_arm] / (weight @ rows)
         inverse = expected[:, None] / p
         terms = target[:, None] * g + inside * inverse * (y - g)
         means = weight @ terms
         fit = fit_of(means, weight[:, None] * (terms - target[:, None] * means))
 
         # The moments of Chernozhukov, Cinelli, Newey, Sharma and Syrgkanis, "Long Story Short".
-        # Rows of a third level have no residual here, and those that have one stand in for them.
+        # Rows of a third level have no residual here, so the mean is over those that have one.
         squares = (inside * (y - g) ** 2).sum(axis=1) / (weight @ inside.sum(axis=1))
         representer = (inside * inverse**2).sum(axis=1)
         debiased = 2 * target * inverse.sum(axis=1) - representer
         moments = np.column_stack([squares, debiased if weight @ debiased > 0 else representer])
 
         mend = f"Pass a smaller clip, as in estimator=DoublyRobust(clip={settings.clip / 10:g})."
-        cautions = clipping_cautions(table, query, inside, raw, p, y - g, mend)
+        cautions = clipping_cautions(table, query, inside, unclipped, p, y - g, mend)
         return replace(fit, sensitivity=moments, cautions=cautions)
-
-
-_LEAST_VARIANCE_LEFT = 1e-4
 
 
 def partially_linear(

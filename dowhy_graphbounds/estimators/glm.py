@@ -1,13 +1,16 @@
 """A generalized linear model, standardised over the rows, with its errors from the same fit.
 
-The answer is a contrast of two mean predictions and not a coefficient. A logistic coefficient
-changes with the covariates even where they confound nothing, which would pass for doubt about the
-graph. The means do not.
+The answer is a contrast of two mean predictions and not a coefficient. A logistic coefficient is
+not collapsible: it changes with the covariates even where they confound nothing, which would pass
+for doubt about the graph. The means do not.
 
-A row bears on a mean by being averaged over, and by moving the coefficients. That movement is
-taken as one Newton step of leaving the row, or its cluster, out. For least squares this is HC3
-(MacKinnon and White 1985), which keeps its coverage in small samples where the plain sandwich
-does not.
+A row bears on a mean by being averaged over, and by moving the coefficients. That movement is taken
+as one Newton step of leaving the row, or its cluster, out. For least squares this is HC3 (MacKinnon
+and White 1985, "Some heteroskedasticity-consistent covariance matrix estimators with improved
+finite sample properties"), which keeps its coverage in small samples.
+
+`choose` builds this estimator for ``estimator="logistic"``, and `dowhy.refit` uses the same
+regression for DoWhy's generalized linear models.
 """
 
 from __future__ import annotations
@@ -38,10 +41,10 @@ from .inference import (
 from .protocol import Abilities, Fit
 
 _ZERO, _CERTAIN = 1e-9, 1e-6
-_MOST_UNDETERMINED, _RELUCTANCE = 0.25, 0.01
+_MOST_UNDETERMINED, _INTERACTION_SCALE = 0.25, 0.01
 _DISCRETE = (families.Binomial, families.Poisson, families.NegativeBinomial)
-# The error if that leaves the effect open in many rows, and the warning if in few.
-_NO_OVERLAP = (
+# For each fault, the error if it leaves the effect open in many rows, and the warning if in few.
+_NO_POSITIVITY = (
     "the adjustment set determines the treatment, or the groups do not overlap in it, so the data "
     "cannot tell the effect",
     "some rows have no counterpart in the other arm, so their effect is taken from the rest. Merge "
@@ -82,6 +85,7 @@ class LogisticEstimator:
 
 
 def describe_glm(table: Table, family: Any) -> tuple[Fact, ...]:
+    """The methods section's sentences on the model and on its standard errors."""
     kind, link = type(family).__name__, type(family.link).__name__.lower()
     return (
         standardisation(f"a {kind} generalized linear model with the {link} link"),
@@ -127,20 +131,20 @@ class Regression:
         self._factors = np.column_stack([np.ones(table.n_rows), factors - factors.mean(axis=0)])
         treatments = encode_treatments(table, query)
         terms = self._terms(treatments)
-        self._centre, spread = terms.mean(axis=0), terms.std(axis=0)
-        varies = spread > 1e-14 * np.abs(self._centre)
-        self._unit = 1 / np.where(varies, spread, np.where(self._centre, np.abs(self._centre), 1))
+        self._centre, sd = terms.mean(axis=0), terms.std(axis=0)
+        varies = sd > 1e-14 * np.abs(self._centre)
+        self._unit = 1 / np.where(varies, sd, np.where(self._centre, np.abs(self._centre), 1))
         # Of the coefficients that fit alike, the least are taken. Small columns make the products
         # the last resort, so a level that lacks an arm gets about the effect of the other levels.
         count = treatments.shape[1]
-        self._unit[count : count * self._factors.shape[1]] *= _RELUCTANCE
+        self._unit[count : count * self._factors.shape[1]] *= _INTERACTION_SCALE
 
         observed = self._scaled(terms)
         treated, *control = (self._at(values) for values in reversed(arms(query)))
         contrast = (treated - (control[0] if control else observed))[target_rows(table, query)]
         self._basis = _row_space(observed)
         unseen = _outside(contrast, self._basis)
-        _check_determined(unseen, *_NO_OVERLAP)
+        _check_determined(unseen, *_NO_POSITIVITY)
         self._x, y = observed @ self._basis, table.encode(query.outcome)[:, 0]
         model = GLM(y, self._x, family=family, var_weights=table.weights, hasconst=True)
         result = model.fit()
@@ -164,22 +168,28 @@ class Regression:
             return link.inverse(linear), np.nan_to_num(link.inverse_deriv(linear))[:, None] * x
 
     def influence(self, gradients: np.ndarray) -> np.ndarray:
-        """Each row's influence on the functions of the coefficients that have these gradients."""
+        """Each row's influence on the functions of the coefficients that have these gradients.
+
+        Unlike least squares' ``leave_out_weights``, this skips what a cluster fits exactly: a mean
+        risk depends on each cluster's own dummy, which a difference in a linear model does not.
+        """
         axes, sizes, images = np.linalg.svd(self._root[:, None] * self._x, full_matrices=False)
         kept = sizes > _ZERO * sizes[0]
-        axes, aims = axes[:, kept], (images @ gradients)[kept] / sizes[kept, None]
+        axes, directions = axes[:, kept], (images @ gradients)[kept] / sizes[kept, None]
         clusters = self._table.clusters
         if clusters is None:
-            pull = _inflation((axes**2).sum(axis=1))[:, None] * (axes @ aims)
-            return self._residuals[:, None] * pull
-        pull, counts = np.empty((len(axes), aims.shape[1])), np.bincount(clusters)
+            effects = _inflation((axes**2).sum(axis=1))[:, None] * (axes @ directions)
+            return self._residuals[:, None] * effects
+        effects, counts = np.empty((len(axes), directions.shape[1])), np.bincount(clusters)
         order = np.argsort(clusters, kind="stable")
         for count in np.unique(counts):
             rows = order[counts[clusters[order]] == count].reshape(-1, count)
             left, roots, right = np.linalg.svd(axes[rows], full_matrices=False)
-            pull[rows] = left @ ((roots * _inflation(roots**2))[..., None] * (right @ aims))
+            effects[rows] = left @ (
+                (roots * _inflation(roots**2))[..., None] * (right @ directions)
+            )
         # With the factor that every clustered error gets, this makes the jackknife's.
-        return self._residuals[:, None] * pull * (1 - 1 / len(counts))
+        return self._residuals[:, None] * effects * (1 - 1 / len(counts))
 
     def _terms(self, treatments: np.ndarray) -> np.ndarray:
         products = self._factors[:, :, None] * np.atleast_2d(treatments)[:, None, :]

@@ -1,13 +1,14 @@
-"""Standardisation (the g-formula), which most estimators end with.
+"""From predictions to an estimate with its standard error, in one way for every estimator.
 
-A model predicts each row's outcome with the treatments set to their control values, and again with
-their treated values. The two means over the target rows are the interventional means.
+Most estimators end with standardisation, or the g-formula (Hernán and Robins 2020, "Causal
+Inference: What If"): predict each row's outcome under the control values and again under the
+treated values, and average both over the target rows. The first half of this module holds what they
+share for that, and `fit_of` records the two means.
 
-From a fit to an estimate with its error, in one way for every estimator.
-
-An estimate's error is about the sum of the rows' influences. Independent rows, or clusters, add
-their squares to its variance. A ratio's influences follow from those of the two means by the chain
-rule, on the log scale, where its distribution is nearer to normal.
+An estimate's error is about the sum of the rows' influence functions, so independent rows, or
+clusters, add their squares to its variance. A ratio's follow from those of the two means by the
+delta method, on the log scale. `execution.fits` calls `estimate_of` for this after every fit, and
+`search.effect_cache` adds `rare_outcome_error`.
 """
 
 from __future__ import annotations
@@ -23,15 +24,7 @@ from ..data.table import Table
 from ..errors import DataError, EstimatorError
 from .protocol import Estimate, Fit
 
-
-def standardisation(model: str) -> Fact:
-    """The methods section's sentence on an estimator that averages the predictions of ``model``."""
-    return Fact(
-        "estimator",
-        methods=f"We averaged the predictions of {model} over the target rows (the g-formula; "
-        "Hernán and Robins 2020).",
-        references=("Hernán, M. A. and Robins, J. M. (2020). Causal Inference: What If.",),
-    )
+_ADDED_EVENTS, _ENOUGH_EVENTS = 2, 25
 
 
 def arms(query: Query) -> list[tuple[float, ...]]:
@@ -78,9 +71,6 @@ def fit_of(means: Sequence[float] | np.ndarray, influence: np.ndarray | None = N
         return Fit(float(means[0]), influence=None if influence is None else influence[:, 0])
     control, treated = map(float, means)
     return Fit(treated - control, (control, treated), influence)
-
-
-_ADDED_EVENTS, _ENOUGH_EVENTS = 2, 25
 
 
 def estimate_of(fit: Fit | float, table: Table, query: Query | None = None) -> Estimate:
@@ -142,18 +132,6 @@ def rare_outcome_error(table: Table, query: Query) -> float:
     return float(np.ptp(y)) * math.sqrt(max(variances))
 
 
-def _unadjusted_weights(table: Table, query: Query) -> np.ndarray:
-    """Each outcome's weight in the answer of a regression on the treatments alone."""
-    share = shares(table, table.subgroup)
-    x = table.within(encode_treatments(table, query))
-    centre = share @ x
-    baseline = centre if query.control is None else encode_arm(table, query, query.control)
-    x = x - centre
-    contrast = encode_arm(table, query, query.treated) - baseline
-    direction = np.linalg.lstsq(x.T * share @ x, contrast)[0]
-    return share * (x @ direction + (query.control is None))
-
-
 def resampled_error(
     values: Sequence[float], n_clusters: int | None, query: Query | None
 ) -> tuple[float, float]:
@@ -165,6 +143,16 @@ def resampled_error(
     # The error is uncertain both for the few resamples and for the few clusters.
     others = max(n_clusters - 1, 1)
     return error * math.sqrt(n_clusters / others), 1 / (1 / (len(values) - 1) + 1 / others)
+
+
+def standardisation(model: str) -> Fact:
+    """The methods section's sentence on an estimator that averages the predictions of ``model``."""
+    return Fact(
+        "estimator",
+        methods=f"We averaged the predictions of {model} over the target rows (the g-formula; "
+        "Hernán and Robins 2020).",
+        references=("Hernán, M. A. and Robins, J. M. (2020). Causal Inference: What If.",),
+    )
 
 
 def errors_from(source: str, table: Table | None = None) -> Fact:
@@ -196,8 +184,8 @@ def _satterthwaite(influence: np.ndarray, table: Table) -> float:
     for clusters in table.clusterings[:2]:
         sums = influence if clusters is None else np.bincount(clusters, influence)
         squares = (sums / (np.abs(sums).max() or 1)) ** 2
-        spread = squares.var() * len(squares)
-        found += [2 * squares.sum() ** 2 / spread if spread else math.inf, len(sums) - 1]
+        scatter = squares.var() * len(squares)
+        found += [2 * squares.sum() ** 2 / scatter if scatter else math.inf, len(sums) - 1]
     return float(min(found))
 
 
@@ -225,3 +213,15 @@ def _sensitivity(
     limit = math.sqrt(of_root * of_fit)
     covariance = np.clip((of_sum - of_root - of_fit) / 2, -limit, limit)
     return float(sigma2), float(nu2), math.sqrt(of_root), float(covariance)
+
+
+def _unadjusted_weights(table: Table, query: Query) -> np.ndarray:
+    """Each outcome's weight in the answer of a regression on the treatments alone."""
+    share = shares(table, table.subgroup)
+    x = table.within(encode_treatments(table, query))
+    centre = share @ x
+    baseline = centre if query.control is None else encode_arm(table, query, query.control)
+    x = x - centre
+    contrast = encode_arm(table, query, query.treated) - baseline
+    direction = np.linalg.lstsq(x.T * share @ x, contrast)[0]
+    return share * (x @ direction + (query.control is None))

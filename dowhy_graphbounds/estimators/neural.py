@@ -1,10 +1,11 @@
-"""The paper's non-linear estimator: a small neural network for E[Y | T, Z].
+"""A small neural network for E[Y | T, Z], which `choose` builds for ``estimator="mlp"``.
 
-Bounds are a minimum and a maximum over many fits, so any noise in fitting widens them. To keep
-that noise low, all that is random is the same for every adjustment set: the order of the rows,
-the folds, and each column's starting weights. And the network learns only what least squares
-leaves over, with the linear part fitted again at the end, so that stopping early does not shrink
-the effect of a treatment that is close to collinear with its confounders.
+It is the non-linear estimator of Padh, Li, Casolo and Kilbertus (2025), "Your assumed DAG is wrong
+and here's how to deal with it". Bounds are a minimum and a maximum over many fits, so any noise in
+fitting widens them. To keep that noise low, all that is random is the same for every adjustment
+set: the order of the rows, the folds, and each column's starting weights. And the network learns
+only least squares' residual, with the linear part fitted again at the end, so that stopping early
+does not shrink the effect of a treatment that is close to collinear with its confounders.
 """
 
 from __future__ import annotations

@@ -1,11 +1,12 @@
 """Train a few small networks at once, each holding out a different fold of the rows.
 
-Each has the paper's shape, one hidden layer of 32 units trained by Adam, and a linear path from
-input to output beside it. Their mean is steadier than any one of them, every row is used, and the
-held-out rows tell when to stop.
+Each has one hidden layer of 32 units, trained by Adam (Kingma and Ba 2015, "Adam: a method for
+stochastic optimization"), and a linear path from input to output beside it. Their mean is steadier
+than any one of them, every row is used, and the held-out rows tell when to stop. `neural` imports
+this module at its first fit, because torch is slow to load.
 
 At this size a step costs mostly the overhead of its tensor calls. So all weights live in one flat
-tensor, all networks share each batch, and the gradient is written out: with autograd and torch's
+tensor, all networks share each batch, and backpropagation is written out: with autograd and torch's
 own Adam, a fit takes over three times as long.
 """
 
@@ -29,7 +30,7 @@ _BETAS = (0.9, 0.99)
 _BATCH_ROWS, _MAX_STEPS = 512, 200
 _CHECK_EVERY, _PATIENCE = 25, 4
 _AVERAGING = 0.05
-_WEIGHT_DECAY, _SPARSITY, _RIDGE = 4.0, 0.15, 3.0
+_WEIGHT_DECAY, _GROUP_LASSO, _RIDGE = 4.0, 0.15, 3.0
 _CHUNK_ROWS = 5000
 
 
@@ -112,7 +113,7 @@ def train(
             gradient.decayed.add_(weights.decayed, alpha=_WEIGHT_DECAY * noise)
             # A group lasso on each covariate's weights switches off those that do not matter.
             norms = (sparse * sparse).sum(1, keepdim=True).add_(1e-4).sqrt_()
-            sparse_gradient.addcdiv_(sparse, norms, value=_SPARSITY * math.sqrt(noise))
+            sparse_gradient.addcdiv_(sparse, norms, value=_GROUP_LASSO * math.sqrt(noise))
 
             mean.lerp_(gradient.flat, 1 - _BETAS[0])
             square.lerp_(gradient.flat.square_(), 1 - _BETAS[1])

@@ -1,18 +1,18 @@
-"""Predict each row from models that never saw it: the cross-fitting of a doubly robust estimate.
+"""The nuisance models of a weighting estimator: their cross-fitting, and checks on propensities.
 
-A user's model is fitted once for each fold. The default is a blend, because no one learner suits
-both a few hundred rows of nearly linear data and thousands of rows full of steps. A line, additive
-curves, a smooth surface and boosted trees each predict the held-out rows, and are mixed in the
-shares that fit best. The shares are a handful of numbers, so choosing them on all rows leaks next
-to nothing and takes no second round of fits.
+Cross-fitting predicts each row from models that never saw it, so that their overfitting does not
+bias the effect (Chernozhukov et al. 2018). The default learner is a stacked blend (van der Laan,
+Polley and Hubbard 2007, "Super learner"), because no one learner suits both a few hundred rows of
+nearly linear data and thousands of rows full of steps. A line, additive curves, a smooth surface
+and boosted trees are mixed in the shares that predict held-out rows best. Those are a handful of
+numbers, so choosing them on all rows leaks next to nothing.
 
-Checks on a weighting estimator's own propensity scores: separation, and clipping.
+Inverse probability weights explode where a propensity is near zero, so estimators clip it. That
+trades variance for a bias which no interval shows (Cole and Hernán 2008, "Constructing inverse
+probability weights for marginal structural models"), and raises a caution here. Positivity itself
+is checked for every estimator in `analysis.diagnostics`.
 
-Inverse-probability weights explode where an arm's propensity is near zero, so estimators clip it.
-That trades variance for a bias which no interval shows (Cole and Hernán 2008, "Constructing inverse
-probability weights for marginal structural models"). The doubly robust estimator and DoWhy's two
-weighting estimators call this module on their own scores. Positivity itself is checked for every
-estimator in `analysis.diagnostics`.
+`doubly_robust` calls all of this. The refits in `dowhy` share the checks and `split_nested_levels`.
 """
 
 from __future__ import annotations
@@ -51,7 +51,10 @@ _OUTCOME_TREES = {
     **{"max_depth": 3, "max_features": 0.5, "min_samples_leaf": 5},
     **{"max_iter": 500, "n_iter_no_change": 20},
 }
-_CHANCE_TREES = {"max_leaf_nodes": 6, "max_iter": 200, "max_bins": 63, "l2_regularization": 3}
+_PROPENSITY_TREES = {"max_leaf_nodes": 6, "max_iter": 200, "max_bins": 63, "l2_regularization": 3}
+_MOST_AUC = 0.999
+_MOST_CLIPPED_SHARE, _CRITICAL_VALUE = 0.05, 2.4
+_LEAST_PROPENSITY = 1e-9
 
 
 def assign_folds(table: Table, strata: np.ndarray, n_folds: int, seed: int) -> np.ndarray:
@@ -62,7 +65,7 @@ def assign_folds(table: Table, strata: np.ndarray, n_folds: int, seed: int) -> n
     return (np.argsort(order) % n_folds)[units]
 
 
-def spread_levels(
+def split_nested_levels(
     folds: np.ndarray, table: Table, covariates: Sequence[Name], strata: np.ndarray, seed: int
 ) -> np.ndarray:
     """Deal out again, row by row, each level of a covariate that lies mostly within one fold.
@@ -91,21 +94,11 @@ def spread_levels(
     _, first, copy_of = np.unique(sources[unseen], return_index=True, return_inverse=True)
     rows = np.flatnonzero(unseen)[first]
     finest = max(levels, key=np.max)
-    luck = np.random.default_rng(seed).permutation(len(rows))
-    order = np.lexsort((luck, strata[rows], finest[rows]))
-    spread = folds.copy()
-    spread[unseen] = (np.argsort(order) % n_folds)[copy_of]
-    return spread
-
-
-def _level_codes(column: Column) -> np.ndarray | None:
-    """Number the levels of a category or of a dummy from 1, with 0 for a missing value."""
-    if isinstance(column, pd.Categorical):
-        return column.codes.astype(np.int64) + 1
-    low, high = np.nanmin(column), np.nanmax(column)
-    if ((column > low) & (column < high)).any():
-        return None
-    return np.where(np.isnan(column), 0, 1 + (column == high))
+    tie_break = np.random.default_rng(seed).permutation(len(rows))
+    order = np.lexsort((tie_break, strata[rows], finest[rows]))
+    split = folds.copy()
+    split[unseen] = (np.argsort(order) % n_folds)[copy_of]
+    return split
 
 
 class CrossFitter:
@@ -118,7 +111,7 @@ class CrossFitter:
         self._everyone = np.ones(table.n_rows, dtype=bool)
         self._empty = not any(table.width(name) for name in covariates)
 
-    def chance(self, model: Any, event: np.ndarray) -> np.ndarray:
+    def probability(self, model: Any, event: np.ndarray) -> np.ndarray:
         """The probability of an event."""
         target = event.astype(np.int64)
         if model is not None or self._empty:
@@ -129,11 +122,11 @@ class CrossFitter:
         ]
         if min(event.sum(), (~event).sum()) >= _LEAST_FOR_TREES:
             trees = HistGradientBoostingClassifier(
-                **_TREES, **_CHANCE_TREES, random_state=self._seed
+                **_TREES, **_PROPENSITY_TREES, random_state=self._seed
             )
             candidates.append((trees, self._bases[0]))
-        guesses = [self._held_out(each, x, target, self._everyone)[0] for each, x in candidates]
-        return self._blend(np.column_stack(guesses), target, self._everyone)
+        predictions = [self._held_out(each, x, target, self._everyone)[0] for each, x in candidates]
+        return self._blend(np.column_stack(predictions), target, self._everyone)
 
     def means(self, model: Any, target: np.ndarray, groups: list[np.ndarray]) -> list[np.ndarray]:
         """The mean of ``target`` that each row would have in each of these groups of rows."""
@@ -155,8 +148,8 @@ class CrossFitter:
         means = []
         for position, rows in enumerate(groups):
             smooth = [self._held_out(RidgeCV(_PENALTIES), x, target, rows)[0] for x in self._bases]
-            guesses = np.column_stack([*smooth, *(each[position] for each in by_trees)])
-            means.append(self._unshrunk(self._blend(guesses, target, rows), target, rows))
+            predictions = np.column_stack([*smooth, *(each[position] for each in by_trees)])
+            means.append(self._unshrunk(self._blend(predictions, target, rows), target, rows))
         return means
 
     def residuals(self, model: Any, name: Name) -> np.ndarray:
@@ -183,9 +176,8 @@ class CrossFitter:
     def _own(self, model: Any, target: np.ndarray, rows: np.ndarray) -> np.ndarray:
         if self._empty:
             return self._held_out(DummyRegressor(), np.zeros((len(rows), 1)), target, rows)[0]
-        return self._held_out(model, features(model, self._table, self._covariates), target, rows)[
-            0
-        ]
+        x = features(model, self._table, self._covariates)
+        return self._held_out(model, x, target, rows)[0]
 
     def _held_out(
         self, model: Any, x: Any, target: np.ndarray, rows: np.ndarray, at: Sequence[Any] = ()
@@ -202,36 +194,31 @@ class CrossFitter:
             found[:, held] = [predicted(fit, each[held]) for each in at or [x]]
         return found
 
-    def _blend(self, guesses: np.ndarray, target: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    def _blend(self, predictions: np.ndarray, target: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """The average of the columns, in non-negative shares, that is nearest to the target."""
-        errors = (guesses - target[:, None]) * np.sqrt(shares(self._table, rows))[:, None]
+        errors = (predictions - target[:, None]) * np.sqrt(shares(self._table, rows))[:, None]
         errors /= np.linalg.norm(errors) or 1.0
         # The least |errors @ w|^2 + (sum(w) - 1)^2 is a multiple of the least with sum(w) = 1.
-        system = np.vstack([np.linalg.qr(errors, mode="r"), np.ones(guesses.shape[1])])
+        system = np.vstack([np.linalg.qr(errors, mode="r"), np.ones(predictions.shape[1])])
         mix = nnls(system, np.eye(len(system))[-1])[0]
-        return guesses @ (mix / mix.sum())
+        return predictions @ (mix / mix.sum())
 
-    def _unshrunk(self, guess: np.ndarray, target: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    def _unshrunk(self, prediction: np.ndarray, target: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Penalties and early stopping pull predictions in, which leaves some confounding."""
         share = shares(self._table, rows)
-        centred = guess - share @ guess
+        centred = prediction - share @ prediction
         slope = share @ (centred * target) / (share @ centred**2 or 1.0)
-        return guess + (np.clip(slope, 1, _MOST_STRETCH) - 1) * centred
-
-
-_MOST_AREA = 0.999
-_MOST_CLIPPED_SHARE, _CRITICAL_VALUE = 0.05, 2.4
-_LEAST_PROPENSITY = 1e-9
+        return prediction + (np.clip(slope, 1, _MOST_STRETCH) - 1) * centred
 
 
 def check_separation(scores: np.ndarray, treated: np.ndarray) -> None:
     """Raise `DataError` if the scores put all but a trace of the treated above all the rest."""
     count, others = int(treated.sum()), int((~treated).sum())
-    area = (rankdata(scores)[treated].mean() - (count + 1) / 2) / others
-    if area > _MOST_AREA:
+    auc = (rankdata(scores)[treated].mean() - (count + 1) / 2) / others
+    if auc > _MOST_AUC:
         raise DataError(
-            "perfect separation: this set tells who is treated, so no row has a counterpart in "
-            "the other arm. If one of its variables follows the treatment, forbid its edge into it"
+            "perfect separation: this set determines the treatment, so positivity fails for every "
+            "row. If one of its variables follows the treatment, forbid its edge into it"
         )
 
 
@@ -265,15 +252,31 @@ def clipping_cautions(
     return (Caution("overlap", message),)
 
 
+def hajek_weights(
+    table: Table, query: Query, inside: np.ndarray, propensities: np.ndarray
+) -> np.ndarray:
+    """Return inverse probability weights for the target units that add up to 1 in each arm."""
+    weights = shares(table)[:, None] * inside / propensities
+    if query.units != "ate":
+        weights *= propensities[:, [-1 if query.units == "att" else 0]]
+    return weights / weights.sum(axis=0)
+
+
 def _weighted_contrast(
     table: Table, query: Query, inside: np.ndarray, propensities: np.ndarray, residuals: np.ndarray
 ) -> tuple[float, np.ndarray]:
     """Return Hajek's estimate for the target units, and each row's influence on it."""
-    own = {"att": -1, "atc": 0}.get(query.units)
-    weights = shares(table)[:, None] * inside / propensities
-    if own is not None:
-        weights *= propensities[:, [own]]
-    weights /= weights.sum(axis=0)
+    weights = hajek_weights(table, query, inside, propensities)
     means = (weights * residuals).sum(axis=0)
     signs = np.array([-1.0, 1.0])[-len(means) :]
     return float(means @ signs), (weights * (residuals - means)) @ signs
+
+
+def _level_codes(column: Column) -> np.ndarray | None:
+    """Number the levels of a category or of a dummy from 1, with 0 for a missing value."""
+    if isinstance(column, pd.Categorical):
+        return column.codes.astype(np.int64) + 1
+    low, high = np.nanmin(column), np.nanmax(column)
+    if ((column > low) & (column < high)).any():
+        return None
+    return np.where(np.isnan(column), 0, 1 + (column == high))

@@ -1,12 +1,11 @@
 """What the package needs of an estimator: one record for each adjustment set.
 
-An estimator says what it can do in its `Abilities`, and no other code asks which estimator it is.
-It returns a `Fit`, which `inference.estimate_of` reduces to the `Estimate` that is kept.
+An estimator has a ``label`` and ``effect(table, adjustment)``, which returns a `Fit`. It says what
+else it can do in its `Abilities`, and `choose` refuses a question that needs more. `execution.fits`
+makes the calls, and reduces each `Fit` to the `Estimate` that is kept.
 
-A user's own object as the estimator.
-
-It needs a ``label`` and ``effect(table, adjustment)``. Such an object knows its own question, and
-cannot be told of another. To take treatment values, target units or several outcomes from the
+A user's own object follows the same protocol, and `choose` wraps it in `OwnEstimator`. Such an
+object knows its own question. To take treatment values, target units or several outcomes from the
 call, it has a method ``for_query(query)`` that returns the object for that query.
 """
 
@@ -146,6 +145,7 @@ class Estimator(Protocol):
 
 
 def abilities_of(estimator: object) -> Abilities:
+    """The estimator's abilities, which are none if it declares none."""
     return getattr(estimator, "abilities", Abilities())
 
 
@@ -175,7 +175,7 @@ class OwnEstimator:
                 "treatment_value": set(query.treated) != {1},
                 "which outcome to use": several_outcomes,
             }
-            for what in filter(asked.get, asked):
+            if what := next((name for name in asked if asked[name]), None):
                 raise EstimatorError(
                     f"{option.label} cannot be told {what}, and would answer another question. "
                     "Give it a method for_query(query) that returns the estimator of that query."

@@ -1,1 +1,1 @@
-"""Where, when and how often fits run: the budget, the workers and the cache."""
+"""Where and how often fits run: their record, the workers and the cache."""

@@ -1,25 +1,22 @@
 """Finished fits on disk, so that a run that was interrupted need not repeat them.
 
-Format, version 3: the file ``fits-v3-<key>.jsonl`` has one JSON object per fit,
+`fits` keeps a `Cache` when ``cache_dir=`` is given. In version 3 of the format, the file
+``fits-v3-<key>.jsonl`` has one JSON object per fit,
 
     {"set": ["'age'", "3"], "resample": null, "warnings": [], "value": 3.93, "error": 0.21,
-     "freedom": 746, "sensitivity": null, "notes": [],
+     "degrees_of_freedom": 746, "sensitivity": null, "notes": [],
      "cautions": [{"code": "overlap", "message": "..."}]}
 
 where ``set`` holds the ``repr`` of each name, ``resample`` numbers a bootstrap resample, and the
-last six are an `Estimate`. The key is a digest of everything else that decides a fit, this
-package's code included, so the files of another version are never read. A record is appended with
-one write that starts a new line, so a torn record spoils no other.
+last six are an `Estimate`. A record is appended with one write that starts a new line, so a torn
+record spoils no other.
 
-A digest of what an object holds and does, the same in every process.
-
-A pickle will not do as a cache key. It names a function without its code, so an edited function
-would find the fits of the old one, and its bytes vary with hash order and object identity. Here
-code from an installed library counts by name and version. Any other function or class counts by
-its bytecode, its defaults, and the closure, global and imported values that it reads. What cannot
-be looked into is refused, since two such things could share a key.
-
-joblib.hash does not serve: it hashes the pickle, so it refuses a lambda and misses an edit.
+The key is a `fingerprint` of everything else that decides a fit, this package's code included, so
+the files of another version are never read. A pickle, and so ``joblib.hash``, will not do as a key:
+it names a function without its code, so an edited function would find the fits of the old one. Here
+code from an installed library counts by name and version. Any other function or class counts by its
+bytecode, its defaults, and the closure, global and imported values that it reads. What cannot be
+looked into is refused, since two such things could share a key.
 """
 
 from __future__ import annotations
@@ -55,9 +52,25 @@ from ..estimators.protocol import Estimate, Estimator
 
 VERSION = 3
 _LIBRARIES = {"dowhy", "econml", "numpy", "pandas", "scikit-learn", "scipy", "statsmodels", "torch"}
-_PARTS_THAT_FIT = ("data", "estimators", "execution")
 
 Stored = tuple[Estimate, tuple[str, ...]]
+_PACKAGE = __name__.partition(".")[0]
+_LIBRARY_FOLDERS = (
+    sysconfig.get_path("stdlib"),
+    *site.getsitepackages(),
+    site.getusersitepackages(),
+)
+_SCALARS = (type(None), type(...), bool, int, float, complex, str, bytes)
+# Python and scikit-learn add these to a class, some of them only once it is used.
+_BOOKKEEPING = {
+    *("__dict__", "__weakref__", "__module__", "__doc__", "__slotnames__", "__firstlineno__"),
+    *("__annotations__", "__dataclass_fields__", "__dataclass_params__", "_abc_impl"),
+}
+_CODE_PARTS = (
+    *("co_code", "co_consts", "co_names", "co_varnames", "co_freevars", "co_argcount"),
+    *("co_kwonlyargcount", "co_exceptiontable"),
+)
+_READ_BY_NAME = {"eval", "exec", "globals", "__import__"}
 
 
 class Cache:
@@ -107,6 +120,15 @@ class Cache:
             file.write(b"\n" + json.dumps(record | asdict(found)).encode())
 
 
+def fingerprint(value: Any) -> str:
+    """A SHA-256 digest of ``value``. Raises `TypeError` if part of it cannot be looked into."""
+    digest = hashlib.sha256()
+    for token in _tokens(value, ()):
+        digest.update(len(token).to_bytes(8, "little"))
+        digest.update(token)
+    return digest.hexdigest()
+
+
 @cache
 def _software() -> list[str]:
     """The versions of all that computes a fit. Our own code counts by its text."""
@@ -120,36 +142,7 @@ def _software() -> list[str]:
 
 
 def _sources() -> list[Path]:
-    package = Path(__file__).parents[1]
-    return sorted(file for part in _PARTS_THAT_FIT for file in (package / part).rglob("*.py"))
-
-
-_PACKAGE = __name__.partition(".")[0]
-_LIBRARY_FOLDERS = (
-    sysconfig.get_path("stdlib"),
-    *site.getsitepackages(),
-    site.getusersitepackages(),
-)
-_SCALARS = (type(None), type(...), bool, int, float, complex, str, bytes)
-# Python and scikit-learn add these to a class, some of them only once it is used.
-_BOOKKEEPING = {
-    *("__dict__", "__weakref__", "__module__", "__doc__", "__slotnames__", "__firstlineno__"),
-    *("__annotations__", "__dataclass_fields__", "__dataclass_params__", "_abc_impl"),
-}
-_CODE_PARTS = (
-    *("co_code", "co_consts", "co_names", "co_varnames", "co_freevars", "co_argcount"),
-    *("co_kwonlyargcount", "co_exceptiontable"),
-)
-_READ_BY_NAME = {"eval", "exec", "globals", "__import__"}
-
-
-def fingerprint(value: Any) -> str:
-    """A SHA-256 digest of ``value``. Raises `TypeError` if part of it cannot be looked into."""
-    digest = hashlib.sha256()
-    for token in _tokens(value, ()):
-        digest.update(len(token).to_bytes(8, "little"))
-        digest.update(token)
-    return digest.hexdigest()
+    return sorted(Path(__file__).parents[1].rglob("*.py"))
 
 
 def _tokens(value: Any, path: tuple[int, ...]) -> Iterator[bytes]:
@@ -213,16 +206,16 @@ def _open(value: Any) -> tuple[str, list[Any]]:
 
 def _object(value: Any) -> list[Any]:
     try:
-        recipe = value.__reduce_ex__(4)
+        reduced = value.__reduce_ex__(4)
     except (pickle.PickleError, RuntimeError) as error:
         raise TypeError(f"a {type(value).__name__} cannot be looked into: {error}") from error
-    if isinstance(recipe, str):
+    if isinstance(reduced, str):
         module = getattr(value, "__module__", None) or type(value).__module__
         wrapped = getattr(value, "__wrapped__", None)
         if wrapped is None and not _is_library(module):
-            raise TypeError(f"{module}.{recipe} shows its name, but not what it does")
-        return [module, recipe, _version(module) if wrapped is None else wrapped]
-    parts = [list(each) if isinstance(each, Iterator) else each for each in recipe]
+            raise TypeError(f"{module}.{reduced} shows its name, but not what it does")
+        return [module, reduced, _version(module) if wrapped is None else wrapped]
+    parts = [list(each) if isinstance(each, Iterator) else each for each in reduced]
     # A user's __getstate__ tends to leave out just the functions.
     state = {} if _is_library_class(type(value)) else getattr(value, "__dict__", {})
     return parts if not state or any(part is state for part in parts) else [*parts, state]
@@ -275,7 +268,8 @@ def _reads(function: types.FunctionType, given: list[Any]) -> dict[str, Any]:
             elif step.argval in _READ_BY_NAME:
                 raise TypeError(f"{function.__name__} calls {step.argval}, and may read anything")
         elif step.opname == "IMPORT_NAME":
-            name = "." * steps[number - 2].argval + step.argval
+            n_dots = steps[number - 2].argval
+            name = "." * n_dots + step.argval
             try:
                 read[f"import {name}"] = importlib.import_module(name, scope.get("__package__"))
             except ImportError:

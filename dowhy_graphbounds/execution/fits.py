@@ -1,8 +1,10 @@
 """A black-box estimator as a function of the adjustment set, computed once per set.
 
-Searches ask for the same sets again and again, and a fit can take minutes. `Fits` remembers each
-answer, spreads new fits over joblib's workers, and keeps a record of every fit that failed or
-warned, because bounds that leave out a graph must say so.
+Searches ask for the same sets again and again, and a fit can take minutes. `search.effect_cache`
+therefore holds a `Fits` for every estimator but least squares. It remembers each answer, hands new
+fits to `workers`, and keeps a record of every fit that failed or warned, because bounds that leave
+out a graph must say so. Where a fit brings no standard error, it comes from the bootstrap (Efron
+1979, "Bootstrap methods: another look at the jackknife"), of whole clusters if there are any.
 """
 
 from __future__ import annotations

@@ -1,9 +1,10 @@
 """Run many small tasks on one large input, wherever joblib is told to run them.
 
-joblib sends a task's arguments with every task. Here the large input is sent to each worker once
-and kept there, and a task carries only a token for it. Local processes read it from a temporary
-file. A Dask cluster gets it as a worker plugin, which also reaches a worker that joins late or
-is restarted. The scheduling itself is joblib's.
+`fits` runs its fits and resamples through this, and `discovery.pc` its runs and tests. joblib sends
+a task's arguments with every task. Here the large input is sent to each worker once and kept there,
+and a task carries only a token for it. Local processes read it from a temporary file. A Dask
+cluster gets it as a worker plugin, which also reaches a worker that joins late or is restarted. The
+scheduling itself is joblib's.
 """
 
 from __future__ import annotations

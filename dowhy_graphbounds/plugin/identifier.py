@@ -1,6 +1,12 @@
-"""A DoWhy estimand that holds the adjustment sets of a whole class of graphs.
+"""Identification under doubt: the adjustment sets that the graphs of a class call for.
 
-Identification under doubt: the adjustment sets that the graphs of a class call for.
+DoWhy identifies an effect by finding one set that meets the back-door criterion in one graph (Pearl
+2009, "Causality"). Here each DAG of the class has its set. The distinct ones are listed, each with
+a witness DAG, in an estimand that DoWhy's estimators can use. If one set is valid in every graph,
+the doubt does not matter, and that set is the default. No data are needed.
+
+`refuter` calls `identify` for ``model.identify_effect(method="graph_uncertainty_bounds")``, and
+users of DoWhy's functional interface build a `GraphUncertaintyIdentifier` themselves.
 """
 
 from __future__ import annotations
@@ -39,6 +45,7 @@ from ..stored import stored
 from .model import doubt_of, effect_modifiers, model_graph
 
 _MOST_SETS_SHOWN = 10
+_LISTING_SECONDS = 10
 
 
 @stored("estimand", public=True)
@@ -69,7 +76,15 @@ class UncertainEstimand(IdentifiedEstimand):
     _opening: list[str]
 
     def select(self, key: str) -> UncertainEstimand:
-        """Return a copy whose default set is the one under ``key``."""
+        """Return a copy whose default set is the one under ``key``.
+
+        Examples
+        --------
+        >>> knowledge = PartialGraph("zty", sure=[("t", "y"), ("z", "y")], uncertain=[("z", "t")])
+        >>> estimand = GraphUncertaintyIdentifier(knowledge).identify_effect(None, "t", "y")
+        >>> sorted(estimand.select(k).get_backdoor_variables() for k in estimand.adjustment_sets)
+        [[], ['z']]
+        """
         check_choice("key", key, self.adjustment_sets)
         chosen = copy.deepcopy(self)
         chosen.default_backdoor_id = key
@@ -92,88 +107,13 @@ class UncertainEstimand(IdentifiedEstimand):
             used.estimands = {"backdoor": self.estimands.get(self.identifier_method)}
             return IdentifiedEstimand.__str__(used)
         keys = list(self.adjustment_sets)[: None if show_all_backdoor_sets else _MOST_SETS_SHOWN]
-        lines = [
-            f"{key}{' (default)' * (key == self.default_backdoor_id)}: "
-            f"{listed(self.adjustment_sets[key], most=30) or 'nothing'}"
-            for key in keys
-        ]
+        lines = []
+        for key in keys:
+            title = f"{key} (default)" if key == self.default_backdoor_id else key
+            lines.append(f"{title}: {listed(self.adjustment_sets[key], most=30) or 'nothing'}")
         if hidden := len(self.adjustment_sets) - len(keys):
             lines.append(f"... and {hidden:,} more in adjustment_sets.")
         return "\n".join(map(wrapped, [*self._opening, *lines]))
-
-
-def build_estimand(
-    identifier: Any,
-    knowledge: PartialGraph,
-    treatments: Sequence[Hashable],
-    outcomes: Sequence[Hashable],
-    witnesses: dict[int, Dag],
-    complete: bool,
-    valid: int | None,
-    proven: bool,
-) -> UncertainEstimand:
-    """``witnesses`` is by recipe; ``valid`` is a set valid in every DAG, as far as ``proven``."""
-    names = knowledge.names
-    graphs = {mask: knowledge.digraph(dag) for mask, dag in witnesses.items()}
-    masks = [mask for mask in witnesses if mask >= 0]
-    keys = {mask: f"backdoor{number}" for number, mask in enumerate(masks, 1)}
-    variables = {key: list(names.of(mask)) for mask, key in keys.items()}
-    sets = copy.deepcopy(variables)
-    default = next(iter(variables), None)
-    if masks and valid is not None:
-        default = keys.get(valid, "backdoor0")
-        variables[default] = list(names.of(valid))
-    variables["backdoor"] = list(variables[default]) if default else []
-    labels = [list(map(str, group)) for group in (treatments, outcomes)]
-    estimands = {
-        key: construct_adjustment_estimand(*labels, list(map(str, chosen)))
-        for key, chosen in variables.items()
-    }
-    estimand = UncertainEstimand(
-        identifier,
-        list(treatments),
-        list(outcomes),
-        estimand_type=EstimandType.NONPARAMETRIC_ATE,
-        estimands={**estimands, "iv": None, "frontdoor": None, "general_adjustment": None},
-        backdoor_variables=variables,
-        default_backdoor_id=default or "backdoor",
-        no_directed_path=not masks and UNIDENTIFIED not in graphs,
-    )
-    if not masks and UNIDENTIFIED in graphs:
-        estimand.estimands["backdoor"] = None
-    estimand.adjustment_sets, estimand.truncated = sets, not complete
-    estimand.witnesses = {key: graphs[mask] for mask, key in keys.items()}
-    estimand.always_valid_set = None if valid is None else list(names.of(valid))
-    estimand.no_path_graph = graphs.get(NO_PATH)
-    estimand.unidentified_graph = graphs.get(UNIDENTIFIED)
-    estimand._opening = _opening(estimand, describe_class(knowledge), proven)
-    return estimand
-
-
-def _opening(estimand: UncertainEstimand, scope: str, proven: bool) -> list[str]:
-    count = counted(len(estimand.adjustment_sets), "distinct adjustment set")
-    capped = (
-        " The list is capped: there are more, and max_sets raises the cap." * estimand.truncated
-    )
-    lines = [f"Over every {scope}: {count}.{capped}"]
-    if estimand.always_valid_set is not None:
-        lines.append(
-            f"Adjusting for {listed(estimand.always_valid_set) or 'nothing'} is valid in every "
-            "graph, so the doubt does not matter for identification. That set is the default."
-        )
-    else:
-        found = "No one set is" if proven else "No set was found that is"
-        lines.append(f"{found} valid in every graph. Bound the effect with refute_estimate.")
-    if estimand.no_path_graph is not None:
-        lines.append(
-            "In some graphs no directed path leads to the outcome, and the effect is zero."
-        )
-    if estimand.unidentified_graph is not None:
-        lines.append("In some graphs the effect is unidentified: no observed set is valid.")
-    return lines
-
-
-_LISTING_SECONDS = 10
 
 
 @stored("identifier", public=True)
@@ -266,7 +206,7 @@ class GraphUncertaintyIdentifier:
             valid, proven = masks[0], True
         else:
             valid, proven = always_valid_set(graphs, rule, masks, list(witnesses.values()))
-        estimand = build_estimand(
+        estimand = _build_estimand(
             self, knowledge, treatments, outcomes, witnesses, complete, valid, proven
         )
         if first == UNIDENTIFIED:
@@ -276,18 +216,6 @@ class GraphUncertaintyIdentifier:
                 "the default too, hold only if the drawing is wrong.",
             )
         return estimand
-
-
-def _with_latent_nodes(
-    knowledge: PartialGraph, graph: nx.DiGraph | None, observed: Sequence[Hashable]
-) -> PartialGraph:
-    accounted = {*observed, *knowledge.latent}
-    unseen = [node for node in knowledge.nodes if node not in accounted]
-    for node in unseen:
-        if graph is not None and node not in graph:
-            hint = did_you_mean(node, observed) or " Mark it as latent if it is not observed."
-            raise KnowledgeError(f"{node!r} in the knowledge is not a variable of the model.{hint}")
-    return knowledge.renamed(knowledge.nodes, latent=unseen)
 
 
 def identify(model: Any, estimand_type: Any, options: dict[str, Any]) -> UncertainEstimand:
@@ -308,6 +236,88 @@ def identify(model: Any, estimand_type: Any, options: dict[str, Any]) -> Uncerta
     estimand._opening += doubt.notes
     _warn_of_modifiers(estimand, doubt.knowledge, effect_modifiers(model))
     return estimand
+
+
+def _build_estimand(
+    identifier: Any,
+    knowledge: PartialGraph,
+    treatments: Sequence[Hashable],
+    outcomes: Sequence[Hashable],
+    witnesses: dict[int, Dag],
+    complete: bool,
+    valid: int | None,
+    proven: bool,
+) -> UncertainEstimand:
+    """``witnesses`` is by recipe; ``valid`` is a set valid in every DAG, as far as ``proven``."""
+    names = knowledge.names
+    graphs = {mask: knowledge.digraph(dag) for mask, dag in witnesses.items()}
+    masks = [mask for mask in witnesses if mask >= 0]
+    keys = {mask: f"backdoor{number}" for number, mask in enumerate(masks, 1)}
+    variables = {key: list(names.of(mask)) for mask, key in keys.items()}
+    sets = copy.deepcopy(variables)
+    default = next(iter(variables), None)
+    if masks and valid is not None:
+        default = keys.get(valid, "backdoor0")
+        variables[default] = list(names.of(valid))
+    variables["backdoor"] = list(variables[default]) if default else []
+    labels = [list(map(str, group)) for group in (treatments, outcomes)]
+    estimands = {
+        key: construct_adjustment_estimand(*labels, list(map(str, chosen)))
+        for key, chosen in variables.items()
+    }
+    estimand = UncertainEstimand(
+        identifier,
+        list(treatments),
+        list(outcomes),
+        estimand_type=EstimandType.NONPARAMETRIC_ATE,
+        estimands={**estimands, "iv": None, "frontdoor": None, "general_adjustment": None},
+        backdoor_variables=variables,
+        default_backdoor_id=default or "backdoor",
+        no_directed_path=not masks and UNIDENTIFIED not in graphs,
+    )
+    if not masks and UNIDENTIFIED in graphs:
+        estimand.estimands["backdoor"] = None
+    estimand.adjustment_sets, estimand.truncated = sets, not complete
+    estimand.witnesses = {key: graphs[mask] for mask, key in keys.items()}
+    estimand.always_valid_set = None if valid is None else list(names.of(valid))
+    estimand.no_path_graph = graphs.get(NO_PATH)
+    estimand.unidentified_graph = graphs.get(UNIDENTIFIED)
+    estimand._opening = _opening(estimand, describe_class(knowledge), proven)
+    return estimand
+
+
+def _opening(estimand: UncertainEstimand, scope: str, proven: bool) -> list[str]:
+    count = counted(len(estimand.adjustment_sets), "distinct adjustment set")
+    lines = [f"Over every {scope}: {count}."]
+    if estimand.truncated:
+        lines[0] += " The list is capped: there are more, and max_sets raises the cap."
+    if estimand.always_valid_set is not None:
+        lines.append(
+            f"Adjusting for {listed(estimand.always_valid_set) or 'nothing'} is valid in every "
+            "graph, so the doubt does not matter for identification. That set is the default."
+        )
+    else:
+        found = "No one set is" if proven else "No set was found that is"
+        lines.append(f"{found} valid in every graph. Bound the effect with refute_estimate.")
+    if estimand.no_path_graph is not None:
+        lines.append(
+            "In some graphs no directed path leads to the outcome, and the effect is zero."
+        )
+    if estimand.unidentified_graph is not None:
+        lines.append("In some graphs the effect is unidentified: no observed set is valid.")
+    return lines
+
+
+def _with_latent_nodes(
+    knowledge: PartialGraph, graph: nx.DiGraph | None, observed: Sequence[Hashable]
+) -> PartialGraph:
+    accounted = {*observed, *knowledge.latent}
+    unseen = [node for node in knowledge.nodes if node not in accounted]
+    for node in unseen:
+        if graph is not None and node not in graph:
+            hint = did_you_mean(node, observed) or " Mark it as latent if it is not observed."
+            raise KnowledgeError(f"{node!r} in the knowledge is not a variable of the model.{hint}")
+    return knowledge.renamed(knowledge.nodes, latent=unseen)
 
 
 def _warn_of_modifiers(

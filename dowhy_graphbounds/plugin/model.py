@@ -1,4 +1,10 @@
-"""What is read from a DoWhy model's private attributes."""
+"""Read a DoWhy model: its graph, its fitted estimator and its effect modifiers.
+
+``CausalModel`` has no public way to give most of this, so its private attributes are read here, for
+`refuter` and `identifier`. Effect modifiers take most care. DoWhy infers them from the graph, as
+the outcome's other causes, and the analyst can name more on the model, on the graph or on an
+estimate. A regression that lost one would average the effect over the wrong rows.
+"""
 
 from __future__ import annotations
 

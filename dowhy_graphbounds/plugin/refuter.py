@@ -1,10 +1,9 @@
-"""The refuter: `effect_bounds` with the data, the graph and the estimator of a DoWhy model.
+"""The entry point from DoWhy: `effect_bounds` with the data, graph and estimator of a model.
 
-Teach DoWhy's ``CausalModel`` this package's method name.
-
-DoWhy finds a refuter by importing one of its own modules, and gives it no graph. So the two
-methods are wrapped instead: calls that name this method come here, and all others pass through
-untouched.
+DoWhy finds a refuter by importing one of its own modules, and gives it no graph. So on import the
+package calls `register`, which wraps ``CausalModel.refute_estimate`` and ``identify_effect``. Calls
+that name this package's method go to `refute` here or to `identifier.identify`, and all others pass
+through untouched.
 """
 
 from __future__ import annotations
@@ -29,6 +28,14 @@ from ..report.combined import OutcomeBounds
 from ..report.result import EffectBounds
 from .identifier import identify
 from .model import doubt_of, model_settings, named_modifiers
+
+METHOD_NAME = "graph_uncertainty_bounds"
+_MARK = "_dowhy_graphbounds"
+_HELP = f"""
+        The plugin dowhy-graphbounds adds ``method="{METHOD_NAME}"``, which considers
+        every graph that fits what you know. ``help(dowhy_graphbounds.effect_bounds)`` describes
+        its options.
+"""
 
 
 def refute(
@@ -61,16 +68,6 @@ def refute(
     if not isinstance(checked.estimator, EstimateSettings):
         declared = named_modifiers(model, estimate, checked.estimator)
     return answer(requests_for(model._data, *roles, doubt, checked, estimate, declared))
-
-
-METHOD_NAME = "graph_uncertainty_bounds"
-
-_MARK = "_dowhy_graphbounds"
-_HELP = f"""
-        The plugin dowhy-graphbounds adds ``method="{METHOD_NAME}"``, which considers
-        every graph that fits what you know. ``help(dowhy_graphbounds.effect_bounds)`` describes
-        its options.
-"""
 
 
 def register() -> None:

@@ -7,6 +7,7 @@ import pytest
 import statsmodels.api as sm
 from dowhy import CausalModel
 from scipy.special import expit
+from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import dowhy_graphbounds as gb
@@ -103,3 +104,17 @@ def test_the_methods_sentences_say_what_was_done(option, cluster, said, unsaid):
     fits.standard_errors([("a",)], n_resamples=3)
     words = " ".join(fact.methods for fact in fits.facts)
     assert said in words and unsaid not in words
+
+
+def test_our_own_clipping_is_a_caution_that_its_advice_lifts():
+    rng = np.random.default_rng(1)
+    z, noise = rng.normal(size=(2, 6000))
+    t = rng.binomial(1, expit(1.5 * z))
+    table = table_of(pd.DataFrame({"z": z, "t": t, "y": t + 3 * z + noise}))
+    # The outcome model is of no use, so all rests on the weights.
+    heavy, light = (
+        estimated(gb.DoublyRobust(DummyRegressor(), LogisticRegression(), clip=clip), table, ("z",))
+        for clip in (0.2, 0.02)
+    )
+    assert "DoublyRobust(clip=0.02)" in heavy.cautions[0].message and heavy.value > 1.5
+    assert not light.cautions and light.value == pytest.approx(1, abs=3 * light.error)

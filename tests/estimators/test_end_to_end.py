@@ -144,7 +144,7 @@ def test_a_failed_fit_is_shown_and_rules_out_exactness():
     result = bounds(names=("t", "y", "a", "b"), estimator=Picky())
     assert ends(result) == by_statsmodels(formulas=("t", "t + a", "t + b"))
     assert not result.exact and len(result.failures) == 1
-    assert "too wide" in result.summary()
+    assert "too wide" in result.summary(details=True)
 
 
 def test_a_second_call_reuses_the_stored_fits(tmp_path, monkeypatch):

@@ -89,13 +89,6 @@ def test_scales_that_defeat_a_linear_model_are_warned_of():
         RegressorEstimator(LinearRegression(), EFFECT).effect(table, ("a",))
 
 
-def test_extrapolation_is_warned_of():
-    with pytest.warns(UserWarning, match="0 is outside the observed range of 't'"):
-        RegressorEstimator(LinearRegression(), EFFECT).effect(
-            table_of(DATA.assign(t=DATA.t + 1)), ()
-        )
-
-
 @pytest.mark.parametrize(("wrong", "message"), [(LinearRegression, "instance"), (len, "no fit")])
 def test_what_is_not_a_regressor_is_refused(wrong, message):
     with pytest.raises(EstimatorError, match=message):

@@ -144,7 +144,7 @@ def test_version_3_of_the_format(tmp_path):
     file.write_text(
         """
 {"set": ["'a'", "'g'"], "resample": null, "warnings": ["UserWarning: old"], "value": 1.5, \
-"error": 0.5, "freedom": 9, "sensitivity": [1, 2, 3, 4], "notes": ["Slow."], \
+"error": 0.5, "degrees_of_freedom": 9, "sensitivity": [1, 2, 3, 4], "notes": ["Slow."], \
 "cautions": [{"code": "overlap", "message": "Poor."}]}
 {"set": ["'a'"], "resample": null, "value": 12"""
     )

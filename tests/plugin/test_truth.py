@@ -69,14 +69,13 @@ def simulate(rng, graph, varies_with, rows):
 
 
 def is_as_worded(summary, graph, drawn):
-    """Read the class from the headline alone, and refuse any wording that is not known here."""
-    headline = " ".join(summary.split("Effect bounds:")[1].split("\n99")[0].split())
-    found = re.search(
-        r"exact, over every graph with up to (\d) wrong edges?"
-        r"( in which some path leads from t to y)?( The .*| Every .*)?$",
-        headline,
-    )
-    assert found, headline
+    """Read the class from the short summary alone, and refuse any assumption not known here."""
+    words = " ".join(summary.split())
+    found = re.search(r"Up to (\d) wrong edges? .* exact over these graphs", words)
+    assumed = words.rpartition("Assumes ")[2]
+    assert found and assumed == (
+        "no hidden confounding, independent rows, and some path from t to y."
+    ), words
     return naive.distance(graph, drawn) <= int(found[1]) and nx.has_path(graph, "t", "y")
 
 

@@ -1,17 +1,11 @@
-"""Refit the estimators that compare groups of rows: matching, strata, weighting, and the unknown.
+"""Refit the estimators that compare groups of rows: matching, strata, weighting and unknown ones.
 
-They have no model to evaluate at other rows, so a subgroup's effect comes from its own rows alone.
-
-Which questions each DoWhy estimator can answer.
-
-DoWhy often ignores an argument that an estimator has no use for, and returns the answer to
-another question. Here such a question is refused before any fit.
-
-DoWhy's two weighting estimators, written out so that one fit gives their errors too.
-
-The numbers are DoWhy's. Both are smooth functions of the propensity scores, so where those come
-from a logistic regression, a row's influence is its own term plus its pull on the scores (an
-M-estimator's sandwich). Other models of the scores leave the errors to the bootstrap.
+`refit` calls `by_comparison` for each adjustment set. Most go through DoWhy's own code, and leave
+their errors to the bootstrap. Its two weighting estimators are written out here, with the same
+numbers, so that one fit gives their errors too. Both are smooth in the propensity scores, so where
+those come from a logistic regression, a row's influence is its own term plus its effect through the
+fitted scores. That is the M-estimator's sandwich of Lunceford and Davidian (2004), "Stratification
+and weighting via the propensity score in estimation of causal treatment effects".
 """
 
 from __future__ import annotations
@@ -21,8 +15,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from dowhy.causal_estimators.doubly_robust_estimator import DoublyRobustEstimator
 from dowhy.utils.encoding import one_hot_encode
 from scipy.sparse import issparse
 from sklearn.linear_model import LogisticRegression
@@ -34,47 +26,42 @@ from ...errors import DataError, EstimatorError
 from ...isolation import isolated
 from ..glm import Regression
 from ..inference import arms, fit_of, one_minus_leverage, shares
-from ..nuisance import check_separation, clipping_cautions
-from ..protocol import Abilities, Fit
-from ..regressor import fitted, is_flexible, takes_missing, weight_argument
+from ..nuisance import check_separation, clipping_cautions, hajek_weights
+from ..protocol import Fit
+from ..regressor import fitted
 from .kinds import (
-    TWO_ARMED,
     USE_REGRESSION,
     compares_0_and_1,
-    econml_model,
     family_of,
-    fit_arguments,
-    has_own_errors,
-    is_additive,
     is_causalml,
-    is_discrete,
-    is_known,
-    is_metalearner,
     is_weighting,
-    predicts,
     score_model,
 )
-from .settings import EstimateSettings
 from .template import Refitter, columns_of, plain
+
+_LESS_CLIPPING = (
+    "Lower the estimate's min_ps_score and raise its max_ps_score, or use "
+    "estimator='doubly_robust'."
+)
 
 
 def by_comparison(
-    copies: Refitter, table: Table, covariates: tuple[Name, ...], query: Query
+    refitter: Refitter, table: Table, covariates: tuple[Name, ...], query: Query
 ) -> Fit:
     """Answer ``query`` from a table that holds only the subgroup."""
-    template = copies.template
+    template = refitter.template
     # What defines a subgroup may be constant within it, and would only add ties.
     columns = [
         name
         for name in columns_of(table, covariates)
-        if name not in copies.exact and np.ptp(table.encode_column(name), axis=0).any()
+        if name not in refitter.exact and np.ptp(table.encode_column(name), axis=0).any()
     ]
-    frame, confounders = copies.frame(table, columns), copies.aliases(columns)
-    *treatments, outcome = copies.aliases((*query.treatments, query.outcome))
+    frame, confounders = refitter.frame(table, columns), refitter.aliases(columns)
+    *treatments, outcome = refitter.aliases((*query.treatments, query.outcome))
     control, treated = map(plain, arms(query))
     if compares_0_and_1(template):
         if not columns:
-            return difference_of_means(copies, table)
+            return difference_of_means(refitter, table)
         # These take 1 for treated whatever they are told.
         is_treated = np.asarray(table.columns[query.treatments[0]]) == treated
         frame[treatments[0]], control, treated = is_treated.astype(np.int64), 0, 1
@@ -90,11 +77,11 @@ def by_comparison(
         )
     # CausalML gets confounders and modifiers as one matrix.
     modifying = () if is_causalml(template) else columns_of(table, query.modifiers_in(covariates))
-    modifiers = copies.aliases(name for name in modifying if name in columns)
+    modifiers = refitter.aliases(name for name in modifying if name in columns)
 
     def estimate(outcomes: Any) -> float:
         data = frame.assign(**{outcome: outcomes})
-        found = copies.fit(table, data, confounders, modifiers).estimate_effect(
+        found = refitter.fit(table, data, confounders, modifiers).estimate_effect(
             data, control_value=control, treatment_value=treated, target_units=query.units
         )
         return float(np.asarray(found.value).item())
@@ -107,9 +94,9 @@ def by_comparison(
     return fit_of((treated_mean - effect, treated_mean))
 
 
-def check_it_listens(copies: Refitter, table: Table) -> None:
+def check_reads_arguments(refitter: Refitter, table: Table) -> None:
     """Find by experiment whether an estimator that we do not know reads what it is asked."""
-    query = copies.query
+    query = refitter.query
     covariates = tuple(n for n in table.columns if n not in (*query.treatments, query.outcome))
     zeros, ones = ((value,) * len(query.treatments) for value in (0.0, 1.0))
     plainer = {
@@ -120,29 +107,29 @@ def check_it_listens(copies: Refitter, table: Table) -> None:
     def answer(asked: Query) -> float:
         with isolated(0):
             try:
-                return by_comparison(copies, table, covariates, asked).effect
+                return by_comparison(refitter, table, covariates, asked).effect
             except Exception:
                 return math.nan  # If it is this query that fails, the fits will say why.
 
     for what, other in plainer.items():
         if other != query and covariates and answer(other) == answer(query):
             raise EstimatorError(
-                f"{copies.label} gives the same number for {what}, so it ignores that argument. "
+                f"{refitter.label} gives the same number for {what}, so it ignores that argument. "
                 f"{USE_REGRESSION}"
             )
 
 
-def difference_of_means(copies: Refitter, table: Table) -> Fit:
+def difference_of_means(refitter: Refitter, table: Table) -> Fit:
     """Each arm's mean outcome, within exact matches. DoWhy raises on an empty set."""
-    query, params = copies.query, copies.fit_params(table)
+    query, params = refitter.query, refitter.fit_params(table)
     treatment, y = np.asarray(table.columns[query.treatments[0]]), table.encode(query.outcome)
     weights = params.get("sample_weight")
     weights = shares(table) if weights is None else np.asarray(weights, dtype=np.float64)
     if params.get("freq_weight") is not None:
         weights = weights * params["freq_weight"]
     cells = np.zeros(table.n_rows, dtype=int)
-    if copies.exact:
-        grouped = table.frame.groupby(list(copies.exact), observed=True, dropna=False)
+    if refitter.exact:
+        grouped = table.frame.groupby(list(refitter.exact), observed=True, dropna=False)
         cells = grouped.ngroup().to_numpy()
     wanted = np.bincount(cells, shares(table, target_rows(table, query)))
     columns = []
@@ -154,76 +141,9 @@ def difference_of_means(copies: Refitter, table: Table) -> Fit:
         columns.append(arm * (wanted / np.where(total, total, 1))[cells])
     share = np.column_stack(columns)
     means = (share * y).sum(axis=0)
-    if copies.exact or {"groups", "freq_weight"} & {*copies.row_params}:
+    if refitter.exact or {"groups", "freq_weight"} & {*refitter.row_params}:
         return fit_of(means)
     return fit_of(means, share * (y - means) / one_minus_leverage(table, share))
-
-
-def abilities_of_refit(estimator: Any) -> Abilities:
-    if (model := econml_model(estimator)) is not None:
-        return Abilities(
-            errors=has_own_errors(estimator),
-            weights="sample_weight" in fit_arguments(estimator),
-            missing=bool(getattr(model, "allow_missing", False)),
-            flexible=is_flexible(list(vars(model).values())),
-            one_slope=not is_discrete(estimator)
-            and getattr(model, "treatment_featurizer", None) is None,
-        )
-    scores, glm = score_model(estimator), family_of(estimator) is not None
-    weighting, doubly_robust = is_weighting(estimator), isinstance(estimator, DoublyRobustEstimator)
-    # The means of the other comparisons follow from their being linear in the outcome.
-    linear = isinstance(estimator, TWO_ARMED) and is_known(estimator) and not doubly_robust
-    return Abilities(
-        means=predicts(estimator) or weighting or linear,
-        errors=glm or (weighting and is_logistic(scores)),
-        weights=glm or (weighting and (scores is None or bool(weight_argument(scores)))),
-        missing=scores is not None and not doubly_robust and takes_missing(scores),
-        one_slope=predicts(estimator) and is_additive(estimator),
-    )
-
-
-def check_query(settings: EstimateSettings, query: Query, points: pd.DataFrame | None) -> None:
-    """Raise `EstimatorError` unless the estimator can answer ``query``, at ``points`` if given."""
-    estimator = settings.estimator
-    if estimator is None:
-        raise EstimatorError("the estimate has no estimator to fit again. Use estimator='linear'.")
-    model, two_armed = econml_model(estimator), compares_0_and_1(estimator)
-    averages_all = (
-        isinstance(estimator, DoublyRobustEstimator)
-        or is_causalml(estimator)
-        or (model is not None and not is_metalearner(estimator))
-    )
-    fault = None
-    if query.control is None and not predicts(estimator):
-        fault = f"estimates differences only, so control_value cannot be None. {USE_REGRESSION}"
-    elif is_discrete(estimator) and len(query.treatments) > 1:
-        fault = f"takes one treatment, not {list(query.treatments)!r}. {USE_REGRESSION}"
-    elif two_armed and {query.control, query.treated} != {(0,), (1,)}:
-        fault = f"compares the treatment values 0 and 1, and no others. {USE_REGRESSION}"
-    elif averages_all and query.units != "ate":
-        fault = (
-            f"cannot estimate target_units={query.units!r}: it gives one effect for all "
-            "rows, treated or not. Use a propensity method, a meta-learner or a regressor."
-        )
-    elif query.modifiers and not settings.takes_modifiers:
-        fault = f"cannot use the effect modifiers {list(query.modifiers)!r}. {USE_REGRESSION}"
-    elif settings.needs_modifiers and not query.modifiers:
-        fault = "needs an effect modifier, and has none that the treatment cannot affect."
-    elif points is not None and not (settings.takes_frame and len(points)):
-        fault = "cannot take this frame as target_units. Pass a function that picks rows."
-    elif points is not None and not {*points.columns} >= {*query.modifiers} > set():
-        fault = (
-            f"has the effect modifiers {list(query.modifiers)!r}, and the frame in target_units "
-            f"has the columns {list(points.columns)!r}. Give a value for each modifier."
-        )
-    if fault is not None:
-        raise EstimatorError(f"{settings.label} {fault}")
-
-
-_LESS_CLIPPING = (
-    "Lower the estimate's min_ps_score and raise its max_ps_score, or use "
-    "estimator='doubly_robust'."
-)
 
 
 def is_logistic(model: Any) -> bool:
@@ -267,30 +187,29 @@ class PropensityScores:
         if model.fit_intercept:
             x, ridge = np.column_stack([x - x.mean(axis=0), np.ones(len(x))]), np.append(ridge, 0)
         weights, p = len(x) * shares(self._table), self.raw
-        curvature = (x.T * (weights * p * (1 - p))) @ x + np.diag(ridge)
-        unit = np.sqrt(np.where(curvature.diagonal() > 0, curvature.diagonal(), 1))
-        inverse = np.linalg.pinv(curvature / np.outer(unit, unit), 1e-12, hermitian=True)
-        pull = (x / unit) @ (inverse @ ((x / unit).T @ slopes))
-        return (weights * (self._treated - p))[:, None] * pull
+        hessian = (x.T * (weights * p * (1 - p))) @ x + np.diag(ridge)
+        unit = np.sqrt(np.where(hessian.diagonal() > 0, hessian.diagonal(), 1))
+        inverse = np.linalg.pinv(hessian / np.outer(unit, unit), 1e-12, hermitian=True)
+        effects = (x / unit) @ (inverse @ ((x / unit).T @ slopes))
+        return (weights * (self._treated - p))[:, None] * effects
 
 
 def weighted_means(table: Table, query: Query, scores: PropensityScores) -> Fit:
     """Each arm's mean outcome, weighted to resemble the target rows."""
-    p = np.clip(scores.raw, *scores.limits)
-    chances, growth = np.column_stack([1 - p, p]), np.column_stack([-p, 1 - p])
-    own = {"att": [1], "atc": [0]}.get(query.units)
-    inverse = scores.inside * (chances[:, own] if own else 1) / chances
-    share = shares(table)[:, None] * inverse
-    share /= share.sum(axis=0)
-    y = table.encode(query.outcome)
+    p, y = np.clip(scores.raw, *scores.limits), table.encode(query.outcome)
+    clipped = np.column_stack([1 - p, p])
+    share = hajek_weights(table, query, scores.inside, clipped)
     means = (share * y).sum(axis=0)
     influence = None
     if scores.is_smooth:
+        # The derivative of each arm's log propensity, and of the target's, by the log odds.
+        of_arms = np.column_stack([-p, 1 - p])
+        of_target = {"ate": 0, "att": of_arms[:, 1:], "atc": of_arms[:, :1]}[query.units]
         terms = share * (y - means)
-        slopes = terms * ((growth[:, own] if own else 0) - growth) * (p == scores.raw)[:, None]
+        slopes = terms * (of_target - of_arms) * (p == scores.raw)[:, None]
         influence = (terms + scores.influence(slopes)) / one_minus_leverage(table, share)
     raw = np.column_stack([1 - scores.raw, scores.raw])
-    cautions = clipping_cautions(table, query, scores.inside, raw, chances, y, _LESS_CLIPPING)
+    cautions = clipping_cautions(table, query, scores.inside, raw, clipped, y, _LESS_CLIPPING)
     return replace(fit_of(means, influence), cautions=cautions)
 
 
@@ -299,22 +218,24 @@ def augmented_means(
 ) -> Fit:
     """Each arm's mean prediction, plus its residuals weighted to resemble all rows."""
     raw = np.column_stack([1 - scores.raw, scores.raw])
-    chances, share = np.clip(raw, *scores.limits), shares(table)[:, None]
+    clipped, share = np.clip(raw, *scores.limits), shares(table)[:, None]
     predictions, gradients = zip(*map(regression.predict, arms(query)), strict=True)
-    inverse, outcomes = scores.inside / chances, np.column_stack(predictions)
+    inverse, outcomes = scores.inside / clipped, np.column_stack(predictions)
     residuals = table.encode(query.outcome) - outcomes
     corrections = inverse * residuals
     means = (share * (outcomes + corrections)).sum(axis=0)
     influence = None
     if scores.is_smooth:
-        growth = np.column_stack([-raw[:, 1], raw[:, 0]]) * (chances == raw)
-        aims = [w @ each for w, each in zip((share * (1 - inverse)).T, gradients, strict=True)]
+        log_slopes = np.column_stack([-raw[:, 1], raw[:, 0]]) * (clipped == raw)
+        directions = [
+            w @ each for w, each in zip((share * (1 - inverse)).T, gradients, strict=True)
+        ]
         influence = (
             share * (outcomes + corrections - means)
-            + scores.influence(-share * corrections * growth)
-            + regression.influence(np.column_stack(aims))
+            + scores.influence(-share * corrections * log_slopes)
+            + regression.influence(np.column_stack(directions))
         )
     cautions = clipping_cautions(
-        table, query, scores.inside, raw, chances, residuals, _LESS_CLIPPING
+        table, query, scores.inside, raw, clipped, residuals, _LESS_CLIPPING
     )
     return replace(fit_of(means, influence), cautions=cautions)

@@ -1,4 +1,9 @@
-"""Tell DoWhy's estimators apart, without importing EconML to do so."""
+"""Tell DoWhy's estimators apart, without importing EconML to do so.
+
+DoWhy gives all its estimators one interface, but they differ in which arguments they read and in
+what they estimate. Each function here answers one such question from an estimator's class or
+attributes. `settings` asks them to read an estimate, and `refit` and its helpers to fit it again.
+"""
 
 from __future__ import annotations
 
@@ -116,10 +121,6 @@ def is_discrete(estimator: Any) -> bool:
     return flagged or compares_0_and_1(estimator) or is_metalearner(estimator)
 
 
-def _ancestry(model: Any) -> set[str]:
-    return {ancestor.__name__ for ancestor in type(model).__mro__}
-
-
 def refuse_other_estimands(estimand_type: Any) -> None:
     """Raise `EstimatorError` unless this type of estimand is None or a total effect."""
     kind = getattr(estimand_type, "value", estimand_type)
@@ -177,3 +178,7 @@ def found_scores(estimator: Any) -> bool:
     return isinstance(estimator, PropensityScoreEstimator) and not hasattr(
         estimator.propensity_score_model, "classes_"
     )
+
+
+def _ancestry(model: Any) -> set[str]:
+    return {ancestor.__name__ for ancestor in type(model).__mro__}

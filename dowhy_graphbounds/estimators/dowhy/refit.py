@@ -1,19 +1,25 @@
 """The user's own DoWhy or EconML estimator, fitted again for each adjustment set.
 
-The aim is the number that a fresh ``CausalModel`` would give with that set. DoWhy's estimators
-come in three kinds, which differ in what they can be asked:
+`choose` builds this when ``estimator=`` is a DoWhy estimate. It should give the number that a fresh
+``CausalModel`` would with that set (Sharma and Kiciman 2020, "DoWhy: an end-to-end library for
+causal inference"). DoWhy's estimators come in three kinds:
 
 - regressions predict an outcome for each row, so they answer any query;
-- EconML's predict an effect for each value of the modifiers;
-- the rest compare groups of rows, so a subgroup's effect comes from its own rows alone.
+- EconML's predict an effect for each value of the modifiers (`econml`);
+- the rest compare groups of rows, so a subgroup's effect comes from its rows alone (`comparison`).
+
+DoWhy often ignores an argument that an estimator has no use for, and returns the answer to another
+question. Here such a question is refused before any fit.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from dowhy.causal_estimators.doubly_robust_estimator import DoublyRobustEstimator
 
 from ...cautions import Fact
 from ...data.query import Name, Query, target_rows
@@ -24,18 +30,11 @@ from ...stored import stored
 from ..glm import describe_glm, glm_effect
 from ..inference import arms, errors_from, fit_of, shares
 from ..protocol import Abilities, Fit
-from .comparison import abilities_of_refit, by_comparison, check_it_listens, check_query
+from ..regressor import is_flexible, takes_missing, weight_argument
+from . import kinds
+from .comparison import by_comparison, check_reads_arguments, is_logistic
 from .econml import by_econml, features_of
-from .kinds import (
-    USE_REGRESSION,
-    compares_0_and_1,
-    econml_model,
-    family_of,
-    is_additive,
-    is_known,
-    is_weighting,
-    predicts,
-)
+from .kinds import USE_REGRESSION, econml_model
 from .settings import EstimateSettings
 from .template import Refitter, columns_of, plain, template_of
 
@@ -56,7 +55,7 @@ class DoWhyEstimator(Refitter):
         points: pd.DataFrame | None = None,
     ) -> DoWhyEstimator:
         """Raise `EstimatorError` if the estimator of ``settings`` cannot answer the query."""
-        check_query(settings, query, points)
+        _check_query(settings, query, points)
         template = template_of(settings.estimator)
         settle(template, seed)
         params = dict(getattr(settings.estimator, "_fit_params", None) or {})
@@ -72,13 +71,13 @@ class DoWhyEstimator(Refitter):
 
     @property
     def abilities(self) -> Abilities:
-        return abilities_of_refit(self.template)
+        return _abilities(self.template)
 
     def describe(self, table: Table) -> tuple[Fact, ...]:
         template = self.template
-        if (family := family_of(template)) is not None:
+        if (family := kinds.family_of(template)) is not None:
             return describe_glm(table, family)
-        if not is_weighting(template):
+        if not kinds.is_weighting(template):
             return ()
         form = "normalised inverse probability weights"
         if hasattr(template, "regression_model"):
@@ -94,7 +93,7 @@ class DoWhyEstimator(Refitter):
         """Raise `EstimatorError` if the estimator cannot be fitted to this table with any set."""
         target_rows(table, self.query)
         name = self.query.treatments[0]
-        if compares_0_and_1(self.template) and not np.isin(table.columns[name], (0, 1)).all():
+        if kinds.compares_0_and_1(self.template) and not np.isin(table.columns[name], (0, 1)).all():
             raise EstimatorError(
                 f"{self.label} needs a treatment of 0 and 1, which {name!r} is not. "
                 f"{USE_REGRESSION}"
@@ -121,8 +120,10 @@ class DoWhyEstimator(Refitter):
                 "the estimator's cv lists row numbers, which shift when rows are dropped. Drop "
                 "the incomplete rows before estimating, or give cv a number of folds."
             )
-        if not is_known(self.template) and econml_model(self.template) is None:
-            check_it_listens(self, table if table.subgroup is None else table.take(table.subgroup))
+        if not kinds.is_known(self.template) and econml_model(self.template) is None:
+            check_reads_arguments(
+                self, table if table.subgroup is None else table.take(table.subgroup)
+            )
 
     def groups(self, table: Table) -> np.ndarray | None:
         """The ``groups`` that the user fitted with, for the rows of this table."""
@@ -132,7 +133,7 @@ class DoWhyEstimator(Refitter):
         """Fit a fresh copy of the estimator on a fresh frame."""
         query, covariates = self.query, self.query.covariates(adjustment)
         from_econml = econml_model(self.template) is not None
-        models_rows = predicts(self.template) or (
+        models_rows = kinds.predicts(self.template) or (
             from_econml and features_of(self, table, covariates)
         )
         if table.subgroup is not None and not models_rows:
@@ -145,9 +146,9 @@ class DoWhyEstimator(Refitter):
         for name in query.treatments:
             if np.ptp(table.columns[name]) == 0:
                 raise DataError(f"the treatment {name!r} is constant in these rows.")
-        if (family := family_of(self.template)) is not None:
+        if (family := kinds.family_of(self.template)) is not None:
             return glm_effect(table, query, adjustment, family)
-        if predicts(self.template):
+        if kinds.predicts(self.template):
             return self._by_regression(table, covariates)
         if from_econml:
             return by_econml(self, table, covariates)
@@ -157,7 +158,7 @@ class DoWhyEstimator(Refitter):
         """A regression that the user has changed, through DoWhy's own methods."""
         query, columns = self.query, columns_of(table, covariates)
         # Without products, an additive model has the same effect for the treated as for everyone.
-        by_group = query.units != "ate" and is_additive(self.template)
+        by_group = query.units != "ate" and kinds.is_additive(self.template)
         modifiers = columns if by_group else columns_of(table, query.modifiers_in(covariates))
         # DoWhy gives a modifier only its product with the treatment, which then takes up the
         # modifier's own effect. So each is among the confounders too.
@@ -165,3 +166,69 @@ class DoWhyEstimator(Refitter):
         fitted = self.fit(table, frame, self.aliases(columns), self.aliases(modifiers))
         outcomes = [np.ravel(fitted.interventional_outcomes(frame, plain(v))) for v in arms(query)]
         return fit_of(outcomes @ shares(table, target_rows(table, query)))
+
+
+def _check_query(settings: EstimateSettings, query: Query, points: pd.DataFrame | None) -> None:
+    """Raise `EstimatorError` unless the estimator can answer ``query``, at ``points`` if given."""
+    estimator = settings.estimator
+    if estimator is None:
+        raise EstimatorError("the estimate has no estimator to fit again. Use estimator='linear'.")
+    model, two_armed = econml_model(estimator), kinds.compares_0_and_1(estimator)
+    averages_all = (
+        isinstance(estimator, DoublyRobustEstimator)
+        or kinds.is_causalml(estimator)
+        or (model is not None and not kinds.is_metalearner(estimator))
+    )
+    fault = None
+    if query.control is None and not kinds.predicts(estimator):
+        fault = f"estimates differences only, so control_value cannot be None. {USE_REGRESSION}"
+    elif kinds.is_discrete(estimator) and len(query.treatments) > 1:
+        fault = f"takes one treatment, not {list(query.treatments)!r}. {USE_REGRESSION}"
+    elif two_armed and {query.control, query.treated} != {(0,), (1,)}:
+        fault = f"compares the treatment values 0 and 1, and no others. {USE_REGRESSION}"
+    elif averages_all and query.units != "ate":
+        fault = (
+            f"cannot estimate target_units={query.units!r}: it gives one effect for all "
+            "rows, treated or not. Use a propensity method, a meta-learner or a regressor."
+        )
+    elif query.modifiers and not settings.takes_modifiers:
+        fault = f"cannot use the effect modifiers {list(query.modifiers)!r}. {USE_REGRESSION}"
+    elif settings.needs_modifiers and not query.modifiers:
+        fault = "needs an effect modifier, and has none that the treatment cannot affect."
+    elif points is not None and not (settings.takes_frame and len(points)):
+        fault = "cannot take this frame as target_units. Pass a function that picks rows."
+    elif points is not None and not {*points.columns} >= {*query.modifiers} > set():
+        fault = (
+            f"has the effect modifiers {list(query.modifiers)!r}, and the frame in target_units "
+            f"has the columns {list(points.columns)!r}. Give a value for each modifier."
+        )
+    if fault is not None:
+        raise EstimatorError(f"{settings.label} {fault}")
+
+
+def _abilities(estimator: Any) -> Abilities:
+    if (model := econml_model(estimator)) is not None:
+        return Abilities(
+            errors=kinds.has_own_errors(estimator),
+            weights="sample_weight" in kinds.fit_arguments(estimator),
+            missing=bool(getattr(model, "allow_missing", False)),
+            flexible=is_flexible(list(vars(model).values())),
+            one_slope=not kinds.is_discrete(estimator)
+            and getattr(model, "treatment_featurizer", None) is None,
+        )
+    scores, glm = kinds.score_model(estimator), kinds.family_of(estimator) is not None
+    weighting, doubly_robust = (
+        kinds.is_weighting(estimator),
+        isinstance(estimator, DoublyRobustEstimator),
+    )
+    # The means of the other comparisons follow from their being linear in the outcome.
+    linear = (
+        isinstance(estimator, kinds.TWO_ARMED) and kinds.is_known(estimator) and not doubly_robust
+    )
+    return Abilities(
+        means=kinds.predicts(estimator) or weighting or linear,
+        errors=glm or (weighting and is_logistic(scores)),
+        weights=glm or (weighting and (scores is None or bool(weight_argument(scores)))),
+        missing=scores is not None and not doubly_robust and takes_missing(scores),
+        one_slope=kinds.predicts(estimator) and kinds.is_additive(estimator),
+    )

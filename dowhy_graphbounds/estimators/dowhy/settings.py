@@ -2,9 +2,11 @@
 
 DoWhy records what it was told, which is not always what it did. Its propensity estimators take
 treatment values and effect modifiers and use neither. Its regression estimators take target units
-and average over all rows. The settings here describe the number that the user was given.
+and average over all rows. The settings here describe the number that the user was given, and where
+DoWhy kept no record, a copy of the fitted estimator is asked again.
 
-Ask a fitted DoWhy estimator again, on copies, for what it did not record.
+`plugin.model` and `api.estimate` call `describe` before a request is built, and `refit` fits the
+estimator that it found.
 """
 
 from __future__ import annotations
@@ -113,11 +115,9 @@ class EstimateSettings:
         """
         regression = self.estimator is None or isinstance(self.estimator, RegressionEstimator)
         as_numbers = {self.outcome, *(() if regression else self.treatments)}
-        used = (
-            ()
-            if self.estimator is None
-            else (*self.treatments, *self.adjustment_set, *self.modifiers)
-        )
+        used: tuple[Name, ...] = ()
+        if self.estimator is not None:
+            used = (*self.treatments, *self.adjustment_set, *self.modifiers)
         encoded, most = encoded_columns(self.estimator), min(max(5, len(data) / 2), _MOST_CODES)
         return tuple(
             name
@@ -174,7 +174,7 @@ def describe_fitted(estimator: Any, data: pd.DataFrame | None = None) -> Estimat
         settings = replace(settings, notes=(*settings.notes, note))
     try:
         with isolated(0):
-            return replace(settings, value=_number(recompute(estimator, data)))
+            return replace(settings, value=_number(_recompute(estimator, data)))
     except Exception as error:
         note = f"The model's own estimate could not be computed again ({error!r})."
         return replace(settings, notes=(*settings.notes, note))
@@ -210,9 +210,8 @@ def _read(estimator: Any, control: Any, treated: Any, units: Any, asked: Any) ->
             modifiers = [name for name in modifiers if name not in adjustment]
     if inner is not None and isinstance(treated, list) and len(treated) == 1:
         treated = treated[0]
-    if isinstance(estimator, PropensityScoreEstimator | DistanceMatchingEstimator) or is_causalml(
-        estimator
-    ):
+    ignores_values = isinstance(estimator, PropensityScoreEstimator | DistanceMatchingEstimator)
+    if ignores_values or is_causalml(estimator):
         control, treated = 0, 1
     name = type(estimator).__name__
     return EstimateSettings(
@@ -245,7 +244,7 @@ def _tried(settings: EstimateSettings, data: pd.DataFrame | None) -> EstimateSet
     if is_known(estimator) or data is None or (isinstance(units, str) and units == "ate"):
         return settings
     values = settings.control_value, settings.treatment_value
-    return replace(settings, ignores_units=not reads_units(estimator, data, units, *values))
+    return replace(settings, ignores_units=not _reads_units(estimator, data, units, *values))
 
 
 def _unfold(features: list[Name], adjustment: list[Name], asked: Any) -> list[Name]:
@@ -280,7 +279,9 @@ def _number(value: Any) -> float | None:
     return float(np.ravel(value)[0]) if value is not None and np.size(value) == 1 else None
 
 
-def reads_units(estimator: Any, data: pd.DataFrame, units: Any, control: Any, treated: Any) -> bool:
+def _reads_units(
+    estimator: Any, data: pd.DataFrame, units: Any, control: Any, treated: Any
+) -> bool:
     """Find by experiment whether an estimator that we do not know reads its target units."""
     values = []
     for asked in (units, "ate"):
@@ -293,13 +294,10 @@ def reads_units(estimator: Any, data: pd.DataFrame, units: Any, control: Any, tr
     return len(values) < 2 or not np.array_equal(*values)
 
 
-def recompute(estimator: Any, data: pd.DataFrame | None) -> Any:
+def _recompute(estimator: Any, data: pd.DataFrame | None) -> Any:
     """The value of the latest estimate, or None if that takes the data and there is none."""
-    control, treated, units = (
-        estimator._control_value,
-        estimator._treatment_value,
-        estimator._target_units,
-    )
+    control, treated = estimator._control_value, estimator._treatment_value
+    units = estimator._target_units
     encoded_treatment = estimator._encoders._encoders.get("treatment") is not None
     single = len(estimator._target_estimand.treatment_variable) == 1
     if type(estimator) is LinearRegressionEstimator and single and not encoded_treatment:

@@ -1,16 +1,14 @@
-"""Turn a fitted DoWhy estimator back into an unfitted one with the same settings.
+"""Copy a fitted DoWhy estimator back into an unfitted template, and fit that to a table.
 
 DoWhy keeps no record of an estimator's arguments, and its own way to copy one keeps the fitted
-state: the doubly robust estimator's inner models stay on the old adjustment set. So the copy is
+state: the doubly robust estimator's inner models stay on the old adjustment set. So the template is
 made here, attribute by attribute, down through every nested estimator.
 
-A table's columns in a form that every DoWhy estimator can take.
+DoWhy also joins column names as text, writes columns of its own into the frame, and reads a
+propensity column if it finds one. So each fit gets a new frame with only the columns that it needs,
+under names that are text and that DoWhy does not use.
 
-DoWhy joins column names as text, writes columns of its own into the frame, and reads a propensity
-column if it finds one. So each fit gets a new frame with only the columns that it needs, under
-names that are text and that DoWhy does not use.
-
-What is kept of the user's DoWhy estimator, and how a copy of it is fitted to a table.
+`refit` makes the template once. It, `comparison` and `econml` fit it through `Refitter`.
 """
 
 from __future__ import annotations
@@ -48,6 +46,70 @@ _INFERENCE = (
     *("_significance_test", "_confidence_intervals", "_effect_strength_eval"),
     "need_conditional_estimates",
 )
+_WRITTEN_BY_DOWHY = re.compile(r"strata|dbar|d_y|dbar_y|[tc]?ips_\w*weight")
+
+
+@dataclass(frozen=True, eq=False)
+class Refitter:
+    """Fits copies of ``template``, an unfitted DoWhy estimator, for ``query``.
+
+    ``exact`` holds the columns to match on exactly, and ``points`` values of the modifiers to
+    average over. The user's fit parameters are ``row_params``, with a value for each row, and
+    ``params``.
+    """
+
+    label: str
+    query: Query
+    template: Any
+    exact: tuple[Name, ...]
+    points: pd.DataFrame | None
+    row_params: dict[str, np.ndarray]
+    params: dict[str, Any]
+
+    def fit(
+        self,
+        table: Table,
+        frame: pd.DataFrame,
+        confounders: list[str],
+        modifiers: list[str],
+        cv: Any = None,
+        **more: Any,
+    ) -> Any:
+        """A copy fitted to ``frame``, whose rows are the table's and whose names are aliases.
+
+        ``cv`` takes the place of an EconML estimator's own splitter.
+        """
+        *treatments, outcome = self.aliases((*self.query.treatments, self.query.outcome))
+        estimator = instantiate(self.template, treatments, outcome, confounders)
+        named = self.query.treatments[0] in table.levels
+        if named and hasattr(econml_model(estimator), "categories"):
+            estimator.estimator.categories = "auto"  # The user's would name levels, not codes.
+        if cv is not None:
+            estimator.estimator.cv = cv
+        estimator.fit(frame, effect_modifier_names=modifiers, **self.fit_params(table) | more)
+        return estimator
+
+    def fit_params(self, table: Table) -> dict[str, Any]:
+        """The user's fit parameters for these rows, with the table's weights and clusters."""
+        rows = slice(None) if table.source_rows is None else table.source_rows
+        params = self.params | {name: each[rows].copy() for name, each in self.row_params.items()}
+        for name, values in (("sample_weight", table.weights), ("groups", table.clusters)):
+            if values is not None and name in fit_arguments(self.template):
+                params[name] = values.copy()
+        if self.exact:
+            params["exact_match_cols"] = self.aliases(self.exact)
+        return params
+
+    def aliases(self, columns: Iterable[Name]) -> list[str]:
+        scores = (getattr(part, "propensity_score_column", None) for part in parts(self.template))
+        score_column = next(filter(None, scores), None)
+        return [alias(name, score_column) for name in columns]
+
+    def frame(self, table: Table, columns: Iterable[Name]) -> pd.DataFrame:
+        """A new frame of the treatments, the outcome, these columns and those matched on."""
+        names = (*self.query.treatments, self.query.outcome, *columns, *self.exact)
+        values = (column_for_dowhy(table, name) for name in names)
+        return pd.DataFrame(dict(zip(self.aliases(names), values, strict=True)), copy=False)
 
 
 def template_of(estimator: Any) -> Any:
@@ -86,23 +148,6 @@ def instantiate(template: Any, treatments: list[str], outcome: str, adjustment: 
         if isinstance(part, CausalEstimator):
             part._target_estimand = estimand
     return estimator
-
-
-def _unfitted_econml(model: Any) -> Any:
-    """Build the estimator again from its attributes, as EconML's own DoWhy wrapper does."""
-    arguments = {}
-    for name, parameter in inspect.signature(type(model)).parameters.items():
-        if isinstance(parameter.default, str) and parameter.default == "deprecated":
-            continue
-        # The orthogonal forests keep some arguments under a private name.
-        stored = name if hasattr(model, name) else f"_{name}"
-        if not hasattr(model, stored):
-            return copy.deepcopy(model)
-        arguments[name] = unfitted(getattr(model, stored))
-    return type(model)(**arguments)
-
-
-_WRITTEN_BY_DOWHY = re.compile(r"strata|dbar|d_y|dbar_y|[tc]?ips_\w*weight")
 
 
 def alias(name: Name, score_column: str | None = None) -> str:
@@ -170,64 +215,15 @@ def sorted_levels(categories: Iterable[Any]) -> list[Any]:
     return levels
 
 
-@dataclass(frozen=True, eq=False)
-class Refitter:
-    """Fits copies of ``template``, an unfitted DoWhy estimator, for ``query``.
-
-    ``exact`` holds the columns to match on exactly, and ``points`` values of the modifiers to
-    average over. The user's fit parameters are ``row_params``, with a value for each row, and
-    ``params``.
-    """
-
-    label: str
-    query: Query
-    template: Any
-    exact: tuple[Name, ...]
-    points: pd.DataFrame | None
-    row_params: dict[str, np.ndarray]
-    params: dict[str, Any]
-
-    def fit(
-        self,
-        table: Table,
-        frame: pd.DataFrame,
-        confounders: list[str],
-        modifiers: list[str],
-        cv: Any = None,
-        **more: Any,
-    ) -> Any:
-        """A copy fitted to ``frame``, whose rows are the table's and whose names are aliases.
-
-        ``cv`` takes the place of an EconML estimator's own splitter.
-        """
-        *treatments, outcome = self.aliases((*self.query.treatments, self.query.outcome))
-        estimator = instantiate(self.template, treatments, outcome, confounders)
-        named = self.query.treatments[0] in table.levels
-        if named and hasattr(econml_model(estimator), "categories"):
-            estimator.estimator.categories = "auto"  # The user's would name levels, not codes.
-        if cv is not None:
-            estimator.estimator.cv = cv
-        estimator.fit(frame, effect_modifier_names=modifiers, **self.fit_params(table) | more)
-        return estimator
-
-    def fit_params(self, table: Table) -> dict[str, Any]:
-        """The user's fit parameters for these rows, with the table's weights and clusters."""
-        rows = slice(None) if table.source_rows is None else table.source_rows
-        params = self.params | {name: each[rows].copy() for name, each in self.row_params.items()}
-        for name, values in (("sample_weight", table.weights), ("groups", table.clusters)):
-            if values is not None and name in fit_arguments(self.template):
-                params[name] = values.copy()
-        if self.exact:
-            params["exact_match_cols"] = self.aliases(self.exact)
-        return params
-
-    def aliases(self, columns: Iterable[Name]) -> list[str]:
-        scores = (getattr(part, "propensity_score_column", None) for part in parts(self.template))
-        score_column = next(filter(None, scores), None)
-        return [alias(name, score_column) for name in columns]
-
-    def frame(self, table: Table, columns: Iterable[Name]) -> pd.DataFrame:
-        """A new frame of the treatments, the outcome, these columns and those matched on."""
-        names = (*self.query.treatments, self.query.outcome, *columns, *self.exact)
-        values = (column_for_dowhy(table, name) for name in names)
-        return pd.DataFrame(dict(zip(self.aliases(names), values, strict=True)), copy=False)
+def _unfitted_econml(model: Any) -> Any:
+    """Build the estimator again from its attributes, as EconML's own DoWhy wrapper does."""
+    arguments = {}
+    for name, parameter in inspect.signature(type(model)).parameters.items():
+        if isinstance(parameter.default, str) and parameter.default == "deprecated":
+            continue
+        # The orthogonal forests keep some arguments under a private name.
+        stored = name if hasattr(model, name) else f"_{name}"
+        if not hasattr(model, stored):
+            return copy.deepcopy(model)
+        arguments[name] = unfitted(getattr(model, stored))
+    return type(model)(**arguments)

@@ -9,6 +9,7 @@ import pytest
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from sklearn.linear_model import LinearRegression
 
+from dowhy_graphbounds.api.estimate import code_values
 from dowhy_graphbounds.data.query import Query
 from dowhy_graphbounds.errors import EstimatorError
 from dowhy_graphbounds.estimators.dowhy.refit import DoWhyEstimator
@@ -32,8 +33,8 @@ TABLE = table_of(DATA)
 
 def refitter(estimate, table=TABLE, seed=0, units_frame=None, **overrides):
     settings = describe(estimate)
-    control, treated, _ = table.code_values(
-        settings.treatments, settings.control_value, settings.treatment_value
+    control, treated, _ = code_values(
+        settings.treatments, table.levels, settings.control_value, settings.treatment_value
     )
     units = settings.target_units if isinstance(settings.target_units, str) else "ate"
     query = Query(settings.treatments, "y", control, treated, units)
