@@ -11,7 +11,7 @@ sandwich variance and the bootstrap, which depend on those alone, are here for e
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -21,7 +21,6 @@ import pandas as pd
 
 from ..errors import DataError, OptionError, check_choice
 from ..stored import stored
-from .coding import code_values
 from .columns import (
     Column,
     Name,
@@ -331,18 +330,8 @@ class Table:
             copies *= _drawn_copies(rng, self.second_clusters)
         return self.take(np.repeat(np.arange(self.n_rows), copies))
 
-    def code_values(
-        self,
-        treatments: Sequence[Name],
-        control_value: Any,
-        treatment_value: Any,
-        passed: Collection[str] = (),
-    ) -> tuple[tuple[float, ...] | None, tuple[float, ...], list[str]]:
-        """Return the control values (or None) and treated values in this coding, and notes."""
-        return code_values(treatments, self.levels, control_value, treatment_value, passed)
-
     def named_values(self, treatments: Sequence[Name], values: Sequence[float]) -> tuple[Any, ...]:
-        """Undo `code_values`: give a treatment with named levels its level's name."""
+        """Return coded values as the user knows them: a level's name, or the number itself."""
         return tuple(
             self.levels[name][int(value)] if name in self.levels else float(value)
             for name, value in zip(treatments, values, strict=True)

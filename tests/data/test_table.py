@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
+from dowhy_graphbounds.api.estimate import code_values
 from dowhy_graphbounds.data.query import Query, target_rows
 from dowhy_graphbounds.data.table import Table
 from dowhy_graphbounds.errors import DataError, OptionError
@@ -170,7 +171,7 @@ ARMS = DATA.t.map({0: "placebo", 1: "drug"})
 )
 def test_which_level_is_treated(column, control, treated, is_treated, noted):
     table = table_of(DATA.assign(t=column))
-    coded_control, coded_treated, notes = table.code_values(["t"], control, treated)
+    coded_control, coded_treated, notes = code_values(["t"], table.levels, control, treated)
     assert np.array_equal(table.frame.t == coded_treated[0], DATA.t == is_treated)
     assert coded_control == (None if control is None else (1 - coded_treated[0],))
     assert bool(notes) == noted
@@ -180,7 +181,7 @@ def test_which_level_is_treated(column, control, treated, is_treated, noted):
 def test_values_for_several_treatments():
     table = table_of(DATA, ("t", "a"))
     for treated in ([1, 2], np.array([1, 2]), {"a": 2, "t": 1}):
-        assert table.code_values(["t", "a"], 0, treated) == ((0, 0), (1, 2), [])
+        assert code_values(["t", "a"], table.levels, 0, treated) == ((0, 0), (1, 2), [])
 
 
 @pytest.mark.parametrize(
@@ -198,7 +199,7 @@ def test_values_for_several_treatments():
 )
 def test_bad_values_are_refused(column, control, treated, message):
     with pytest.raises(OptionError, match=message):
-        table_of(DATA.assign(t=column)).code_values(["t"], control, treated)
+        code_values(["t"], table_of(DATA.assign(t=column)).levels, control, treated)
 
 
 def test_target_rows():

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from dowhy_graphbounds import effect_bounds
+from dowhy_graphbounds.api.estimate import code_values
 from dowhy_graphbounds.data.query import Query, check_scale, check_support
 from dowhy_graphbounds.data.table import Table
 from dowhy_graphbounds.errors import DataError, OptionError
@@ -126,7 +127,7 @@ def test_kept_gaps_stay_gaps():
 
 def test_three_arms_are_dummies_and_two_of_them_are_named():
     table = prepare(DATA.assign(t=DATA.g))
-    control, treated, notes = table.code_values(["t"], "w", "v")
+    control, treated, notes = code_values(["t"], table.levels, "w", "v")
     assert (table.named_values(["t"], control), notes) == (("w",), [])
     assert (table.encode("t")[DATA.g == "v"] == table.encode_value("t", treated[0])).all()
     assert table.encode_value("t", control[0]).tolist() == [0, 1]
@@ -148,7 +149,7 @@ def test_three_arms_are_dummies_and_two_of_them_are_named():
 def test_no_arm_of_three_is_chosen_by_its_position(control, treated, message):
     arms = DATA.g.astype(pd.CategoricalDtype(["u", "v", "w", "unused"]))
     with pytest.raises(OptionError, match=message):
-        prepare(DATA.assign(t=arms)).code_values(["t"], control, treated)
+        code_values(["t"], prepare(DATA.assign(t=arms)).levels, control, treated)
 
 
 def test_a_scale_needs_two_means_within_its_range():

@@ -14,7 +14,7 @@ number. Two-way clusters combine three such jackknives.
 Fixed effects are held as they are when a unit is left out. That is exact for those nested in the
 clusters, and the others are allowed for by their degrees of freedom.
 
-`LinearEstimator` calls `robust_errors`, and logistic regression shares `leave_out_weights`.
+`LinearEstimator` calls `robust_errors`.
 """
 
 from __future__ import annotations
@@ -107,7 +107,7 @@ def _by_clusters(
 ) -> tuple[Floats, Floats]:
     variance, loads, squared_loads = np.zeros((3, len(fits)))
     count, used = 0, np.flatnonzero(design.fitted | design.target)
-    for positions, real in cluster_blocks(clusters[used], design.rows_per_chunk):
+    for positions, real in _cluster_blocks(clusters[used], design.rows_per_chunk):
         index = used[positions]
         count += len(index)
         block = design.scaled(index.ravel())
@@ -131,7 +131,7 @@ def _by_clusters(
                 ]
             )
             through_effects = extra * (fit.gradient @ design.intercepts)
-            weights = leave_out_weights(rows, contrasts) + through_effects
+            weights = _leave_out_weights(rows, contrasts) + through_effects
             influence = (weights * residuals).sum(axis=1) - _predictor(fit) @ moved
             variance[at] += influence @ influence
             # What each term of the variance is expected to be, were the noise independent.
@@ -146,7 +146,7 @@ def _by_clusters(
     return variance, np.minimum(effective, count - 1)
 
 
-def leave_out_weights(rows: Floats, contrasts: Floats) -> Floats:
+def _leave_out_weights(rows: Floats, contrasts: Floats) -> Floats:
     """Return the weight of each residual of a cluster in the change that its absence makes.
 
     With the cluster's whitened rows ``U``, that is ``U (I - U'U)^-1 c``, or equally
@@ -172,7 +172,9 @@ def leave_out_weights(rows: Floats, contrasts: Floats) -> Floats:
     return np.where(lost[:, None], np.nan, weights)
 
 
-def cluster_blocks(clusters: np.ndarray, rows_per_chunk: int) -> Iterator[tuple[np.ndarray, Flags]]:
+def _cluster_blocks(
+    clusters: np.ndarray, rows_per_chunk: int
+) -> Iterator[tuple[np.ndarray, Flags]]:
     """Yield blocks of positions with a cluster to each row, and which entries are not padding."""
     rows = np.argsort(clusters, kind="stable")
     _, starts, sizes = np.unique(clusters[rows], return_index=True, return_counts=True)
