@@ -1,6 +1,7 @@
 """Censored follow-up and missing covariates: coverage against the truth, speed and memory.
 
-    python -m benchmarks.incomplete [--quick] [--only survival|imputations|cost] [--jobs 2]
+    python -m benchmarks.incomplete [--quick] [--only survival|imputations|cost] [--runs 400]
+        [--design NAME] [--jobs 2]
 
 In every model x1 and x2 confound the treatment, x3 affects the outcome alone, and m is a mediator.
 With the graph in doubt, each x may or may not be a parent of the treatment, and m may come before
@@ -40,6 +41,7 @@ SURVIVAL = {
     "risk ratio, logistic, by both": {"by": (0.5, 0.5), "scale": "ratio", "estimator": "logistic"},
     "competing events, by both": {"by": (0.5, 0.5), "competing": 0.08},
     "yearly visits, by both": {"by": (0.5, 0.5), "yearly": True},
+    "risk, heavily censored by both": {"by": (1.2, 1.2)},
 }
 IMPUTATIONS = {
     "10 imputations, 1,000 rows": {"n_rows": 1000, "count": 10},
@@ -147,7 +149,8 @@ def imputations_run(design, seed):
 
 
 def coverage(name, run, designs, options):
-    seeds = range(20 if options.quick else 400)
+    seeds = range(20 if options.quick else options.runs)
+    designs = [design for design in designs if options.design in (None, design)]
     results = run_cases(name, run, grid(design=designs, seed=seeds), options)
     groups = results.drop(columns="seed").groupby("design", sort=False)
     print(groups.mean().assign(spread=groups["bias"].std()).round(3).to_string())
@@ -202,6 +205,8 @@ def memory(n_rows):
 if __name__ == "__main__":
     arguments = parser(__doc__)
     arguments.add_argument("--only", choices=["survival", "imputations", "cost"])
+    arguments.add_argument("--runs", type=int, default=400, help="runs of each design")
+    arguments.add_argument("--design", choices=[*SURVIVAL, *IMPUTATIONS], help="with --only")
     given = arguments.parse_args()
     logging.disable(logging.WARNING)
     if given.only in (None, "survival"):

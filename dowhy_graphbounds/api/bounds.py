@@ -27,7 +27,6 @@ from ..data.fixed_effects import FixedEffects
 from ..data.query import DOSES, SCALES
 from ..data.study_design import StudyDesign
 from ..data.survival import Survival
-from ..data.variables import check_variables
 from ..errors import OptionError, check_choice, refuse_unknown
 from ..estimators.choose import check_estimator
 from ..graphs.names import Edge
@@ -41,7 +40,7 @@ from ..search.solve import BruteForce
 from .class_options import CLASS_OPTIONS, ClassOptions, class_from
 from .request import Request, as_names, requests_for
 from .run import answer
-from .variables import with_absorbed
+from .variables import check_variables, with_absorbed
 
 DEFAULT_FITS = 1000
 AUTO_SECONDS = 60.0
@@ -154,7 +153,7 @@ class Options:
         if self.survival is not None:
             designs.append(self.survival)
         if self.fixed_effects is not None:
-            designs.append(FixedEffects.of(self.fixed_effects))
+            designs.append(FixedEffects(self.fixed_effects))
         return designs
 
     @property

@@ -69,7 +69,7 @@ def prepare(request: Request) -> tuple[Request, Problem]:
     evidence = None
     if moments is not None:
         spare = None
-        if not request.other_tables:
+        if effect_cache.closed_form and not request.other_tables:
             spare = spare_estimator(estimator, table, variables, effect_cache.adjustable)
         evidence = Evidence(moments, request.drawn, spare)
     request = replace(

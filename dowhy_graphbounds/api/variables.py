@@ -1,15 +1,24 @@
-"""Merge the columns of a variable into one node, where a graph draws them apart."""
+"""Nodes that own several columns, and columns that are no node.
+
+Age and its square are one cause. As two nodes, each covers for the other when a set leaves it out,
+and the bounds look tighter than they are. As one node, they enter and leave together. So the option
+``variables`` merges nodes, as in a cluster DAG (Anand, Ribeiro, Tian and Bareinboim 2023, "Causal
+effect identification in cluster DAGs"). A fixed effect is in every fit, so it leaves the graph.
+
+`Options` checks the option here, `api.class_options` merges the nodes of the user's graph, and
+`api.request` maps columns to their nodes.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence, Set
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..data.columns import column_names
-from ..errors import KnowledgeError
+from ..data.columns import Name, check_names, column_names
+from ..errors import KnowledgeError, OptionError
 from ..graphs.names import Edge, arrow
 from ..partial_graph import PartialGraph
 
@@ -20,6 +29,51 @@ Owners = Mapping[Hashable, Hashable]
 """The node that each name stands for. A name that is not listed stands for itself."""
 ABSORBED = None
 """The owner of the fixed effects. They are in every fit and in no doubt, so they are no nodes."""
+
+
+def check_variables(
+    data: pd.DataFrame, variables: Any, reserved: Collection[Name] = ()
+) -> dict[Name, tuple[Name, ...]]:
+    """Return the option ``variables`` as a map from each node to its columns.
+
+    ``reserved`` names the treatments and outcomes, each of which is one column and its own node.
+    """
+    if variables is None:
+        return {}
+    if not isinstance(variables, Mapping):
+        raise OptionError(
+            f"variables={variables!r} must map each node to its columns, as in "
+            "{'age': ['age', 'age_squared']}."
+        )
+    checked: dict[Name, tuple[Name, ...]] = {}
+    owners: dict[Name, Name] = {}
+    for node, given in variables.items():
+        several = isinstance(given, Iterable) and not isinstance(given, str)
+        columns = tuple(given) if several else (given,)
+        if not columns or not all(isinstance(name, Hashable) for name in columns):
+            raise OptionError(f"variables[{node!r}] must list one or more columns, not {given!r}.")
+        # A set has no order, and the order of the columns must not change from run to run.
+        columns = tuple(sorted(columns, key=repr) if isinstance(given, Set) else columns)
+        check_names(data, columns)
+        for name in (node, *columns):
+            if name in reserved:
+                raise OptionError(
+                    f"variables[{node!r}] names {name!r}, a treatment or outcome, and each of "
+                    "those is a single column. Give a treatment's arms as one column of categories."
+                )
+        if node not in columns and node in data.columns.tolist():
+            raise OptionError(
+                f"variables[{node!r}] does not list the column {node!r}, so that name would mean "
+                "two things. Add the column to the list, or give the variable another name."
+            )
+        for name in columns:
+            if owners.setdefault(name, node) != node:
+                raise OptionError(
+                    f"the column {name!r} is in two variables, {owners[name]!r} and {node!r}. "
+                    "Keep it in one, or merge the two."
+                )
+        checked[node] = tuple(dict.fromkeys(columns))
+    return checked
 
 
 def with_absorbed(
@@ -84,6 +138,7 @@ def _check_absorbed(drawing: Drawing, owners: Owners) -> None:
 
 
 def merged(knowledge: PartialGraph, owners: Owners) -> PartialGraph:
+    """Return the class of graphs in which each variable is one node."""
     nodes = nodes_of(knowledge.nodes, owners)
     if len(nodes) == len(knowledge.nodes):
         return knowledge.renamed(nodes)

@@ -29,8 +29,7 @@ from ..data.table import Table
 from ..errors import DataError, EstimatorError
 from ..estimators.choose import LeastSquares
 from ..estimators.inference import rare_outcome_error
-from ..estimators.linear.estimator import NOT_ESTIMABLE, LinearEstimator
-from ..estimators.linear.path_regressions import PathRegressions
+from ..estimators.linear.estimator import NOT_ESTIMABLE, LinearEstimator, PathRegressions
 from ..estimators.protocol import Abilities, abilities_of
 from ..execution.fits import RESAMPLES, Fits
 from ..graphs.adjustment.rule import NO_PATH, Recipe, Regressions, is_set
