@@ -1,14 +1,12 @@
-"""Cautions: the reasons why a result may be wrong.
+"""Cautions and facts: the two records in which any layer speaks to the reader.
 
-A caution says what is wrong, how badly, and what to do. A note only says how a result was
-computed. Any layer may raise a caution, and the result shows them all under its figures.
+A `Caution` is a reason why a result may be wrong. It says what is wrong, how badly, and what to do,
+and stands directly under the figures. A `Fact` says how a result was made. A study design, an
+estimator or a class of graphs describes itself in one, with a wording for each place that it may
+appear in.
 
-Facts: what a reader must be told of how a result was made.
-
-A study design, an estimator or a class of graphs describes itself in a `Fact`, which has a wording
-for each place that it may appear in. `api.assemble` gathers the facts, and `report.findings` puts
-each wording in its place, so the report needs no code for any one feature. What may make a result
-wrong is no fact but a `Caution`.
+`api.assemble` gathers both, and `report.findings` puts each wording in its place, so the report
+needs no code for any one feature. Most cautions come from `analysis.diagnostics`.
 """
 
 from __future__ import annotations
@@ -31,6 +29,7 @@ CODES = (
     "nonlinear",
     "misfit",
     "dense",
+    "old_narrowing",
     "unclustered",
     "few_clusters",
     "uneven_weights",

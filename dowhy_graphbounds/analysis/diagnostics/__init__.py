@@ -5,7 +5,7 @@ positivity, a model that is near enough to the truth, and enough rows for its in
 Robins 2020, "Causal Inference: What If"). Each check here tests one such condition, and yields a
 `Caution` if it fails, or a plain note on how the rows were used.
 
-`api.assemble` calls `diagnose` once, while the rows are still there. To add a check, write a
+`api.remarks` calls `diagnose` once, while the rows are still there. To add a check, write a
 function of the `CheckedFit` and list it in `CHECKS`.
 """
 

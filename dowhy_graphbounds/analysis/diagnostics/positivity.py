@@ -39,14 +39,14 @@ def overlap(fit: CheckedFit) -> Iterator[Caution]:
     if fit.doses:
         yield from _determined_dose(fit)
         return
-    scores = PropensityScores(fit)
+    scores = OverlapModel(fit)
     if fault := scores.violation(fit.query.units):
         yield Caution(
             "overlap", f"Overlap is poor, mostly in {scores.driver}: {fault}. {scores.mend()}"
         )
 
 
-class PropensityScores:
+class OverlapModel:
     """Each row's chance of each compared arm, by logistic regression on covariates and squares.
 
     Attributes
@@ -131,7 +131,8 @@ class PropensityScores:
         """Return the scores and the slopes, by Newton's method with a ridge penalty.
 
         Many covariates in few rows would give extreme scores by chance, so the log odds are shrunk
-        by the heuristic factor of van Houwelingen and le Cessie (1990).
+        by the heuristic factor of van Houwelingen and le Cessie (1990, "Predictive value of
+        statistical models").
         """
         share, slopes = float(self._shares @ event), np.zeros(len(features))
         if event.all() or not event.any():

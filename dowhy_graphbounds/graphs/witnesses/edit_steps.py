@@ -1,11 +1,14 @@
-"""The steps of the walk over edits, in Python that numba can also compile.
+"""A bounded search tree over edits of the drawn graph, in Python that numba can also compile.
 
-Each graph comes with a *certificate*: edges, present or absent, such that any graph agreeing on
-all of them has the same recipe, or is as invalid. Only an edit that breaks the certificate can
-lead anywhere new, so the walk tries those alone, freezing each once it has been tried. On 30
-nodes that spares it nearly all of the hundred million graphs within three edits.
+Each graph comes with a certificate: edges, present or absent, such that any graph agreeing on all
+of them has the same recipe (its adjustment set, or the lack of one), or is as invalid. Only an edit
+that breaks the certificate can lead anywhere new, so a depth-first search branches on those alone,
+and freezes each once it has been tried. This is the bounded search tree of parameterized algorithms
+(Cygan and others 2015, "Parameterized Algorithms"). On 30 nodes it visits a tiny part of the
+hundred million graphs within three edits.
 
-All graphs are parent masks. ``todo`` and ``tried`` hold one graph for each level of the stack.
+A graph is a sequence of parent masks, and the ``mark_`` functions write a certificate into
+``marks`` in the same form. `edit_walk` owns the arrays and calls `take_steps`.
 """
 
 from __future__ import annotations
@@ -22,6 +25,7 @@ LEVEL, COST, FOUND, FRESH = range(4)
 
 
 def count_nodes(mask: int) -> int:
+    """Return ``mask.bit_count()``, which numba lacks."""
     count = 0
     while mask:
         mask &= mask - 1
@@ -35,9 +39,9 @@ def mark_violation(
     """If the graph has a cycle or lacks an undirected pair, mark the edges at fault."""
     size = len(parents)
     for node in range(size):
-        wrong = parents[node] & children[node] | undirected[node] & ~(
-            parents[node] | children[node]
-        )
+        both_ways = parents[node] & children[node]
+        unjoined = undirected[node] & ~(parents[node] | children[node])
+        wrong = both_ways | unjoined
         if wrong:
             marks[node] = wrong & -wrong
             marks[lowest(wrong)] = 1 << node
@@ -61,7 +65,7 @@ def mark_violation(
     while not visited >> node & 1:
         visited |= 1 << node
         parent = lowest((parents[node] | before[node]) & left)
-        marks[node] = 1 << parent & ~before[node]
+        marks[node] = (1 << parent) & ~before[node]
         node = parent
     return True
 
@@ -125,7 +129,7 @@ def mark_ancestors(
 def mark_recipe(
     parents: Masks, children: Masks, rule: Masks, last: bool, free: Masks, marks: Slots
 ) -> int:
-    """Mark the certificate of a DAG and return its recipe."""
+    """Mark the certificate of a DAG and return its recipe. ``rule`` holds a `Rule`'s fields."""
     treatment, outcome, optimal, latent, given = rule[0], rule[1], rule[2] == 1, rule[3], rule[4]
     causal = causal_nodes(parents, children, treatment, outcome)
     modifiers, hidden, earlier = rule[5], rule[6] == 1, rule[7]
@@ -138,6 +142,7 @@ def mark_recipe(
     if not causal:
         mark_no_path(parents, children, treatment, 1 << outcome, last, free, marks)
     elif neighbours(parents, causal if optimal else treatment) & ~causal & latent:
+        # With a latent parent, the set depends on every edge into an ancestor.
         ancestors = reach(parents, causal | given | unaffected, 0)
         for node in range(len(parents)):
             if ancestors >> node & 1:
@@ -153,8 +158,9 @@ def mark_recipe(
                 marks[lowest(children[node] & causal)] |= 1 << node
             if causal >> node & 1:
                 support = parents[node] & (causal | treatment)
-                marks[node] |= support & -support | ~(causal | treatment | recipe_parents)
+                marks[node] |= (support & -support) | ~(causal | treatment | recipe_parents)
     else:
+        # The parent set depends on the edges into the treatment, and on one path to the outcome.
         marks[lowest(treatment)] = -1
         node = outcome
         while not treatment >> node & 1:
@@ -177,12 +183,14 @@ def flip_edge(parents: Slots, children: Slots, free: Slots, base: Masks, a: int,
     parents[b] ^= 1 << a
     children[a] ^= 1 << b
     if drawn and drawn_back:
+        # An undirected pair is edited only by having no edge at all.
         cost, old_cost, is_free = 1 - (now | back), 1 - (was | back), now & back
     else:
-        cost = now ^ drawn | back ^ drawn_back
-        old_cost, is_free = was ^ drawn | back ^ drawn_back, cost
-    free[b] = free[b] & ~(1 << a) | is_free << a
-    free[a] = free[a] & ~(1 << b) | is_free << b
+        back_differs = back ^ drawn_back
+        cost, old_cost = (now ^ drawn) | back_differs, (was ^ drawn) | back_differs
+        is_free = cost
+    free[b] = (free[b] & ~(1 << a)) | (is_free << a)
+    free[a] = (free[a] & ~(1 << b)) | (is_free << b)
     return cost - old_cost
 
 
@@ -208,7 +216,9 @@ def take_steps(
     """Go on with the walk for at most ``steps`` graphs, or until ``found`` is full.
 
     ``found`` gets rows of recipe, edits and graph. ``recent`` is a small table of the recipes and
-    edits last reported, which holds back most repeats.
+    edits last reported, which holds back most repeats. The stack is explicit, so that the search
+    can pause: for each level, ``todo`` and ``tried`` hold a graph of edges, and ``moves`` the edge
+    that was flipped.
     """
     size = len(parents)
     level, cost, count, fresh = state[LEVEL], state[COST], 0, state[FRESH]
@@ -230,7 +240,7 @@ def take_steps(
                     count += 1
             for node in range(size):
                 affordable = -1 if cost < max_edits else free[node]
-                todo[top + node] = marks[node] & ~frozen[node] & affordable & (1 << size) - 1
+                todo[top + node] = marks[node] & ~frozen[node] & affordable & ((1 << size) - 1)
                 tried[top + node] = 0
             moves[2 * level + 1] = 0
         target = moves[2 * level + 1]

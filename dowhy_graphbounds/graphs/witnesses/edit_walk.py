@@ -1,4 +1,12 @@
-"""Every recipe within an edit limit, each with a witness that needs the fewest edits."""
+"""List every adjustment set within an edit limit, each with a witness that needs the fewest edits.
+
+The search itself is `edit_steps.take_steps`, a depth-first search that can pause. This module holds
+its arrays and runs it in rounds, looking at the time limit in between. Loading numba takes longer
+than most searches, so a search starts in plain Python, and starts again compiled only if it proves
+long and its masks fit a machine word.
+
+`space.RecipeSpace` calls `walk_edits` for a class with ``max_edits``, as in the default call.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +16,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...budget import Budget
-from ..adjustment.rule import NO_PATH, Recipe, Rule
+from .. import bits
+from ..adjustment.rule import NO_PATH, Recipe, Rule, adjustment_set, causal_nodes, confounded
 from ..bits import Dag, edited_pairs, find_cycle, transpose
 from . import edit_steps
 from .edit_steps import FOUND, LEVEL
@@ -19,6 +28,7 @@ if TYPE_CHECKING:
     from ..classes.dag_class import DagClass
 
 _WORD_NODES = 62
+_NO_RECIPE = -4
 _PYTHON_STEPS = 4_000
 """A walk this short is over before numba has loaded."""
 _COMPILED_STEPS = 100_000
@@ -28,6 +38,7 @@ _LONG_WALK_ROUNDS, _LONG_WALK_RECIPES = 10, 20_000
 
 
 def can_walk(dags: DagClass, rule: Rule) -> bool:
+    """Say whether the class has one edit limit, and no constraint that certificates ignore."""
     plain = not dags.exclusive and dags.path in (None, (rule.treatments, rule.outcome))
     return plain and len(dags.limits) == 1 and rule.treatments.bit_count() == 1
 
@@ -54,9 +65,19 @@ def walk_edits(dags: DagClass, rule: Rule, budget: Budget) -> Listing:
 
 @cache
 def _compiled_steps() -> Any:
-    from .edit_steps_compiled import take_steps
+    """Load numba, and return `edit_steps.take_steps` compiled for masks of one machine word."""
+    from numba import njit
+    from numba.cpython.unsafe.numbers import trailing_zeros
+    from numba.extending import overload, register_jitable
 
-    return take_steps
+    overload(bits.lowest)(lambda mask: lambda mask: trailing_zeros(mask))
+    marking = [step for name, step in vars(edit_steps).items() if name.startswith("mark_")]
+    rules = [bits.neighbours, bits.reach, causal_nodes, adjustment_set, confounded]
+    for function in (*marking, *rules, edit_steps.count_nodes, edit_steps.flip_edge):
+        register_jitable(_nrt=False)(function)
+    # numba renews its disk cache when edit_steps.py changes. After changing bits.py or rule.py
+    # alone, touch that file.
+    return njit(cache=True, _nrt=False)(edit_steps.take_steps)
 
 
 class _Walker:
@@ -75,38 +96,16 @@ class _Walker:
             free[b] |= 1 << a
         empty = len(edited) > limit.edits or find_cycle(dags.order)
         rows, slots = (4096, 262_139) if compiled else (256, 4093)
-        arrays: list[Any] = [
-            [
-                rule.treatments,
-                rule.outcome,
-                int(rule.optimal),
-                rule.latent,
-                rule.given,
-                rule.modifiers,
-                int(rule.hidden),
-                rule.earlier,
-            ],
-            limit.base,
-            dags.before,
-            dags.undirected,
-            start,
-            children,
-            free,
-            [sure | ~possible for sure, possible in zip(dags.sure, dags.possible, strict=True)],
-        ]
-        self._arrays: list[Any] = [np.array(a, np.int64) if compiled else list(a) for a in arrays]
-        unseen = -4  # no recipe has this value
-        for length in (
-            size,
-            levels * size,
-            levels * size,
-            2 * levels,
-            2 * slots,
-            rows * (size + 2),
-        ):
-            self._arrays.append(
-                np.full(length, unseen, np.int64) if compiled else [unseen] * length
-            )
+        fields = [rule.treatments, rule.outcome, int(rule.optimal), rule.latent, rule.given]
+        fields += [rule.modifiers, int(rule.hidden), rule.earlier]
+        frozen = [sure | ~possible for sure, possible in zip(dags.sure, dags.possible, strict=True)]
+        inputs = fields, limit.base, dags.before, dags.undirected, start, children, free, frozen
+        self._arrays: list[Any] = [np.array(a, np.int64) if compiled else list(a) for a in inputs]
+        # These are marks, todo, tried, moves, recent and found.
+        lengths = size, levels * size, levels * size, 2 * levels, 2 * slots, rows * (size + 2)
+        for length in lengths:
+            blank = np.full(length, _NO_RECIPE, np.int64) if compiled else [_NO_RECIPE] * length
+            self._arrays.append(blank)
         state = [-1 if empty else 0, len(edited), 0, 1]
         self._state: Any = np.array(state, np.int64) if compiled else state
 
@@ -115,6 +114,7 @@ class _Walker:
         return bool(self._state[LEVEL] < 0)
 
     def advance(self, steps: int) -> None:
+        """Visit at most so many graphs, and keep each witness that needs fewer edits."""
         take_steps: Any = _compiled_steps() if self.compiled else edit_steps.take_steps
         take_steps(steps, self._max_edits, *self._arrays, self._state)
         width = self._size + 2

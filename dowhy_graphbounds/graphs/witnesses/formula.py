@@ -1,15 +1,19 @@
-"""A class of DAGs as a Boolean formula.
+"""A class of DAGs, and the adjustment rule, as a Boolean formula for a SAT solver.
 
 Whether a class holds a DAG with a given adjustment set is a hard question in general: sure edges
-forbid some orders, and a path must avoid them all. A SAT solver settles it, and when the answer
-is no it names the few assumptions to blame. Each open edge is a variable. Cycles are ruled out
-one node at a time, and only once a solution has run a cycle through that node.
+forbid some topological orders, and a directed path must avoid them all. A SAT solver settles it
+(Hyttinen, Hoyer, Eberhardt and Järvisalo 2013, "Discovering cyclic causal models with latent
+variables: a general SAT-based procedure"). When the answer is no, its unsatisfiable core rules out
+many other sets too.
 
-The adjustment rule inside the formula of a class: `rule`, said in clauses.
+In `ClassFormula` each uncertain edge is a variable. Acyclicity is added lazily, for one node at a
+time, once a solution has run a cycle through it. `RuleFormula` adds a literal for each node's being
+in the adjustment set. Each is defined by an equivalence, so on a DAG it has exactly the value that
+`Rule.recipe` computes. The definitions of reachability refer to each other, and are well founded
+because solutions have no cycle.
 
-Every literal here is defined by an equivalence, so on a DAG it has exactly the value that the
-rule computes. The definitions of reachability refer to each other, and are well founded because
-solutions have no cycle.
+`space` and `member` ask these formulas where no direct construction works, and `mag_formula`
+extends the first.
 """
 
 from __future__ import annotations
@@ -29,7 +33,9 @@ TRUE, FALSE = 1, -1
 
 _CONFLICTS_BETWEEN_CLOCK_CHECKS = 300
 _CONFLICTS_TO_SHORTEN = 50
-_SHORT_REASON = 4
+_SMALL_CORE = 4
+_MOST_NODES_TO_STRENGTHEN = 150
+"""The added clauses grow with the cube of the number of nodes."""
 
 
 class ClassFormula:
@@ -108,11 +114,13 @@ class ClassFormula:
     def strengthen(self) -> None:
         """Called when a question proves hard: the moment to add costly clauses."""
 
-    def blamed(self) -> set[int]:
+    def unsatisfiable_core(self) -> set[int]:
         """Return assumptions that were enough to make the last `solve` fail."""
         core = set(self._solver.get_core() or ())
-        # A shorter reason rules out more sets, so try briefly to do without each assumption.
-        for literal in sorted(core) if len(core) > _SHORT_REASON else ():
+        if len(core) <= _SMALL_CORE:
+            return core
+        # A smaller core rules out more sets, so try briefly to do without each assumption.
+        for literal in sorted(core):
             if literal in core:
                 self._solver.conf_budget(_CONFLICTS_TO_SHORTEN)
                 rest = sorted(core - {literal})
@@ -131,6 +139,7 @@ class ClassFormula:
         return tuple(parents)
 
     def _forbid_cycles_through(self, root: int) -> None:
+        """Require that nothing which descends from ``root`` has an edge back into it."""
         graph = union(self.dags.possible, self.dags.order)
         around = reach(graph, 1 << root) & reach(transpose(graph), 1 << root)
         after = {node: self.variable() for node in members(around)}
@@ -142,6 +151,7 @@ class ClassFormula:
                 self.require([FALSE if source == root else -after[source], -edge, reached])
 
     def _limit_edits(self, limit: EditLimit) -> None:
+        """Add a cardinality constraint on the pairs that differ from the drawn graph."""
         base, edits = limit.base, []
         touched = union(self.dags.allowed, base)
         for a, b in sorted({(min(edge), max(edge)) for edge in edges_of(touched)}):
@@ -161,10 +171,6 @@ class ClassFormula:
             counter = CardEnc.atmost(undecided, spare, self._count, encoding=EncType.seqcounter)
             self._count = max(self._count, counter.nv)
             self._solver.append_formula(counter.clauses)
-
-
-_MOST_NODES_TO_STRENGTHEN = 150
-"""The added clauses grow with the cube of the number of nodes."""
 
 
 class RuleFormula(ClassFormula):
@@ -210,7 +216,7 @@ class RuleFormula(ClassFormula):
 
     @cached_property
     def causal(self) -> list[int]:
-        """For each node, whether it is in ``cn``."""
+        """For each node, whether it is a causal node, ``cn``: on a directed path to the outcome."""
         never = self.rule.treatments | self.dags.descendants[self.rule.outcome]
         above = self._ancestors(self._literals(1 << self.rule.outcome), never)
         return [self.all_of(self._below[node], above[node]) for node in self._nodes]
@@ -271,6 +277,7 @@ class RuleFormula(ClassFormula):
         ]
 
     def _feedback(self) -> int:
+        """Return the literal for a treatment that descends from a mediator of another."""
         if self.rule.treatments.bit_count() == 1:
             return FALSE
         return self.any_of(self._at(self._descendants(self.causal), self.rule.treatments))
@@ -282,6 +289,7 @@ class RuleFormula(ClassFormula):
                 self.chosen[node] = self.any_of([self.chosen[node], joins])
 
     def _replace_latent_sets(self, hidden: int) -> None:
+        """Where the rule's set holds a latent node, choose the observed ancestors instead."""
         rule = self.rule
         ends = self._literals(rule.treatments | rule.given | 1 << rule.outcome)
         for node in members(rule.modifiers & ~rule.given):

@@ -1,8 +1,13 @@
-"""The recipes that a class of graphs can produce, read from a list.
+"""The interface between the searches and a class of graphs, in its simplest form: a list.
 
-Searches work on adjustment sets, of which there are far fewer than graphs, and put their questions
-about graphs to a *space*. Every witness is checked against the class and the rule before it is
-handed out, whichever way it was found.
+A DAG's effect depends only on its recipe, which is nearly always its adjustment set. So, as in IDA
+(Maathuis, Kalisch and Bühlmann 2009, "Estimating high-dimensional intervention effects from
+observational data"), the searches go through sets, of which there are far fewer than graphs. They
+ask a `ListedSpace` which sets the class can produce, and for a witness: a graph that has the set.
+Every witness is checked against the class and the rule before it is handed out.
+
+`GraphClass.space` returns one, and `search.problem` asks it. This base class reads its answers from
+a list. The subclasses in `space` and `mag_formula` search for them.
 """
 
 from __future__ import annotations
@@ -39,6 +44,11 @@ class Conflict:
     outside: int
 
 
+def agrees(mask: int, inside: int, outside: int) -> bool:
+    """Say whether a set holds all of ``inside`` and none of ``outside``."""
+    return (mask & (inside | outside)) == inside
+
+
 class ListedSpace:
     """The recipes of a class under a rule. A method that cannot tell raises `OutOfTime`."""
 
@@ -70,7 +80,7 @@ class ListedSpace:
         if self.listed.complete:
             return Box(reduce(and_, sets), reduce(or_, sets) ^ reduce(and_, sets))
         never = rule.treatments | 1 << rule.outcome | rule.latent
-        return Box(0, (1 << self.graphs.envelope.size) - 1 & ~never)
+        return Box(0, ((1 << self.graphs.envelope.size) - 1) & ~never)
 
     def listed_sets(self) -> list[int]:
         return [mask for mask in self.listed.witnesses if is_set(mask)]
@@ -99,7 +109,7 @@ class ListedSpace:
 
     def find(self, inside: int, outside: int) -> int | None:
         """Return a set of the class that holds all of ``inside`` and none of ``outside``."""
-        found = next((m for m in self.listed_sets() if m & (inside | outside) == inside), None)
+        found = next((m for m in self.listed_sets() if agrees(m, inside, outside)), None)
         return found if found is not None or self.listed.complete else self._find(inside, outside)
 
     def nearby(self, mask: int, keep: int = 0) -> int | None:

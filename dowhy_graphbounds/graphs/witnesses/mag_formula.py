@@ -1,14 +1,15 @@
-"""The MAGs of a PAG as a Boolean formula.
+"""The adjustment sets of a PAG, found by a SAT solver over its maximal ancestral graphs (MAGs).
 
 A PAG of twenty nodes can have billions of MAGs, but an adjustment set depends on a few marks near
-the treatment. So the solver is asked for a MAG, the answer is worked out in that one, and all MAGs
-that agree on the facts that the answer rested on are ruled out together. Whether one set serves
-them all is a single question: is there a MAG with an open path?
+the treatment. So the solver is asked for a MAG, its set is worked out, and a blocking clause rules
+out all MAGs that agree on the facts that the set rested on. Whether one set is valid in them all is
+a single question: is there a MAG with an open non-causal path (Perkovic, Textor, Kalisch and
+Maathuis 2018, "Complete graphical characterization and construction of adjustment sets")?
 
 Both are decided on the MAGs themselves, never by rules that hold only in a perfect PAG. FCI on a
 finite sample, or with background knowledge, often gives marks that no such rule covers.
 
-The recipes of a PAG's MAGs, and a witness for each.
+`classes.mags.MagClass` calls `cases_of`, and hands the searches a `MagSpace` over those cases.
 """
 
 from __future__ import annotations
@@ -28,7 +29,7 @@ from ..adjustment.rule import NO_PATH, UNIDENTIFIED, Recipe, Rule, is_set
 from ..bits import Dag, lowest, mask_of, members
 from ..classes.dag_class import DagClass
 from .formula import FALSE, TRUE, ClassFormula
-from .listed import ListedSpace
+from .listed import ListedSpace, agrees
 
 if TYPE_CHECKING:
     from ..classes.mags import MagClass
@@ -36,6 +37,10 @@ if TYPE_CHECKING:
 
 State = tuple[int, bool]
 """A node on a walk, and whether the walk entered it by an arrowhead."""
+
+MOST_CASES = 20_000
+"""The groups of MAGs to go through at most, whatever the time limit."""
+_GRACE_SECONDS = 30
 
 
 class MagFormula(ClassFormula):
@@ -56,6 +61,7 @@ class MagFormula(ClassFormula):
         self._pairs = pairs
 
     def solve(self, assumptions: Sequence[int], budget: Budget) -> Dag | None:
+        """Add a clause against each solution that is not ancestral or maximal, until one is."""
         while (dag := super().solve(assumptions, budget)) is not None:
             if not (found := flaw(dag, self.adjacent)):
                 break
@@ -64,15 +70,16 @@ class MagFormula(ClassFormula):
             self.require([*directed, *(-self.edge(*step) for step in steps(paths))])
         return dag
 
-    def plainest(self) -> Dag | None:
+    def most_directed(self) -> Dag | None:
         """Return the MAG that, pair by pair, has a directed edge if it can."""
         budget, kept = Budget(), list[int]()
-        dag = self.solve(kept, budget)
-        for a, b, _ in self._pairs if dag else ():
+        if (dag := self.solve(kept, budget)) is None:
+            return None
+        for a, b, _ in self._pairs:
             for source, target in ((a, b), (b, a)):
-                assert dag is not None
                 wanted = [*kept, self.edge(source, target)]
-                if found := dag if dag[target] >> source & 1 else self.solve(wanted, budget):
+                found = dag if dag[target] >> source & 1 else self.solve(wanted, budget)
+                if found is not None:
                     dag, kept = found, wanted
                     break
         return dag
@@ -153,16 +160,16 @@ class EffectFormula(MagFormula):
             for node, above in self.kinds["ancestor"].items()
             if not rule.latent >> node & 1
         }
-        return self._fails(widest, ways, self.kinds["affected"][rule.outcome])
+        return self._counterexample(widest, ways, self.kinds["affected"][rule.outcome])
 
     def shared_set(self) -> int | None:
         """Return a set that, with each MAG's modifiers, is valid in every MAG; or None.
 
-        The rule's set for the plainest MAG is tried first, and then the one that is valid if any is
-        (Perkovic et al. 2018): each node that may be an ancestor and is never forbidden.
+        The rule's set for the most directed MAG is tried first. Next is the one that is valid if
+        any is (Perkovic et al. 2018): each node that may be an ancestor and is never forbidden.
         """
-        rule, plainest = self.rule, self.plainest()
-        if plainest is None or self.unidentified() is not None:
+        rule, most_directed = self.rule, self.most_directed()
+        if most_directed is None or self.unidentified() is not None:
             return None
 
         def can_be(kind: str, node: int) -> bool:
@@ -171,15 +178,15 @@ class EffectFormula(MagFormula):
         def serves(chosen: int) -> bool:
             conditioned = self._modifiers | dict.fromkeys(members(chosen | rule.given), TRUE)
             forbidden = [self.kinds["forbidden"][node] for node in members(chosen)]
-            return self._fails(conditioned, forbidden) is None
+            return self._counterexample(conditioned, forbidden) is None
 
-        own = MagEffect(plainest, self.adjacent, rule).recipe()
+        own = MagEffect(most_directed, self.adjacent, rule).recipe()
         if own >= 0 and serves(own & ~rule.modifiers):
             return own & ~rule.modifiers
         never = rule.treatments | 1 << rule.outcome | rule.latent | rule.modifiers
         widest = mask_of(
             node
-            for node in members((1 << self.dags.size) - 1 & ~never)
+            for node in members(((1 << self.dags.size) - 1) & ~never)
             if can_be("ancestor", node) and not can_be("forbidden", node)
         )
         return widest if serves(widest) else None
@@ -197,7 +204,7 @@ class EffectFormula(MagFormula):
                     self.require([-literal, self.edge(node, v)])
         return chained[a]
 
-    def _fails(
+    def _counterexample(
         self, conditioned: Mapping[int, int], ways: Sequence[int], given: int = TRUE
     ) -> Dag | None:
         """Return a MAG in which one of ``ways`` holds or a non-causal path is open, if any.
@@ -248,14 +255,10 @@ class EffectFormula(MagFormula):
 
     def _closure(self, seeds: Mapping[int, int], down: bool, avoid: int = 0) -> dict[int, int]:
         """Return literals for the seeds' descendants, or ancestors; exact, as there is no cycle."""
-        reached = {
-            node: FALSE
-            if avoid >> node & 1
-            else self.variable()
-            if near
-            else seeds.get(node, FALSE)
-            for node, near in enumerate(self.adjacent)
-        }
+        reached = dict.fromkeys(range(len(self.adjacent)), FALSE)
+        for node, near in enumerate(self.adjacent):
+            if not avoid >> node & 1:
+                reached[node] = self.variable() if near else seeds.get(node, FALSE)
         for node, near in enumerate(self.adjacent):
             if near and not avoid >> node & 1:
                 ways = [
@@ -266,11 +269,6 @@ class EffectFormula(MagFormula):
                 self.require([-found, reached[node]])
                 self.require([found, -reached[node]])
         return reached
-
-
-MOST_CASES = 20_000
-"""The groups of MAGs to go through at most, whatever the time limit."""
-_GRACE_SECONDS = 30
 
 
 @dataclass(frozen=True)
@@ -317,7 +315,7 @@ class MagSpace(ListedSpace):
 
     def _find(self, inside: int, outside: int) -> int | None:
         for mask in filter(is_set, self._cases.witnesses):
-            if mask & (inside | outside) == inside and self.witness(mask) is not None:
+            if agrees(mask, inside, outside) and self.witness(mask) is not None:
                 return mask
         if self._cases.complete:
             return None

@@ -1,4 +1,13 @@
-"""Building DAGs of a class directly, which is far quicker than asking the solver."""
+"""Build a DAG of a class directly, with a wanted adjustment set or a path to the outcome.
+
+Start from the sure edges. Give the treatment the wanted parents, add a shortest directed path to
+the outcome, and orient the undirected pairs along a topological order. For the optimal set of
+Henckel, Perkovic and Maathuis (2022, "Graphical criteria for efficient total effect estimation via
+adjustment in causal linear models"), add mediators until their other parents are the wanted set.
+
+That is far quicker than the SAT solver of `formula`, but a failure proves nothing. So
+`space.RecipeSpace` tries it first, and `DagClass` calls `any_member` to learn if it is empty.
+"""
 
 from __future__ import annotations
 
@@ -81,7 +90,8 @@ def build_witness(dags: DagClass, rule: Rule, wanted: int) -> Dag | None:
         for node in members(wanted):
             graph[node] &= ~rule.treatments
         joined = graph[treatment] | dags.undirected[treatment]
-        graph[treatment] = wanted & (joined | dags.possible[treatment] & ~in_any_case)
+        addable = dags.possible[treatment] & ~in_any_case
+        graph[treatment] = wanted & (joined | addable)
         for node in members(dags.undirected[treatment] & ~wanted):
             graph[node] |= rule.treatments
     if not _connect(dags, graph, rule.treatments, rule.outcome, wanted | rule.treatments):
@@ -95,7 +105,7 @@ def build_witness(dags: DagClass, rule: Rule, wanted: int) -> Dag | None:
 
 
 def _grow_causal_nodes(dags: DagClass, rule: Rule, graph: list[int], wanted: int) -> None:
-    """Add mediators until the other parents of ``cn`` are ``wanted``, or no way is seen."""
+    """Add mediators until the causal nodes' other parents are ``wanted``, or no way is seen."""
     treatments, early = rule.treatments, wanted | rule.treatments
     for _ in range(dags.size):
         causal = causal_nodes(graph, transpose(graph), treatments, rule.outcome)
@@ -117,7 +127,7 @@ def _add_mediator(dags: DagClass, rule: Rule, graph: list[int], parent: int, ear
     """Put some possible child of ``parent`` on a path from a treatment to the outcome."""
     ordered = union(graph, dags.before)
     barred = reach(ordered, early) | reach(transpose(ordered), 1 << rule.outcome)
-    usable = members((1 << dags.size) - 1 & ~barred)
+    usable = members(((1 << dags.size) - 1) & ~barred)
     children = [node for node in usable if dags.possible[node] >> parent & 1]
     # Each ancestor of the child may have to become a mediator too.
     children.sort(key=lambda node: (reach(ordered, 1 << node, early) & ~early).bit_count())

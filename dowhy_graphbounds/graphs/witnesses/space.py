@@ -1,7 +1,12 @@
-"""The recipes of a class that is given by marks on its edges, and a witness for each.
+"""The adjustment sets of a class that is given by marks on its edges, and a witness for each.
 
-Each question is answered by the cheapest means that is sure: a direct construction, the walk over
-edits, or the SAT solver. When the solver rules out a set, its reason is added to ``conflicts``.
+Branch and bound proposes sets, and must learn which of them some graph of the class really has.
+Each question is answered by the cheapest means that is sure: the list of `edit_walk` under an edit
+limit, a direct construction from `member`, or the SAT solver of `formula`. When the solver rules
+out a set, its unsatisfiable core is added to ``conflicts``, with which the search prunes other
+sets, as in logic-based Benders decomposition (Hooker and Ottosson 2003).
+
+`DagClass.space` returns a `RecipeSpace`, and `search.problem` asks it.
 """
 
 from __future__ import annotations
@@ -13,10 +18,10 @@ from typing import TYPE_CHECKING
 
 from ...budget import OutOfTime
 from ..adjustment.box import Box, enclosing_box
-from ..adjustment.rule import NO_PATH, UNIDENTIFIED, Recipe, is_set
+from ..adjustment.rule import NO_PATH, UNIDENTIFIED, Recipe, Regressions, is_set
 from ..bits import Dag, members, reach
 from .edit_walk import can_walk, walk_edits
-from .listed import Conflict, ListedSpace, Listing
+from .listed import Conflict, ListedSpace, Listing, agrees
 from .member import build_witness, completed, member_with_path, starting_graph
 
 if TYPE_CHECKING:
@@ -25,6 +30,8 @@ if TYPE_CHECKING:
 
 
 class RecipeSpace(ListedSpace):
+    """The recipes of a `DagClass`, searched for as they are asked for."""
+
     graphs: DagClass
     searches = True
 
@@ -52,8 +59,9 @@ class RecipeSpace(ListedSpace):
 
     def _find(self, inside: int, outside: int) -> int | None:
         for guess in (self.box.required | inside, self.box.widest & ~outside):
-            fits = guess & (inside | outside) == inside
-            if fits and (dag := build_witness(self.graphs, self.rule, guess)):
+            if agrees(guess, inside, outside) and (
+                dag := build_witness(self.graphs, self.rule, guess)
+            ):
                 return self._admit_set(dag)
         return self._admit_set(self._solve_for_set(inside, outside))
 
@@ -94,14 +102,7 @@ class RecipeSpace(ListedSpace):
             recipe = self.admit(dag)
             assert isinstance(recipe, tuple)
             yield recipe
-            differs = [
-                formula.edge(source, node) * (-1 if parents >> source & 1 else 1)
-                for node, parents in recipe
-                for source in members(self.graphs.possible[node])
-            ]
-            causal = dict(recipe)
-            differs += [-lit if node in causal else lit for node, lit in enumerate(formula.causal)]
-            formula.require([-unseen, *differs])
+            formula.require([-unseen, *(-literal for literal in self._same_regressions(recipe))])
 
     def _admit_set(self, dag: Dag | None) -> int | None:
         if dag is None:
@@ -150,15 +151,21 @@ class RecipeSpace(ListedSpace):
             return rule.always_identifies
         return recipe not in self.box
 
-    def _seek_regressions(self, recipe: tuple[tuple[int, int], ...]) -> Dag | None:
+    def _seek_regressions(self, recipe: Regressions) -> Dag | None:
         if any(parents & ~self.graphs.possible[node] for node, parents in recipe):
             return None
+        wanted = [self._formula.has_regressions, *self._same_regressions(recipe)]
+        return self._formula.solve(wanted, self.budget)
+
+    def _same_regressions(self, recipe: Regressions) -> list[int]:
+        """Return the literals that say that the causal nodes, and their parents, are these."""
         formula, causal = self._formula, dict(recipe)
-        wanted = [lit if node in causal else -lit for node, lit in enumerate(formula.causal)]
+        literals = [lit if node in causal else -lit for node, lit in enumerate(formula.causal)]
         for node, parents in recipe:
             for source in members(self.graphs.possible[node]):
-                wanted.append(formula.edge(source, node) * (1 if parents >> source & 1 else -1))
-        return formula.solve([formula.has_regressions, *wanted], self.budget)
+                edge = formula.edge(source, node)
+                literals.append(edge if parents >> source & 1 else -edge)
+        return literals
 
     def _pinned(self, mask: int) -> tuple[int, int]:
         return mask & self.box.optional, self.box.optional & ~mask
@@ -171,11 +178,11 @@ class RecipeSpace(ListedSpace):
         formula = self._formula
         dag = formula.solve([formula.has_set, *self._assumptions(inside, outside)], self.budget)
         if dag is None:
-            blamed = formula.blamed()
+            core = formula.unsatisfiable_core()
             self.conflicts.append(
                 Conflict(
-                    sum(1 << v for v in members(inside) if formula.chosen[v] in blamed),
-                    sum(1 << v for v in members(outside) if -formula.chosen[v] in blamed),
+                    sum(1 << v for v in members(inside) if formula.chosen[v] in core),
+                    sum(1 << v for v in members(outside) if -formula.chosen[v] in core),
                 )
             )
         return dag
