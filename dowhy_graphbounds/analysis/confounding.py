@@ -165,15 +165,12 @@ def check_sensitivity(effect_cache: EffectCache, asked: str, scale: str) -> None
     def refuse(other: str, mend: str) -> NoReturn:
         raise OptionError(f"{asked} cannot be combined with {other}. {mend}")
 
-    if (
-        scale == "difference"
-        and not effect_cache.closed_form
-        and not effect_cache.abilities.confounding
-    ):
+    has_bound = effect_cache.closed_form or effect_cache.abilities.confounding
+    if scale == "difference" and not has_bound:
         mend = "Use estimator='linear', 'additive' or 'doubly_robust'."
         raise EstimatorError(
-            f"{asked} needs a bound on the estimator's bias, and none is known for {effect_cache.label}. "
-            f"{mend if query.scale == scale else _ON_THE_SCALE[query.scale]}"
+            f"{asked} needs a bound on the estimator's bias, and none is known for "
+            f"{effect_cache.label}. {mend if query.scale == scale else _ON_THE_SCALE[query.scale]}"
         )
     if query.control is None:
         refuse("control_value=None", "Give a control_value.")
@@ -181,14 +178,10 @@ def check_sensitivity(effect_cache: EffectCache, asked: str, scale: str) -> None
         refuse("several treatments", "Ask about one treatment at a time.")
     if query.scale != scale:
         refuse(f"scale={query.scale!r}", _ON_THE_SCALE[query.scale])
-    if scale == "ratio":
-        if not effect_cache.nonnegative:
-            refuse("an outcome with negative values", "Use scale='difference', and partial R².")
-    elif (
-        effect_cache.closed_form
-        and query.units != "ate"
-        and not effect_cache.linear_surrogate.design.base_nu2
-    ):
+    if scale == "ratio" and not effect_cache.nonnegative:
+        refuse("an outcome with negative values", "Use scale='difference', and partial R².")
+    one_arm = scale == "difference" and effect_cache.closed_form and query.units != "ate"
+    if one_arm and not effect_cache.linear_surrogate.design.base_nu2:
         # Older moments lack the size of the weights that the estimate gives to the outcomes.
         refuse(f"target_units={query.units!r} in an older result", "Run the analysis again.")
 
@@ -355,12 +348,12 @@ class Benchmarks:
         return min(of_treatment, 1 - _ROUNDING), min(of_outcome, 1 - _ROUNDING)
 
 
-def unconfounded_bounds(study: SearchState) -> tuple[float, float]:
+def unconfounded_bounds(state: SearchState) -> tuple[float, float]:
     """Return the bounds that doubt about the graph gives alone."""
-    solution = study.solution
+    solution = state.solution
     values = [value for value in solution.values.values() if not math.isnan(value)]
-    if study.effect_cache.closed_form and not solution.complete:
-        plain = replace(study, strength=None).solve_part(study.graphs, study.budget.renewed())
+    if state.effect_cache.closed_form and not solution.complete:
+        plain = replace(state, strength=None).solve_part(state.graphs, state.budget.renewed())
         values += [bound.value for bound in plain.bounds.values()]
     lower, upper = (solution.bounds[side].value for side in SIDES)
     # A search that was cut short may have missed sets that this one finds.

@@ -1,10 +1,14 @@
 """A confidence interval for the effect when the graph is in doubt.
 
 If the true graph is in the class, its own interval holds the true effect with the stated
-probability, and so does the union of the intervals of all the class's sets. The witnesses alone
-are not enough: a set that is not extreme can have a wider error. Where there are too many sets,
-the union is over those that a search for its two ends reaches. A fit that brings its own error is
-always joined. The bootstrap is run for every set only if they are few, and else for the bounds.
+probability, and so does the union of the intervals of all the class's adjustment sets. That is the
+intersection-union principle (Berger 1982, "Multiparameter hypothesis testing and acceptance
+sampling"), and needs no correction for the number of sets. The witnesses alone are not enough: a
+set that is not extreme can have a wider error.
+
+Where there are too many sets, the union is over those that a hill climb towards its two ends
+reaches. A fit that brings its own error is always joined. The bootstrap is run for every set only
+if they are few, and else for the bounds. `api.run` calls `union_interval` after the search.
 """
 
 from __future__ import annotations
@@ -46,7 +50,10 @@ class SetInterval:
 
 @dataclass(frozen=True)
 class Interval:
-    """``ends`` is None if a bound has no standard error. ``complete``: every set has its part."""
+    """The union of the sets' own intervals, which ``parts`` holds.
+
+    ``ends`` is None if a bound has no standard error, and ``complete`` says that no set is missing.
+    """
 
     level: float
     ends: tuple[float, float] | None
@@ -60,32 +67,13 @@ def moved(value: float, margin: float, scale: str) -> float:
 
 
 def union_interval(problem: Problem, solution: Solution, level: float) -> Interval:
-    with problem.budget.allowing(_GRAPH_SECONDS):
-        return _joined(problem, solution, level)
-
-
-def _joined(problem: Problem, solution: Solution, level: float) -> Interval:
+    """Return the union of the sets' intervals, under the problem's hidden confounding if any."""
     union = _Union(problem, level)
     witnesses = [bound.recipe for bound in solution.bounds.values()]
     union.add([*witnesses, *(recipe for recipe in solution.values if recipe == NO_PATH)])
-
-    capacity = _capacity(problem)
-    recipes, complete = [r for r in solution.values if r != NO_PATH], solution.complete
-    if not complete and problem.effect_cache.closed_form:
-        small = problem.box.count <= capacity
-        edges = sum(parents.bit_count() for parents in problem.dags.possible)
-        if small or (not problem.box.tight and edges <= _MOST_SOLVER_EDGES):
-            listed, complete = problem.space.listing(capacity if small else _MOST_SOLVER_SETS)
-            recipes = listed if complete else recipes
-    if not problem.effect_cache.closed_form:
-        costly = set(filter(problem.effect_cache.needs_bootstrap, recipes))
-        complete = complete and len(costly) <= capacity
-        union.add([recipe for recipe in recipes if complete or recipe not in costly])
-    elif complete := complete and len(recipes) <= capacity:
-        union.add(recipes)
-    else:
-        for side in SIDES:
-            union.climb(side, capacity // 2)
+    join = _join_least_squares if problem.effect_cache.closed_form else _join_fits
+    with problem.budget.allowing(_GRAPH_SECONDS):
+        complete = join(union, problem, solution)
 
     usable = [part for part in union.parts.values() if math.isfinite(part.margin)]
     ends = None
@@ -95,16 +83,38 @@ def _joined(problem: Problem, solution: Solution, level: float) -> Interval:
     return Interval(level, ends, union.parts, whole)
 
 
-def _capacity(problem: Problem) -> int:
-    """Return how many sets can have their error computed."""
-    if not problem.effect_cache.closed_form:
-        return _MOST_BOOTSTRAPPED_SETS
-    design = problem.linear_surrogate.design
-    work = problem.effect_cache.n_rows * len(design.gram) ** 2 + _WORK_PER_SET
-    return max(int(_LINEAR_WORK / work), _MOST_BOOTSTRAPPED_SETS)
+def _join_fits(union: _Union, problem: Problem, solution: Solution) -> bool:
+    """Join the fitted sets whose errors can be had. Say whether those are all the class's sets."""
+    recipes = [recipe for recipe in solution.values if recipe != NO_PATH]
+    costly = set(filter(problem.effect_cache.needs_bootstrap, recipes))
+    complete = solution.complete and len(costly) <= _MOST_BOOTSTRAPPED_SETS
+    union.add([recipe for recipe in recipes if complete or recipe not in costly])
+    return complete
+
+
+def _join_least_squares(union: _Union, problem: Problem, solution: Solution) -> bool:
+    """Join every set if about a second allows it, and else climb. Say whether it was every set."""
+    columns = len(problem.linear_surrogate.design.gram)
+    work = problem.effect_cache.n_rows * columns**2 + _WORK_PER_SET
+    capacity = max(int(_LINEAR_WORK / work), _MOST_BOOTSTRAPPED_SETS)
+    recipes, complete = [r for r in solution.values if r != NO_PATH], solution.complete
+    if not complete:
+        edges = sum(parents.bit_count() for parents in problem.dags.possible)
+        if problem.box.count <= capacity:
+            recipes, complete = problem.space.listing(capacity)
+        elif not problem.box.tight and edges <= _MOST_SOLVER_EDGES:
+            recipes, complete = problem.space.listing(_MOST_SOLVER_SETS)
+    if complete and len(recipes) <= capacity:
+        union.add(recipes)
+        return True
+    for side in SIDES:
+        union.climb(side, capacity // 2)
+    return False
 
 
 class _Union:
+    """The intervals of the sets that have been joined so far."""
+
     def __init__(self, problem: Problem, level: float) -> None:
         self._problem, self._level = problem, level
         self.parts: dict[Recipe, SetInterval] = {}
@@ -115,10 +125,12 @@ class _Union:
         effect_cache = self._problem.effect_cache
         effect_cache.score([recipe for recipe in recipes if recipe not in effect_cache.values])
         fitted = [recipe for recipe in recipes if not math.isnan(effect_cache.values[recipe])]
-        errors, freedom = np.reshape(effect_cache.errors(fitted, self._budget), (-1, 2)).T
+        errors, degrees_of_freedom = np.reshape(
+            effect_cache.errors(fitted, self._budget), (-1, 2)
+        ).T
         if isinstance(self._problem.strength, Strength):
             effect_cache.bias_scales(fitted)  # in one batch
-        criticals = stdtrit(freedom, (1 + self._level) / 2)
+        criticals = stdtrit(degrees_of_freedom, (1 + self._level) / 2)
         for recipe, error, critical in zip(
             fitted, errors.tolist(), criticals.tolist(), strict=True
         ):
@@ -130,10 +142,9 @@ class _Union:
     def _end(self, recipe: Recipe, error: float, critical: float, side: int) -> float:
         effect_cache, strength = self._problem.effect_cache, self._problem.strength
         if isinstance(strength, Strength):
-            (spread,) = effect_cache.bias_scales([recipe])
-            return effect_cache.values[recipe] + side * strength.reach(
-                spread, error, critical, side
-            )
+            (scale,) = effect_cache.bias_scales([recipe])
+            reach = strength.reach(scale, error, critical, side)
+            return effect_cache.values[recipe] + side * reach
         (value,) = worst_case(effect_cache, [recipe], strength, side)
         return moved(value, side * critical * error, effect_cache.query.scale)
 
@@ -155,7 +166,7 @@ class _Union:
             if start is None:
                 return
             visited.add(start)
-            flips = (start ^ 1 << node for node in members(problem.box.optional))
+            flips = (start ^ (1 << node) for node in members(problem.box.optional))
             new = [
                 mask
                 for mask in flips

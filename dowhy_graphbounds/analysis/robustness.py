@@ -61,25 +61,25 @@ class Robustness(NamedTuple):
     witnesses: tuple[Dag, ...] = ()
 
 
-def robustness_value(study: SearchState, threshold: float, alpha: float | None) -> float:
+def robustness_value(state: SearchState, threshold: float, alpha: float | None) -> float:
     """Return the least partial R² over the whole class, with a warning if that is not proven."""
-    check_sensitivity(study.effect_cache, "robustness_value()", "difference")
-    confounders = Confounders(study, alpha)
+    check_sensitivity(state.effect_cache, "robustness_value()", "difference")
+    confounders = Confounders(state, alpha)
     return _with_warning(confounders.least(confounders.graphs, threshold))
 
 
-def robustness_by_edits(study: SearchState, threshold: float, alpha: float | None) -> pd.DataFrame:
-    check_sensitivity(study.effect_cache, "robustness_by_edits()", "difference")
-    steps = Confounders(study, alpha).by_edits(threshold)
+def robustness_by_edits(state: SearchState, threshold: float, alpha: float | None) -> pd.DataFrame:
+    check_sensitivity(state.effect_cache, "robustness_by_edits()", "difference")
+    steps = Confounders(state, alpha).by_edits(threshold)
     rows = [(edits, step.value, step.exact) for edits, step in enumerate(steps)]
     return pd.DataFrame(rows, columns=["edits", "robustness_value", "exact"])
 
 
-def e_value(study: SearchState, alpha: float | None) -> float:
+def e_value(state: SearchState, alpha: float | None) -> float:
     """Return the least E-value over the whole class, with a warning if that is not proven."""
-    check_sensitivity(study.effect_cache, "e_value()", "ratio")
+    check_sensitivity(state.effect_cache, "e_value()", "ratio")
     _check_alpha(alpha)
-    confounders = Confounders(study)
+    confounders = Confounders(state)
     found = confounders.least(confounders.graphs, 1.0)
     if alpha is not None and found.value > 1:
         limit = _limit_nearest_to_one(confounders, alpha)
@@ -88,29 +88,29 @@ def e_value(study: SearchState, alpha: float | None) -> float:
     return _with_warning(found)
 
 
-def sensitivity_of(study: SearchState, table: Table) -> Sensitivity | None:
+def sensitivity_of(state: SearchState, table: Table) -> Sensitivity | None:
     """Return what a result keeps for its words on hidden confounding, if its bias has a bound."""
-    if not is_boundable(study.effect_cache):
+    if not is_boundable(state.effect_cache):
         return None
-    sensitivity = Sensitivity.of(study.effect_cache, table)
-    if not study.effect_cache.closed_form:
+    sensitivity = Sensitivity.of(state.effect_cache, table)
+    if not state.effect_cache.closed_form:
         # Least squares waits until it is asked. Another estimator may not survive a pickle.
-        sensitivity.least = least_if_free(study)
+        sensitivity.least = least_if_free(state)
     return sensitivity
 
 
-def least_if_free(study: SearchState) -> float:
+def least_if_free(state: SearchState) -> float:
     """Return the robustness value or E-value if a moment's work and no fit prove it; else nan."""
-    effect_cache = study.effect_cache
-    if not study.solution.exact or len(study.solution.values) > _FREE_SETS:
+    effect_cache = state.effect_cache
+    if not state.solution.exact or len(state.solution.values) > _FREE_SETS:
         return math.nan
     budget = Budget(_FREE_SECONDS, _FREE_BOXES if effect_cache.closed_form else 0)
     # A copy does the scoring, so that printing a result changes no later answer.
-    study = replace(
-        study, effect_cache=replace(effect_cache, values=dict(effect_cache.values)), budget=budget
+    state = replace(
+        state, effect_cache=replace(effect_cache, values=dict(effect_cache.values)), budget=budget
     )
     try:
-        confounders = Confounders(study)
+        confounders = Confounders(state)
         found = confounders.least(confounders.graphs, effect_cache.query.null)
     except (GraphBoundsError, OutOfTime):  # Whoever asks for the value is told why there is none.
         return math.nan
@@ -122,49 +122,49 @@ class Confounders:
 
     Attributes
     ----------
-    study, graphs
-        The study and its class, with every graph that a hidden confounder makes possible.
+    state, graphs
+        The search's state and its class, with every graph that a hidden confounder makes possible.
     weakest, strongest
         The range of the strength: that of a partial R², or of a risk ratio.
     strength
         This builds a confounder's strength from its two numbers.
     """
 
-    def __init__(self, study: SearchState, alpha: float | None = None) -> None:
+    def __init__(self, state: SearchState, alpha: float | None = None) -> None:
         _check_alpha(alpha)
-        self.study = study = _with_hidden_confounders(study)
-        self.graphs, self._alpha, self._budget = study.graphs, alpha, study.budget.renewed()
-        self.weakest, self.strongest = _RANGES[study.effect_cache.query.scale]
+        self.state = state = _with_hidden_confounders(state)
+        self.graphs, self._alpha, self._budget = state.graphs, alpha, state.budget.renewed()
+        self.weakest, self.strongest = _RANGES[state.effect_cache.query.scale]
         self.strength: Callable[[float, float], AnyStrength] = Strength
-        if study.effect_cache.query.scale == "ratio":
+        if state.effect_cache.query.scale == "ratio":
             self.strength = RatioStrength
         elif alpha is not None:
-            inflation, own = _inflation(study, alpha), _has_own_errors(study)
+            inflation, own = _inflation(state, alpha), _has_own_errors(state)
             self.strength = partial(_AtLevel, alpha=alpha, inflation=inflation, own=own)
 
     def solve(
-        self, part: GraphClass, strength: AnyStrength, known: dict[int, Bound] | None = None
+        self, graphs: GraphClass, strength: AnyStrength, known: dict[int, Bound] | None = None
     ) -> Solution:
-        """Bound a part of the class at one strength."""
-        study = replace(self.study, strength=strength)
-        return study.solve_part(part, study.share_of(self._budget), known)
+        """Bound a subset of the class at one strength."""
+        state = replace(self.state, strength=strength)
+        return state.solve_part(graphs, state.share_of(self._budget), known)
 
-    def least(self, part: GraphClass, threshold: float) -> Robustness:
-        """Return the least strength that reaches the threshold in a part of the class."""
+    def least(self, graphs: GraphClass, threshold: float) -> Robustness:
+        """Return the least strength that reaches the threshold in a subset of the class."""
         weakest = self.weakest
-        solution = self.solve(part, self.strength(weakest, weakest))
+        solution = self.solve(graphs, self.strength(weakest, weakest))
         if not solution.bounds:
             return Robustness(math.nan, solution.exact)
         side = UPPER if solution.bounds[UPPER].value < threshold else LOWER
         if side * (solution.bounds[side].value - threshold) >= 0:
             return Robustness(weakest, True, tuple(bound.dag for bound in solution.bounds.values()))
-        if (dag := self._whose_interval_reaches(part, threshold, side)) is not None:
+        if (dag := self._whose_interval_reaches(graphs, threshold, side)) is not None:
             return Robustness(weakest, True, (dag,))
         settled, least = {-side: solution.bounds[-side]}, math.inf
         best = solution.bounds[side]
         while (needed := self._needed(solution.bounds[side].recipe, threshold, side)) < least:
             least, best = needed, solution.bounds[side]
-            solution = self.solve(part, self.strength(least, least), settled)
+            solution = self.solve(graphs, self.strength(least, least), settled)
         exact = solution.exact and solution.unidentified is None
         if least == self.strongest:
             least = float(round(least))
@@ -172,14 +172,14 @@ class Confounders:
 
     def by_edits(self, threshold: float) -> list[Robustness]:
         """Return the least strength at 0, 1, 2, ... edits: to the limit, or until it is least."""
-        study, steps = self.study, list[Robustness]()
-        whole = self.least(study.graphs, threshold)
-        limits = [x.edits for x in study.graphs.envelope.limits if x.base == study.reference]
-        needed = max((study.distance(study.nearest(dag)) for dag in whole.witnesses), default=0)
+        state, steps = self.state, list[Robustness]()
+        whole = self.least(state.graphs, threshold)
+        limits = [x.edits for x in state.graphs.envelope.limits if x.base == state.reference]
+        needed = max((state.distance(state.nearest(dag)) for dag in whole.witnesses), default=0)
         step = Robustness(math.nan, False)
         for edits in range(min(limits, default=needed) + 1):
             if not (whole.exact and math.isclose(step.value, whole.value)):
-                found = self.least(study.graphs.within(study.reference, edits), threshold)
+                found = self.least(state.graphs.within(state.reference, edits), threshold)
                 # A search that is cut short may miss what fewer edits, or the whole class, found.
                 others = [step.value, whole.value if edits >= needed else math.nan]
                 value = min([v for v in (found.value, *others) if v >= 0], default=math.nan)
@@ -191,7 +191,7 @@ class Confounders:
 
     def _needed(self, recipe: Recipe, threshold: float, side: int) -> float:
         def past(size: float) -> float:
-            (end,) = worst_case(self.study.effect_cache, [recipe], self.strength(size, size), side)
+            (end,) = worst_case(self.state.effect_cache, [recipe], self.strength(size, size), side)
             return side * (end - threshold)
 
         if past(self.weakest) >= 0:
@@ -200,12 +200,14 @@ class Confounders:
             return self.strongest
         return brentq(past, self.weakest, self.strongest, xtol=1e-15, maxiter=500)
 
-    def _whose_interval_reaches(self, part: GraphClass, threshold: float, side: int) -> Dag | None:
+    def _whose_interval_reaches(
+        self, graphs: GraphClass, threshold: float, side: int
+    ) -> Dag | None:
         """Find a graph whose robust interval gets there, though its classical one does not."""
-        effect_cache = self.study.effect_cache
+        effect_cache = self.state.effect_cache
         if self._alpha is None:
             return None
-        space = part.space(self.study.rule, self._budget)
+        space = graphs.space(self.state.rule, self._budget)
         with suppress(OutOfTime):
             for recipe, (error, freedom) in effect_cache.known_errors.items():
                 gap = side * (threshold - effect_cache.values[recipe])
@@ -214,26 +216,26 @@ class Confounders:
         return None
 
 
-def _with_hidden_confounders(study: SearchState) -> SearchState:
-    """Return the study over all the graphs that may be true if a confounder is hidden.
+def _with_hidden_confounders(state: SearchState) -> SearchState:
+    """Return the search's state over all the graphs that may be true if a confounder is hidden.
 
     The unidentified graphs join in, with their latent nodes among the confounders. So do those
     that the data ruled out, since the confounder itself may be why they failed.
     """
-    if study.rule.hidden:
-        return study
+    if state.rule.hidden:
+        return state
     rule, effect_cache, solution = (
-        replace(study.rule, hidden=True),
-        study.effect_cache,
-        study.solution,
+        replace(state.rule, hidden=True),
+        state.effect_cache,
+        state.solution,
     )
-    graphs = study.graphs.untested(rule)
-    if graphs is study.graphs and not rule.latent:
-        return study
-    complete = solution.complete and solution.unidentified is None and graphs is study.graphs
-    widest = graphs.space(rule, study.budget.renewed()).box.widest
+    graphs = state.graphs.untested(rule)
+    if graphs is state.graphs and not rule.latent:
+        return state
+    complete = solution.complete and solution.unidentified is None and graphs is state.graphs
+    widest = graphs.space(rule, state.budget.renewed()).box.widest
     if effect_cache.closed_form and widest & ~effect_cache.adjustable:
-        spare = study.evidence and study.evidence.spare
+        spare = state.evidence and state.evidence.spare
         if not spare:
             raise OptionError(
                 "under hidden confounding the unidentified and the refuted graphs count too, and "
@@ -243,13 +245,13 @@ def _with_hidden_confounders(study: SearchState) -> SearchState:
         effect_cache = replace(effect_cache, linear=spare, values=dict(effect_cache.values))
         effect_cache.adjustable |= widest
     solution = replace(solution, complete=complete)
-    return replace(study, graphs=graphs, rule=rule, effect_cache=effect_cache, solution=solution)
+    return replace(state, graphs=graphs, rule=rule, effect_cache=effect_cache, solution=solution)
 
 
 def _limit_nearest_to_one(confounders: Confounders, alpha: float) -> float:
     """Return the limit of the union of the sets' intervals that faces a ratio of 1, or else 1."""
-    study, effect_cache = confounders.study, confounders.study.effect_cache
-    solution = confounders.solve(study.graphs, RatioStrength(1.0, 1.0))
+    state, effect_cache = confounders.state, confounders.state.effect_cache
+    solution = confounders.solve(state.graphs, RatioStrength(1.0, 1.0))
     side = UPPER if solution.bounds[UPPER].value < 1 else LOWER
     nearest = solution.bounds[side].recipe
     if not effect_cache.closed_form:
@@ -278,7 +280,7 @@ def _limit_nearest_to_one(confounders: Confounders, alpha: float) -> float:
         for recipe, margin in margins.items()
         if math.isfinite(margin)
     }
-    space = study.graphs.space(study.rule, Budget())
+    space = state.graphs.space(state.rule, Budget())
     ranked = sorted(limits, key=lambda recipe: -side * limits[recipe])
     limit = next(limits[r] for r in ranked if r in solution.values or space.witness(r))
     return min(limit, 1.0) if side == UPPER else max(limit, 1.0)
@@ -315,16 +317,16 @@ class _AtLevel(Strength):
         self, effect_cache: EffectCache, recipes: Sequence[Recipe], side: int
     ) -> list[float]:
         ends = []
-        for recipe, spread in zip(recipes, effect_cache.bias_scales(recipes), strict=True):
+        for recipe, scale in zip(recipes, effect_cache.bias_scales(recipes), strict=True):
             if self.own:
                 ((error, freedom),) = effect_cache.errors([recipe])
                 critical = _critical(freedom, self.alpha)
-                if spread.error is None:
-                    reach = self.adjusted_reach(spread.size, error * critical)
+                if scale.error is None:
+                    reach = self.adjusted_reach(scale.size, error * critical)
                 else:
-                    reach = self.reach(spread, error, critical, side)
+                    reach = self.reach(scale, error, critical, side)
             else:
-                reach = self.factor(spread.freedom) * spread.size
+                reach = self.factor(scale.freedom) * scale.size
             ends.append(effect_cache.values[recipe] + side * reach)
         return ends
 
@@ -332,18 +334,18 @@ class _AtLevel(Strength):
         return self.adjusted_reach(1.0, self.inflation * _classical(freedom, self.alpha))
 
 
-def _has_own_errors(study: SearchState) -> bool:
-    effect_cache, solution = study.effect_cache, study.solution
+def _has_own_errors(state: SearchState) -> bool:
+    effect_cache, solution = state.effect_cache, state.solution
     listed = solution.complete and all(
         recipe in effect_cache.known_errors for recipe in solution.values
     )
     return not effect_cache.closed_form or (listed and not effect_cache.plain_rows)
 
 
-def _inflation(study: SearchState, alpha: float) -> float:
+def _inflation(state: SearchState, alpha: float) -> float:
     """Return the factor on classical margins, which would be far too narrow under clusters."""
-    effect_cache = study.effect_cache
-    if not effect_cache.closed_form or not any(map(is_set, study.solution.values)):
+    effect_cache = state.effect_cache
+    if not effect_cache.closed_form or not any(map(is_set, state.solution.values)):
         return 1.0
     known = {
         r: e * _critical(f, alpha) for r, (e, f) in effect_cache.known_errors.items() if is_set(r)
@@ -371,6 +373,6 @@ def _critical(freedom: float, alpha: float) -> float:
 
 
 def _classical(freedom: float, alpha: float) -> float:
-    """Return the classical margin per unit of spread, once the confounder has taken a freedom."""
+    """Return the classical margin per unit of ``sigma * nu``, the confounder being fitted."""
     left = max(freedom - 1, 1)
     return _critical(left, alpha) / math.sqrt(left)

@@ -4,6 +4,8 @@ A search goes straight for the extremes, so the sets that it meets say nothing o
 the class's sets are listed, or fill a box, they can be drawn uniformly. Otherwise a Metropolis walk
 draws them: it proposes a set by a symmetric move, and stays put if no graph has that set. In the
 long run it visits equally often each set that it can reach.
+
+The plot of the sets, ``result.plot("curve")``, calls `sample_sets` when they were not all fitted.
 """
 
 from __future__ import annotations
@@ -31,12 +33,12 @@ class SampledSets:
     total: int | None
 
 
-def sample_sets(study: SearchState) -> SampledSets | None:
+def sample_sets(state: SearchState) -> SampledSets | None:
     """Return a sample, or None if scoring one would take new fits of a black box."""
-    if not study.effect_cache.closed_form:
+    if not state.effect_cache.closed_form:
         return None
     rng, masks, total = random.Random(0), list[int](), None
-    space = study.graphs.space(study.rule, Budget(_SECONDS))
+    space = state.graphs.space(state.rule, Budget(_SECONDS))
     with suppress(OutOfTime):
         if space.box.tight:
             total = space.box.count
@@ -48,11 +50,12 @@ def sample_sets(study: SearchState) -> SampledSets | None:
             total = len(sets := space.listed_sets())
             masks += rng.sample(sets, min(total, _DRAWS))
         elif space.searches:
-            starts = [b.recipe for b in study.solution.bounds.values() if is_set(b.recipe)]
+            # One by one, so that the sets so far are kept if time runs out.
+            starts = [b.recipe for b in state.solution.bounds.values() if is_set(b.recipe)]
             for mask in _walk(space, starts, rng):
                 masks.append(mask)
     # A copy does the scoring, so that drawing a plot changes no later answer.
-    effect_cache = study.effect_cache.as_linear()
+    effect_cache = state.effect_cache.as_linear()
     effect_cache.score(list(dict.fromkeys(masks)))
     values = effect_cache.values
     effects = {mask: values[mask] for mask in masks if not math.isnan(values[mask])}
@@ -69,9 +72,11 @@ def _walk(space: ListedSpace, chains: list[int], rng: random.Random) -> Iterator
     nodes, radius = list(members(space.box.optional)), space.box.radius
     # The walks start at the extremes, and must first have time to leave them.
     warm_up = 8 * len(nodes)
-    for turn in range(_WALKED if chains and nodes else 0):
+    if not chains or not nodes:
+        return
+    for turn in range(_WALKED):
         at = turn % len(chains)
-        for _ in range(_STEPS_BETWEEN + warm_up * (turn < len(chains))):
+        for _ in range(_STEPS_BETWEEN + (warm_up if turn < len(chains) else 0)):
             space.budget.check()
             move = rng.randrange(4)
             flips = rng.sample(nodes, min(1 + move // 2, len(nodes)))

@@ -2,6 +2,8 @@
 
 A partial R² means little until one knows of what it is a share, and that changes with the estimator
 and the question. So every sentence here, and each axis of the plot, takes its words from `shares`.
+
+`report.findings` puts the sentences in their places, and `report.page` words its section with them.
 """
 
 from __future__ import annotations
@@ -110,7 +112,7 @@ def least_strength(result: EffectBounds) -> float | None:
     if kept.least is None:
         try:
             kept.least = least_if_free(result._resumed())
-        except GraphBoundsError:  # A stored study may not load, and a summary must still print.
+        except GraphBoundsError:  # A stored search may not load, and a summary must still print.
             return None
     return None if math.isnan(kept.least) else kept.least
 

@@ -1,1 +1,1 @@
-"""Searches for the least and greatest effect: they join graphs to estimators."""
+"""Searches for the lowest and highest effect over a class of graphs. `solve` is the way in."""

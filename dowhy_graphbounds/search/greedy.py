@@ -92,7 +92,7 @@ class _Ranking:
             change = direction * (self._linear_flips(mask) + correction)
             promise = side * (fitted.get(mask, 0.0) + change)
             moves += [
-                (p, mask ^ 1 << v, 1 << v) for p, v in zip(promise, self._optional, strict=True)
+                (p, mask ^ (1 << v), 1 << v) for p, v in zip(promise, self._optional, strict=True)
             ]
         # The linear estimator's promises are kept, so only those beyond the best are worth a fit.
         best = (

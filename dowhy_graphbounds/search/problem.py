@@ -2,6 +2,10 @@
 
 A search only proposes. A number becomes a bound here, and only once its DAG is known to be in the
 class, so no search can report the effect of a graph that the analyst has ruled out.
+
+A *recipe* is what a DAG's effect depends on, nearly always its adjustment set, as a bit mask over
+the nodes. A *side* is -1 for the lower bound and 1 for the upper, so ``side * value`` is always to
+be made as large as possible. `api.run` builds the `Problem`, and `search.solve` runs a search.
 """
 
 from __future__ import annotations
@@ -25,6 +29,8 @@ LOWER, UPPER = SIDES = -1, 1
 
 
 class Search(Protocol):
+    """Anything that proposes graphs or sets to a problem. Pass one as ``search=``."""
+
     name: ClassVar[str]
 
     def run(self, problem: Problem) -> None: ...
@@ -58,6 +64,8 @@ class Problem:
         Every recipe with a path is in ``values``.
     outer
         For a side, a value that no recipe with a path goes beyond.
+    trace, methods
+        The bounds after each step, and the words for how they were sought.
     sides
         The sides that still need searching. A search is free to ignore this.
     """

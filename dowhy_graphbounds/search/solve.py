@@ -1,8 +1,14 @@
-"""Every DAG of the class, one after another: the reference that the other searches must equal.
+"""Run a search over a class of graphs, decide what it has proven, and keep it for later questions.
 
-Run a search, and decide what has been proven. No search claims exactness for itself.
+A search only proposes graphs or adjustment sets to a `Problem`, so what it finds are inner bounds:
+some graph attains each (Padh, Li, Casolo and Kilbertus 2025, "Your assumed DAG is wrong and here's
+how to deal with it"). `solve` calls them exact only if every adjustment set was fitted, or branch
+and bound has ruled out the rest, and no fit failed. It takes the word of two searches for that: the
+exact search, and `BruteForce`, which the others are tested against.
 
-A finished search, kept so that questions about parts of the class can reuse its fits.
+`api.run` calls `solve` once, and the result keeps the `SearchState`. Follow-up questions in
+`analysis`, such as influence and the robustness value, call `SearchState.solve_part` to bound
+subsets of the class with the fits that are already made.
 """
 
 from __future__ import annotations
@@ -25,26 +31,6 @@ from .problem import LOWER, SIDES, UPPER, Bound, Problem, Search
 from .strength import AnyStrength, worst_case
 
 _BATCH = 512
-
-
-@dataclass(frozen=True)
-class BruteForce:
-    name: ClassVar[str] = "brute_force"
-
-    def run(self, problem: Problem) -> None:
-        budget, seen = problem.budget, 0
-        dags = takewhile(lambda _: not budget.passed, problem.space.graphs)
-        while batch := list(islice(dags, _BATCH)):
-            admitted = [problem.space.admit(dag) for dag in batch]
-            recipes = [r for r in admitted if r is not None and r != UNIDENTIFIED]
-            problem.evaluate(recipes)
-            seen += len(batch)
-            problem.mark(seen)
-            if any(recipe not in problem.values for recipe in recipes):
-                return
-        problem.complete = not budget.passed
-
-
 _GRACE_SECONDS = 30
 """Past the time limit, for the few questions about graphs that no result can do without."""
 _MOST_SETS_TO_CERTIFY = 1024
@@ -61,6 +47,8 @@ class Solution:
         For each side its bound; empty if no DAG has an effect, or none was found.
     exact
         It is proven that no identified DAG lies beyond the bounds.
+    outer
+        A proven enclosure of the true bounds, if there is one.
     complete
         Every recipe of the class is in ``values``.
     settled
@@ -119,6 +107,100 @@ def solve(problem: Problem, search: Search, start: Dag | None = None) -> Solutio
     return Solution(bounds, exact, outer, complete, settled, unidentified, dict(problem.values))
 
 
+@stored("study")
+@dataclass(frozen=True)
+class SearchState:
+    """A finished search, with all that a follow-up question needs.
+
+    ``reference`` is the graph that edits are counted from. Each question renews ``budget``.
+    """
+
+    graphs: GraphClass
+    rule: Rule
+    effect_cache: EffectCache
+    solution: Solution
+    reference: Dag
+    budget: Budget
+    evidence: Evidence | None = None
+    strength: AnyStrength | None = None
+
+    def __enter__(self) -> SearchState:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        """Follow-up questions may start workers and a progress bar; end them."""
+        self.effect_cache.release()
+
+    def recipe(self, dag: Dag) -> Recipe | None:
+        """Return the recipe of a graph, or None if it is not of the class."""
+        return self.graphs.recipe(self.rule, dag) if dag in self.graphs else None
+
+    def nearest(self, dag: Dag) -> Dag:
+        """Return a graph with the same recipe and no edit that it does not need."""
+        return self.graphs.simplified(self.rule, dag, self.reference)
+
+    def distance(self, dag: Dag) -> int:
+        return len(edited_pairs(self.reference, dag))
+
+    def share_of(self, budget: Budget) -> Budget:
+        """Return the budget of one step of a question. Least squares counts afresh in each."""
+        return budget.part(budget.max_fits) if self.effect_cache.closed_form else budget
+
+    def solve_part(
+        self, part: GraphClass, budget: Budget, known: dict[int, Bound] | None = None
+    ) -> Solution:
+        """Bound a part of the class. ``known`` holds bounds that are already proven for it."""
+        space = part.space(self.rule, budget)
+        problem = Problem(space, self.effect_cache)
+        problem.strength = self.strength
+        for bound in (known or {}).values():
+            space.admit(bound.dag)
+            problem.evaluate([bound.recipe])
+        problem.sides = tuple(side for side in SIDES if side not in (known or {}))
+        if space.listed.complete:
+            fitted = self.effect_cache.values
+            problem.evaluate(mask for mask in space.listed_sets() if mask in fitted)
+        elif self.solution.complete or not self.effect_cache.closed_form:
+            self._recall(problem)
+        return solve(problem, Exact())
+
+    def _recall(self, problem: Problem) -> None:
+        """Take the most extreme fitted recipes that the part can produce."""
+        values = self.solution.values if self.solution.complete else self.effect_cache.values
+        failed = [recipe for recipe, value in values.items() if math.isnan(value)]
+        fitted = [r for r, value in values.items() if r != NO_PATH and not math.isnan(value)]
+        ranked = []
+        for side in SIDES:
+            moved = worst_case(self.effect_cache, fitted, self.strength, side)
+            ends = dict(zip(fitted, moved, strict=True))
+            ranked.append(sorted(ends, key=ends.__getitem__)[::-side])
+        for recipes in (*ranked, failed):
+            first = next((recipe for recipe in recipes if problem.witness(recipe)), None)
+            problem.evaluate([] if first is None else [first])
+        # Once time is up, a missing witness may only mean that none was sought.
+        problem.complete = self.solution.complete and not problem.budget.passed
+
+
+@dataclass(frozen=True)
+class BruteForce:
+    """Go through every DAG of the class."""
+
+    name: ClassVar[str] = "brute_force"
+
+    def run(self, problem: Problem) -> None:
+        budget, seen = problem.budget, 0
+        dags = takewhile(lambda _: not budget.passed, problem.space.graphs)
+        while batch := list(islice(dags, _BATCH)):
+            admitted = [problem.space.admit(dag) for dag in batch]
+            recipes = [r for r in admitted if r is not None and r != UNIDENTIFIED]
+            problem.evaluate(recipes)
+            seen += len(batch)
+            problem.mark(seen)
+            if any(recipe not in problem.values for recipe in recipes):
+                return
+        problem.complete = not budget.passed
+
+
 def _run(search: Search, problem: Problem) -> None:
     """Run a search. What it claims to have proven counts only if it is one of the two provers."""
     before = problem.complete, dict(problem.outer), problem.sides
@@ -159,76 +241,3 @@ def _enclosure(problem: Problem) -> tuple[float, float] | None:
         beyond = found if proven else problem.outer.get(side, side * math.inf)
         ends.append(side * max(side * found, side * beyond))
     return (ends[0], ends[1]) if all(map(math.isfinite, ends)) else None
-
-
-@stored("study")
-@dataclass(frozen=True)
-class SearchState:
-    """``reference`` is the graph that edits are counted from. Each question renews ``budget``."""
-
-    graphs: GraphClass
-    rule: Rule
-    effect_cache: EffectCache
-    solution: Solution
-    reference: Dag
-    budget: Budget
-    evidence: Evidence | None = None
-    strength: AnyStrength | None = None
-
-    def __enter__(self) -> SearchState:
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        """Follow-up questions may start workers and a progress bar; end them."""
-        self.effect_cache.release()
-
-    def recipe(self, dag: Dag) -> Recipe | None:
-        """Return the recipe of a graph, or None if it is not of the class."""
-        return self.graphs.recipe(self.rule, dag) if dag in self.graphs else None
-
-    def nearest(self, dag: Dag) -> Dag:
-        """Return a graph with the same recipe and no edit that it does not need."""
-        return self.graphs.simplified(self.rule, dag, self.reference)
-
-    def distance(self, dag: Dag) -> int:
-        return len(edited_pairs(self.reference, dag))
-
-    def share_of(self, budget: Budget) -> Budget:
-        """Return the budget of one step of a question. Instant fits are counted afresh in each."""
-        return budget.part(budget.max_fits) if self.effect_cache.closed_form else budget
-
-    def solve_part(
-        self, part: GraphClass, budget: Budget, known: dict[int, Bound] | None = None
-    ) -> Solution:
-        """Bound a part of the class. ``known`` holds bounds that are already proven for it."""
-        space = part.space(self.rule, budget)
-        problem = Problem(space, self.effect_cache)
-        problem.strength = self.strength
-        for bound in (known or {}).values():
-            space.admit(bound.dag)
-            problem.evaluate([bound.recipe])
-        problem.sides = tuple(side for side in SIDES if side not in (known or {}))
-        if space.listed.complete:
-            problem.evaluate(
-                mask for mask in space.listed_sets() if mask in self.effect_cache.values
-            )
-        elif self.solution.complete or not self.effect_cache.closed_form:
-            self._recall(problem)
-        return solve(problem, Exact())
-
-    def _recall(self, problem: Problem) -> None:
-        """Take the most extreme fitted recipes that the part can produce."""
-        values = self.solution.values if self.solution.complete else self.effect_cache.values
-        failed = [recipe for recipe, value in values.items() if math.isnan(value)]
-        fitted = [r for r, value in values.items() if r != NO_PATH and not math.isnan(value)]
-        ranked = []
-        for side in SIDES:
-            ends = dict(
-                zip(fitted, worst_case(self.effect_cache, fitted, self.strength, side), strict=True)
-            )
-            ranked.append(sorted(ends, key=ends.__getitem__)[::-side])
-        for recipes in (*ranked, failed):
-            first = next((recipe for recipe in recipes if problem.witness(recipe)), None)
-            problem.evaluate([] if first is None else [first])
-        # Once time is up, a missing witness may only mean that none was sought.
-        problem.complete = self.solution.complete and not problem.budget.passed

@@ -35,10 +35,10 @@ if TYPE_CHECKING:
 
 
 class BiasScale(NamedTuple):
-    """What a set's fit says of its exposure to a hidden confounder.
+    """The product ``sigma * nu`` of one set, which scales the bias from a hidden confounder.
 
-    A least squares fit gives its residual degrees of ``freedom``. Any other gives the standard
-    ``error`` of `size`, and its ``covariance`` with the estimate.
+    A least squares fit also gives its residual degrees of freedom. Any other gives the standard
+    ``error`` of the product, and its ``covariance`` with the estimate.
     """
 
     sigma: float
@@ -89,37 +89,35 @@ class Strength:
         self, effect_cache: EffectCache, recipes: Sequence[Recipe], side: int
     ) -> list[float]:
         """Return each fitted recipe's estimate, moved by the greatest bias towards one side."""
-        scales = zip(recipes, effect_cache.bias_scales(recipes), strict=True)
-        return [
-            effect_cache.values[r] + side * self.bias_factor * scale.size for r, scale in scales
-        ]
+        biases = (self.bias_factor * scale.size for scale in effect_cache.bias_scales(recipes))
+        return [effect_cache.values[r] + side * b for r, b in zip(recipes, biases, strict=True)]
 
     def factor(self, freedom: float) -> float:
         """Return the move of a least squares fit per unit of ``sigma * nu``, for its search."""
         return self.bias_factor
 
-    def reach(self, spread: BiasScale, error: float, critical: float, side: int) -> float:
+    def reach(self, scale: BiasScale, error: float, critical: float, side: int) -> float:
         """Return the distance from an estimate to one end of its interval."""
         factor = self.bias_factor
-        if spread.error is not None:
-            variance = error**2 + 2 * side * factor * spread.covariance
-            variance += (factor * spread.error) ** 2
-            return factor * spread.size + critical * math.sqrt(max(variance, 0.0))
+        if scale.error is not None:
+            variance = error**2 + 2 * side * factor * scale.covariance
+            variance += (factor * scale.error) ** 2
+            return factor * scale.size + critical * math.sqrt(max(variance, 0.0))
         # The adjusted error shrinks with r2_outcome, and covers too seldom where the strength is
-        # the population's and not the sample's. The bound's own error does not: the spread of a
+        # the population's and not the sample's. The bound's own error does not: sigma * nu of a
         # least squares fit varies about as much as its estimate.
-        of_bound = factor * spread.size + critical * error * math.hypot(1, factor)
-        return max(of_bound, self.adjusted_reach(spread.size, critical * error))
+        of_bound = factor * scale.size + critical * error * math.hypot(1, factor)
+        return max(of_bound, self.adjusted_reach(scale.size, critical * error))
 
-    def adjusted_reach(self, spread: float, margin: float) -> float:
+    def adjusted_reach(self, scale: float, margin: float) -> float:
         """Return the furthest that the interval of a regression with the confounder could reach.
 
         A confounder that explains less of the outcome moves the estimate less, but leaves a wider
         margin. So the worst one may be weaker than ``r2_outcome`` allows.
         """
-        pull = spread * math.sqrt(self.r2_treatment)
-        worst = min(self.r2_outcome, pull**2 / (pull**2 + margin**2)) if pull else 0.0
-        reach = pull * math.sqrt(worst) + margin * math.sqrt(1 - worst)
+        bias = scale * math.sqrt(self.r2_treatment)  # if it explained all of the outcome
+        worst = min(self.r2_outcome, bias**2 / (bias**2 + margin**2)) if bias else 0.0
+        reach = bias * math.sqrt(worst) + margin * math.sqrt(1 - worst)
         return reach / math.sqrt(1 - self.r2_treatment)
 
 

@@ -48,11 +48,11 @@ def plot_confounding(
     threshold = result.null if threshold is None else check_finite("threshold", threshold)
     is_ratio = result.scale == "ratio"
     _check_options(is_ratio, threshold, limit, benchmarks=like is not None or times is not None)
-    with result._resumed() as study:
+    with result._resumed() as state:
         check_sensitivity(
-            study.effect_cache, "plot('confounding')", "ratio" if is_ratio else "difference"
+            state.effect_cache, "plot('confounding')", "ratio" if is_ratio else "difference"
         )
-        confounders = Confounders(study)
+        confounders = Confounders(state)
         worst = confounders.least(confounders.graphs, threshold)
         nearer = [] if result.drawn_graph is None else _nearer(confounders, threshold)
         implied = [] if is_ratio else _benchmarks(result, confounders, like, times)
@@ -144,10 +144,10 @@ def _dress(ax: Axes, result: EffectBounds, side: int) -> None:
 
 def _nearer(confounders: Confounders, threshold: float) -> list[float]:
     """Return the strength needed in the drawn graph, and under an edit limit at each edit."""
-    study = confounders.study
-    if study.graphs.envelope.limits:
+    state = confounders.state
+    if state.graphs.envelope.limits:
         return [step.value for step in confounders.by_edits(threshold)[:_MOST_EDITS]]
-    return [confounders.least(study.graphs.within(study.reference, 0), threshold).value]
+    return [confounders.least(state.graphs.within(state.reference, 0), threshold).value]
 
 
 def _levels(
@@ -170,15 +170,15 @@ def _benchmarks(
     result: EffectBounds, confounders: Confounders, like: Any, times: Any
 ) -> list[Strength]:
     """Return those asked for; else the result's own; else, if that takes no fits, the strongest."""
-    study, stated = confounders.study, result.confounding
-    drawn = None if result.drawn_graph is None else study.reference
-    benchmarks = Benchmarks.of(study.effect_cache, study.rule, drawn, study.graphs.envelope.sure)
+    state, stated = confounders.state, result.confounding
+    drawn = None if result.drawn_graph is None else state.reference
+    benchmarks = Benchmarks.of(state.effect_cache, state.rule, drawn, state.graphs.envelope.sure)
     if like is None and isinstance(stated, Strength) and stated.like is not None:
         like, times = stated.like, stated.times if times is None else times
     multiples = [1] if times is None else np.ravel(times).tolist()
     if like is not None:
         names = like if isinstance(like, list) else [like]
-    elif study.effect_cache.closed_form:
+    elif state.effect_cache.closed_form:
         names = _strongest(benchmarks)
     else:
         names = []

@@ -8,8 +8,11 @@ Taking a column in eliminates it from ``a`` and deletes it from ``w``; leaving i
 reverse.
 
 The search always maximises, and its objective is the coefficient plus ``factors[rank]`` times the
-spread, where ``rank`` counts the independent columns taken in, but for each variable's ``idle``
-ones. The factors must not decrease. They are zero unless a hidden confounder is allowed for.
+bias scale ``sigma * nu`` of `search.strength`. ``rank`` counts the independent columns taken in,
+but for each variable's ``idle`` ones, which are constant. The factors must not decrease. They are
+zero unless a hidden confounder is allowed for.
+
+`leamer` states the bound that prunes a box, sets up these arrays, and calls `descend`.
 """
 
 from __future__ import annotations
@@ -70,11 +73,11 @@ def _joint_gain(
     weight: float,
     factor: float,
 ) -> float:
-    """Bound the change in the coefficient plus ``factor`` times the spread.
+    """Bound the change in the coefficient plus ``factor`` times the bias scale.
 
-    The squared spread is ``noise * weight``. The open columns can take ``explained`` off the one
-    and add ``gained`` to the other, but no set has both the largest shift and the largest spread.
-    A tangent to the spread makes the sum linear, and its maximum an eigenvalue.
+    Its square is ``noise * weight``. The open columns can take ``explained`` off the one
+    and add ``gained`` to the other, but no set has both the largest shift and the largest scale.
+    A tangent to the scale makes the sum linear, and its maximum an eigenvalue.
     """
     apart = (shift + math.sqrt(area)) / 2 + factor * math.sqrt(noise * (weight + gained))
     tangent = math.sqrt((weight + gained / 2) / noise)

@@ -8,7 +8,7 @@ has its estimate within
 
 (Leamer 1982, "Sets of posterior means with bounded variance priors"). Boxes that cannot beat the
 best set so far are dropped, and the others split on one variable. The search is resumable: it
-stops at each better set, so that the caller can accept the set or rule it out.
+stops at each better set, so that its caller, `exact.search`, can accept the set or rule it out.
 
 A ratio is sought as the difference that it increases with. A set beyond the ratio's range is a
 failed fit, so the bounds that it hides are never called exact.
@@ -34,7 +34,7 @@ class LeamerSearch:
     """The search for one bound: the greatest estimate if ``sign`` is 1, the least if it is -1.
 
     ``linear.is_resolved`` must hold. Variables are numbered as in ``linear``. Each estimate is
-    first moved outwards by its spread times the ``factor`` for its residual degrees of freedom.
+    first moved outwards by ``sigma * nu`` times the ``factor`` for its degrees of freedom.
     """
 
     interpreted_work: ClassVar[int] = 700_000
@@ -57,11 +57,11 @@ class LeamerSearch:
         self._regular = linear.least_eigenvalue > _REGULAR_EIGENVALUE
         self._optional = np.array(sorted(optional), dtype=np.int64)
         owner, idle = linear.design.owner, linear.design.idle
-        freedom = linear.design.degrees_of_freedom
+        degrees_of_freedom = linear.design.degrees_of_freedom
         for column in np.flatnonzero(np.isin(owner, [-1, *required])):
             if gram[column, column] > PIVOT_TOLERANCE:
                 gram = gram - np.outer(gram[column], gram[column] / gram[column, column])
-                freedom -= not idle[column]
+                degrees_of_freedom -= not idle[column]
         columns = np.flatnonzero(np.isin(owner, self._optional))
         kept = [*columns, len(gram) - 2, len(gram) - 1]
         signs = np.array([*[1] * (len(kept) - 1), sign])
@@ -72,7 +72,7 @@ class LeamerSearch:
         self._pools[0][: size * size] = (gram[np.ix_(kept, kept)] * np.outer(signs, signs)).ravel()
         self._starts, self._sizes = np.zeros(depth, np.int64), np.full(depth, size, np.int64)
         self._ranks = np.zeros(depth, np.int64)
-        self._factors = np.array([factor(freedom - rank) for rank in range(size - 1)])
+        self._factors = np.array([factor(degrees_of_freedom - rank) for rank in range(size - 1)])
         self._idle = np.bincount(owner[idle & (owner >= 0)], minlength=linear.n_variables)[
             self._optional
         ]

@@ -33,7 +33,7 @@ _FEW_SETS = 256
 
 _MOST_LINEAR_SETS = 1 << 16
 _MOST_REGRESSIONS = 5000
-_GUIDE_NODES = 200_000
+_SURROGATE_NODES = 200_000
 _MAX_FAILURES_LISTED = 20
 _ROUNDS_BEFORE_HELP = 20
 
@@ -110,7 +110,7 @@ def _fit_regressions(problem: Problem) -> None:
 
 def _linear_extremes(problem: Problem) -> list[int]:
     linear = Problem(
-        problem.space, problem.effect_cache.as_linear(), problem.budget.part(_GUIDE_NODES)
+        problem.space, problem.effect_cache.as_linear(), problem.budget.part(_SURROGATE_NODES)
     )
     linear.evaluate(problem.values)
     Exact().run(linear)

@@ -1,4 +1,10 @@
-"""The descent: rounds of Adam steps on a batch of chains, half of them for each bound."""
+"""The descent: rounds of Adam steps on a batch of chains, half of them for each bound.
+
+A chain is one distribution over graphs (Padh, Li, Casolo and Kilbertus 2025, "Your assumed DAG is
+wrong and here's how to deal with it"). At each step it draws a graph, and moves its parameters
+along the gradient of that graph's effect. The graphs that it draws on the way are what the search
+proposes. `Lagrangian.run` and `DpDag.run`, in `settings`, call `descend` with their own sampler.
+"""
 
 from __future__ import annotations
 

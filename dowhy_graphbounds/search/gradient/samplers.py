@@ -5,13 +5,13 @@ backward pass the softened sample that they were rounded from (Jang, Gu and Pool
 reparameterization with Gumbel-Softmax"). For an edge, the two Gumbel draws differ by one logistic
 draw, and softmax is a sigmoid.
 
-`EdgeSampler` draws independent edges, and an augmented Lagrangian pushes them away from cycles.
-``h(A) >= 0`` is a smooth function that is zero exactly on DAGs. Each chain pays
+`LagrangianSampler` draws independent edges, and an augmented Lagrangian pushes them away from
+cycles. ``h(A) >= 0`` is a smooth function that is zero exactly on DAGs. Each chain pays
 ``lambda * h + tau * h**2 / 2`` on its sample as drawn; after a round, ``lambda`` grows by ``tau``
 times the round's mean ``h``, and ``tau`` by a fixed factor. Padh et al. (2025) subtract
 ``lambda * h``, which rewards cycles.
 
-`OrderSampler` draws a topological order and keeps the edges that run forward in it, so there is no
+`DpDagSampler` draws a topological order and keeps the edges that run forward in it, so there is no
 cycle to penalise (DP-DAG: Charpentier, Kibler and Guennemann 2022, "Differentiable DAG sampling").
 That alone loses the sure edges. So each node first moves to midway between its latest sure ancestor
 and its earliest sure descendant, itself included. An order that agrees with the sure edges stays as
@@ -112,7 +112,7 @@ def _radius_bound(weights: Tensor) -> Tensor:
     return weights.sum(dim=2).amax(dim=1) ** (1 / 8)
 
 
-class EdgeSampler:
+class LagrangianSampler:
     """The `GraphSampler` of the Lagrangian search."""
 
     def __init__(
@@ -169,7 +169,7 @@ def sinkhorn(scores: Tensor, temperature: float, iterations: int) -> tuple[Tenso
     return torch.from_numpy(np.array(places)), logits.exp()
 
 
-class OrderSampler:
+class DpDagSampler:
     """The `GraphSampler` of the DP-DAG search."""
 
     def __init__(self, space: MatrixSpace, settings: DpDag, generator: torch.Generator) -> None:

@@ -130,9 +130,9 @@ class Lagrangian(Descent):
 
     def run(self, problem: Problem) -> None:
         from .chains import descend
-        from .samplers import EdgeSampler
+        from .samplers import LagrangianSampler
 
-        descend(problem, self, EdgeSampler)
+        descend(problem, self, LagrangianSampler)
 
 
 @stored("dp-dag", public=True)
@@ -170,6 +170,6 @@ class DpDag(Descent):
 
     def run(self, problem: Problem) -> None:
         from .chains import descend
-        from .samplers import OrderSampler
+        from .samplers import DpDagSampler
 
-        descend(problem, self, OrderSampler)
+        descend(problem, self, DpDagSampler)

@@ -15,7 +15,7 @@ from dowhy_graphbounds.datasets import bound_coverage, random_knowledge, simulat
 from dowhy_graphbounds.search.gradient import DpDag, Lagrangian
 from dowhy_graphbounds.search.gradient.chains import descend
 from dowhy_graphbounds.search.gradient.objective import Objective
-from dowhy_graphbounds.search.gradient.samplers import EdgeSampler
+from dowhy_graphbounds.search.gradient.samplers import LagrangianSampler
 from tests import naive
 from tests.search.gradient.cases import Call, confounders, with_problem
 
@@ -106,7 +106,9 @@ def test_it_is_the_gradient_that_finds_the_bounds():
 
     data, knowledge = confounders(30)
     settings = Lagrangian(chains=4, rounds=1, steps=30, learning_rate=0.5)
-    blind = Call(lambda problem: descend(problem, settings, EdgeSampler, NoGradient(problem, True)))
+    blind = Call(
+        lambda problem: descend(problem, settings, LagrangianSampler, NoGradient(problem, True))
+    )
     exact, guided, unguided = (ends(bounds(data, knowledge, s)) for s in ("exact", settings, blind))
     assert bound_coverage(guided, exact) > 0.9 > 0.7 > bound_coverage(unguided, exact)
 

@@ -6,8 +6,8 @@ import torch
 from dowhy_graphbounds import PartialGraph
 from dowhy_graphbounds.search.gradient import DpDag, Lagrangian
 from dowhy_graphbounds.search.gradient.samplers import (
-    EdgeSampler,
-    OrderSampler,
+    DpDagSampler,
+    LagrangianSampler,
     dagma,
     notears,
     sinkhorn,
@@ -44,7 +44,7 @@ def test_the_constraint_is_finite_on_a_large_complete_graph(measure):
 
 def test_edges_are_drawn_with_their_probability_and_only_free_ones_learn():
     knowledge = PartialGraph("tzy", sure=[("t", "y")], uncertain=[("z", "t"), ("y", "t")])
-    space, sampler, [logits] = started(EdgeSampler, Lagrangian(), knowledge, 1.0, 4000)
+    space, sampler, [logits] = started(LagrangianSampler, Lagrangian(), knowledge, 1.0, 4000)
     adjacency = sampler.draw(0.5).adjacency
     adjacency.sum().backward()
     assert set(adjacency.unique().tolist()) == {0, 1}
@@ -56,7 +56,7 @@ def test_edges_are_drawn_with_their_probability_and_only_free_ones_learn():
 @pytest.mark.parametrize("constraint", ["dagma", "notears"])
 def test_the_penalty_alone_rids_the_samples_of_cycles(constraint):
     settings = Lagrangian(constraint=constraint)
-    _, sampler, parameters = started(EdgeSampler, settings, PartialGraph("tabcy"), 1.0, 20)
+    _, sampler, parameters = started(LagrangianSampler, settings, PartialGraph("tabcy"), 1.0, 20)
     optimiser = torch.optim.Adam(parameters, 0.5)
     for _ in range(60):
         optimiser.zero_grad()
@@ -83,7 +83,7 @@ def test_any_order_comes_to_agree_with_the_sure_edges_and_one_that_does_is_kept(
     for _ in range(20):
         truth = naive.random_dag(rng, list("tyabcde"), 0.3)
         space, sampler, _ = started(
-            OrderSampler, DpDag(), PartialGraph(truth, sure=truth.edges), 0, 1
+            DpDagSampler, DpDag(), PartialGraph(truth, sure=truth.edges), 0, 1
         )
         order = list(nx.topological_sort(truth))
         places = np.array([[order.index(node) for node in truth], rng.permutation(7)])
@@ -97,7 +97,7 @@ def test_any_order_comes_to_agree_with_the_sure_edges_and_one_that_does_is_kept(
 @pytest.mark.parametrize("edge", [(0, 1), (1, 0)])
 def test_the_order_learns_to_orient_a_pair(order, edge):
     knowledge = PartialGraph("tzy", sure=[("t", "y")], uncertain=[], undirected=[("t", "z")])
-    _, sampler, parameters = started(OrderSampler, DpDag(order=order), knowledge, 0.0, 50)
+    _, sampler, parameters = started(DpDagSampler, DpDag(order=order), knowledge, 0.0, 50)
     optimiser = torch.optim.Adam(parameters, 0.5)
     for _ in range(30):
         optimiser.zero_grad()
