@@ -1,4 +1,7 @@
-"""The package's errors. Each says what is wrong, with the value, and what to do about it."""
+"""The package's errors, which every layer raises, and the checks of options that raise them.
+
+Each message says what is wrong, with the value, and what to do about it.
+"""
 
 from __future__ import annotations
 

@@ -2,6 +2,8 @@
 
 Our pickles name a class by its tag and not by its module, so it may move or be renamed freely.
 A new field needs a default, and a renamed one a line in `storage.renamed`.
+
+Classes of every layer register themselves here, and `storage.packing` reads the tags.
 """
 
 from __future__ import annotations

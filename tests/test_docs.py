@@ -1,5 +1,6 @@
 """The README and the manual: their samples run, and their links lead somewhere."""
 
+import inspect
 import re
 from pathlib import Path
 
@@ -41,6 +42,22 @@ def test_every_link_within_the_project_leads_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
-def test_the_api_page_names_all_that_is_public():
-    text = (ROOT / "docs" / "api.md").read_text("utf-8")
+def test_the_manual_names_all_that_is_public():
+    text = "".join(page.read_text("utf-8") for page in PAGES)
     assert [name for name in gb.__all__ if name not in text] == []
+
+
+def test_every_option_is_listed():
+    text = (ROOT / "docs" / "options.md").read_text("utf-8")
+    options = inspect.signature(gb.effect_bounds).parameters.values()
+    names = [option.name for option in options if option.kind is option.KEYWORD_ONLY]
+    assert [name for name in names if f"`{name}" not in text] == []
+
+
+def test_every_caution_has_an_entry():
+    source = "".join(path.read_text("utf-8") for path in Path(gb.__file__).parent.rglob("*.py"))
+    raised = set(re.findall(r'Caution\(\s*"(\w+)"', source))
+    entries = "".join(
+        re.findall(r"^\| `.*?\|", (ROOT / "docs/cautions.md").read_text("utf-8"), re.M)
+    )
+    assert set(re.findall(r"`(\w+)`", entries)) == raised

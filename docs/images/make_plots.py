@@ -1,12 +1,10 @@
-"""Draw the manual's pictures of each kind of plot: ``python docs/images/make_plots.py``."""
+"""Draw the manual's pictures: ``python docs/images/make_plots.py``."""
 
+import re
 from io import BytesIO
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import networkx as nx
-import numpy as np
-import pandas as pd
 from dowhy import CausalModel
 from PIL import Image
 
@@ -22,41 +20,24 @@ def save(ax, name, dpi=110):
     image.save(Path(__file__).with_name(f"{name}.png"), optimize=True)
 
 
-def made_up_study():
-    causes = {
-        "income": ["age", "education"],
-        "smoking": ["education"],
-        "exercise": ["age", "income", "smoking"],
-        "diet": ["income"],
-        "weight": ["exercise", "diet"],
-        "pressure": ["age", "smoking", "weight", "exercise"],
-    }
-    graph = nx.DiGraph((cause, node) for node in causes for cause in causes[node])
-    rng, data = np.random.default_rng(0), pd.DataFrame()
-    for node in nx.topological_sort(graph):
-        data[node] = rng.normal(size=2000) + 0.5 * sum(data[c] for c in causes.get(node, []))
-    model = CausalModel(data, "exercise", "pressure", graph=graph)
-    return model.refute_estimate(method="graph_uncertainty_bounds", max_edits=2)
+def readme_result():
+    """Run the README's example, so that its picture cannot drift from it."""
+    readme = (Path(__file__).parents[2] / "README.md").read_text("utf-8")
+    namespace = {}
+    exec("\n".join(re.findall(r"^```python\n(.*?)^```", readme, re.S | re.M)), namespace)
+    return namespace["result"]
 
 
 def main():
+    save(readme_result().plot("witnesses"), "witnesses")
     ihdp = gb.datasets.load_ihdp()
     model = CausalModel(ihdp.data, "treat", "y", graph=ihdp.graph)
-    doubted = ["bw", "preterm", "birth.o", "nnhealth", "momage", "b.marr"]
-    edges = [(name, "treat") for name in doubted]
+    save(
+        model.refute_estimate(method="graph_uncertainty_bounds").plot("confounding"), "confounding"
+    )
+    edges = [(name, "treat") for name in ("bw", "preterm", "nnhealth", "momage", "b.marr")]
     result = model.refute_estimate(method="graph_uncertainty_bounds", uncertain_edges=edges)
-    save(result.plot(), "curve", dpi=150)
-    for kind in ("graph", "influence", "edits", "confounding"):
-        save(result.plot(kind), kind)
-    edges = [(name, "treat") for name in ihdp.covariates]
-    result = model.refute_estimate(method="graph_uncertainty_bounds", uncertain_edges=edges)
-    save(result.plot(), "curve_sample")
-    save(made_up_study().plot("witnesses"), "witnesses")
-
-    knowledge = gb.PartialGraph(ihdp.data.columns, sure=[("treat", "y")])
-    searched = gb.effect_bounds(ihdp.data, "treat", "y", knowledge, search="lagrangian")
-    save(searched.plot("trace"), "trace")
-    save(gb.distribution_bounds(ihdp.data, "treat", "y", knowledge).plot(), "band")
+    save(result.plot(), "curve")
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 MkDocs calls these hooks. The README becomes the front page, each notebook a page with its stored
 output, and each public name an entry in the reference. The manual's pages are listed in the order
-in which the README links to them, so a new page needs no entry here.
+of the README's table, so a new page needs no entry here.
 """
 
 import base64
@@ -16,7 +16,6 @@ from mkdocs.structure.files import File
 import dowhy_graphbounds as gb
 
 ROOT = Path(__file__).parents[2]
-MANUAL = sorted((ROOT / "docs").glob("*.md"))
 NOTEBOOKS = sorted((ROOT / "tutorials").glob("*.ipynb"))
 
 # Each file of the repository that the site shows, and its address there.
@@ -31,14 +30,18 @@ ADDRESSES = {
 
 
 def on_config(config):
-    table = "".join(re.findall(r"^\|.*", (ROOT / "README.md").read_text("utf-8"), re.M))
-    linked = re.findall(r"\(docs/(\w+\.md)", table)
+    readme = (ROOT / "README.md").read_text("utf-8")
+
+    def pages(section):
+        (row,) = re.findall(rf"^\| {section} \|.*", readme, re.M)
+        return re.findall(r"\(docs/(\w+\.md)", row)
+
     config.nav = [
         {"Overview": "index.md"},
-        {"Tutorials": [ADDRESSES[path] for path in NOTEBOOKS]},
-        {"Manual": list(dict.fromkeys([*linked, *(path.name for path in MANUAL)]))},
-        "reference.md",
-        "contributing.md",
+        {"Guide": pages("Guide")},
+        {"Gallery": [ADDRESSES[path] for path in NOTEBOOKS]},
+        {"Reference": [*pages("Reference"), "reference.md"]},
+        {"Background": [*pages("Background"), "contributing.md"]},
     ]
 
 

@@ -3,6 +3,8 @@
 A pickle names the module of each class in it, so moving a class would break every stored result.
 Ours name one function, `restore`, and give it plain data in which a permanent tag stands for each
 class. This module's name and that function's signature must therefore never change.
+
+Importing the package calls `register`.
 """
 
 from __future__ import annotations

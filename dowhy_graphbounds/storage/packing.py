@@ -1,13 +1,11 @@
-"""Between objects and the plain data that a pickle holds, in formats 2 and 3.
+"""Between objects and the plain data that a pickle holds. `storage.restore` calls `unpack`.
 
 Numbers, text, arrays, lists and tuples stand for themselves. Everything else is a dict with one
 key, ``{tag: content}``, and a class of the package has its fields as its content.
 
-A result's findings must open anywhere, but the study behind its follow-up questions may hold the
-user's estimator, which may not. So the study stays packed until the first such question, and each
-foreign object in it is a pickle of its own.
-
-An object of the user's, such as an estimator, as a pickle within the pickle.
+A result's findings must open anywhere, but the search state behind its follow-up questions may hold
+the user's estimator, which may not. So that state stays packed until the first such question, and
+each foreign object in it is a pickle of its own.
 """
 
 from __future__ import annotations
@@ -84,7 +82,7 @@ _CONTAINER_OF = {kind: (tag, parts) for tag, (kind, parts, _) in _CONTAINERS.ite
 
 
 @dataclass(frozen=True)
-class _PackedStudy:
+class _PackedState:
     """Stands in a result's ``_study`` until a follow-up question calls it."""
 
     packed: Any
@@ -110,7 +108,7 @@ def pack(value: Any) -> Any:
 
     def node(value: Any, apart: bool) -> Any:
         kind = type(value)
-        if kind is _PackedStudy:
+        if kind is _PackedState:
             return {"later": value.packed}
         if kind is SearchState and not apart:
             try:
@@ -147,7 +145,7 @@ def unpack(packed: Any) -> Any:
 
     def node(tag: str, content: Any) -> Any:
         if tag == "later":
-            return _PackedStudy(content)
+            return _PackedState(content)
         if tag == "pickle":
             return load_apart(content)
         if tag in _CONTAINERS:

@@ -4,6 +4,8 @@ A pickle holds a class as its permanent tag, and a field under the first name th
 renaming a field takes a line in `FIELDS`, and moving or renaming a class takes nothing. Only
 format 1, and a user's own code inside a pickle, name classes by their modules. `MODULES` serves
 those.
+
+`storage.packing` reads the first table, and `storage.register` the second.
 """
 
 from __future__ import annotations

@@ -2,6 +2,8 @@
 
 Every plot takes axes and returns them, tells its marks apart by shape as well as by colour, and
 says in a caption what it leaves out or has not proven.
+
+`EffectBounds.plot` calls `plot_result`, and the other results and `PartialGraph` call the rest.
 """
 
 from __future__ import annotations

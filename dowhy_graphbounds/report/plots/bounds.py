@@ -1,18 +1,10 @@
-"""The band around the outcome's distribution function under an intervention.
+"""Plots of a lower and an upper bound along something else, which the results' ``plot`` calls.
 
-The dose-response curve as a band over the graphs, above a histogram of the doses.
-
-The histogram shows where the curve rests on data. `EffectBounds.plot` calls this as ``"dose"``.
-
-Two bounds that move apart along a count: of edits, or of a search's steps.
-
-The first says how wrong the graph must be to change the finding. In the second, bounds that still
-move at the end call for a larger budget.
-
-Several outcomes: a strip for each, with its bounds inside its interval.
-
-Outcomes seldom share a unit, and on one axis dollars would flatten a probability to a dot. So each
-strip has an axis of its own.
+- Along the number of edits, they say how wrong the graph must be to change the finding.
+- Along a search's steps, bounds that still move at the end call for a larger budget.
+- Along a dose, they stand above a histogram that shows where the data can speak.
+- Along the outcome's thresholds, they enclose its distribution function under an intervention.
+- For several outcomes each strip has its own axis, since dollars would flatten a risk to a dot.
 """
 
 from __future__ import annotations
@@ -54,6 +46,9 @@ if TYPE_CHECKING:
 
 _MOST_BARS = 10
 """So few thresholds may be the levels of a discrete outcome, which no line should join."""
+_MOST_BINS = 40
+_MOST_MARKERS = 40
+_UNITS = {"lagrangian": "Gradient steps", "dp_dag": "Gradient steps", "brute_force": "DAGs visited"}
 
 
 def plot_distribution(band: DistributionBounds, ax: Any = None) -> Axes:
@@ -116,9 +111,6 @@ def _draw_bars(ax: Axes, frame: pd.DataFrame, interval: str) -> list[Artist]:
     return keys
 
 
-_MOST_BINS = 40
-
-
 def plot_dose(result: EffectBounds, ax: Any = None) -> Axes:
     """Draw the bounds and the interval at each dose, against the control value."""
     curve = result.dose_response()
@@ -162,10 +154,6 @@ def _bins(doses: np.ndarray) -> Any:
     if np.ptp(doses) <= 2 * _MOST_BINS and (doses % 1 == 0).all():
         return np.arange(doses.min() - 0.5, doses.max() + 1)
     return _MOST_BINS
-
-
-_MOST_MARKERS = 40
-_UNITS = {"lagrangian": "Gradient steps", "dp_dag": "Gradient steps", "brute_force": "DAGs visited"}
 
 
 def plot_edits(result: EffectBounds, ax: Any, *, threshold: float | None = None) -> Axes:

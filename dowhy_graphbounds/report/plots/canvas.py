@@ -1,10 +1,8 @@
-"""Where a plot goes: its axes, the panels cut from them, and the legend and caption below.
+"""The frame of a plot: its panels, the range of its axes, and the legend and caption below.
 
-A plot may be handed any axes, so nothing here assumes a size. Room is measured, in points.
-
-An axis fitted to the values on it, with a line at "no effect" where that is near enough.
-
-Ratios go on a logarithmic axis, on which a halving is as far from 1 as a doubling.
+Each ``plot_`` function builds its frame here. It may be handed any axes, so nothing assumes a size,
+and room is measured in points. Ratios go on a logarithmic axis, on which a halving is as far from 1
+as a doubling. "No effect" is marked only where it is near enough not to flatten the rest.
 """
 
 from __future__ import annotations

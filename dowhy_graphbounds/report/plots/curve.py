@@ -1,9 +1,8 @@
-"""The specification curve: each set's effect in order, above the variables that it adjusts for.
+"""The specification curve, ``result.plot()``: each set's effect, above the variables in that set.
 
-The form is that of Simonsohn, Simmons and Nelson's specification curve analysis. A variable whose
-marks gather at one end of the lower panel is one that moves the effect.
-
-Which adjustment sets the curve shows, and the sentence that says so.
+The form is that of Simonsohn, Simmons and Nelson (2020), "Specification curve analysis". A variable
+whose marks gather at one end of the lower panel is one that moves the effect. Where the sets are too
+many to show, `choose_sets` picks some, and the caption says how.
 """
 
 from __future__ import annotations
@@ -37,6 +36,7 @@ if TYPE_CHECKING:
 
 _FADED = GREY, 0.6
 _CURVE_INCHES, _ROW_INCHES = 2.5, 0.14
+_MOST_DROPPED = 1000
 
 
 class _Level(NamedTuple):
@@ -266,9 +266,6 @@ def _mark_gap(ax: Axes, effects: np.ndarray) -> None:
             fontsize=SMALL,
             fontstyle="italic",
         )
-
-
-_MOST_DROPPED = 1000
 
 
 class Chosen(NamedTuple):

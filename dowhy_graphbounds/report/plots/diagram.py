@@ -1,15 +1,12 @@
-"""A causal diagram: named boxes, joined by arrows.
+"""Draw a causal diagram: named boxes joined by arrows.
 
-As in epidemiology, a square frame marks a variable that is adjusted for.
+`plots.graph` and `plots.witnesses` call `draw`, with the places from `plots.layout`.
+As in epidemiology, a square frame marks a variable that is adjusted for. An edge is straight, or
+the gentlest arc that misses the other boxes. Drawn straight, about one edge in thirteen would run
+through a node, and read as two edges.
 
-The course of an edge between two boxes: straight, or the gentlest arc that misses the others.
-
-Drawn straight, about one edge in thirteen runs through a node, and reads as two edges.
-
-PAGs and MAGs, drawn in their own notation.
-
-They are kept as DAGs with a latent node for each ``<->``. A reader expects two-headed edges and
-circles instead, and no such node.
+PAGs and MAGs are kept as DAGs with a latent node for each ``<->``. They are drawn as a reader
+expects them, with two-headed edges and circles, and without those nodes.
 """
 
 from __future__ import annotations
@@ -38,6 +35,12 @@ from .layout import MARGIN, Boxes, Roles
 from .style import BLUE, GREY, LITERAL, NORMAL
 
 _FEW_EDGES = 35
+_BOWS = np.array(
+    [0, *(side * bow for bow in (0.05, 0.1, 0.16, 0.23, 0.32, 0.45) for side in (1, -1))]
+)
+_STEPS = np.linspace(0, 1, 121)
+_BEZIER = np.stack([(1 - _STEPS) ** 2, 2 * _STEPS * (1 - _STEPS), _STEPS**2], axis=1)
+_BOTH = "arrow", "arrow"
 
 
 @dataclass(frozen=True)
@@ -164,13 +167,6 @@ def _draw_edge(ax: Axes, path: Path, stroke: Stroke, scale: float, alpha: float)
             ax.plot(*(tip - 2 * step), "o", **hollow, **look)
 
 
-_BOWS = np.array(
-    [0, *(side * bow for bow in (0.05, 0.1, 0.16, 0.23, 0.32, 0.45) for side in (1, -1))]
-)
-_STEPS = np.linspace(0, 1, 121)
-_BEZIER = np.stack([(1 - _STEPS) ** 2, 2 * _STEPS * (1 - _STEPS), _STEPS**2], axis=1)
-
-
 def route(
     centres: np.ndarray,
     halves: np.ndarray,
@@ -220,7 +216,6 @@ def _port(centre: np.ndarray, half: np.ndarray, other: np.ndarray, reach: float)
 
 
 Strokes = dict[Stroke, list[Edge]]
-_BOTH = "arrow", "arrow"
 
 
 def visible_nodes(knowledge: PartialGraph) -> list[Hashable]:

@@ -1,12 +1,11 @@
-"""The part of a large graph that bears on the effect.
+"""Plot a class of graphs: which edges are sure, and which are in doubt.
 
-A node can confound or mediate only if it is an ancestor of the treatment or the outcome, and lies
-on a path between the two. The other nodes go first. If the rest is still too much to read, the
-edges among covariates follow, and then the nodes furthest from the treatment and the outcome.
+``result.plot("graph")`` and `PartialGraph.plot` come here. A few edges read best as arrows. Hundreds
+do not, and become a matrix with a cell for each.
 
-The partial graph: which edges are sure, and which are in doubt.
-
-A few edges read best as arrows. Hundreds do not, and become a matrix with a cell for each.
+`focus` cuts a large graph down, also for the witnesses. A node can confound or mediate only if it
+is an ancestor of the treatment or the outcome and lies on a path between them, so the other nodes
+go first. Then go the edges among covariates, and last the nodes furthest from both.
 """
 
 from __future__ import annotations
@@ -39,6 +38,9 @@ if TYPE_CHECKING:
 
 
 _SMALL, _MOST_NODES, _MOST_EDGES = 15, 32, 70
+_FEW_DOUBTS, _FEW_ARROWS, _MOST_ARROWS = 30, 120, 400
+_MOST_NODES_WITH_MARKERS = 60
+_CELLS = {SURE: "s", DRAWN: "o", UNCERTAIN: "o", UNDIRECTED: "D", ADDABLE: "+"}
 
 
 class Subgraph(NamedTuple):
@@ -104,11 +106,6 @@ def _between(graph: nx.DiGraph, ends: set[Hashable]) -> set[Hashable]:
     # A node is on a path between two ends if it is on a cycle through a node that joins them.
     skeleton.add_edges_from((hub, end) for end in ends)
     return set().union(*(b for b in nx.biconnected_components(skeleton) if hub in b)) - {hub}
-
-
-_FEW_DOUBTS, _FEW_ARROWS, _MOST_ARROWS = 30, 120, 400
-_MOST_NODES_WITH_MARKERS = 60
-_CELLS = {SURE: "s", DRAWN: "o", UNCERTAIN: "o", UNDIRECTED: "D", ADDABLE: "+"}
 
 
 def plot_graph(result: EffectBounds, ax: Any, *, view: str = "auto") -> Axes:

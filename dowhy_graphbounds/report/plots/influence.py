@@ -1,4 +1,7 @@
-"""Edge influence: the bounds that would be left if each edge in doubt were settled."""
+"""Edge influence: the bounds that would be left if each edge in doubt were settled.
+
+``result.plot("influence")`` comes here, and draws the first rows of `EffectBounds.edge_influence`.
+"""
 
 from __future__ import annotations
 

@@ -1,18 +1,13 @@
-"""Places for the nodes of a causal diagram, such that every arrow points the same way.
+"""Where a causal diagram's nodes stand. `plots.graph` and `plots.witnesses` call `arrange`.
 
-This is Sugiyama, Tagawa and Toda's (1981) layered drawing. Each node goes in a later layer than its
-causes. Within the layers, nodes then move between slots for as long as that leaves fewer crossings,
-and fewer edges that run through a node. Graphviz does the same, but is a program that pip cannot
-install. networkx's layered layout does not order the nodes of a layer, and on random DAGs of 6 to
-13 nodes it leaves 2.5 times the crossings and four times the edges through a node.
+They stand where the analyst put them, or else in Sugiyama, Tagawa and Toda's (1981) layers. Each
+node goes in a later layer than its causes, and nodes then move within their layers for as long as
+that leaves fewer crossings and fewer edges through a node. Graphviz does the same, but pip cannot
+install it. networkx's layered layout does not order a layer, and on random DAGs of 6 to 13 nodes
+leaves 2.5 times the crossings and four times the edges through a node.
 
-One graph is drawn otherwise: that of common causes with no edges among them. In layers nearly all
-its edges would cross, and with the causes standing between the treatment and the outcome none do.
-
-Where a diagram's nodes stand, and how large they are.
-
-They stand where the analyst put them, or else in layers. Those run from left to right, or from the
-top down where that allows larger type.
+Common causes with no edges among them stand between the treatment and the outcome instead, where
+none of their edges cross.
 """
 
 from __future__ import annotations
@@ -35,6 +30,9 @@ Places = dict[Hashable, tuple[float, float]]
 _EFFORT = 3e7
 """The pairs of edges that one search may compare, which takes about half a second."""
 _STARTS = 8
+_PAGE = np.array([620.0, 620.0])
+"""The points that a diagram may take before its type shrinks."""
+_LAYER_GAP, _SLOT_GAP, MARGIN = 40, 4, 10
 
 
 def layered(
@@ -148,11 +146,6 @@ def _clutter(layers: np.ndarray, slots: np.ndarray, edges: np.ndarray) -> float:
     through = (np.abs(above) < reach) & (x0 < layers) & (layers < x1)
     slope = ((y1 - y0) ** 2).sum() / (1 + slots.max())
     return float((straddles & straddles.T).sum() / 2 + 3 * through.sum() + 0.2 * slope)
-
-
-_PAGE = np.array([620.0, 620.0])
-"""The points that a diagram may take before its type shrinks."""
-_LAYER_GAP, _SLOT_GAP, MARGIN = 40, 4, 10
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,8 @@
-"""The marks that all plots share.
+"""The marks and words that all plots share. Every other module of `plots` reads them.
 
 The colours are Okabe and Ito's, which stay apart under the common kinds of colour blindness. No
-meaning rests on them alone: each goes with a shape or a dash.
-
-What plots say: names cut to length, axis labels, and the limits of a result.
+meaning rests on them alone: each goes with a shape or a dash. Titles, axis labels and captions are
+read from `report.findings`, so a picture claims no more than the summary does.
 """
 
 from __future__ import annotations
@@ -38,6 +37,7 @@ REFERENCE: dict[str, Any] = {"color": GREY, "linewidth": 0.9, "zorder": 1}
 DRAWN: dict[str, Any] = {**REFERENCE, "linestyle": DASHED}
 HIDDEN: dict[str, Any] = {"fc": "none", "ec": (PURPLE, 0.5), "hatch": "////", "linewidth": 0}
 BETWEEN: dict[str, Any] = {"color": BLUE, "alpha": 0.1, "linewidth": 0}
+LONGEST_NAME = 32
 
 
 def ink() -> Any:
@@ -56,9 +56,6 @@ def dress(ax: Axes, title: str = "", x: str = "", y: str = "") -> None:
     ax.set_ylabel(y, fontsize=NORMAL, **LITERAL)
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize=SMALL)
-
-
-LONGEST_NAME = 32
 
 
 def labels(names: Iterable[Hashable], longest: int = LONGEST_NAME) -> dict[Hashable, str]:

@@ -1,4 +1,7 @@
-"""The two graphs that attain the bounds, with their edits marked."""
+"""The two graphs that attain the bounds, with their edits marked.
+
+``result.plot("witnesses")`` and the HTML report come here. Both graphs share one layout.
+"""
 
 from __future__ import annotations
 

@@ -1,9 +1,9 @@
-"""The study behind a result of format 1: read into inert records, and built into today's engine.
+"""The search state of a format 1 result, rebuilt when a follow-up question first needs it.
 
-Estimators that fit as version 0.1.0 did, where it was corrected since.
-
-A follow-up question compares new fits with stored ones. If the two followed different models, the
-difference would pass for doubt about the graph.
+`storage.migration` puts a `FirstStudy` in each such result. It reads the old classes as inert
+records, and builds today's from them. New fits are made as version 0.1.0 made them, also where that
+was corrected since: a follow-up compares new fits with stored ones, and a difference between two
+models would pass for doubt about the graph.
 """
 
 from __future__ import annotations
