@@ -1,7 +1,7 @@
 """Plot a class of graphs: which edges are sure, and which are in doubt.
 
-``result.plot("graph")`` and `PartialGraph.plot` come here. A few edges read best as arrows. Hundreds
-do not, and become a matrix with a cell for each.
+``result.plot("graph")`` and `PartialGraph.plot` come here. A few edges read best as arrows.
+Hundreds do not, and become a matrix with a cell for each.
 
 `focus` cuts a large graph down, also for the witnesses. A node can confound or mediate only if it
 is an ancestor of the treatment or the outcome and lies on a path between them, so the other nodes
