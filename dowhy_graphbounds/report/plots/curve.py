@@ -1,7 +1,7 @@
 """The specification curve, ``result.plot()``: each set's effect, above the variables in that set.
 
-The form is that of Simonsohn, Simmons and Nelson (2020). A variable whose marks gather at one end of
-the lower panel is one that moves the effect. Where the sets are too many to show, `choose_sets`
+The form is that of Simonsohn, Simmons and Nelson (2020). A variable whose marks gather at one end
+of the lower panel is one that moves the effect. Where the sets are too many to show, `choose_sets`
 picks some, and the caption says how.
 """
 
