@@ -42,13 +42,9 @@ _FEWEST_CLUSTERS, _SLIGHT_RATIO, _CHANCE = 10, 1.3, 0.002
 
 @dataclass(frozen=True)
 class FixedEffects:
-    """``option`` is the name of a column, or a list of names."""
+    """The study design of a panel. ``option`` is the name of a column, or a list of names."""
 
     option: Any
-
-    @classmethod
-    def of(cls, option: Any) -> FixedEffects:
-        return cls(option)
 
     def read(self, data: pd.DataFrame, outcomes: Sequence[Name]) -> dict[Name, Column]:
         names = column_names("fixed_effects", self.option, data)
