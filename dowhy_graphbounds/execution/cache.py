@@ -199,8 +199,6 @@ def _open(value: Any) -> tuple[str, list[Any]]:
         return type(value).__name__, [value.__func__]
     if isinstance(value, np.ufunc):
         return "ufunc", _ufunc(value)
-    if type(value).__module__.startswith("numba.") and _reads_only_libraries(value):
-        return "compiled", [value.py_func, value.targetoptions, repr(value.locals)]
     return "object", _object(value)
 
 
@@ -233,19 +231,6 @@ def _ufunc(ufunc: np.ufunc) -> list[Any]:
     return [functions, ufunc.nin, ufunc.nout, ufunc.identity]
 
 
-def _reads_only_libraries(compiled: Any) -> bool:
-    """Say whether numba's code follows from the source alone.
-
-    numba freezes other values when it compiles, and they may have changed since. Such a function
-    counts as an object, whose state holds a token that no other has.
-    """
-    function = getattr(compiled, "py_func", None)
-    if function is None or function.__closure__:
-        return False
-    read = _reads(function, []).values()
-    return all(isinstance(each, types.ModuleType) and _is_library(each.__name__) for each in read)
-
-
 def _function(function: types.FunctionType) -> list[Any]:
     module = function.__globals__.get("__name__") or "__main__"
     closure = [cell.cell_contents for cell in function.__closure__ or ()]
@@ -268,8 +253,8 @@ def _reads(function: types.FunctionType, given: list[Any]) -> dict[str, Any]:
             elif step.argval in _READ_BY_NAME:
                 raise TypeError(f"{function.__name__} calls {step.argval}, and may read anything")
         elif step.opname == "IMPORT_NAME":
-            n_dots = steps[number - 2].argval
-            name = "." * n_dots + step.argval
+            # A relative import's level, which is loaded two steps before, counts its leading dots.
+            name = step.argval.rjust(len(step.argval) + steps[number - 2].argval, ".")
             try:
                 read[f"import {name}"] = importlib.import_module(name, scope.get("__package__"))
             except ImportError:

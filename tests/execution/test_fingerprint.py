@@ -26,7 +26,6 @@ def digest(source):
         "g = np.frompyfunc(lambda x: x * K, 1, 1)\nf = lambda x: g(x)",
         "f = np.frompyfunc(lambda x, y: x + y, 2, 1, identity=K).reduce",
         "f = np.vectorize(lambda x: x * K)",
-        "f = numba.njit(lambda x: np.sin(x) * K)",
         "f = functools.lru_cache(lambda x: x * K)",
         "f = functools.partial(lambda k, x: x * k, K)",
         "f = functools.partial(np.round, decimals=K)",
@@ -54,6 +53,7 @@ def test_a_function_counts_by_what_it_does_however_it_is_wrapped(source):
 @pytest.mark.parametrize(
     "source",
     [
+        "f = numba.njit(lambda x: np.sin(x) * K)",
         "f = numba.vectorize(lambda x: x * K)",
         "k = K\nf = numba.njit(lambda x: x * k)\nf(1)\nk = 0",
     ],

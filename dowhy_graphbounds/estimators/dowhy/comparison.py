@@ -68,7 +68,7 @@ def by_comparison(
     if is_weighting(template):
         x = one_hot_encode(frame[confounders], drop_first=True)[0]
         limits = template.min_ps_score, template.max_ps_score
-        scores = PropensityScores(table, score_model(template), x, is_treated, limits)
+        scores = PropensityModel(table, score_model(template), x, is_treated, limits)
         if not hasattr(template, "regression_model"):
             return weighted_means(table, query, scores)
         family = family_of(template.regression_model)
@@ -157,7 +157,7 @@ def is_logistic(model: Any) -> bool:
     )
 
 
-class PropensityScores:
+class PropensityModel:
     """Propensity scores, clipped to ``limits``, from ``model`` fitted to the frame ``x``."""
 
     def __init__(
@@ -194,7 +194,7 @@ class PropensityScores:
         return (weights * (self._treated - p))[:, None] * effects
 
 
-def weighted_means(table: Table, query: Query, scores: PropensityScores) -> Fit:
+def weighted_means(table: Table, query: Query, scores: PropensityModel) -> Fit:
     """Each arm's mean outcome, weighted to resemble the target rows."""
     p, y = np.clip(scores.raw, *scores.limits), table.encode(query.outcome)
     clipped = np.column_stack([1 - p, p])
@@ -214,7 +214,7 @@ def weighted_means(table: Table, query: Query, scores: PropensityScores) -> Fit:
 
 
 def augmented_means(
-    table: Table, query: Query, scores: PropensityScores, regression: Regression
+    table: Table, query: Query, scores: PropensityModel, regression: Regression
 ) -> Fit:
     """Each arm's mean prediction, plus its residuals weighted to resemble all rows."""
     raw = np.column_stack([1 - scores.raw, scores.raw])
