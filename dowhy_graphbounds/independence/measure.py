@@ -33,7 +33,6 @@ from ..data.columns import Name
 from ..data.splines import Basis, spline_at, spline_knots
 from ..data.table import Table
 from ..estimators.linear.estimator import LinearEstimator
-from ..estimators.protocol import abilities_of
 from ..graphs.adjustment.rule import Rule
 from ..graphs.bits import Dag, Masks, members, transpose
 from ..stored import stored
@@ -74,7 +73,7 @@ def spare_estimator(
     roles = (*estimator.query.treatments, estimator.query.outcome)
     every = [None if name in roles else name for name in variables]
     covered = all(name is None or adjustable >> node & 1 for node, name in enumerate(every))
-    if covered or not abilities_of(estimator).moments:
+    if covered:
         return None
     spare = estimator.solver(table, every)
     spare.forget_rows()
