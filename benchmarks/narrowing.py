@@ -51,7 +51,7 @@ from dowhy_graphbounds.api.bounds import requests_from
 from dowhy_graphbounds.budget import Budget
 from dowhy_graphbounds.datasets import StructuralModel, random_knowledge, simulate
 from dowhy_graphbounds.independence.measure import measure
-from dowhy_graphbounds.narrowing import around_drawing as drawing
+from dowhy_graphbounds.narrowing import around_drawing
 from dowhy_graphbounds.narrowing.narrow import narrow
 
 OPTIONS = ("all", "unrefuted", "best_fitting")
@@ -80,15 +80,15 @@ def own_interval(data, chosen, estimator):
 
 def drawings(seed, kind, density):
     """Return every cell of one study. Most cells ask for the same scores, so those are shared."""
-    search, known = drawing.scored_choices, {}
+    search, known = around_drawing.best_orders, {}
 
-    def remembered(scores, dags, part, *rest):
-        key = scores.moments.curves, dags, part
+    def remembered(scores, dags, component, *rest):
+        key = scores.moments.curves, dags, component
         if key not in known:
-            known[key] = search(scores, dags, part, *rest)
+            known[key] = search(scores, dags, component, *rest)
         return known[key]
 
-    with patch.object(drawing, "scored_choices", remembered):
+    with patch.object(around_drawing, "best_orders", remembered):
         return cells_of(seed, kind, density)
 
 

@@ -1,6 +1,12 @@
-"""From a drawn graph and the user's options to the class of graphs in doubt.
+"""From a drawn graph and the user's options to the class of graphs, matched to the data's columns.
 
-The class of graphs that a question is about, matched to the columns of the data.
+With no option the class is every graph within one edit of the drawing, or what the drawing's own
+marks allow. ``max_edits`` and ``uncertain_edges`` change that, ``knowledge`` replaces it, and
+``sure_edges``, ``forbidden_edges``, ``tiers`` and ``pretreatment`` cut it down. The class records
+which absences were stated and which are merely not drawn, since narrowing trusts only the first.
+
+`plugin.model` calls `class_around` with a DoWhy model's graph, and `api.bounds` calls `class_from`.
+Both return a `ClassSpec`, from which `api.request` builds the request.
 """
 
 from __future__ import annotations
@@ -84,6 +90,73 @@ class ClassOptions:
 CLASS_OPTIONS = tuple(each.name for each in fields(ClassOptions))[:-1]
 
 
+@dataclass(frozen=True)
+class ClassSpec:
+    """The class of graphs, and where it came from.
+
+    Attributes
+    ----------
+    drawn
+        The analyst's own graph, if there is one. Edits are counted from it.
+    implied
+        The class was made up around ``drawn`` and is not the analyst's own statement. It keeps
+        some path to the outcome, and may be narrowed to keep a subgroup before the treatment.
+    pretreatment
+        The variables that neither a treatment nor an outcome affects.
+    """
+
+    knowledge: PartialGraph
+    drawn: Dag | None = None
+    implied: bool = False
+    notes: tuple[str | Caution, ...] = ()
+    pretreatment: tuple[Name, ...] = ()
+
+    def unaffected(self, nodes: Sequence[Name], causes: Sequence[Name]) -> ClassSpec | None:
+        """Return the part in which none of ``causes`` affects ``nodes``, if there is one."""
+        names = self.knowledge.names
+        masks = names.mask(nodes, ""), names.mask(causes, "")
+        return self._narrowed(lambda dags: dags.unaffected(*masks))
+
+    def _narrowed(self, change: Callable[[DagClass], DagClass]) -> ClassSpec | None:
+        part = self.knowledge.graphs.narrowed(change)
+        return replace(self, knowledge=self.knowledge.with_graphs(part)) if part.member() else None
+
+    def with_pretreatment(self, roles: Sequence[Name]) -> ClassSpec:
+        """Return the part in which none of the treatments and outcomes affects `pretreatment`."""
+        if both := [name for name in roles if name in self.pretreatment]:
+            raise OptionError(
+                f"{both[0]!r} in pretreatment is a treatment or an outcome. Remove it."
+            )
+        nodes = [name for name in self.pretreatment if name in self.knowledge.names]
+        part = self.unaffected(nodes, roles) if nodes else self
+        if part is None:
+            late = [name for name in nodes if self.unaffected([name], roles) is None] or nodes
+            raise KnowledgeError(
+                f"pretreatment holds {listed(late)}, but in every graph of the class the treatment "
+                "or the outcome affects that. Remove it from pretreatment, or correct the graph."
+            )
+        return part
+
+    def with_path(self, treatments: Sequence[Name], outcome: Name) -> ClassSpec:
+        """Keep some directed path to the outcome, if the class is implied and draws one.
+
+        Otherwise one edit would cut a lone edge to the outcome, and zero would always be a bound.
+        """
+        names, dags = self.knowledge.names, self.knowledge.graphs.envelope
+        path = names.mask(treatments, ""), names.index(outcome, "")
+        if not self.implied or self.drawn is None or reach(dags.sure, 1 << path[1]) & path[0]:
+            return self
+        if not reach(self.drawn, 1 << path[1]) & path[0]:
+            return self
+        part = self._narrowed(lambda dags: replace(dags, path=path))
+        if part is None:
+            raise KnowledgeError(
+                f"max_edits keeps some path from {listed(treatments)} to {outcome}, but no graph "
+                "that agrees with the other options has one. Loosen them, or raise max_edits."
+            )
+        return part
+
+
 def class_around(
     graph: nx.DiGraph, columns: Sequence[Hashable], options: ClassOptions
 ) -> ClassSpec:
@@ -110,9 +183,11 @@ def class_around(
         edges = _edges(_drawing(graph, columns, options.owners))
     except GraphFormatError:
         # DoWhy has garbled the graph, and the error's own advice is to pass knowledge.
-        return _doubt(knowledge, columns, options)
+        return _constrained_spec(knowledge, columns, options)
     drawn = names.graph([(a, b) for a, b in edges if a in names and b in names], "the graph")
-    return _doubt(knowledge, columns, options, drawn=drawn, notes=(note,) * bool(omitted))
+    return _constrained_spec(
+        knowledge, columns, options, drawn=drawn, notes=(note,) if omitted else ()
+    )
 
 
 def class_from(source: Any, columns: Sequence[Hashable], options: ClassOptions) -> ClassSpec:
@@ -125,7 +200,68 @@ def class_from(source: Any, columns: Sequence[Hashable], options: ClassOptions) 
     is_drawing = knowledge.graphs is dags and dags.allowed == dags.sure
     if options.constraints and is_drawing and not isinstance(source, PartialGraph):
         return _around(_drawing(knowledge, columns, options.owners), columns, options)
-    return _doubt(knowledge, columns, options, drawn=dags.limits[0].base if dags.limits else None)
+    return _constrained_spec(
+        knowledge, columns, options, drawn=dags.limits[0].base if dags.limits else None
+    )
+
+
+def _as_drawing(knowledge: PartialGraph) -> PartialGraph:
+    """Record that the edges which the class lacks are merely not drawn, and not ruled out."""
+    dags = knowledge.graphs
+    if not isinstance(dags, DagClass):
+        return knowledge
+    stated = PartialGraph(knowledge.nodes).graphs.envelope
+    drawn = Drawn(dags.allowed, stated.sure, stated.allowed)
+    return knowledge.with_graphs(replace(dags, drawn=drawn))
+
+
+def read_knowledge(
+    source: Any, columns: Sequence[Name], nodes: Sequence[Name] | None
+) -> PartialGraph:
+    """Read ``source``, with its nodes named as the columns are."""
+    if isinstance(source, PartialGraph) or is_list_of_graphs(source):
+        knowledge = PartialGraph.read(source, nodes=nodes)
+    else:
+        drawing = read_drawing(source, nodes=nodes, ancestral=True)
+        knowledge = PartialGraph.from_drawing(drawing)
+        if drawing.uncertain is not None:
+            knowledge = _as_drawing(knowledge)
+    if isinstance(knowledge.graphs, KeptGraphs):
+        raise KnowledgeError(
+            "this knowledge is from a result whose class the data narrowed, which is sound only "
+            "for that result's question and rows. Pass the original knowledge, with graphs=."
+        )
+    return knowledge.renamed(matched(knowledge.nodes, columns))
+
+
+def observed_nodes(
+    data: pd.DataFrame,
+    knowledge: PartialGraph,
+    treatments: Sequence[Name],
+    outcomes: Sequence[Name],
+    variables: Iterable[Name],
+) -> list[Name]:
+    latent, columns = set(knowledge.latent), {*data.columns.tolist(), *variables}
+    observed = [node for node in knowledge.nodes if node not in latent]
+    for node in observed:
+        if node not in columns:
+            hint = did_you_mean(node, columns) or " Mark it as latent if it is not observed."
+            raise KnowledgeError(f"{node!r} in the graph is not a column of the data.{hint}")
+    check_roles(knowledge, treatments, outcomes)
+    return observed
+
+
+def check_roles(
+    knowledge: PartialGraph, treatments: Sequence[Name], outcomes: Sequence[Name]
+) -> None:
+    """Raise unless the treatments and outcomes are distinct, observed nodes of the graph."""
+    for role, names in (("treatment", treatments), ("outcome", outcomes)):
+        for name in names:
+            knowledge.names.index(name, f"the role of {role}")
+            if name in knowledge.latent:
+                raise KnowledgeError(f"the {role} {name!r} is marked latent. It must be observed.")
+    if both := [name for name in treatments if name in outcomes]:
+        raise OptionError(f"{both[0]!r} is both a treatment and an outcome.")
 
 
 def _read(
@@ -135,26 +271,28 @@ def _read(
     knowledge = merged(read, owners)
     # Merging nodes builds the class anew, and forgets that it was drawn.
     if read.graphs.envelope.drawn and not knowledge.graphs.envelope.drawn:
-        return as_drawing(knowledge)
+        return _as_drawing(knowledge)
     return knowledge
 
 
 def _around(drawing: Drawing, columns: Sequence[Hashable], options: ClassOptions) -> ClassSpec:
+    """Return the class around one drawing: by its marks, by the options, or else one edit."""
     nodes = list(drawing.nodes)
     for name, option in options.named():
         _check_known(name, option, nodes, columns)
-        nodes += [] if name in nodes else [name]
+        if name not in nodes:
+            nodes.append(name)
     drawing = replace(drawing, nodes=nodes)
     drawn = Names(nodes).graph(_edges(drawing), "the graph")
     edits, notes, implied = options.max_edits, tuple[str | Caution, ...](), False
     if options.uncertain_edges is not None:
-        knowledge = as_drawing(_with_uncertain(drawing, options))
+        knowledge = _as_drawing(_with_uncertain(drawing, options))
         notes = _never_present(knowledge, options.uncertain_edges)
     elif edits is None and options.constraints:
         knowledge = PartialGraph(nodes, latent=drawing.latent)
         notes = (_drawing_ignored(drawing, options),) if _edges(drawing) else ()
     else:
-        knowledge = as_drawing(PartialGraph.from_drawing(drawing))
+        knowledge = _as_drawing(PartialGraph.from_drawing(drawing))
         if edits is not None or not (drawing.uncertain or drawing.undirected):
             knowledge, implied = PartialGraph(nodes, latent=drawing.latent), True
             edits = 1 if edits is None else edits
@@ -162,7 +300,7 @@ def _around(drawing: Drawing, columns: Sequence[Hashable], options: ClassOptions
         near = knowledge.graphs.envelope.within(drawn, edits)
         knowledge = knowledge.with_graphs(replace(near, stated=not implied))
     knowledge.positions = drawing.positions
-    return _doubt(knowledge, columns, options, drawn=drawn, implied=implied, notes=notes)
+    return _constrained_spec(knowledge, columns, options, drawn=drawn, implied=implied, notes=notes)
 
 
 def _drawing_ignored(drawing: Drawing, options: ClassOptions) -> Caution:
@@ -175,7 +313,7 @@ def _drawing_ignored(drawing: Drawing, options: ClassOptions) -> Caution:
     )
 
 
-def _doubt(
+def _constrained_spec(
     knowledge: PartialGraph,
     columns: Sequence[Hashable],
     options: ClassOptions,
@@ -255,127 +393,3 @@ def _never_present(knowledge: PartialGraph, edges: Sequence[Edge]) -> tuple[str,
         f"No graph has {listed(idle)}, which would close a cycle with the drawn edges. To allow "
         "a reversal, list both directions in uncertain_edges.",
     )
-
-
-@dataclass(frozen=True)
-class ClassSpec:
-    """The class of graphs, and where it came from.
-
-    Attributes
-    ----------
-    drawn
-        The analyst's own graph, if there is one. Edits are counted from it.
-    implied
-        The class was made up around ``drawn`` and is not the analyst's own statement. It keeps
-        some path to the outcome, and may be narrowed to keep a subgroup before the treatment.
-    pretreatment
-        The variables that neither a treatment nor an outcome affects.
-    """
-
-    knowledge: PartialGraph
-    drawn: Dag | None = None
-    implied: bool = False
-    notes: tuple[str | Caution, ...] = ()
-    pretreatment: tuple[Name, ...] = ()
-
-    def unaffected(self, nodes: Sequence[Name], causes: Sequence[Name]) -> ClassSpec | None:
-        """Return the part in which none of ``causes`` affects ``nodes``, if there is one."""
-        names = self.knowledge.names
-        masks = names.mask(nodes, ""), names.mask(causes, "")
-        return self._narrowed(lambda dags: dags.unaffected(*masks))
-
-    def _narrowed(self, change: Callable[[DagClass], DagClass]) -> ClassSpec | None:
-        part = self.knowledge.graphs.narrowed(change)
-        return replace(self, knowledge=self.knowledge.with_graphs(part)) if part.member() else None
-
-    def with_pretreatment(self, roles: Sequence[Name]) -> ClassSpec:
-        """Return the part in which none of the treatments and outcomes affects `pretreatment`."""
-        for name in set(roles) & set(self.pretreatment):
-            raise OptionError(f"{name!r} in pretreatment is a treatment or an outcome. Remove it.")
-        nodes = [name for name in self.pretreatment if name in self.knowledge.names]
-        part = self.unaffected(nodes, roles) if nodes else self
-        if part is None:
-            late = [name for name in nodes if self.unaffected([name], roles) is None] or nodes
-            raise KnowledgeError(
-                f"pretreatment holds {listed(late)}, but in every graph of the class the treatment "
-                "or the outcome affects that. Remove it from pretreatment, or correct the graph."
-            )
-        return part
-
-    def with_path(self, treatments: Sequence[Name], outcome: Name) -> ClassSpec:
-        """Keep some directed path to the outcome, if the class is implied and draws one.
-
-        Otherwise one edit would cut a lone edge to the outcome, and zero would always be a bound.
-        """
-        names, dags = self.knowledge.names, self.knowledge.graphs.envelope
-        path = names.mask(treatments, ""), names.index(outcome, "")
-        if not self.implied or self.drawn is None or reach(dags.sure, 1 << path[1]) & path[0]:
-            return self
-        if not reach(self.drawn, 1 << path[1]) & path[0]:
-            return self
-        part = self._narrowed(lambda dags: replace(dags, path=path))
-        if part is None:
-            raise KnowledgeError(
-                f"max_edits keeps some path from {listed(treatments)} to {outcome}, but no graph "
-                "that agrees with the other options has one. Loosen them, or raise max_edits."
-            )
-        return part
-
-
-def as_drawing(knowledge: PartialGraph) -> PartialGraph:
-    """Record that the edges which the class lacks are merely not drawn, and not ruled out."""
-    dags = knowledge.graphs
-    if not isinstance(dags, DagClass):
-        return knowledge
-    stated = PartialGraph(knowledge.nodes).graphs.envelope
-    drawn = Drawn(dags.allowed, stated.sure, stated.allowed)
-    return knowledge.with_graphs(replace(dags, drawn=drawn))
-
-
-def read_knowledge(
-    source: Any, columns: Sequence[Name], nodes: Sequence[Name] | None
-) -> PartialGraph:
-    """Read ``source``, with its nodes named as the columns are."""
-    if isinstance(source, PartialGraph) or is_list_of_graphs(source):
-        knowledge = PartialGraph.read(source, nodes=nodes)
-    else:
-        drawing = read_drawing(source, nodes=nodes, ancestral=True)
-        knowledge = PartialGraph.from_drawing(drawing)
-        if drawing.uncertain is not None:
-            knowledge = as_drawing(knowledge)
-    if isinstance(knowledge.graphs, KeptGraphs):
-        raise KnowledgeError(
-            "this knowledge is from a result whose class the data narrowed, which is sound only "
-            "for that result's question and rows. Pass the original knowledge, with graphs=."
-        )
-    return knowledge.renamed(matched(knowledge.nodes, columns))
-
-
-def observed_nodes(
-    data: pd.DataFrame,
-    knowledge: PartialGraph,
-    treatments: Sequence[Name],
-    outcomes: Sequence[Name],
-    variables: Iterable[Name],
-) -> list[Name]:
-    latent, columns = set(knowledge.latent), {*data.columns.tolist(), *variables}
-    observed = [node for node in knowledge.nodes if node not in latent]
-    for node in observed:
-        if node not in columns:
-            hint = did_you_mean(node, columns) or " Mark it as latent if it is not observed."
-            raise KnowledgeError(f"{node!r} in the graph is not a column of the data.{hint}")
-    check_roles(knowledge, treatments, outcomes)
-    return observed
-
-
-def check_roles(
-    knowledge: PartialGraph, treatments: Sequence[Name], outcomes: Sequence[Name]
-) -> None:
-    """Raise unless the treatments and outcomes are distinct, observed nodes of the graph."""
-    for role, names in (("treatment", treatments), ("outcome", outcomes)):
-        for name in names:
-            knowledge.names.index(name, f"the role of {role}")
-            if name in knowledge.latent:
-                raise KnowledgeError(f"the {role} {name!r} is marked latent. It must be observed.")
-    for name in set(treatments) & set(outcomes):
-        raise OptionError(f"{name!r} is both a treatment and an outcome.")

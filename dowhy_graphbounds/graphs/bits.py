@@ -3,6 +3,8 @@
 A set of nodes is a *mask*, with bit ``v`` set for node ``v``. A graph is a sequence of masks:
 ``graph[v]`` holds the **parents** of ``v``. The functions that take only masks and graphs and
 return a mask are plain enough for numba, which compiles them for the walk over edits.
+
+Every module that works on graphs calls these. `graphs.names` turns masks into the user's names.
 """
 
 from __future__ import annotations
@@ -90,8 +92,8 @@ def graph_of(size: int, edges: Iterable[tuple[int, int]]) -> Dag:
 def with_pair(graph: Masks, a: int, b: int, forward: bool, backward: bool) -> Dag:
     """Return the graph with ``a -> b`` set to ``forward`` and ``b -> a`` to ``backward``."""
     parents = list(graph)
-    parents[b] = parents[b] & ~(1 << a) | int(forward) << a
-    parents[a] = parents[a] & ~(1 << b) | int(backward) << b
+    parents[b] = (parents[b] & ~(1 << a)) | (int(forward) << a)
+    parents[a] = (parents[a] & ~(1 << b)) | (int(backward) << b)
     return tuple(parents)
 
 

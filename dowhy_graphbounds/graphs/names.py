@@ -1,4 +1,9 @@
-"""Between the user's names for nodes and the numbers that the algorithms use."""
+"""Between the user's names for nodes and the numbers that the algorithms use.
+
+The algorithms number the nodes and hold sets of them as bits (`graphs.bits`). `Names` translates
+both ways, and the functions here check the lists of names, edges and tiers that a user passes.
+`PartialGraph` keeps a `Names` beside its class, and `api.assemble` and the plots read it.
+"""
 
 from __future__ import annotations
 

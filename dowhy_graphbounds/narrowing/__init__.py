@@ -1,1 +1,1 @@
-"""What the data say of graphs."""
+"""Letting the data rule graphs out of a class: ``graphs=``. Start at `narrow`."""

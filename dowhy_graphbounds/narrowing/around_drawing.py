@@ -31,7 +31,7 @@ from ..graphs.classes.protocol import GraphClass
 from .components import Component, components_of
 from .markov_tests import MarkovTests, tested_choices
 from .order_search.order_graph import TooLarge
-from .order_search.score_search import EFFORT, scored_choices
+from .order_search.score_search import best_orders
 from .scores import BicScores
 
 _MOST_SETS, _MOST_SUBSETS = 500, 1 << 21
@@ -69,12 +69,12 @@ def widened(rule: Rule, dags: DagClass, drawn: Drawn) -> Rule:
     may be its parents but never its children.
     """
     treatments = rule.treatments
-    stated = (1 << dags.size) - 1 & ~possible_descendants(stated_class(dags, drawn), treatments)
+    stated = dags.nodes & ~possible_descendants(stated_class(dags, drawn), treatments)
     children = neighbours(transpose(dags.possible), treatments)
     drawn_after = reach(transpose(drawn.graph), treatments)
     one_way = neighbours(dags.possible, treatments) & ~children & ~drawn_after
     never = rule.latent | 1 << rule.outcome
-    return replace(rule, earlier=treatments | (stated | one_way) & ~never)
+    return replace(rule, earlier=treatments | ((stated | one_way) & ~never))
 
 
 class CandidateSets:
@@ -113,7 +113,7 @@ class CandidateSets:
             for recipe, dags in self.classes(stated).items()
             if usable & self.relevant and _implies_independence(dags, self.relevant, observed)
         }
-        components = self._components(classes, self.relevant)
+        to_test = self._components(classes, self.relevant)
         if classes:
             with self.budget.paused():
                 load()
@@ -121,8 +121,8 @@ class CandidateSets:
             recipe
             for recipe, dags in classes.items()
             if any(
-                tested_choices(tests, dags, part, self.budget) is None
-                for part in components[recipe]
+                tested_choices(tests, dags, component, self.budget) is None
+                for component in to_test[recipe]
             )
         }
         return refuted, bool(classes)
@@ -136,7 +136,7 @@ class CandidateSets:
         """Return for each set the best DAG in which it is valid: its edges into `scored` nodes."""
         baseline, latent, stated = self.baseline, self.rule.latent, self.stated
         sure, allowed = [0] * stated.size, [0] * stated.size
-        for node in members((1 << stated.size) - 1 & ~baseline & ~latent):
+        for node in members(stated.nodes & ~baseline & ~latent):
             sure[node], allowed[node] = stated.sure[node] & ~latent, stated.allowed[node]
             if self.drawn.graph[node] & latent:
                 # The dependence that runs through a latent parent shows as edges of its own.
@@ -144,11 +144,11 @@ class CandidateSets:
             allowed[node] &= ~latent & ~(1 << node)
         classes = self.classes(replace(stated, sure=tuple(sure), allowed=tuple(allowed)))
         best = {}
-        for recipe, parts in self._components(classes, self.scored).items():
+        for recipe, components in self._components(classes, self.scored).items():
             parents = [0] * stated.size
-            for part in parts:
-                choices = scored_choices(scores, classes[recipe], part, 0.0, EFFORT, self.budget)
-                for node, mask in zip(part.nodes, choices.best, strict=True):
+            for component in components:
+                choices = best_orders(scores, classes[recipe], component, 0.0, self.budget)
+                for node, mask in zip(component.nodes, choices.best, strict=True):
                     parents[node] = mask
             best[recipe] = tuple(parents)
         return best
@@ -161,9 +161,11 @@ class CandidateSets:
             recipe if is_set(recipe) else reach(dag, rule.earlier)
             for recipe, dag in self.witnesses.items()
         )
-        always = reduce(and_, sets, -1) & ~(rule.treatments | 1 << rule.outcome | rule.latent)
-        others = (1 << len(edges)) - 1 & ~always & ~rule.latent
-        return (1 << len(edges)) - 1 & always & ~reach(transpose(edges), others)
+        always = reduce(and_, sets, self.stated.nodes) & ~(
+            rule.treatments | 1 << rule.outcome | rule.latent
+        )
+        others = self.stated.nodes & ~always & ~rule.latent
+        return always & ~reach(transpose(edges), others)
 
     def confounded_beyond_baseline(self) -> int:
         """Return a latent node that, given the `baseline`, leaves two others dependent; or 0."""
@@ -176,19 +178,26 @@ class CandidateSets:
         return 0
 
     def classes(self, stated: DagClass) -> dict[Recipe, DagClass]:
-        """Return for each set the part of ``stated`` in which it is valid, if there is one."""
-        parts = {r: _valid_in(stated, self.rule, r, dag) for r, dag in self.witnesses.items()}
-        return {recipe: dags for recipe, dags in parts.items() if dags is not None}
+        """Return for each set the DAGs of ``stated`` in which it is valid, if there are any."""
+        valid = {r: _valid_in(stated, self.rule, r, dag) for r, dag in self.witnesses.items()}
+        return {recipe: dags for recipe, dags in valid.items() if dags is not None}
 
     @staticmethod
     def _components(
         classes: Mapping[Recipe, DagClass], nodes: int
     ) -> dict[Recipe, list[Component]]:
         found = {
-            recipe: [part for part in components_of(dags) if part.mask & nodes]
+            recipe: [component for component in components_of(dags) if component.mask & nodes]
             for recipe, dags in classes.items()
         }
-        if sum(1 << len(part.nodes) for parts in found.values() for part in parts) > _MOST_SUBSETS:
+        if (
+            sum(
+                1 << len(component.nodes)
+                for components in found.values()
+                for component in components
+            )
+            > _MOST_SUBSETS
+        ):
             raise TooLarge
         return found
 

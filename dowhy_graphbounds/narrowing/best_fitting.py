@@ -1,11 +1,15 @@
 """``graphs="best_fitting"``: the graphs whose BIC is within a window of the best, Occam's window.
 
-This lets sparsity decide directions, since a wrong causal order needs more edges to fit (Madigan
+This lets sparsity decide directions, since a wrong order needs more edges to fit (Madigan
 and Raftery 1994, "Model selection and accounting for model uncertainty in graphical models using
 Occam's window"). In a dense graph it needs hardly more, and may need fewer by chance.
 
 Where the data are curved there are two scores, with and without spline terms. Each can mistake the
 direction of an edge where the other does not, so a graph is kept if either keeps it.
+
+`narrow` calls `best_fitting`, which takes one of three routes. Around a drawing it scores each
+adjustment set (`around_drawing`). A list of graphs is scored one by one. Any other class goes to
+the search over topological orders in `order_search`.
 """
 
 from __future__ import annotations
@@ -78,7 +82,9 @@ def _dense_caution(task: NarrowingTask, best: Dag) -> list[Caution]:
     dags, rule = task.graphs.envelope, task.rule
     nodes = nodes_affecting_set(dags, rule)
     density = _density(best, nodes)
-    order_in_doubt = any(part.mask & nodes and part.nodes[1:] for part in components_of(dags))
+    order_in_doubt = any(
+        component.mask & nodes and component.nodes[1:] for component in components_of(dags)
+    )
     # A complete graph has won by no missing edge.
     if not (order_in_doubt and _DENSE <= density < 1):
         return []
@@ -170,7 +176,7 @@ def _among_orders(
     task: NarrowingTask, dags: DagClass, models: tuple[NodeMoments, ...], window: float
 ) -> tuple[DagClass, GraphFilter]:
     place = by_score(BicScores(models[-1]), dags)
-    holding = task.fix_irrelevant_components(dags, components_of(dags), place, tested=False)
+    holding = task.fix_irrelevant_components(dags, place, tested=False)
     assert holding is not None
     left, fixed = holding
     if fixed:

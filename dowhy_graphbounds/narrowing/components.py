@@ -1,8 +1,12 @@
-"""Splitting a class into parts whose causal orders can be chosen apart.
+"""Strongly connected components of the edges that a class allows, and edge-maximal graphs.
 
-A part is a strongly connected component of the edges that the class allows. Edges between parts
-all run one way, so no choice within one part limits the choice within another. Tiers make the parts
-small, and only those between the treatment and the outcome bear on the effect.
+Edges between components all run one way, so the topological order within one does not limit the
+order within another, and each can be searched apart. Tiers make the components small. Only those
+between the treatment and the outcome can change the adjustment set.
+
+A graph is edge-maximal if the class allows no edge to be added to it. The second half of this
+module finds the edges that can be added, and those that would change which effect modifiers a fit
+holds. `unrefuted`, `best_fitting` and the modules of `order_search` call all this.
 """
 
 from __future__ import annotations
@@ -32,21 +36,21 @@ class Component:
         return tuple(members(self.mask))
 
     def local(self, mask: int) -> int:
-        """Return the part's share of a mask, with its nodes numbered from 0."""
+        """Return the component's share of a mask, with its nodes numbered from 0."""
         return sum(
-            1 << (self.mask & (1 << node) - 1).bit_count() for node in members(mask & self.mask)
+            1 << (self.mask & ((1 << node) - 1)).bit_count() for node in members(mask & self.mask)
         )
 
-    def spread(self, local: Ints, kind: DTypeLike) -> Ints:
+    def to_global(self, local: Ints, kind: DTypeLike) -> Ints:
         """Undo `local` for an array, whose masks are then of the type ``kind``."""
         masks = np.zeros(local.shape, kind)
-        for byte, table in enumerate(self._spreads):
-            masks |= table[local >> 8 * byte & 255].astype(kind, copy=False)
+        for byte, table in enumerate(self._global_masks):
+            masks |= table[(local >> (8 * byte)) & 255].astype(kind, copy=False)
         return masks
 
     @cached_property
-    def _spreads(self) -> list[Ints]:
-        kind, tables = np.int64 if self.mask < 1 << 62 else object, []
+    def _global_masks(self) -> list[Ints]:
+        kind, tables = np.int64 if self.mask.bit_length() <= 62 else object, []
         for low in range(0, len(self.nodes), 8):
             tables.append(np.zeros(1, kind))
             for node in self.nodes[low : low + 8]:
@@ -55,35 +59,36 @@ class Component:
 
 
 def components_of(dags: DagClass) -> list[Component]:
-    """Return the parts, each after all that can affect it."""
+    """Return the components, each after all that can affect it."""
     parents = union(dags.possible, dags.before)
-    children, parts, seen = transpose(parents), [], 0
+    children, components, seen = transpose(parents), [], 0
     for node in range(dags.size):
         if not seen >> node & 1:
             below = reach(children, 1 << node)
-            parts.append(
-                Component(below & reach(parents, 1 << node), (1 << dags.size) - 1 & ~below)
-            )
-            seen |= parts[-1].mask
-    return sorted(parts, key=lambda part: part.outside.bit_count())
+            outside = ((1 << dags.size) - 1) & ~below
+            components.append(Component(below & reach(parents, 1 << node), outside))
+            seen |= components[-1].mask
+    return sorted(components, key=lambda component: component.outside.bit_count())
 
 
 def nodes_affecting_set(dags: DagClass, rule: Rule) -> int:
     """Return the nodes whose parents can change a graph's recipe."""
     ends = rule.treatments | 1 << rule.outcome
     above = reach(dags.possible, ends | rule.given | rule.modifiers)
-    return above if rule.latent else ends | above & reach(transpose(dags.possible), rule.treatments)
+    if rule.latent:
+        return above
+    return ends | (above & reach(transpose(dags.possible), rule.treatments))
 
 
-def held(dags: DagClass, parts: Iterable[Component], dag: Masks) -> DagClass:
-    """Return the class in which the nodes of these ``parts`` have their parents in ``dag``."""
+def with_fixed_components(dags: DagClass, components: Iterable[Component], dag: Masks) -> DagClass:
+    """Return the class in which these ``components`` have the parents that ``dag`` gives them."""
     sure, allowed, undirected, before = map(
         list, (dags.sure, dags.allowed, dags.undirected, dags.before)
     )
-    for part in parts:
-        # What might affect a part might affect all of it, and the other parts' tests rely on that.
-        causes = neighbours(union(dags.possible, dags.before), part.mask) & ~part.mask
-        for node in part.nodes:
+    for component in components:
+        # What might affect one of its nodes might affect all, and the other tests rely on that.
+        causes = neighbours(union(dags.possible, dags.before), component.mask) & ~component.mask
+        for node in component.nodes:
             sure[node] = allowed[node] = dag[node]
             undirected[node], before[node] = 0, before[node] | causes
     return replace(
@@ -121,31 +126,29 @@ def filled(dags: DagClass, dag: Masks, nodes: int = -1) -> Dag:
     return tuple(parents)
 
 
-def without_optional_edges(dags: DagClass, among: Masks | None = None) -> DagClass:
-    """Join the pairs, of all or those ``among``, that can be joined in any graph that lacks them.
+def without_optional_edges(dags: DagClass, among: Masks) -> DagClass:
+    """Join those pairs ``among`` that can be joined in any graph that lacks them.
 
     What stays open is an edge that is allowed one way only, and whose reverse order is possible.
     """
     sure, both = list(dags.sure), list(transpose(dags.possible))
-    for part in components_of(dags):
-        for node in part.nodes:
-            pairs = dags.possible[node] & (
-                -1 if among is None else among[node] | dags.undirected[node]
-            )
-            sure[node] |= pairs & (~part.mask | reach(dags.order, 1 << node))
+    for component in components_of(dags):
+        for node in component.nodes:
+            pairs = dags.possible[node] & (among[node] | dags.undirected[node])
+            sure[node] |= pairs & (~component.mask | reach(dags.order, 1 << node))
             both[node] &= pairs
     return replace(dags, sure=tuple(sure), allowed=dags.possible, undirected=tuple(both))
 
 
 def affected_modifiers(rule: Rule, dag: Masks) -> int:
     """Return the modifiers that a graph's fit leaves out, because the treatment affects them."""
-    return rule.modifiers and rule.modifiers & reach(transpose(dag), rule.treatments)
+    return rule.modifiers & reach(transpose(dag), rule.treatments) if rule.modifiers else 0
 
 
 def edges_to_modifiers(dags: DagClass, rule: Rule) -> Dag:
     """Return the open edges, allowed one way only, that may make a modifier follow the treatment.
 
-    A graph with one more of these does not stand in for a graph without it, since its fit may lack
+    A graph with one more of these cannot replace a graph without it, since its fit may lack
     the modifier's interaction. An edge that is allowed both ways can be added the harmless way.
     """
     children, surely_after = transpose(dags.possible), reach(transpose(dags.sure), rule.treatments)

@@ -1,9 +1,18 @@
-"""A class of graphs as the data have narrowed it.
+"""A narrowed class: the graphs of a class that a filter keeps.
 
-The ways to tell which graphs of a class the data leave open.
+The kept graphs can be far too many to list, so `KeptGraphs` is an ordinary `GraphClass` that puts
+each question to its filter. The searches and every follow-up question then work on it unchanged. A
+filter says whether it `keeps` a graph, yields its `graphs` within some marks on edges, and adds
+their recipes to a listing. There are four:
 
-A sieve's fields are plain data. What it works out from them is kept beside them, is shared by all
-parts of the class, and is worked out again after the result has been stored.
+- `WithoutSets`, around a drawing, drops the graphs whose adjustment set was ruled out.
+- `ScoreWindow` keeps the graphs whose BIC is near the best.
+- `MaximalGraphs` keeps the edge-maximal graphs that pass their local Markov tests.
+- `ListedGraphs` keeps a list.
+
+A filter's fields are plain data. What it works out from them is a cache, which is built again after
+the result has been stored. `unrefuted` and `best_fitting` make these classes, and `narrow` calls
+`without_tests` where the data must not be used.
 """
 
 from __future__ import annotations
@@ -31,7 +40,7 @@ from .components import addable, components_of, edges_to_modifiers, without_opti
 from .markov_tests import MarkovTests, tested_choices
 from .order_search.branching import Goal, list_recipes
 from .order_search.dynamic_program import DynamicProgram
-from .order_search.score_search import EFFORT, scored_choices
+from .order_search.score_search import best_orders
 from .scores import TIE, BicScores
 
 _MOST_SIMPLIFIED = 25
@@ -41,7 +50,7 @@ _MOST_SIMPLIFIED = 25
 @stored("kept")
 @dataclass(frozen=True, eq=False)
 class KeptGraphs(GraphClass):
-    """The graphs of ``marks`` that the ``graph_filter`` keeps, or all of them if there is no sieve.
+    """The graphs of ``marks`` that the ``graph_filter`` keeps, or all if there is none.
 
     Attributes
     ----------
@@ -78,11 +87,9 @@ class KeptGraphs(GraphClass):
         return (Caution("misfit", self.caution),) if self.caution else ()
 
     def __iter__(self) -> Iterator[Dag]:
-        return (
-            iter(self.marks)
-            if self.graph_filter is None
-            else self.graph_filter.graphs(self.marks, Budget())
-        )
+        if self.graph_filter is None:
+            return iter(self.marks)
+        return self.graph_filter.graphs(self.marks, Budget())
 
     def __contains__(self, dag: Masks) -> bool:
         return dag in self.marks and (
@@ -174,50 +181,53 @@ class ListedGraphs:
     def keeps(self, dag: Dag) -> bool:
         return dag in self._lookup
 
-    def graphs(self, part: DagClass, budget: Budget) -> Iterator[Dag]:
-        return (dag for dag in self.kept if dag in part)
+    def graphs(self, marks: DagClass, budget: Budget) -> Iterator[Dag]:
+        return (dag for dag in self.kept if dag in marks)
 
     def add_recipes(
-        self, part: DagClass, rule: Rule, budget: Budget, found: dict[Recipe, Dag]
+        self, marks: DagClass, rule: Rule, budget: Budget, found: dict[Recipe, Dag]
     ) -> None:
         if rule not in self._recipes:
             self._recipes[rule] = [rule.recipe(dag) for dag in self.kept]
         for dag, recipe in zip(self.kept, self._recipes[rule], strict=True):
-            if recipe not in found and dag in part:
+            if recipe not in found and dag in marks:
                 found[recipe] = dag
 
 
 @dataclass(frozen=True, eq=False)
 class _OrderFilter:
+    """Keeps the graphs of some dynamic programs over the topological orders of ``dags``."""
+
     dags: DagClass
     _built: list[list[DynamicProgram]] = field(default_factory=list, init=False, repr=False)
     complete = True
 
-    def programmes(self, budget: Budget) -> list[DynamicProgram]:
-        """Return programmes whose graphs together are the kept ones. May raise `TooLarge`."""
+    def programs(self, budget: Budget) -> list[DynamicProgram]:
+        """Return programs whose graphs together are the kept ones. May raise `TooLarge`."""
         if not self._built:
             self._built.append(self._build(budget))
         return self._built[0]
 
-    def graphs(self, part: DagClass, budget: Budget) -> Iterator[Dag]:
-        goal, seen = self._goal(part, budget), set[Dag]()
-        for programme in self._within(part, budget)[::-1]:
+    def graphs(self, marks: DagClass, budget: Budget) -> Iterator[Dag]:
+        goal, seen = self._goal(marks, budget), set[Dag]()
+        for program in self._within(marks, budget)[::-1]:
             # The best graph comes first, and sooner than going through all would bring one.
-            first = goal.find(programme)
-            for dag in chain([first], goal.every(programme)) if first else ():
+            if (first := goal.find(program)) is None:
+                continue
+            for dag in chain([first], goal.every(program)):
                 if dag not in seen:
                     seen.add(dag)
                     yield dag
 
     def add_recipes(
-        self, part: DagClass, rule: Rule, budget: Budget, found: dict[Recipe, Dag]
+        self, marks: DagClass, rule: Rule, budget: Budget, found: dict[Recipe, Dag]
     ) -> None:
-        for programme in self._within(part, budget):
-            list_recipes(programme, self._goal(part, budget), rule, found)
+        for program in self._within(marks, budget):
+            list_recipes(program, self._goal(marks, budget), rule, found)
 
     def _within(self, dags: DagClass, budget: Budget) -> list[DynamicProgram]:
-        parts = (whole.between(dags.sure, dags.possible) for whole in self.programmes(budget))
-        return [part for part in parts if part is not None]
+        left = (whole.between(dags.sure, dags.possible) for whole in self.programs(budget))
+        return [program for program in left if program is not None]
 
     def _build(self, budget: Budget) -> list[DynamicProgram]:
         raise NotImplementedError
@@ -237,18 +247,21 @@ class ScoreWindow(_OrderFilter):
     @cached_property
     def _limits(self) -> list[tuple[BicScores, float]]:
         scores = map(BicScores, self.models)
-        pairs = zip(scores, self.programmes(Budget()), strict=True)
-        return [(one, one.total(programme.best) + self.window + TIE) for one, programme in pairs]
+        pairs = zip(scores, self.programs(Budget()), strict=True)
+        return [(one, one.total(program.best) + self.window + TIE) for one, program in pairs]
 
     def keeps(self, dag: Dag) -> bool:
         return any(scores.total(dag) <= limit for scores, limit in self._limits)
 
     def _build(self, budget: Budget) -> list[DynamicProgram]:
-        # The last parts have the most candidate parents, so a programme too large fails at once.
-        dags, parts = self.dags, components_of(self.dags)[::-1]
+        # The last components have the most candidate parents, so too large a task fails at once.
+        dags, components = self.dags, components_of(self.dags)[::-1]
         return [
             DynamicProgram.of(
-                [scored_choices(scores, dags, part, self.window, EFFORT, budget) for part in parts],
+                [
+                    best_orders(scores, dags, component, self.window, budget)
+                    for component in components
+                ],
                 dags.sure,
                 self.window,
             )
@@ -259,19 +272,19 @@ class ScoreWindow(_OrderFilter):
 @stored("full orders")
 @dataclass(frozen=True, eq=False)
 class MaximalGraphs(_OrderFilter):
-    """The graphs of ``dags`` to which no edge can be added, and that pass in some causal order."""
+    """The graphs of ``dags`` to which no edge can be added, and that pass in some order."""
 
     tests: MarkovTests
 
     def keeps(self, dag: Dag) -> bool:
         if addable(self.dags, dag):
             return False
-        return any(whole.between(dag, dag) for whole in self.programmes(Budget()))
+        return any(whole.between(dag, dag) for whole in self.programs(Budget()))
 
     def _build(self, budget: Budget) -> list[DynamicProgram]:
         every = []
-        for part in components_of(self.dags):
-            if (choices := tested_choices(self.tests, self.dags, part, budget)) is None:
+        for component in components_of(self.dags):
+            if (choices := tested_choices(self.tests, self.dags, component, budget)) is None:
                 return []
             every.append(choices)
         return [DynamicProgram.of(every, self.dags.sure, float("inf"))]
@@ -292,23 +305,25 @@ class WithoutSets:
     def keeps(self, dag: Dag) -> bool:
         return self.rule.recipe(dag) not in self.ruled_out
 
-    def graphs(self, part: DagClass, budget: Budget) -> Iterator[Dag]:
+    def graphs(self, marks: DagClass, budget: Budget) -> Iterator[Dag]:
         # The listing tells at once whether there is any, which going through the class does not.
-        first = list(self._witnesses(part, budget))
+        first = list(self._witnesses(marks, budget))
+        if not first:
+            return
         yield from first
-        for dag in part if first else ():
+        for dag in marks:
             budget.check()
             if self.keeps(dag) and dag not in first:
                 yield dag
 
     def add_recipes(
-        self, part: DagClass, rule: Rule, budget: Budget, found: dict[Recipe, Dag]
+        self, marks: DagClass, rule: Rule, budget: Budget, found: dict[Recipe, Dag]
     ) -> None:
-        for dag in (self._witnesses if rule == self.rule else self.graphs)(part, budget):
+        for dag in (self._witnesses if rule == self.rule else self.graphs)(marks, budget):
             found.setdefault(rule.recipe(dag), dag)
 
-    def _witnesses(self, part: DagClass, budget: Budget) -> Iterator[Dag]:
-        listing = list_witnesses(part, self.rule, budget)
+    def _witnesses(self, marks: DagClass, budget: Budget) -> Iterator[Dag]:
+        listing = list_witnesses(marks, self.rule, budget)
         yield from filter(self.keeps, listing.witnesses.values())
         if not listing.complete:
             raise OutOfTime

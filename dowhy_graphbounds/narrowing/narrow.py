@@ -1,12 +1,16 @@
-"""The values of ``graphs=``: which graphs of a class count.
+"""The option ``graphs=``: leaving graphs out of a class before the search.
 
-Letting the data rule graphs out: the way in to ``graphs="unrefuted"`` and ``"best_fitting"``.
+"unrefuted" and "best_fitting" both start from what needs no data: that an absent edge is an edge of
+strength zero, and around a drawing, that each graph may adjust for all that precedes the treatment.
+Then tests or scores rule graphs out. Neither is used under hidden confounding, which could make the
+true graph fail them.
 
-Both start from what needs no data: that an absent edge is an edge of strength zero, and around a
-drawing, that each graph may adjust for all that precedes the treatment. Then tests or scores rule
-graphs out. They are left out under hidden confounding, which could make the true graph fail them.
+If the tests refute the true graph with chance alpha, and each set's interval misses with chance
+beta, the union over the kept graphs misses with chance at most alpha + beta (Berger and Boos 1994,
+"P values maximized over a confidence set for the nuisance parameter"). So the tests get a share of
+the interval's error.
 
-`api.run` calls `narrow` before the search, which then sees only the kept graphs.
+`api.run` calls `narrow`, and searches the class that it returns under the rule that it returns.
 """
 
 from __future__ import annotations
@@ -30,6 +34,12 @@ from .best_fitting import best_fitting
 from .kept import KeptGraphs, without_tests
 from .task import NarrowingTask, refuse_ancestral
 from .unrefuted import unrefuted
+
+_TESTS_SHARE = 0.1
+"""Of the interval's chance to miss, the share that is left to the tests."""
+_NEEDS = (
+    f"one table of complete rows, with at most {MOST_COLUMNS:,} columns once categories are dummies"
+)
 
 
 @stored("best fitting", public=True)
@@ -82,13 +92,6 @@ def check_graphs(option: object) -> None:
     """Raise `OptionError` unless ``option`` is a value that ``graphs=`` takes."""
     if not isinstance(option, BestFitting):
         check_choice("graphs", option, ("all", "unrefuted", "best_fitting"))
-
-
-_TESTS_SHARE = 0.1
-"""Of the interval's chance to miss, the share that is left to the tests."""
-_NEEDS = (
-    f"one table of complete rows, with at most {MOST_COLUMNS:,} columns once categories are dummies"
-)
 
 
 @dataclass(frozen=True)
@@ -144,9 +147,8 @@ def narrow(
         kept = unrefuted(task)
         tested = isinstance(kept, KeptGraphs) and kept.tested
     else:
-        kept = best_fitting(
-            task, (option if isinstance(option, BestFitting) else BestFitting()).window
-        )
+        settings = option if isinstance(option, BestFitting) else BestFitting()
+        kept = best_fitting(task, settings.window)
     if tested and level is not None:
         level += alpha
     return Narrowed(kept, rule, level, (_fact(kept, rule, names), *task.notes), tested)

@@ -1,16 +1,19 @@
 """The Bayesian information criterion of a DAG: a sum over its nodes, and lower is better.
 
-For ``n`` rows, a node's part is ``n * log_residual_variance`` and a price for each parent, which is ``log(n)`` if
-both are one column. Categories enter as dummies on both sides of a regression, so that Markov
-equivalent graphs score alike (Andrews, Ramsey and Cooper 2019, "Learning high-dimensional directed
-acyclic graphs with mixed data-types").
+For ``n`` rows, a node's local score is ``n`` times the log of its residual variance, plus a penalty
+for each parent, which is ``log(n)`` if both are one column. Under fixed effects the variances are
+those within, and ``n`` is less by the absorbed parameters. Categories enter as dummies on both
+sides of a regression, so that Markov equivalent graphs score alike (Andrews, Ramsey and Cooper
+2019, "Learning high-dimensional directed acyclic graphs with mixed data-types").
 
-The usual price of ``log(n)`` for each coefficient would score away a category of many levels that
+The usual penalty of ``log(n)`` for each coefficient would score away a category of many levels that
 any test shows to matter. So an edge of ``k`` coefficients costs the value of chi-square on ``k``
 degrees of freedom that is as unlikely as ``log(n)`` is on one.
 
 The whole score is divided by the design effect. That is the worst pair's, so dividing the fit alone
 would remove clear edges between all the other pairs, whereas this only widens the window.
+
+`best_fitting` builds a `BicScores` from the nodes' moments, and `order_search` minimises it.
 """
 
 from __future__ import annotations
@@ -33,7 +36,7 @@ class BicScores:
     def __init__(self, moments: NodeMoments) -> None:
         self.moments = moments
         self.n = (moments.n_rows - moments.absorbed) / moments.inflation
-        self._prices: dict[int, Floats] = {}
+        self._penalties: dict[int, Floats] = {}
         self._known: list[dict[int, float]] = [{} for _ in range(moments.size)]
         self._sizes = np.array([len(span) for span in moments.spans])
         self._groups = [
@@ -42,26 +45,26 @@ class BicScores:
             for nodes in [np.flatnonzero(self._sizes == size)]
         ]
 
-    def prices(self, node: int) -> Floats:
-        """Return the price of each node as a parent of this one."""
+    def penalties(self, node: int) -> Floats:
+        """Return the penalty for each node as a parent of this one."""
         moments, width = self.moments, self.moments.widths[node]
-        if width not in self._prices:
+        if width not in self._penalties:
             rows = moments.n_rows - moments.absorbed
             chance, counts = chdtrc(1, math.log(max(rows, 2))), width * self._sizes
-            self._prices[width] = (
+            self._penalties[width] = (
                 chdtri(counts.clip(min=1), chance) * (counts > 0) / moments.inflation
             )
-        return self._prices[width]
+        return self._penalties[width]
 
     def penalty(self, node: int, parents: int) -> float:
-        return float(self.prices(node)[list(members(parents))].sum())
+        return float(self.penalties(node)[list(members(parents))].sum())
 
     def family(self, node: int, parents: int) -> float:
+        """Return the local score of a node with these parents."""
         known = self._known[node]
         if parents not in known:
-            known[parents] = self.n * self.moments.log_residual_variance(
-                node, parents
-            ) + self.penalty(node, parents)
+            fit = self.n * self.moments.log_residual_variance(node, parents)
+            known[parents] = fit + self.penalty(node, parents)
         return known[parents]
 
     def total(self, dag: Masks) -> float:
@@ -90,7 +93,7 @@ class BicScores:
             blocks = swept[columns[:, :, None], columns[:, None, :]]
             after = blocks - scaled[columns] @ cross[columns].transpose(0, 2, 1)
             joins = np.sign(blocks[:, 0, 0])
-            fall = np.linalg.slogdet(blocks)[1] - np.linalg.slogdet(after)[1]
-            changes[nodes] = joins * self.prices(node)[nodes] - self.n * fall
+            log_ratio = np.linalg.slogdet(blocks)[1] - np.linalg.slogdet(after)[1]
+            changes[nodes] = joins * self.penalties(node)[nodes] - self.n * log_ratio
         changes[node] = 0.0
         return changes

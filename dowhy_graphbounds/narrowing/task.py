@@ -1,4 +1,11 @@
-"""What both ways of narrowing a class start from, and the steps that they share."""
+"""What `unrefuted` and `best_fitting` both start from, and the steps that they share.
+
+`narrow` builds one `NarrowingTask` and hands it to either. The task holds the class, the data's
+moments and the budget. Its methods decide how much work a step may take: the exact search over
+topological orders if that fits in half the time, and else the local search.
+`analysis.missing_edges` also asks here whether a class holds plain DAGs, since only those can be
+tested.
+"""
 
 from __future__ import annotations
 
@@ -16,26 +23,30 @@ from ..graphs.classes.dag_class import DagClass
 from ..graphs.classes.protocol import GraphClass, RestrictedClass
 from ..graphs.names import Names
 from ..independence.moments import NodeMoments
-from .components import Component, held, nodes_affecting_set
+from .components import components_of, nodes_affecting_set, with_fixed_components
 from .kept import MaximalGraphs, ScoreWindow
 from .markov_tests import MarkovTests
-from .order_search.local_search import OrderSampler, OrderSearch, Placer
+from .order_search.local_search import OrderSearch, OrderWalk, Placer
 from .order_search.order_graph import TooLarge
 
 _MOST_LISTED = 50_000
-_MOST_IDLE_NODES = 12
-"""A larger part gets the programme only if it bears on the effect."""
+_MOST_IRRELEVANT_NODES = 12
+"""A larger component gets the exact search only if it bears on the effect."""
 
 SEARCHED = (
     "The graphs could not all be gone through, so the bounds are over those that a search found, "
     "and may be too narrow. {}"
 )
-MORE_TIERS = "Tiers, or pretreatment=, split the graph into parts small enough for a proof."
+MORE_TIERS = "Tiers, or pretreatment=, split the graph into pieces small enough for a proof."
 
 
 @dataclass(frozen=True)
 class NarrowingTask:
-    """``alpha`` is the chance that the tests, all together, refute the true graph."""
+    """One class to narrow, with the data's moments and the limits on the work.
+
+    ``alpha`` is the chance that the tests, all together, refute the true graph. ``notes`` gathers
+    what the user is to be told.
+    """
 
     graphs: GraphClass
     moments: NodeMoments
@@ -63,8 +74,8 @@ class NarrowingTask:
         """Return half of the time, so that some is left for what follows if a step fails."""
         return Budget(self.budget.seconds and self.budget.seconds / 2)
 
-    def sampler(self, dags: DagClass) -> OrderSampler:
-        return OrderSampler(dags, self.rule, self.budget, self.seed, self.progress)
+    def sampler(self, dags: DagClass) -> OrderWalk:
+        return OrderWalk(dags, self.rule, self.budget, self.seed, self.progress)
 
     def every_graph(self, why: str) -> list[Dag]:
         """Return all the graphs of the class, or raise `OptionError`, which says ``why``."""
@@ -79,31 +90,32 @@ class NarrowingTask:
         return graphs
 
     def fix_irrelevant_components(
-        self, dags: DagClass, parts: list[Component], place: Placer, *, tested: bool
+        self, dags: DagClass, place: Placer, *, tested: bool
     ) -> tuple[DagClass, int] | None:
-        """Fix the large ``parts`` that do not bear on the effect at the best order found.
+        """Fix the large components that do not bear on the effect at the best order found.
 
         Return the class that is left and the nodes so fixed; None if one failed its tests.
         """
         matter, rng = nodes_affecting_set(dags, self.rule), np.random.default_rng(self.seed)
-        dag, idle = dags.sure, []
-        for part in parts:
-            edges = max((dags.possible[v] & ~dags.sure[v]).bit_count() for v in part.nodes)
-            large = max(len(part.nodes), 0 if tested else edges // 2) > _MOST_IDLE_NODES
-            if large and not part.mask & matter:
-                best = OrderSearch(place, dags, part, rng).best(self.half(), tested=tested)
+        dag, irrelevant = dags.sure, []
+        for component in components_of(dags):
+            edges = max((dags.possible[v] & ~dags.sure[v]).bit_count() for v in component.nodes)
+            large = max(len(component.nodes), 0 if tested else edges // 2) > _MOST_IRRELEVANT_NODES
+            if large and not component.mask & matter:
+                best = OrderSearch(place, dags, component, rng).best(self.half(), tested=tested)
                 if tested and best.cost > 0:
                     return None
                 dag = best.written_on(dag)
-                idle.append(part)
-        return held(dags, idle, dag), sum(part.mask for part in idle)
+                irrelevant.append(component)
+        fixed = sum(component.mask for component in irrelevant)
+        return with_fixed_components(dags, irrelevant, dag), fixed
 
     def worst_misfit(self, dag: Dag | None) -> str:
         """Return a clause that names the node whose test fails worst in this graph, if one does."""
         tests, children, excess = self.tests, transpose(dag or ()), {}
         for node, parents in enumerate(dag or ()):
             if not parents & self.rule.latent:
-                unaffected = (1 << len(children)) - 1 & ~reach(children, 1 << node)
+                unaffected = self.names.everything & ~reach(children, 1 << node)
                 excess[node] = tests.excess(node, parents, unaffected)
         if not any(excess.values()):
             return ""
@@ -115,10 +127,10 @@ class NarrowingTask:
             _load_kernels()
 
     def solved(self, graph_filter: ScoreWindow | MaximalGraphs) -> bool:
-        """Run the sieve's programme, and say whether it fitted the memory and the time."""
+        """Run the filter's dynamic programs, and say whether it fitted the memory and the time."""
         self.load_kernels()
         try:
-            graph_filter.programmes(self.half())
+            graph_filter.programs(self.half())
         except (TooLarge, OutOfTime):
             return False
         return True
@@ -142,12 +154,10 @@ def refuse_ancestral(graphs: GraphClass, what: str) -> None:
 @cache
 def _load_kernels() -> None:
     """Compile, or load, by solving a problem of two nodes."""
-    pair, moments = (
-        DagClass((0, 0), (2, 1), (0, 0), (0, 0)),
-        NodeMoments(np.eye(2), (1, 1), (0, 0), 9, 9),
-    )
+    pair = DagClass((0, 0), (2, 1), (0, 0), (0, 0))
+    moments = NodeMoments(np.eye(2), (1, 1), (0, 0), 9, 9)
     for graph_filter in (
         ScoreWindow(pair, (moments,), 10.0),
         MaximalGraphs(pair, MarkovTests(moments, 3, 0.5)),
     ):
-        _ = graph_filter.programmes(Budget())[0].best
+        _ = graph_filter.programs(Budget())[0].best

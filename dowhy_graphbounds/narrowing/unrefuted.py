@@ -4,7 +4,12 @@ An absent edge is a present edge of strength zero: if the true graph is a subgra
 class, that one's adjustment set is valid too. So only *edge-maximal* graphs, to which no edge can
 be added, are needed. That takes no test, but the larger graph must be identified, and must not make
 the treatment affect one more effect modifier. The tests then drop the graphs whose independences
-fail. Around a drawing, `drawing` explains which absences count.
+fail. A DAG's local Markov property says that each node is independent of its non-descendants
+given its parents (Pearl 2009, "Causality"), which is one test for each node.
+
+`narrow` calls `unrefuted`, which takes one of three routes. Around a drawing only stated absences
+are tested (`around_drawing`). A list, or a class with unidentified graphs, is gone through one by
+one. Any other class goes to the search over topological orders in `order_search`.
 """
 
 from __future__ import annotations
@@ -56,7 +61,7 @@ def unrefuted(task: NarrowingTask) -> GraphClass:
         return _around_drawing(task, drawn)
     route = _among_listed
     plain = isinstance(graphs, DagClass) and not graphs.exclusive
-    # An unidentified graph cannot stand in for its subgraphs, which the order search assumes.
+    # An unidentified graph cannot replace its subgraphs, which the order search assumes.
     if plain and always_identified(graphs, task.rule, task.half()):
         if not any(edges_to_modifiers(graphs.envelope, task.rule)):
             route = _among_orders
@@ -118,25 +123,30 @@ def _kept(
 
 
 def _among_orders(task: NarrowingTask, tests: MarkovTests) -> KeptGraphs | None:
-    dags, usable = without_optional_edges(task.graphs.envelope), 0
+    """Return the edge-maximal graphs that pass in some topological order, or None if none does."""
+    dags, usable = without_optional_edges(task.graphs.envelope, task.graphs.envelope.possible), 0
     observed, doubtful = task.tests.nodes, []
-    for part in components_of(dags):
-        for node in members(part.mask & tests.nodes):
-            others = (part.outside | part.mask) & ~dags.descendants[node] & ~dags.possible[node]
+    for component in components_of(dags):
+        for node in members(component.mask & tests.nodes):
+            others = (
+                (component.outside | component.mask)
+                & ~dags.descendants[node]
+                & ~dags.possible[node]
+            )
             if others & observed and not dags.possible[node] & task.rule.latent:
                 usable |= 1 << node
-        one_way = any(dags.possible[v] & ~dags.sure[v] & ~dags.undirected[v] for v in part.nodes)
-        if part.nodes[1:] and (one_way or usable & part.mask):
-            doubtful.append(part)
-        elif usable & part.mask and tests.excess(node, dags.possible[node], part.outside):
+        one_way = any(
+            dags.possible[v] & ~dags.sure[v] & ~dags.undirected[v] for v in component.nodes
+        )
+        if component.nodes[1:] and (one_way or usable & component.mask):
+            doubtful.append(component)
+        elif usable & component.mask and tests.excess(node, dags.possible[node], component.outside):
             return None
-    nodes = sum(part.mask for part in doubtful)
+    nodes = sum(component.mask for component in doubtful)
     tests = replace(tests, nodes=usable & nodes)
     if not doubtful:
         return _kept(task, dags, None)
-    holding = task.fix_irrelevant_components(
-        dags, components_of(dags), by_tests(tests, dags), tested=True
-    )
+    holding = task.fix_irrelevant_components(dags, by_tests(tests, dags), tested=True)
     if holding is None:
         raise OutOfTime
     left, fixed = holding
@@ -156,19 +166,19 @@ def _among_orders(task: NarrowingTask, tests: MarkovTests) -> KeptGraphs | None:
 
 
 def _among_listed(task: NarrowingTask, tests: MarkovTests) -> KeptGraphs | None:
+    """Go through the graphs from the largest down, and keep each that no identified one holds."""
     graphs, rule = task.every_graph("in a list, or where some are unidentified"), task.rule
-    size, full = len(graphs[0]), list[tuple[int, Dag]]()
-    packed = [(sum(mask << size * v for v, mask in enumerate(dag)), dag) for dag in graphs]
+    size, maximal = len(graphs[0]), list[tuple[int, Dag]]()
+    packed = [(sum(mask << (size * v) for v, mask in enumerate(dag)), dag) for dag in graphs]
     coverings: dict[int, list[int]] = {}
     for edges, dag in sorted(packed, key=lambda item: -item[0].bit_count()):
         covering = coverings.setdefault(affected_modifiers(rule, dag), [])
         if all(edges & ~other for other in covering):
-            full.append((edges, dag))
+            maximal.append((edges, dag))
             if rule.recipe(dag) != UNIDENTIFIED:
                 covering.append(edges)
-    passing = tuple(dag for _, dag in full if tests.passed_by(dag, rule.latent))
+    passing = tuple(dag for _, dag in maximal if tests.passed_by(dag, rule.latent))
     if not passing:
         return None
-    return _kept(
-        task, task.graphs.envelope, ListedGraphs(passing, complete=True), bool(tests.nodes)
-    )
+    listed_graphs = ListedGraphs(passing, complete=True)
+    return _kept(task, task.graphs.envelope, listed_graphs, bool(tests.nodes))

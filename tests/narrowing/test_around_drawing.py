@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from dowhy import CausalModel
+from sklearn.ensemble import HistGradientBoostingRegressor
 
 import dowhy_graphbounds as gb
 from benchmarks.drawings import BASELINE, UNCERTAIN_EDGES, drawn_study
-from dowhy_graphbounds.narrowing import around_drawing as drawing
+from dowhy_graphbounds.narrowing import around_drawing
 from tests import naive
 from tests.narrowing import naive_evidence
 
@@ -22,6 +23,7 @@ TRUE = nx.DiGraph(["ab", "at", "bt", "tm", "ay", "my", "ty"])
 DRAWN = nx.DiGraph(["at", "bt", "mt", "ay", "my", "ty"])
 """It forgets a -> b, and takes the mediator for a confounder."""
 EFFECT = 2
+DOUBTS = [{"max_edits": 1}, {"uncertain_edges": [("m", "t"), ("t", "m")]}]
 
 
 def rows(count=2000, confounder=0.0):
@@ -67,10 +69,8 @@ def random_drawing(seed, size):
 
 @pytest.mark.parametrize("graphs", OPTIONS)
 @pytest.mark.parametrize("adjustment", RULES)
-@pytest.mark.parametrize("doubt", [{"max_edits": 1}, {"uncertain_edges": ["mt", "tm"]}])
+@pytest.mark.parametrize("doubt", DOUBTS)
 def test_a_forgotten_edge_costs_no_edit_and_changes_no_bound(graphs, adjustment, doubt):
-    if "uncertain_edges" in doubt:
-        doubt = {"uncertain_edges": [tuple(edge) for edge in doubt["uncertain_edges"]]}
     options = {**doubt, "graphs": graphs, "adjustment": adjustment, "pretreatment": ["a", "b"]}
     sloppy, careful = (
         CausalModel(rows(), "t", "y", graph=graph).refute_estimate(method=METHOD, **options)
@@ -156,7 +156,7 @@ def test_an_earlier_tier_is_adjusted_for_though_other_variables_have_no_tier():
     assert sets_of(result) == {frozenset("ab"), frozenset("abm")}
 
 
-@pytest.mark.parametrize("doubt", [{"max_edits": 1}, {"uncertain_edges": [("m", "t"), ("t", "m")]}])
+@pytest.mark.parametrize("doubt", DOUBTS)
 def test_a_stated_absence_is_tested_though_the_drawing_forgets_an_edge(doubt):
     options = {**doubt, "pretreatment": ["a", "b"], "graphs": "unrefuted"}
     stated = [("a", "m"), ("m", "a"), ("b", "m"), ("m", "b")]
@@ -176,7 +176,7 @@ def test_a_stated_absence_that_is_false_gets_a_caution_whose_advice_works(graphs
 
 @pytest.mark.parametrize("graphs", OPTIONS)
 def test_with_too_many_sets_none_is_ruled_out_until_more_is_known(graphs, monkeypatch):
-    monkeypatch.setattr(drawing, "_MOST_SETS", 2)
+    monkeypatch.setattr(around_drawing, "_MOST_SETS", 2)
     stated = [("a", "m"), ("m", "a"), ("b", "m"), ("m", "b")]
     options = {"max_edits": 1, "forbidden_edges": stated, "graphs": graphs}
     result = gb.effect_bounds(rows(), "t", "y", DRAWN, **options)
@@ -256,6 +256,41 @@ def test_the_robustness_value_ignores_what_the_data_ruled_out(graphs):
         rows(), "t", "y", DRAWN, graphs=graphs, confounding=hidden, **options
     )
     assert result.lower == result.upper and bounded.lower == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("graphs", OPTIONS)
+def test_an_effect_that_varies_with_a_declared_modifier_is_held(graphs):
+    data = rows().assign(y=lambda d: d.y + 1.5 * d.t * d.a)
+    model = CausalModel(data, "t", "y", graph=DRAWN, effect_modifiers=["a"])
+    options = {"max_edits": 1, "pretreatment": ["a", "b"], "graphs": graphs}
+    result = model.refute_estimate(method=METHOD, **options)
+    assert holds(result, EFFECT + 1.5 * data.a.mean())
+
+
+def test_directions_are_judged_by_the_variation_within_fixed_effects():
+    unit = np.arange(2000) // 4
+    shift = 3 * np.random.default_rng(1).normal(size=500)[unit]
+    data = rows().assign(unit=unit, t=lambda d: d.t + shift, m=lambda d: d.m - shift)
+    options = {"max_edits": 1, "pretreatment": ["a", "b"], "fixed_effects": "unit"}
+    result = gb.effect_bounds(data, "t", "y", DRAWN, graphs="best_fitting", **options)
+    assert sets_of(result) == {frozenset("ab")} and holds(result)
+
+
+def test_rows_that_cannot_be_scored_are_still_narrowed_with_no_test():
+    data, trees = rows(300), HistGradientBoostingRegressor(max_iter=5)
+    data.loc[:9, "a"] = np.nan
+    options = {"max_edits": 1, "pretreatment": ["a", "b"], "missing": "keep", "estimator": trees}
+    with pytest.raises(gb.DataError, match="Use graphs='unrefuted'"):
+        gb.effect_bounds(data, "t", "y", DRAWN, graphs="best_fitting", **options)
+    options |= {"graphs": "unrefuted", "confidence_level": None, "n_jobs": 1}
+    assert len(sets_of(gb.effect_bounds(data, "t", "y", DRAWN, **options))) == 2
+
+
+def test_two_treatments_keep_the_set_that_the_data_favour():
+    options = {"uncertain_edges": [("m", "t"), ("t", "m")], "pretreatment": ["a"]}
+    graphs = gb.BestFitting(window=4)  # the wrong order needs only one edge more
+    result = gb.effect_bounds(rows(), ["t", "b"], "y", DRAWN, graphs=graphs, **options)
+    assert result.lower == result.upper and holds(result)
 
 
 def test_a_dense_best_graph_gets_a_caution_whose_advice_works():

@@ -13,7 +13,7 @@ from sklearn.linear_model import LinearRegression
 
 import dowhy_graphbounds as gb
 from dowhy_graphbounds.narrowing import task
-from dowhy_graphbounds.narrowing.order_search import order_graph as layers
+from dowhy_graphbounds.narrowing.order_search import order_graph
 from dowhy_graphbounds.narrowing.scores import BicScores
 from tests import naive
 from tests.narrowing import naive_evidence
@@ -144,7 +144,7 @@ def test_past_the_memory_a_search_finds_kept_graphs_and_claims_no_proof(graphs, 
     knowledge = gb.datasets.random_knowledge(study.graph, 0.2, 0.3, seed=3)
     asked = study.data, study.treatment, study.outcome, knowledge
     exact = gb.effect_bounds(*asked, graphs=graphs)
-    monkeypatch.setattr(layers, "MEMORY", 1000)
+    monkeypatch.setattr(order_graph, "MEMORY", 1000)
     monkeypatch.setattr("dowhy_graphbounds.narrowing.order_search.local_search._MOST_SLIDES", 300)
     found = gb.effect_bounds(*asked, graphs=graphs, show_progress_bar=False)
     assert exact.exact and not found.exact and "a search found" in " ".join(found.notes)
@@ -153,13 +153,13 @@ def test_past_the_memory_a_search_finds_kept_graphs_and_claims_no_proof(graphs, 
 
 
 @pytest.mark.parametrize("graphs", OPTIONS)
-def test_holding_the_parts_that_do_not_bear_on_the_effect_changes_no_bound(graphs, monkeypatch):
+def test_fixing_the_components_that_do_not_bear_on_the_effect_changes_no_bound(graphs, monkeypatch):
     truth = nx.DiGraph([*TRUE.edges, "ca", "yu", "uv", "vw"])
     data = naive_evidence.linear_data(np.random.default_rng(0), truth, 300, low=0.5)
     uncertain = [*UNCERTAIN, *map(tuple, ["ca", "uv", "vu", "vw", "wv", "yu"])]
     asked = data, "t", "y", gb.PartialGraph(truth.nodes, sure=KNOWLEDGE.sure, uncertain=uncertain)
     exact = gb.effect_bounds(*asked, graphs=graphs).to_frame()
-    monkeypatch.setattr(task, "_MOST_IDLE_NODES", 2)
+    monkeypatch.setattr(task, "_MOST_IRRELEVANT_NODES", 2)
     result = gb.effect_bounds(*asked, graphs=graphs)
     assert result.exact and set(result.to_frame().effect.round(9)) == set(exact.effect.round(9))
     assert not {"u", "v"} & set(result.edge_influence().target)
@@ -246,7 +246,7 @@ def test_a_clear_confounder_of_many_levels_is_not_scored_away():
     assert holds(result, 0) and result.lower == result.upper
 
 
-def test_the_programme_over_categories_and_splines_equals_scoring_every_graph():
+def test_the_order_search_over_categories_and_splines_equals_scoring_every_graph():
     data = rows(count=150).assign(y=lambda d: d.y + 4 * d.a**2)
     kept = gb.effect_bounds(data, "t", "y", KNOWLEDGE, graphs="best_fitting").knowledge.graphs
     every, expected = list(KNOWLEDGE.graphs), set()

@@ -14,8 +14,7 @@ from dowhy_graphbounds.graphs.bits import edited_pairs
 from dowhy_graphbounds.independence.measure import measure
 from dowhy_graphbounds.narrowing import unrefuted
 from dowhy_graphbounds.narrowing.narrow import BestFitting, narrow
-from dowhy_graphbounds.narrowing.order_search import score_search as parent_sets
-from dowhy_graphbounds.narrowing.order_search import score_search as scored
+from dowhy_graphbounds.narrowing.order_search import score_search
 from tests import naive
 from tests.narrowing import naive_evidence
 
@@ -134,8 +133,8 @@ def test_best_fitting_equals_enumeration(kind):
 @pytest.mark.parametrize("kind", ["edges", "undirected", "open"])
 def test_pruning_and_tables_lose_no_graph(kind, monkeypatch):
     for name, value in [("_SMALL", 1), ("_GROUP", 2), ("_BEAM", 2), ("_LONG_LIST", 2)]:
-        monkeypatch.setattr(scored, name, value)
-    monkeypatch.setattr(parent_sets, "_FEW_SETS", 2)
+        monkeypatch.setattr(score_search, name, value)
+    monkeypatch.setattr(score_search, "_FEW_SETS", 2)
     for seed in SEEDS[::2]:
         case = Case(kind, seed + 1000)
         expected = naive_evidence.best_fitting(case.dags, case.data, 10)

@@ -3,6 +3,8 @@
 A box holds every set between ``required`` and ``required | optional``. In the common cases it is
 *tight*: each of its sets belongs to some DAG of the class, and the search need not think of graphs
 at all. Otherwise it is a relaxation, and a set counts only once it has a witness.
+
+`graphs.witnesses.space` calls `enclosing_box`, and the exact search branches over the box.
 """
 
 from __future__ import annotations
@@ -29,6 +31,8 @@ class Radius:
 
 @dataclass(frozen=True)
 class Box:
+    """Every set that holds ``required``, and besides only nodes of ``optional``."""
+
     required: int
     optional: int
     tight: bool = False
@@ -43,7 +47,7 @@ class Box:
         return 1 << self.optional.bit_count()
 
     def __contains__(self, mask: int) -> bool:
-        return mask & ~self.optional == self.required
+        return (mask & ~self.optional) == self.required
 
     def __iter__(self) -> Iterator[int]:
         subset = 0
@@ -66,7 +70,7 @@ def enclosing_box(dags: DagClass, rule: Rule) -> Box:
     # `heads` are the nodes whose parents make the set, in every graph or in some.
     sure_heads = heads = treatments
     if rule.optimal:
-        never = after_outcome & ~outcome | (reach(dags.order, treatments) if single else 0)
+        never = (after_outcome & ~outcome) | (reach(dags.order, treatments) if single else 0)
         below = reach(transpose(dags.possible), treatments, never)
         sure_heads = sure_causal | outcome
         heads = reach(dags.possible, outcome, ~below | treatments)
@@ -76,8 +80,7 @@ def enclosing_box(dags: DagClass, rule: Rule) -> Box:
     unsure = rule.modifiers & may_descend
     required |= rule.modifiers & ~unsure
     unsure &= ~(after_outcome | after_treatment | required)
-    optional = optional & ~required | unsure
-
+    optional = (optional & ~required) | unsure
     preceding = reach(dags.possible, rule.earlier) & ~(after_outcome | after_treatment)
     preceding &= ~rule.latent
 

@@ -13,6 +13,8 @@ through colliders among the ancestors does. Without ``<->`` edges that is the tr
 and the same walk from the outcome gives the optimal set.
 
 A MAG is stored as a DAG that has a latent node for each ``<->``.
+
+`graphs.classes.mags` calls this for one MAG, and `graphs.witnesses.mag_formula` for a PAG's.
 """
 
 from __future__ import annotations
@@ -22,7 +24,18 @@ from itertools import pairwise
 
 import networkx as nx
 
-from ..bits import Dag, Masks, edges_of, graph_of, members, neighbours, reach, transpose, union
+from ..bits import (
+    Dag,
+    Masks,
+    edges_of,
+    graph_of,
+    lowest,
+    members,
+    neighbours,
+    reach,
+    transpose,
+    union,
+)
 from .rule import NO_PATH, UNIDENTIFIED, Rule, causal_nodes
 
 Pair = tuple[int, int, int | None]
@@ -54,10 +67,11 @@ def flaw(
     ]
     above = {node: reach(parents, 1 << node) for node, mask in enumerate(spouses) if mask}
     for b, ancestors in above.items():
-        for a in members(spouses[b] & ancestors):
+        if spouses[b] & ancestors:
+            a = lowest(spouses[b] & ancestors)
             return [a, b], [_path(parents, ancestors, a, b)]
     for b in above:
-        for a in members(neighbours(spouses, above[b]) & ~(joined or adjacent)[b] & (1 << b) - 1):
+        for a in members(neighbours(spouses, above[b]) & ~(joined or adjacent)[b] & ((1 << b) - 1)):
             both = above[a] | above[b]
             if spouses[b] & above[a] and reach(spouses, 1 << a, ~both) >> b & 1:
                 chain = _path(spouses, both, a, b)
@@ -119,7 +133,7 @@ class MagEffect(Mag):
         children = transpose(parents)
         affected = reach(children, rule.treatments)
         causal = causal_nodes(parents, children, rule.treatments, rule.outcome)
-        conditioned = rule.given | rule.modifiers & ~affected
+        conditioned = rule.given | (rule.modifiers & ~affected)
         self._kinds = {
             "affected": affected,
             "causal": causal,
@@ -148,8 +162,11 @@ class MagEffect(Mag):
         ):
             return UNIDENTIFIED
         chosen = self._nearest_set() if shared is None else shared
-        for node in members(self._rule.modifiers if chosen >= 0 else 0):
-            chosen |= (not self._is("affected", node)) << node
+        if chosen == UNIDENTIFIED:
+            return chosen
+        for node in members(self._rule.modifiers):
+            if not self._is("affected", node):
+                chosen |= 1 << node
         return chosen
 
     def _is(self, kind: str, node: int) -> bool:
@@ -162,7 +179,7 @@ class MagEffect(Mag):
         if not treatments >> a & 1 or self.arrow(b, a):
             return False
         # A lone treatment's child is a mediator, or else no ancestor of anything that counts.
-        return treatments == 1 << a or self._is("causal", b)
+        return treatments.bit_count() == 1 or self._is("causal", b)
 
     def _nearest_set(self) -> int:
         rule, chosen = self._rule, 0

@@ -7,13 +7,16 @@ adjusts for the parents of the treatment, and the optimal rule for the other par
 via adjustment in causal linear models").
 
 Where that set holds a latent node, the observed ancestors of treatment and outcome outside ``cn``
-stand in for it. If any observed set is valid, this one is (Perkovic, Textor, Kalisch and Maathuis
+take its place. If any observed set is valid, this one is (Perkovic, Textor, Kalisch and Maathuis
 2018, "Complete graphical characterization and construction of adjustment sets").
 
 Either rule's set stays valid when variables that the treatment does not affect are added. So each
 effect modifier joins the set in just those DAGs in which it does not descend from the treatment.
 For the same reason a rule may add all that precedes the treatment. That set stays valid whatever
 edges among those variables the DAG lacks.
+
+`api.request` builds the `Rule`. Each class of graphs calls `Rule.recipe`, and the walk over edits
+compiles `adjustment_set`.
 """
 
 from __future__ import annotations

@@ -1,14 +1,13 @@
-"""A set that is valid in every graph of a class makes the doubt harmless.
+"""The adjustment criterion over a whole class of graphs, and descent from the treatment.
 
-A set is valid in a DAG if it holds no descendant of ``cn`` and blocks every non-causal path from
-treatment to outcome (Shpitser, VanderWeele and Robins 2010, "On the validity of covariate
-adjustment for estimating causal effects"). Both conditions only get harder as edges are added, so
-a set that meets them with all possible edges at once is valid throughout the class.
+A set is valid in a DAG if it holds no descendant of a mediator or of the outcome, and blocks every
+non-causal path from treatment to outcome (Shpitser, VanderWeele and Robins 2010, "On the validity
+of covariate adjustment for estimating causal effects"). Both conditions only get harder as edges
+are added, so a set that meets them with all possible edges at once is valid throughout the class.
+Such a set makes the doubt harmless. The summary and `plugin.identifier` ask for one.
 
-Whether the treatment may affect a variable, and how to stop it.
-
-A fit that conditions on a descendant of the treatment is biased, whatever else it adjusts for. So
-the variables that define a subgroup must come before the treatment.
+The variables that define a subgroup are conditioned on in every graph, so none may descend from the
+treatment. `api.conditioning` asks whether one can, and which edges to forbid to stop it.
 """
 
 from __future__ import annotations
@@ -44,7 +43,7 @@ def is_valid(possible: Masks, sure: Masks, rule: Rule, chosen: int) -> bool:
     against = new_against = neighbours(possible, treatments) & ~treatments
     along = new_along = neighbours(children, treatments) & ~treatments & ~always_causal
     while new_against | new_along:
-        up = neighbours(possible, new_against & ~chosen | new_along & chosen)
+        up = neighbours(possible, (new_against & ~chosen) | (new_along & chosen))
         down = neighbours(children, (new_against | new_along) & ~chosen)
         new_against, new_along = up & ~against & ~treatments, down & ~along & ~treatments
         against, along = against | new_against, along | new_along
@@ -62,8 +61,7 @@ def always_valid_set(
     if any(graphs.recipe(rule, dag) == UNIDENTIFIED for dag in witnesses):
         return None, True
     dags = graphs.envelope
-    everything = (1 << dags.size) - 1
-    usable = everything & ~(rule.latent | rule.treatments | 1 << rule.outcome)
+    usable = dags.nodes & ~(rule.latent | rule.treatments | 1 << rule.outcome)
     for dag in witnesses:
         children = transpose(dag)
         usable &= ~reach(children, causal_nodes(dag, children, rule.treatments, rule.outcome))

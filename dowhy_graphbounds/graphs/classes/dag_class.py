@@ -1,6 +1,13 @@
-"""A class of DAGs over numbered nodes: what a `PartialGraph` means, without its names.
+"""A class of DAGs given by marks on edges: what a `PartialGraph` means, without its names.
 
-Narrowing a class by further knowledge, and naming the contradiction if nothing is left.
+Each edge is sure, forbidden or uncertain (Padh, Li, Casolo and Kilbertus 2025, "Your assumed DAG is
+wrong and here's how to deal with it"). On top of that a class may limit the edits from a drawing,
+ban new colliders as a Markov equivalence class does, fix part of the topological order, or demand a
+path to the outcome. It is nearly always too large to list, so `graphs.witnesses` answers the
+questions about its adjustment sets.
+
+`PartialGraph` builds a `DagClass`, and calls `constrained` to add stated edges and tiers, which
+names the contradiction if no graph is left. Every other class of graphs has one as its envelope.
 """
 
 from __future__ import annotations
@@ -112,6 +119,11 @@ class DagClass(GraphClass):
     def size(self) -> int:
         return len(self.sure)
 
+    @property
+    def nodes(self) -> int:
+        """The mask of all nodes."""
+        return (1 << self.size) - 1
+
     @cached_property
     def order(self) -> Dag:
         """The edges, real or not, that every topological order must respect."""
@@ -202,7 +214,7 @@ class DagClass(GraphClass):
 
     def unaffected(self, nodes: int, causes: int) -> DagClass:
         """Return the part of the class in which none of ``nodes`` descends from ``causes``."""
-        before = (mask | nodes * (causes >> v & 1) for v, mask in enumerate(self.before))
+        before = (mask | nodes if causes >> v & 1 else mask for v, mask in enumerate(self.before))
         return replace(self, before=tuple(before))
 
     def within(self, base: Dag, edits: int) -> DagClass:
@@ -317,7 +329,9 @@ def without_new_colliders(dags: DagClass) -> DagClass:
 
 def refuse(names: Names, first: Masks, second: Masks, complaint: str) -> None:
     """Raise `KnowledgeError` for an edge that is in both graphs, if there is one."""
-    for source, target in edges_of([a & b for a, b in zip(first, second, strict=True)]):
+    shared = next(edges_of([a & b for a, b in zip(first, second, strict=True)]), None)
+    if shared is not None:
+        source, target = shared
         raise KnowledgeError(f"{arrow((names.nodes[source], names.nodes[target]))} {complaint}.")
 
 

@@ -3,6 +3,8 @@
 The graphs of a bootstrap, of several algorithms or of several experts each hang together. Marking
 every edge that they disagree on as uncertain would also admit graphs that nobody proposed, so the
 class is kept as a union. Each member is a DAG, or a class of its own such as a CPDAG.
+
+`PartialGraph.read` builds a `GraphList` from a list. Narrowing also calls `list_witnesses`.
 """
 
 from __future__ import annotations
@@ -194,4 +196,6 @@ def _intersection(part: DagClass, marks: DagClass) -> DagClass | None:
     both = replace(both, before=union(both.before, marks.before), path=marks.path or both.path)
     for limit in marks.limits:
         both = both.within(limit.base, limit.edits)
-    return part if both == part else both if both.member() else None
+    if both == part:
+        return part
+    return both if both.member() else None

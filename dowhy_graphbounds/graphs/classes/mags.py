@@ -7,6 +7,9 @@ knowledge, has fewer; one in which a search left out marks has more.
 
 If one set is valid in all of them, every MAG takes that set, and there is a single estimate. If
 not, each takes its own.
+
+`PartialGraph.from_drawing` calls `ancestral_class` for a source that has such marks. The rule for
+one MAG is in `graphs.adjustment.mag` (Zhang 2008, "Causal reasoning with ancestral graphs").
 """
 
 from __future__ import annotations

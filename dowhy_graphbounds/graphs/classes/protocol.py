@@ -2,6 +2,10 @@
 
 A graph is a tuple of parent masks. A new class needs only ``__iter__``, since every other method
 has a default that goes through the graphs one by one. A class too large for that overrides them.
+
+`DagClass`, `GraphList`, `MagClass` and `KeptGraphs` are the classes of the package. `api.run` asks
+one for its `space` of adjustment sets, and `analysis.influence` cuts it down by `settle` and
+`within`.
 """
 
 from __future__ import annotations
@@ -26,6 +30,8 @@ AS_STATED = "the stated edges and tiers hold"
 
 
 class GraphClass(ABC):
+    """A set of graphs over the nodes 0, 1, 2, ..., one of which is taken to be true."""
+
     @abstractmethod
     def __iter__(self) -> Iterator[Dag]:
         """Yield each graph of the class once."""
@@ -102,7 +108,7 @@ class GraphClass(ABC):
             for a, b in edited_pairs(reference, dag):
                 forth, back = bool(reference[b] >> a & 1), bool(reference[a] >> b & 1)
                 states = [(True, False), (False, True)] if forth and back else [(forth, back)]
-                if forth != back and dag[a] >> b & 1 | dag[b] >> a & 1:
+                if forth != back and (dag[a] >> b & 1 or dag[b] >> a & 1):
                     states.append((False, False))  # "absent" claims less than "reversed"
                 for state in states:
                     nearer = with_pair(dag, a, b, *state)

@@ -1,15 +1,16 @@
-"""Finding a graph of a programme that also meets conditions on the graph as a whole.
+"""Branching on edges, to find a dynamic program's graphs and adjustment sets without listing them.
 
-The programme knows each node's parents, but not what follows from several together: whether a path
-leads to the outcome, how many edits there are, whether an edge could be added. So the search takes
-the programme's best graph, and if that fails such a condition, settles one edge that bears on it,
-both ways. Each half is a smaller programme, or is proven empty.
+The program knows each node's parents, but not what follows from several together: whether a path
+leads to the outcome, how many edits there are, whether an edge could be added. So `Goal` takes the
+program's best graph, and if that fails such a condition, settles one edge that bears on it, both
+ways. Each half is a smaller program, or is proven empty.
 
-From a programme to its recipes, each with a witness.
+`list_recipes` finds every adjustment set in the same way. The settled edges put a box around the
+program's sets. While the box holds a set that has no witness yet, the program is split on an edge
+that bears on one of the box's open nodes. Edges that cannot change the set are never split on, and
+they are nearly all of them.
 
-The edges that a programme has settled put a box around its sets. While the box holds a set that has
-no witness yet, the programme is split on an edge that bears on one of the box's open nodes. Edges
-that cannot change the set are never split on, and they are nearly all of them.
+The filters `ScoreWindow` and `MaximalGraphs` in `kept` call both.
 """
 
 from __future__ import annotations
@@ -26,38 +27,42 @@ from ...graphs.classes.dag_class import DagClass
 from ..components import addable, nodes_affecting_set
 from .dynamic_program import DynamicProgram
 
+_SMALL_BOX = 64
+"""The sets of a box that are looked up one by one, to see if all have a witness."""
+
 Split = tuple[int, int, bool]
 """An edge to settle, and whether to try it present first."""
 
-flipped = lru_cache(8)(transpose)
+children_of = lru_cache(8)(transpose)
 """`transpose`, for the few graphs that one step of the search asks about again and again."""
 
 
 @dataclass(frozen=True)
 class Goal:
-    """A graph of ``dags``.
+    """The conditions on a whole graph: it is of ``dags``, with their path and edit limits.
 
-    With ``full_in``, no edge that that class allows can be added to it. With ``cut``, no path leads
-    from that mask to that node.
+    With ``maximal_in``, no edge that that class allows can be added to it. With ``cut``, no path
+    leads from that mask to that node.
     """
 
     dags: DagClass
-    full_in: DagClass | None
+    maximal_in: DagClass | None
     budget: Budget
     cut: tuple[int, int] | None = None
 
     def met(self, dag: Dag) -> bool:
-        """Say so of one of the programme's graphs, whose edges are known to be allowed."""
+        """Say whether a graph meets the goal. Its edges are known to be allowed."""
         path, cut = self.dags.path, self.cut
         return (
             not (path and not reach(dag, 1 << path[1]) & path[0])
             and not (cut and reach(dag, 1 << cut[1]) & cut[0])
             and all(len(edited_pairs(limit.base, dag)) <= limit.edits for limit in self.dags.limits)
-            and not (self.full_in and addable(self.full_in, dag))
+            and not (self.maximal_in and addable(self.maximal_in, dag))
         )
 
     def hopeless(self, left: DynamicProgram) -> bool:
-        path, cut, whole = self.dags.path, self.cut, self.full_in
+        """Say whether the edges settled so far already rule the goal out."""
+        path, cut, whole = self.dags.path, self.cut, self.maximal_in
         if path and not reach(left.possible, 1 << path[1]) & path[0]:
             return True
         if cut and reach(left.sure, 1 << cut[1]) & cut[0]:
@@ -85,43 +90,44 @@ class Goal:
                     if (left.possible[b] & ~left.sure[b]) >> a & 1:
                         return a, b, not dag[b] >> a & 1
                 return None
-        assert self.full_in is not None
-        source, target = addable(self.full_in, dag)[0]
+        assert self.maximal_in is not None
+        source, target = addable(self.maximal_in, dag)[0]
         if left.possible[target] >> source & 1:
             return source, target, True
         sure, possible = (union(graph, self.dags.before) for graph in (left.sure, left.possible))
         return link(sure, possible, 1 << target, source)
 
-    def find(self, programme: DynamicProgram | None) -> Dag | None:
+    def find(self, program: DynamicProgram | None) -> Dag | None:
         leaves = self.leaves(
-            programme, lambda left: None if self.met(left.best) else self.split(left)
+            program, lambda left: None if self.met(left.best) else self.split(left)
         )
         return next((leaf.best for leaf in leaves if self.met(leaf.best)), None)
 
-    def every(self, programme: DynamicProgram | None) -> Iterator[Dag]:
-        leaves = self.leaves(programme, lambda left: open_edge(left, (1 << len(left.sure)) - 1))
+    def every(self, program: DynamicProgram | None) -> Iterator[Dag]:
+        leaves = self.leaves(program, lambda left: open_edge(left, (1 << len(left.sure)) - 1))
         return (leaf.best for leaf in leaves if self.met(leaf.best))
 
     def leaves(
-        self, programme: DynamicProgram | None, split: Callable[[DynamicProgram], Split | None]
+        self, program: DynamicProgram | None, split: Callable[[DynamicProgram], Split | None]
     ) -> Iterator[DynamicProgram]:
-        """Yield the pieces of the programme that ``split`` leaves whole, unless hopeless."""
+        """Yield the pieces that ``split`` leaves whole, unless hopeless."""
         stack: list[tuple[DynamicProgram, Split]] = []
-        while programme is not None or stack:
+        while program is not None or stack:
             self.budget.check()
-            if programme is None:
+            if program is None:
                 whole, edge = stack.pop()
-                programme = whole.settle(*edge)
+                program = whole.settle(*edge)
                 continue
-            if not self.hopeless(programme):
-                if (found := split(programme)) is None:
-                    yield programme
+            if not self.hopeless(program):
+                if (found := split(program)) is None:
+                    yield program
                 else:
-                    stack += [(programme, (*found[:2], not found[2])), (programme, found)]
-            programme = None
+                    stack += [(program, (*found[:2], not found[2])), (program, found)]
+            program = None
 
 
 def open_edge(left: DynamicProgram, targets: int) -> Split | None:
+    """Return an edge into ``targets`` that is not yet settled, if there is one."""
     for target in members(targets):
         if undecided := left.possible[target] & ~left.sure[target]:
             return lowest(undecided), target, bool(left.best[target] >> lowest(undecided) & 1)
@@ -138,8 +144,8 @@ def link(sure: Dag, possible: Dag, sources: int, end: int) -> Split | None:
         return None
     # No path from a lone source comes back to one of its own sure ancestors.
     barred = 0 if sources & (sources - 1) else reach(sure, sources)
-    children = flipped(possible)
-    seen = layer = reach(flipped(sure), sources)
+    children = children_of(possible)
+    seen = layer = reach(children_of(sure), sources)
     while layer:
         for target in members(above & ~barred):
             if possible[target] & layer:
@@ -149,24 +155,21 @@ def link(sure: Dag, possible: Dag, sources: int, end: int) -> Split | None:
     return None
 
 
-_SMALL_BOX = 64
-
-
-def list_recipes(
-    programme: DynamicProgram, goal: Goal, rule: Rule, found: dict[Recipe, Dag]
-) -> None:
+def list_recipes(program: DynamicProgram, goal: Goal, rule: Rule, found: dict[Recipe, Dag]) -> None:
     """Add a witness of each recipe to ``found``, which keeps them if time runs out."""
-    if (member := goal.find(programme)) is None:
+    if (member := goal.find(program)) is None:
         return
     found.setdefault(rule.recipe(member), member)
-    left: DynamicProgram | None = programme
+    left: DynamicProgram | None = program
     if not goal.dags.limits:
         matter = nodes_affecting_set(goal.dags, rule)
-        idle = sum(one.part.mask for one in programme.choices if not one.part.mask & matter)
-        left = programme.holding(idle, member)
+        irrelevant = sum(
+            one.component.mask for one in program.undecided if not one.component.mask & matter
+        )
+        left = program.holding(irrelevant, member)
     assert left is not None
     ends, treatment = (rule.treatments, rule.outcome), lowest(rule.treatments)
-    by_parents = not rule.optimal and rule.treatments == 1 << treatment
+    by_parents = not rule.optimal and rule.treatments.bit_count() == 1
     # The best graph for each set of the treatment's parents settles most recipes at little cost,
     # and with a direct edge to the outcome it is sure to have a path.
     starts = left.best_for_each_family(treatment)
@@ -210,14 +213,14 @@ def _outlook(left: DynamicProgram, rule: Rule) -> tuple[Iterable[Recipe] | None,
     """Return all recipes that the graphs with a path may have, if few; and an edge between them."""
     sure, possible = left.sure, left.possible
     treatments, outcome = rule.treatments, 1 << rule.outcome
-    after = reach(flipped(sure), treatments | outcome)
-    maybe_after = reach(flipped(possible), treatments, reach(sure, treatments))
+    after = reach(children_of(sure), treatments | outcome)
+    maybe_after = reach(children_of(possible), treatments, reach(sure, treatments))
     # The set is made of the parents of `heads`, and the modifiers, that do not follow.
     heads = maybe_heads = treatments
     if rule.optimal:
         heads = reach(sure, outcome, treatments) & after
         maybe_heads = reach(
-            possible, outcome, ~maybe_after | treatments | reach(flipped(sure), outcome)
+            possible, outcome, ~maybe_after | treatments | reach(children_of(sure), outcome)
         )
     required = (neighbours(sure, heads) | rule.modifiers) & ~maybe_after & ~after
     box = Box(required, (neighbours(possible, maybe_heads) | rule.modifiers) & ~after & ~required)
@@ -229,11 +232,11 @@ def _outlook(left: DynamicProgram, rule: Rule) -> tuple[Iterable[Recipe] | None,
         if edge := link(sure, possible, treatments, node):
             return few, edge
     for node in members(box.optional):
-        children = flipped(possible)[node]
-        for child in members(children & heads):
-            return few, (node, child, True)
+        children = children_of(possible)[node]
+        if children & heads:
+            return few, (node, lowest(children & heads), True)
         for child in members(children & maybe_heads):
-            onward = link(sure, possible, 1 << child, rule.outcome)
-            if onward or reach(sure, outcome) >> child & 1:
-                return few, link(sure, possible, treatments, child) or onward
+            next_edge = link(sure, possible, 1 << child, rule.outcome)
+            if next_edge or reach(sure, outcome) >> child & 1:
+                return few, link(sure, possible, treatments, child) or next_edge
     return [required], None

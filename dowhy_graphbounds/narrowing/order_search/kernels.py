@@ -1,22 +1,19 @@
-"""The compiled loops of the programme over subsets. Importing this loads numba.
+"""The compiled loops of the exact search over topological orders. Importing this loads numba.
 
-A *state* is a set of nodes that come first in a causal order, and ``moves[i]`` holds the nodes that
-may come next after ``states[i]``. States are in rising order, so the state that a node's move leads
-to rises too, and one pointer for each node finds it without a table of all subsets.
+The first half is the dynamic program of `order_graph`, which explains the arrays of options. A
+*state* is a set of nodes that come first in an order, and ``moves[i]`` holds the nodes that may
+come next after ``states[i]``. States are in rising order, so the state that a node's move leads to
+rises too, and one pointer for each node finds it without a table of all subsets. A move costs the
+cheapest option that is open in its state. `markov_tests` computes its statistics here too.
 
-Node ``j`` has the options ``starts[j]`` to ``starts[j + 1]``, cheapest first. An option is open in
-a state that holds all of its ``need`` and none of its ``ban``. A move costs the cheapest open
-option, and 1 more for each node of ``shun[j]`` that is already placed.
-
-The compiled search for the parent sets worth keeping. Importing this loads numba.
-
-It is a tree over subsets in which a child adds one later candidate, by rank-one updates of the
-covariance. No set below a child can fit better than all the remaining candidates together, and
-that bound drops most of the tree (Furnival and Wilson 1974, "Regressions by leaps and bounds").
+The second half finds the parent sets that `score_search` keeps. It is a tree over subsets in which
+a child adds one later candidate, by rank-one updates of the covariance. No set below a child can
+fit better than all the remaining candidates together, and that bound drops most of the tree
+(Furnival and Wilson 1974, "Regressions by leaps and bounds").
 
 Candidates come in three runs. The first ``forced`` are parents whenever they come earlier in the
 order, the next up to ``inside`` may come earlier or later, and the rest always come earlier. A set
-has a rival in any other that is open in every order in which it is open itself.
+has a *rival* in any other that is open in every order in which it is open itself.
 """
 
 from __future__ import annotations
@@ -29,11 +26,14 @@ from ...independence.moments import RIDGE, Floats, Ints
 
 compiled = njit(cache=True, error_model="numpy")
 
+_LEADERS = 128
+"""The best parent sets that are remembered for each candidate, to prune the tree by."""
+
 
 @compiled
-def _first_open(state: int, first: int, last: int, need: Ints, ban: Ints) -> int:
+def _first_open(state: int, first: int, last: int, must_precede: Ints, must_follow: Ints) -> int:
     for option in range(first, last):
-        if not (need[option] & ~state | ban[option] & state):
+        if not (must_precede[option] & ~state or must_follow[option] & state):
             return option
     return -1
 
@@ -48,10 +48,12 @@ def _count(mask: int) -> int:
 
 
 @compiled
-def cheapest(states: Ints, need: Ints, ban: Ints, cost: Floats, out: Floats) -> None:
+def cheapest(
+    states: Ints, must_precede: Ints, must_follow: Ints, cost: Floats, out: Floats
+) -> None:
     """Write the cost of one node's cheapest open option in each state."""
     for i in range(len(states)):
-        option = _first_open(states[i], 0, len(need), need, ban)
+        option = _first_open(states[i], 0, len(must_precede), must_precede, must_follow)
         out[i] = np.inf if option < 0 else cost[option]
 
 
@@ -60,10 +62,10 @@ def backward(
     states: Ints,
     moves: Ints,
     starts: Ints,
-    need: Ints,
-    ban: Ints,
+    must_precede: Ints,
+    must_follow: Ints,
     cost: Floats,
-    shun: Ints,
+    should_follow: Ints,
     pointer: Ints,
     rest: Floats,
     goes: Ints,
@@ -79,9 +81,9 @@ def backward(
                 pointer[j] -= 1
             if states[pointer[j]] != after or rest[pointer[j]] == np.inf:
                 continue
-            option = _first_open(state, starts[j], starts[j + 1], need, ban)
+            option = _first_open(state, starts[j], starts[j + 1], must_precede, must_follow)
             if option >= 0:
-                total = cost[option] + _count(state & shun[j]) + rest[pointer[j]]
+                total = cost[option] + _count(state & should_follow[j]) + rest[pointer[j]]
                 if total < rest[i]:
                     rest[i], goes[i] = total, j
 
@@ -91,10 +93,10 @@ def forward(
     states: Ints,
     moves: Ints,
     starts: Ints,
-    need: Ints,
-    ban: Ints,
+    must_precede: Ints,
+    must_follow: Ints,
     cost: Floats,
-    shun: Ints,
+    should_follow: Ints,
     pointer: Ints,
     rest: Floats,
     limit: float,
@@ -122,7 +124,7 @@ def forward(
                 pointer[j] += 1
             if states[pointer[j]] != after:
                 continue
-            to, here = pointer[j], first[i] + _count(state & shun[j])
+            to, here = pointer[j], first[i] + _count(state & should_follow[j])
             around = here + rest[to]
             # No open option is cheaper than the fall in `rest`, which spares most of a long list.
             least = rest[i] - rest[to] - (here - first[i]) - 1e-6
@@ -130,7 +132,7 @@ def forward(
                 total = around + cost[option]
                 if total > limit:
                     break
-                if need[option] & ~state | ban[option] & state:
+                if must_precede[option] & ~state or must_follow[option] & state:
                     continue
                 if not moves[i] >> j & 1:
                     moves[i] |= 1 << j
@@ -148,8 +150,8 @@ def trace(
     came: Ints,
     goes: Ints,
     starts: Ints,
-    need: Ints,
-    ban: Ints,
+    must_precede: Ints,
+    must_follow: Ints,
     at: Ints,
     node: int,
     placed: Ints,
@@ -171,7 +173,9 @@ def trace(
             placed[row, j] = state
             state |= 1 << j
         for j in range(len(starts) - 1):
-            chosen[row, j] = _first_open(placed[row, j], starts[j], starts[j + 1], need, ban)
+            chosen[row, j] = _first_open(
+                placed[row, j], starts[j], starts[j + 1], must_precede, must_follow
+            )
 
 
 @compiled
@@ -187,7 +191,7 @@ def _find(rising: Ints | Floats, value: float, low: int, high: int) -> int:
 
 @compiled
 def misfits(matrix: Floats, edges: Ints, states: Ints, work: Floats, out: Floats) -> None:
-    """Write the misfit of the last columns of ``matrix`` given the nodes of each state.
+    """Write the log residual variance of the last columns of ``matrix`` given each state.
 
     Node ``j`` owns the columns ``edges[j]`` to ``edges[j + 1]``. Rising states share their high
     nodes, so with those first in the Cholesky factor, only its last few rows are new each time.
@@ -220,11 +224,6 @@ def misfits(matrix: Floats, edges: Ints, states: Ints, work: Floats, out: Floats
         out[i] = product
 
 
-compiled = njit(cache=True, error_model="numpy")
-
-_LEADERS = 128
-
-
 @compiled
 def _eliminate(source: Floats, out: Floats, column: int, low: int, high: int) -> None:
     """Condition the lower triangle of ``low`` to ``high`` on an earlier column."""
@@ -236,7 +235,7 @@ def _eliminate(source: Floats, out: Floats, column: int, low: int, high: int) ->
 
 
 @compiled
-def _misfit(matrix: Floats, low: int, high: int, work: Floats) -> float:
+def _log_residual_variance(matrix: Floats, low: int, high: int, work: Floats) -> float:
     total = np.log(max(matrix[low, low], RIDGE))
     for column in range(low, high - 1):
         _eliminate(matrix if column == low else work, work, column, column + 1, high)
@@ -245,10 +244,10 @@ def _misfit(matrix: Floats, low: int, high: int, work: Floats) -> float:
 
 
 @compiled
-def _suffix_misfits(
+def _suffix_log_variances(
     matrix: Floats, edges: Ints, first: int, flipped: Floats, work: Floats, out: Floats
 ) -> None:
-    """Write for each candidate from ``first`` the misfit given it and all later ones."""
+    """Write for each candidate from ``first`` the log residual variance given it and the rest."""
     low, response, size = edges[first], edges[-1], len(matrix)
     count, total = response - low, size - low
     for a in range(total):
@@ -259,17 +258,23 @@ def _suffix_misfits(
     for candidate in range(len(edges) - 2, first - 1, -1):
         for column in range(response - edges[candidate + 1], response - edges[candidate]):
             _eliminate(flipped, flipped, column, column + 1, total)
-        out[candidate] = _misfit(flipped, count, total, work)
+        out[candidate] = _log_residual_variance(flipped, count, total, work)
 
 
 @compiled
-def search(
+def _is_rival(other: int, mask: int, forced: int, among: int) -> bool:
+    """Say whether ``other`` has the same forced parents as ``mask``, and no more ``among``."""
+    return not (other & ~mask & among or (other ^ mask) & ((1 << forced) - 1))
+
+
+@compiled
+def search_parent_sets(
     stack: Floats,
     edges: Ints,
     forced: int,
     inside: int,
     n: float,
-    prices: Floats,
+    penalties: Floats,
     margin: float,
     effort: int,
     masks: Ints,
@@ -293,7 +298,7 @@ def search(
     depth, found, entering = 0, 0, True
     while depth >= 0:
         if entering:
-            score = n * _misfit(stack[depth], edges[-1], size, work) + penalty[depth]
+            score = n * _log_residual_variance(stack[depth], edges[-1], size, work) + penalty[depth]
             if score <= rival[anchor[depth]] + margin:
                 if found == len(masks):
                     return -1
@@ -305,7 +310,7 @@ def search(
                     leaders[last, known[last]] = chosen[anchor[depth]]
                     leading[last, known[last]] = score
                     known[last] += 1
-            _suffix_misfits(stack[depth], edges, first[depth], flipped, work, bounds[depth])
+            _suffix_log_variances(stack[depth], edges, first[depth], flipped, work, bounds[depth])
             effort -= 200 + (size - edges[first[depth]]) ** 3 // 6
             if effort < 0:
                 return -1
@@ -319,11 +324,11 @@ def search(
         if child >= count:
             child = count - 1 - tried[depth]
         tried[depth] += 1
-        paid = penalty[depth] + prices[child]
+        paid = penalty[depth] + penalties[child]
         beat = np.inf if child < forced else rival[anchor[depth]]
         reach, mask = n * bounds[depth, child] + paid - margin, chosen[depth] | 1 << child
         for k in range(known[child] if reach <= beat else 0):
-            if not (leaders[child, k] & ~mask | (leaders[child, k] ^ mask) & (1 << forced) - 1):
+            if _is_rival(leaders[child, k], mask, forced, -1):
                 beat = min(beat, leading[child, k])
         if reach > beat:
             continue
@@ -345,9 +350,7 @@ def shortfalls(
     leaders, leading, count = np.zeros(len(masks), np.int64), np.zeros(len(masks)), 0
     for i in ranked:
         mask, k = masks[i], 0
-        while k < count and (
-            leaders[k] & ~mask & (1 << inside) - 1 | (leaders[k] ^ mask) & (1 << forced) - 1
-        ):
+        while k < count and not _is_rival(leaders[k], mask, forced, (1 << inside) - 1):
             k += 1
         if k == count:
             leaders[k], leading[k], count = mask, scores[i], count + 1

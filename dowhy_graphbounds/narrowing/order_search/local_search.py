@@ -1,15 +1,16 @@
-"""A local search over causal orders, for parts too large for the programme over subsets.
+"""A local search over topological orders, for components too large for the exact search.
 
-One node at a time slides through the order, and stays where the graph costs least (Andrews, Ramsey,
-Sanchez-Romero, Camchong and Kummerfeld 2023, "Fast scalable and accurate discovery of DAGs using
-the best order score search and grow-shrink trees"). Passing a neighbour changes what two nodes may
-have as parents and nothing else, so a step mostly costs two look-ups.
+`OrderSearch` slides one node at a time through the order, and leaves it where the graph costs least
+(Andrews, Ramsey, Sanchez-Romero, Camchong and Kummerfeld 2023, "Fast scalable and accurate
+discovery of DAGs using the best order score search and grow-shrink trees"). Passing a neighbour
+changes what two nodes may have as parents and nothing else, so a step mostly costs two look-ups.
 
-Graphs that the data leave open, found by a walk over orders where they cannot all be listed.
+`OrderWalk` starts from those best orders. Single nodes then slide at random, always within the
+window or passing the tests, and every graph met on the way counts. It proves nothing, so the bounds
+are not exact. The work is fixed by the size of the graph and not by the clock, so that a seed gives
+one result.
 
-Each part first gets the best order that the local search finds. Then single nodes slide at random,
-always within the limit, and every graph met on the way counts. The work is fixed by the size of the
-graph and not by the clock, so that a seed gives one result.
+`unrefuted` and `best_fitting` fall back on these through their `NarrowingTask`.
 """
 
 from __future__ import annotations
@@ -33,7 +34,10 @@ from ..scores import TIE, BicScores
 
 _REMEMBERED = 100_000
 _RESTART_WORK, _MOST_RESTARTS = 15_000, 8
-"""A part gets about this many restarts, divided by the square of its size."""
+"""A component gets about this many restarts, divided by the square of its size."""
+_SCORED_WORK, _TESTED_WORK, _MOST_SLIDES = 100_000, 20_000, 3000
+"""A walk takes about this many slides, divided by the number of nodes."""
+_MOST_VARIANTS = 100
 
 Placer = Callable[[int, int, int], tuple[float, int]]
 """Given a node, the nodes before it and its parents so far: its cost there, and its parents."""
@@ -49,9 +53,9 @@ def by_score(scores: BicScores, dags: DagClass) -> Placer:
         return [1 << other for other in better[np.argsort(changes[better])].tolist()]
 
     def place(node: int, earlier: int, parents: int) -> tuple[float, int]:
-        needed = dags.sure[node] | dags.undirected[node] & earlier
+        needed = dags.sure[node] | (dags.undirected[node] & earlier)
         free = dags.possible[node] & earlier & ~needed
-        parents, cost = parents & free | needed, np.inf
+        parents, cost = (parents & free) | needed, np.inf
         while (now := scores.family(node, parents)) < cost:
             cost, kept = now, parents
             parents ^= next((bit for bit in improvements(node, parents) if bit & free), 0)
@@ -73,7 +77,7 @@ def by_tests(tests: MarkovTests, dags: DagClass) -> Placer:
 
 @dataclass(frozen=True)
 class Ordering:
-    """An order of one part, with the cost and parents of each of its nodes in that order."""
+    """An order of one component, with the cost and parents of each of its nodes in that order."""
 
     nodes: tuple[int, ...]
     costs: tuple[float, ...]
@@ -92,23 +96,25 @@ class Ordering:
 
 @dataclass(frozen=True)
 class OrderSearch:
+    """The search for one component's cheapest order, where ``place`` gives each node's cost."""
+
     place: Placer
     dags: DagClass
-    part: Component
+    component: Component
     rng: np.random.Generator
 
     def start(self) -> Ordering:
         """Return a random order that the class allows."""
-        return self._along(self.dags.sure, self.rng.permutation(self.part.nodes).tolist())
+        return self._along(self.dags.sure, self.rng.permutation(self.component.nodes).tolist())
 
     def filled(self, ordering: Ordering) -> Ordering:
         """Return a like order whose graph has, besides this one's edges, all that can be added."""
-        dag = filled(self.dags, ordering.written_on(self.dags.sure), self.part.mask)
+        dag = filled(self.dags, ordering.written_on(self.dags.sure), self.component.mask)
         return self._along(dag, ordering.nodes)
 
     def _along(self, dag: Dag, wanted: Sequence[int]) -> Ordering:
-        placed, earlier = [], self.part.outside
-        while left := self.part.mask & ~earlier:
+        placed, earlier = [], self.component.outside
+        while left := self.component.mask & ~earlier:
             node = next(
                 v for v in wanted if left >> v & 1 and not (dag[v] | self.dags.before[v]) & left
             )
@@ -122,12 +128,12 @@ class OrderSearch:
         for step in (-1, 1):
             nodes, costs, parents = [*ordering.nodes], [*ordering.costs], [*ordering.parents]
             at = start - (step < 0)
-            earlier = self.part.outside | mask_of(nodes[: max(at, 0)])
+            earlier = self.component.outside | mask_of(nodes[: max(at, 0)])
             while 0 <= at < len(nodes) - 1 and not self.dags.order[nodes[at + 1]] >> nodes[at] & 1:
                 second, first = nodes[at : at + 2]
                 ahead = self.place(first, earlier, parents[at + 1])
                 # A reversed edge often leaves its new head needing the parents of its old one.
-                hint = parents[at] | (1 << first) * (parents[at + 1] >> second & 1)
+                hint = parents[at] | ((parents[at + 1] >> second & 1) << first)
                 behind = self.place(second, earlier | 1 << first, hint)
                 nodes[at : at + 2] = first, second
                 (costs[at], parents[at]), (costs[at + 1], parents[at + 1]) = ahead, behind
@@ -136,8 +142,8 @@ class OrderSearch:
                 at += step
 
     def best(self, budget: Budget, *, tested: bool) -> Ordering:
-        """Return the cheapest order that some restarts find; if ``tested``, a full one."""
-        size, found = len(self.part.nodes), []
+        """Return the cheapest order that some restarts find; if ``tested``, an edge-maximal one."""
+        size, found = len(self.component.nodes), []
         restarts = min(max(_RESTART_WORK // size**2, 2), _MOST_RESTARTS, size)
         for _ in range(restarts):
             ordering = self.descend(self.start(), budget, 0.0 if tested else -np.inf)
@@ -148,28 +154,23 @@ class OrderSearch:
 
     def descend(self, ordering: Ordering, budget: Budget, floor: float) -> Ordering:
         """Slide each node to its best place until none can improve, or the cost is ``floor``."""
-        idle = 0
-        while idle < 2:
+        rounds_without_gain = 0
+        while rounds_without_gain < 2:
             before = ordering.cost
-            for node in self.rng.permutation(self.part.nodes).tolist():
+            for node in self.rng.permutation(self.component.nodes).tolist():
                 if budget.passed or ordering.cost <= floor:
                     return ordering
                 others = [ordering, *self.slides(ordering, node)]
                 costs = np.array([other.cost for other in others])
                 # Moving among equals crosses the plateaus that equivalent graphs make.
                 ordering = others[self.rng.choice(np.flatnonzero(costs <= costs.min() + TIE / 100))]
-            idle = idle + 1 if ordering.cost > before - 1e-3 else 0
+            rounds_without_gain = rounds_without_gain + 1 if ordering.cost > before - 1e-3 else 0
         return ordering
 
 
-_SCORED_WORK, _TESTED_WORK, _MOST_SLIDES = 100_000, 20_000, 3000
-"""A walk takes about this many slides, divided by the number of nodes."""
-_MOST_VARIANTS = 100
-
-
 @dataclass(frozen=True)
-class OrderSampler:
-    """``show`` draws progress bars, if the work takes more than a moment."""
+class OrderWalk:
+    """The random walk. ``show`` draws progress bars, if the work takes more than a moment."""
 
     dags: DagClass
     rule: Rule
@@ -197,7 +198,7 @@ class OrderSampler:
         return [dag for cost, dag in sorted(found.values()) if cost <= limit]
 
     def unrefuted(self, tests: MarkovTests) -> list[Dag]:
-        """Return a full graph that passes the tests for each recipe found; there may be none."""
+        """Return an edge-maximal graph that passes for each recipe found; there may be none."""
         found: dict[Recipe, Dag] = {}
         for _, dag in self._walk(by_tests(tests, self.dags), None, _TESTED_WORK):
             if (recipe := self.rule.recipe(dag)) not in found and dag in self.dags:
@@ -205,27 +206,31 @@ class OrderSampler:
         return list(found.values())
 
     def _walk(self, place: Placer, window: float | None, work: int) -> Iterator[tuple[float, Dag]]:
-        """Yield graphs with their costs. With no ``window``, they are full and cost nothing."""
+        """Yield graphs with their costs. With no ``window``, they are edge-maximal and pass."""
         dags, rng, tested = self.dags, np.random.default_rng(self.seed), window is None
-        searches = [OrderSearch(place, dags, part, rng) for part in components_of(dags)]
+        searches = [OrderSearch(place, dags, component, rng) for component in components_of(dags)]
         orders: dict[int, Ordering] = {}
-        dag, part_of = dags.sure, {}
+        dag, component_of = dags.sure, {}
         for at, search in enumerate(self._progress(searches, "Best orders")):
             orders[at] = search.best(self.budget, tested=tested)
             if tested and orders[at].cost > 0:
                 return
             dag = orders[at].written_on(dag)
-            part_of.update(dict.fromkeys(search.part.nodes, at))
+            component_of.update(dict.fromkeys(search.component.nodes, at))
         cost = least = sum(ordering.cost for ordering in orders.values())
         yield cost, dag
         matter = nodes_affecting_set(dags, self.rule)
-        movable = sum(s.part.mask for s in searches if s.part.mask & matter and s.part.nodes[1:])
+        movable = sum(
+            s.component.mask
+            for s in searches
+            if s.component.mask & matter and s.component.nodes[1:]
+        )
         slides = min(work // dags.size, _MOST_SLIDES) if movable else 0
         for step in self._progress(range(slides), "Other orders"):
             if self.budget.passed:
                 return
             node = self._pick(dag, movable, step, rng)
-            search, old = searches[part_of[node]], orders[part_of[node]]
+            search, old = searches[component_of[node]], orders[component_of[node]]
             room = least + (window or 0.0) - cost + old.cost
             near = {o.written_on(dag): o for o in search.slides(old, node) if o.cost <= room}
             if not tested:
@@ -237,7 +242,7 @@ class OrderSampler:
             new = search.filled(new) if tested else new
             if new.cost <= room:
                 cost, dag = cost - old.cost + new.cost, new.written_on(dag)
-                least, orders[part_of[node]] = min(least, cost), new
+                least, orders[component_of[node]] = min(least, cost), new
                 if tested:
                     yield cost, dag
 
@@ -246,10 +251,11 @@ class OrderSampler:
         pool = self.rule.treatments | 1 << self.rule.outcome
         for _ in range(step % 4):
             pool |= neighbours(dag, pool) | neighbours(transpose(dag), pool)
-        return int(rng.choice(list(members((step % 4 < 3 and pool & movable) or movable))))
+        near = pool & movable if step % 4 < 3 else 0
+        return int(rng.choice(list(members(near or movable))))
 
     def _variants(
-        self, changes: Callable[[int, int], Floats], dag: Dag, slack: float
+        self, changes: Callable[[int, int], Floats], dag: Dag, window: float
     ) -> Iterator[tuple[float, Dag]]:
         """Yield, cheapest first, the graphs that differ in the parents which make the recipe."""
         dags, rule, children = self.dags, self.rule, transpose(dag)
@@ -266,7 +272,7 @@ class OrderSampler:
             more, graph = best
             for head, free in sources.items():
                 totals = more + changes(head, graph[head])
-                for source in np.flatnonzero(totals <= slack).tolist():
+                for source in np.flatnonzero(totals <= window).tolist():
                     if free >> source & 1:
                         other = (*graph[:head], graph[head] ^ 1 << source, *graph[head + 1 :])
                         if other not in seen:

@@ -1,16 +1,18 @@
-"""Building a lattice of subsets one size at a time, without the subsets that cannot matter.
+"""The order graph: the dynamic program over subsets, for one strongly connected component.
 
-A subset is dropped as soon as the cost of reaching it, plus a lower bound on the cost of going on,
-exceeds the limit (Malone, Yuan, Hansen and Bridges 2011, "Improving the scalability of optimal
-Bayesian network learning with external-memory frontier breadth-first branch and bound search").
+The cost of a topological order is a sum over its nodes, and each node's term depends only on the
+*set* of nodes before it, its *state*. So orders are paths from the empty state to the full one. The
+least costs of reaching a state and of going on from it tell which moves lie on any order within a
+limit (Silander and Myllymaki 2006, "A simple approach for finding the globally optimal Bayesian
+network structure"). Only those moves are kept, so later questions are quick.
 
-The programme over subsets, for one part of a graph.
+`grow` builds the states one size at a time. It drops a state as soon as the cost of reaching it,
+plus a lower bound on the cost of going on, exceeds the limit (Malone, Yuan, Hansen and Bridges
+2011, "Improving the scalability of optimal Bayesian network learning with external-memory frontier
+breadth-first branch and bound search").
 
-The cost of a causal order is a sum over its nodes, and each node's term depends only on the *set*
-of nodes before it. So orders are paths through the lattice of subsets, and the least costs of
-reaching a subset and of going on from it tell which steps lie on any order within a limit
-(Silander and Myllymaki 2006, "A simple approach for finding the globally optimal Bayesian network
-structure"). Only those steps are kept, so later questions about the part are quick.
+`score_search` builds an `OrderGraph` whose costs are scores, and `markov_tests` one that has only
+the moves which pass a test. `dynamic_program` reads graphs from either.
 """
 
 from __future__ import annotations
@@ -29,7 +31,7 @@ MOST_NODES = 62
 MOST_TABLED = 24
 """The nodes whose subsets may all stand in one table."""
 MEMORY = 500_000_000
-"""The bytes that the layers of one lattice may take."""
+"""The bytes that the layers of one order graph may take."""
 _BYTES_PER_STATE, _BYTES_PER_STEP = 26, 56
 _BYTES_PER_MERGED_STATE = 100
 _MOST_STEPS = 1_000_000
@@ -39,7 +41,7 @@ Cost = Callable[[int, Ints], Floats]
 
 
 class TooLarge(Exception):
-    """The exact programme would take too much memory or work. It never reaches the user."""
+    """The exact program would take too much memory or work. It never reaches the user."""
 
 
 @dataclass
@@ -75,14 +77,14 @@ def grow(
     for depth in range(size):
         layer, reached, costs = layers[-1], list[Ints](), list[Floats]()
         count += len(layer.states)
-        # Layers widen up to the middle, so a lattice that will not fit can be given up early.
+        # Layers widen up to the middle, so an order graph that will not fit can be given up early.
         expected = count + len(layer.states) * max(size - 2 * depth, 0)
         for node in range(size):
             budget.check()
             steps = len(layer.states) + sum(map(len, costs))
             if expected * _BYTES_PER_STATE + steps * _BYTES_PER_STEP > MEMORY:
                 raise TooLarge
-            at = np.flatnonzero(layer.states >> node & 1 == 0)
+            at = np.flatnonzero((layer.states & (1 << node)) == 0)
             after = layer.states[at] | 1 << node
             total = layer.first[at] + cost(node, layer.states[at])
             good = total < np.inf if bound is None else total + bound(after) < limit
@@ -102,20 +104,20 @@ def grow(
 
 def trim(layers: list[Layer], cost: Cost, limit: float) -> None:
     """Keep only the states and moves that lie on a whole order within ``limit``."""
-    later, onward = layers[-1], np.zeros(1)
+    later, cost_to_go = layers[-1], np.zeros(1)
     for layer in reversed(layers[:-1]):
         rest, moves = np.full(len(layer.states), np.inf), np.zeros_like(layer.moves)
         for node in range(len(layers) - 1):
             to = np.flatnonzero(later.states >> node & 1)
             states = later.states[to] ^ 1 << node
             at = np.searchsorted(layer.states, states).clip(max=len(layer.states) - 1)
-            total = cost(node, states) + onward[to]
+            total = cost(node, states) + cost_to_go[to]
             good = (layer.states[at] == states) & (layer.first[at] + total <= limit)
             moves[at[good]] |= 1 << node
             rest[at[good]] = np.minimum(rest[at[good]], total[good])
         kept = moves != 0
         layer.states, layer.first, layer.moves = layer.states[kept], layer.first[kept], moves[kept]
-        later, onward = layer, rest[kept]
+        later, cost_to_go = layer, rest[kept]
 
 
 def merged(layers: list[Layer]) -> tuple[Ints, Ints]:
@@ -149,29 +151,45 @@ def _least_of_each(reached: list[Ints], costs: list[Floats]) -> tuple[Ints, Floa
 
 @dataclass(frozen=True, eq=False)
 class ParentSetTable:
-    """Each node's ways to be placed, cheapest first; `kernels` explains the arrays."""
+    """Each node's options, cheapest first. An option is a set of parents.
+
+    Attributes
+    ----------
+    starts
+        Node ``j`` has the options ``starts[j]`` to ``starts[j + 1]``.
+    must_precede, must_follow, cost
+        For each option, the nodes that it needs before and after its own, and its cost.
+    should_follow
+        For each node, those that cost 1 more each if they come before it.
+    """
 
     starts: Ints
-    need: Ints
-    ban: Ints
+    must_precede: Ints
+    must_follow: Ints
     cost: Floats
-    shun: Ints
+    should_follow: Ints
 
     @cached_property
     def owner(self) -> Ints:
-        return np.repeat(np.arange(len(self.shun)), np.diff(self.starts))
+        return np.repeat(np.arange(len(self.should_follow)), np.diff(self.starts))
 
     def take(self, kept: Ints) -> ParentSetTable:
         """Return the options at these positions, which must keep each node's together."""
         starts = np.searchsorted(self.owner[kept], np.arange(len(self.starts)))
-        return ParentSetTable(starts, self.need[kept], self.ban[kept], self.cost[kept], self.shun)
+        return ParentSetTable(
+            starts,
+            self.must_precede[kept],
+            self.must_follow[kept],
+            self.cost[kept],
+            self.should_follow,
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class OrderGraph:
     """Rising ``states`` from the empty set to the full one, with the ``moves`` out of each.
 
-    ``known`` is `onward`, if that has been worked out already.
+    ``known`` is `cost_to_go`, if that has been worked out already.
     """
 
     states: Ints
@@ -182,10 +200,16 @@ class OrderGraph:
     @property
     def _arrays(self) -> tuple[Ints, Ints, Ints, Floats, Ints]:
         options = self.options
-        return options.starts, options.need, options.ban, options.cost, options.shun
+        return (
+            options.starts,
+            options.must_precede,
+            options.must_follow,
+            options.cost,
+            options.should_follow,
+        )
 
     @cached_property
-    def onward(self) -> tuple[Floats, Ints]:
+    def cost_to_go(self) -> tuple[Floats, Ints]:
         """The least cost of going on from each state, and the node that then goes next."""
         from . import kernels
 
@@ -194,7 +218,7 @@ class OrderGraph:
         count = len(self.states)
         rest, goes = np.full(count, np.inf), np.zeros(count, np.int64)
         rest[-1] = 0.0
-        pointer = np.full(len(self.options.shun), count - 1)
+        pointer = np.full(len(self.options.should_follow), count - 1)
         kernels.backward(self.states, self.moves, *self._arrays, pointer, rest, goes)
         return rest, goes
 
@@ -203,13 +227,17 @@ class OrderGraph:
 
     @property
     def least(self) -> float:
-        return float(self.onward[0][0])
+        return float(self.cost_to_go[0][0])
 
     def within(self, limit: float) -> PrunedOrderGraph:
         """Keep what lies on some order that costs at most ``limit``, as one must."""
         from . import kernels
 
-        (rest, goes), moves, size = self.onward, self.moves.copy(), len(self.options.shun)
+        (rest, goes), moves, size = (
+            self.cost_to_go,
+            self.moves.copy(),
+            len(self.options.should_follow),
+        )
         first, came = np.full(len(rest), np.inf), np.zeros(len(rest), np.int64)
         first[0] = 0.0
         best = np.full(len(self.options.cost), np.inf)
@@ -218,26 +246,23 @@ class OrderGraph:
         outputs = first, came, best, where, always, ever
         kernels.forward(self.states, moves, *self._arrays, pointer, rest, limit, *outputs)
         reached, used = np.flatnonzero(first < np.inf), np.flatnonzero(best < np.inf)
-        onward = rest[reached], goes[reached]
-        kept = OrderGraph(self.states[reached], moves[reached], self.options.take(used), onward)
+        cost_to_go = rest[reached], goes[reached]
+        kept = OrderGraph(self.states[reached], moves[reached], self.options.take(used), cost_to_go)
         at = np.searchsorted(reached, where[used])
-        return PrunedOrderGraph(
-            kept, first[reached], came[reached], used, best[used], at, always, ever
-        )
+        return PrunedOrderGraph(kept, first[reached], came[reached], used, at, always, ever)
 
 
 @dataclass(frozen=True, eq=False)
 class PrunedOrderGraph:
-    """A lattice in which every move is within a limit; `kernels.forward` explains the arrays.
+    """An order graph in which every move is within a limit; `kernels.forward` explains the arrays.
 
     ``used`` holds the positions that its options had before.
     """
 
-    lattice: OrderGraph
+    order_graph: OrderGraph
     first: Floats
     came: Ints
     used: Ints
-    best: Floats
     where: Ints
     always: Ints
     ever: Ints
@@ -249,8 +274,17 @@ class PrunedOrderGraph:
         """
         from . import kernels
 
-        lattice, options = self.lattice, self.lattice.options
-        placed, chosen = np.zeros((2, len(at), len(options.shun)), np.int64)
-        steps = lattice.states, self.came, lattice.onward[1]
-        kernels.trace(*steps, options.starts, options.need, options.ban, at, node, placed, chosen)
+        order_graph, options = self.order_graph, self.order_graph.options
+        placed, chosen = np.zeros((2, len(at), len(options.should_follow)), np.int64)
+        steps = order_graph.states, self.came, order_graph.cost_to_go[1]
+        kernels.trace(
+            *steps,
+            options.starts,
+            options.must_precede,
+            options.must_follow,
+            at,
+            node,
+            placed,
+            chosen,
+        )
         return placed, chosen

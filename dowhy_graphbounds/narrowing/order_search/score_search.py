@@ -1,14 +1,15 @@
-"""The parent sets that a node can have in a graph whose score is near the best.
+"""The exact search for the graphs of one component whose BIC is within a window of its best.
 
-If a set scores worse than one of its subsets by more than the window, no graph in the window has
-it, because the subset could take its place (de Campos and Ji 2011, "Efficient structure learning of
-Bayesian networks using constraints").
+First each node's candidate parent sets are pruned. If a set scores worse than one of its subsets by
+more than the window, no graph in the window has it, because the subset could take its place (de
+Campos and Ji 2011, "Efficient structure learning of Bayesian networks using constraints").
 
-The graphs of one part whose score is within a window of the part's best.
+Then the order graph is built. Past ten nodes it is pruned by a lower bound on the cost of going on,
+which lets groups of nodes ignore cycles through other groups, so that each group is a small program
+of its own (Yuan and Malone 2012, "An improved admissible heuristic for learning optimal Bayesian
+networks"). A beam search supplies the score to beat.
 
-The bound on the cost of going on lets groups of nodes ignore cycles through other groups, so that
-each group is a small programme of its own (Yuan and Malone 2012, "An improved admissible heuristic
-for learning optimal Bayesian networks"). A beam search supplies the score to beat.
+`kept.ScoreWindow` and `around_drawing` call `best_orders`.
 """
 
 from __future__ import annotations
@@ -41,6 +42,14 @@ from .order_graph import (
 
 _MOST_SETS = 1 << 21
 _FEW_SETS = 5000
+_EFFORT = 3_000_000_000
+"""The multiplications that one node's parent sets may take: a few seconds."""
+_SMALL = 10
+"""So few nodes have so few subsets that pruning them first does not pay."""
+_GROUP = 15
+_BEAM = 500
+_LONG_LIST = 400
+_MOST_OPTIONS = MEMORY // 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +64,42 @@ class ParentSets:
         return ParentSets(self.masks[kept], self.scores[kept], self.leading[kept])
 
 
-def parent_sets(
-    scores: BicScores, dags: DagClass, part: Component, node: int, window: float, effort: int
-) -> ParentSets:
-    """Return a node's sets, or raise `TooLarge` past ``effort`` multiplications."""
-    from . import kernels as parent_kernel
+def best_orders(
+    scores: BicScores, dags: DagClass, component: Component, window: float, budget: Budget
+) -> ComponentGraphs:
+    """Return the component's graphs in the window, or raise `TooLarge`."""
+    size, sets = len(component.nodes), []
+    if size > MOST_NODES:
+        raise TooLarge
+    for node in component.nodes:
+        budget.check()
+        sets.append(_parent_sets(scores, dags, component, node, window))
+        if sum(len(found.masks) for found in sets) > _MOST_OPTIONS:
+            raise TooLarge
+    if size <= _SMALL:
+        states = np.arange(1 << size)
+        moves, cost_to_go = states[-1] ^ states, None
+    else:
+        leaders = _options(dags, component, [found.take(found.leading) for found in sets])[0]
+        paired = np.array([component.local(dags.undirected[node]) for node in component.nodes])
+        states, moves = _pruned(leaders, paired, _links(scores, dags, component), window, budget)
+        cost_to_go = OrderGraph(states, moves, leaders).cost_to_go
+        for at, found in enumerate(sets):
+            ever = np.bitwise_or.reduce(states[(moves & (1 << at)) != 0], keepdims=True)
+            later = component.mask & ~int(component.to_global(ever, object)[0])
+            sets[at] = found.take((found.masks & later) == 0)
+    options, parents = _options(dags, component, sets)
+    order_graph = OrderGraph(states, moves, options, cost_to_go)
+    return ComponentGraphs(component, order_graph, parents, greedy=False).within(window)
 
-    moments, sure = scores.moments, dags.sure[node] | dags.undirected[node] & part.outside
+
+def _parent_sets(
+    scores: BicScores, dags: DagClass, component: Component, node: int, window: float
+) -> ParentSets:
+    """Return a node's sets, or raise `TooLarge` past `_EFFORT`."""
+    from . import kernels
+
+    moments, sure = scores.moments, dags.sure[node] | (dags.undirected[node] & component.outside)
     optional = dags.possible[node] & ~sure
     kind = np.int64 if dags.size <= MOST_NODES else object
     if not optional:
@@ -69,7 +107,7 @@ def parent_sets(
         return ParentSets(np.array([sure], kind), only, np.array([True]))
     if optional.bit_count() > MOST_NODES:
         raise TooLarge
-    forced, inside = optional & dags.undirected[node] & part.mask, optional & part.mask
+    forced, inside = optional & dags.undirected[node] & component.mask, optional & component.mask
     # The bound is tightest if the candidates that add most to all the others come first.
     loss = scores.changes(node, optional | sure)
     candidates = sorted(
@@ -83,103 +121,54 @@ def parent_sets(
     room = min(_MOST_SETS, 1 << len(candidates))
     found, values = np.empty(room, np.int64), np.empty(room)
     runs = forced.bit_count(), inside.bit_count()
-    count = parent_kernel.search(
-        stack,
-        edges,
-        *runs,
-        scores.n,
-        scores.prices(node)[candidates],
-        window,
-        effort,
-        found,
-        values,
+    penalties = scores.penalties(node)[candidates]
+    count = kernels.search_parent_sets(
+        stack, edges, *runs, scores.n, penalties, window, _EFFORT, found, values
     )
     if count < 0:
         raise TooLarge
     found, values = found[:count], values[:count]
-    behind = _shortfalls(found, values, *runs, effort)
+    behind = _shortfalls(found, values, *runs)
     kept = np.flatnonzero(behind <= window)
     kept = kept[np.argsort(values[kept], kind="stable")]
     masks = np.full(len(kept), sure, kind)
     for at, candidate in enumerate(candidates):
-        masks[found[kept] >> at & 1 == 1] |= 1 << candidate
+        masks[(found[kept] & (1 << at)) != 0] |= 1 << candidate
     paid = scores.penalty(node, sure)
     return ParentSets(masks, values[kept] + paid, behind[kept] == 0)
 
 
-def _shortfalls(masks: Ints, scores: Floats, forced: int, inside: int, effort: int) -> Floats:
-    """Return by how much its best rival beats each set; `parent_kernel` says what a rival is."""
-    from . import kernels as parent_kernel
+def _shortfalls(masks: Ints, scores: Floats, forced: int, inside: int) -> Floats:
+    """Return by how much its best rival beats each set; `kernels` says what a rival is."""
+    from . import kernels
 
     if len(masks) > max(_FEW_SETS, 1 << inside >> 8) and inside <= MOST_TABLED:
-        table, within = np.full(1 << inside, np.inf), masks & (1 << inside) - 1
+        table, within = np.full(1 << inside, np.inf), masks & ((1 << inside) - 1)
         np.minimum.at(table, within, scores)
         return scores - least_below(table, (1 << forced) - 1)[within]
     behind = np.zeros(len(masks))
-    if not parent_kernel.shortfalls(
-        masks, scores, np.argsort(scores), forced, inside, effort, behind
-    ):
+    if not kernels.shortfalls(masks, scores, np.argsort(scores), forced, inside, _EFFORT, behind):
         raise TooLarge
     return behind
 
 
-EFFORT = 3_000_000_000
-"""The multiplications that one node's parent sets may take: a few seconds."""
-_SMALL = 10
-"""So few nodes have so few subsets that pruning them first does not pay."""
-_GROUP = 15
-_BEAM = 500
-_LONG_LIST = 400
-_MOST_OPTIONS = MEMORY // 50
-
-
-def scored_choices(
-    scores: BicScores, dags: DagClass, part: Component, window: float, effort: int, budget: Budget
-) -> ComponentGraphs:
-    """Return the part's graphs in the window; raise `TooLarge` if a node takes over ``effort``."""
-    size, sets = len(part.nodes), []
-    if size > MOST_NODES:
-        raise TooLarge
-    for node in part.nodes:
-        budget.check()
-        sets.append(parent_sets(scores, dags, part, node, window, effort))
-        if sum(len(found.masks) for found in sets) > _MOST_OPTIONS:
-            raise TooLarge
-    if size <= _SMALL:
-        states = np.arange(1 << size)
-        moves, onward = states[-1] ^ states, None
-    else:
-        leaders = _options(dags, part, [found.take(found.leading) for found in sets])[0]
-        paired = np.array([part.local(dags.undirected[node]) for node in part.nodes])
-        states, moves = _pruned(leaders, paired, _links(scores, dags, part), window, budget)
-        onward = OrderGraph(states, moves, leaders).onward
-        for at, found in enumerate(sets):
-            ever = np.bitwise_or.reduce(states[moves >> at & 1 == 1], keepdims=True)
-            later = part.mask & ~int(part.spread(ever, object)[0])
-            sets[at] = found.take(found.masks & later == 0)
-    options, parents = _options(dags, part, sets)
-    return ComponentGraphs(
-        part, OrderGraph(states, moves, options, onward), parents, greedy=False
-    ).within(window)
-
-
 def _options(
-    dags: DagClass, part: Component, sets: list[ParentSets]
+    dags: DagClass, component: Component, sets: list[ParentSets]
 ) -> tuple[ParentSetTable, Ints]:
     """Return the nodes' parent sets as options, and the parents of each option."""
     parents, counts = np.concatenate([s.masks for s in sets]), [len(s.masks) for s in sets]
     inside = np.zeros(len(parents), np.int64)
-    for at, node in enumerate(part.nodes):
+    for at, node in enumerate(component.nodes):
         inside |= (parents >> node & 1).astype(np.int64) << at
     before, paired = (
-        np.repeat([part.local(graph[node]) for node in part.nodes], counts)
+        np.repeat([component.local(graph[node]) for node in component.nodes], counts)
         for graph in (dags.before, dags.undirected)
     )
-    costs, shun = np.concatenate([s.scores for s in sets]), np.zeros(len(sets), np.int64)
+    costs, should_follow = np.concatenate([s.scores for s in sets]), np.zeros(len(sets), np.int64)
     options = ParentSetTable(
-        np.cumsum([0, *counts]), inside | before, paired & ~inside, costs, shun
+        np.cumsum([0, *counts]), inside | before, paired & ~inside, costs, should_follow
     )
-    usable = np.flatnonzero(options.need & options.ban == 0)
+    usable = np.flatnonzero((options.must_precede & options.must_follow) == 0)
     return options.take(usable), parents[usable]
 
 
@@ -204,7 +193,7 @@ def _cost(options: ParentSetTable, paired: Ints) -> Cost:
         kind = np.min_scalar_type(count)
         if count > _LONG_LIST and (room := room - (kind.itemsize << size)) >= 0:
             ranks = np.full(1 << size, count, kind)
-            np.minimum.at(ranks, options.need[own], np.arange(count, dtype=kind))
+            np.minimum.at(ranks, options.must_precede[own], np.arange(count, dtype=kind))
             tables[node] = least_below(ranks, paired[node]), np.append(options.cost[own], np.inf)
 
     def cost(node: int, states: Ints) -> Floats:
@@ -212,7 +201,9 @@ def _cost(options: ParentSetTable, paired: Ints) -> Cost:
             ranks, costs = tables[node]
             return costs[ranks[states]]
         own, out = slice(*options.starts[node : node + 2]), np.empty(len(states))
-        kernels.cheapest(states, options.need[own], options.ban[own], options.cost[own], out)
+        kernels.cheapest(
+            states, options.must_precede[own], options.must_follow[own], options.cost[own], out
+        )
         return out
 
     return cost
@@ -245,19 +236,19 @@ def _group_table(options: ParentSetTable, group: list[int]) -> tuple[list[Ints],
 
     own = [np.arange(*options.starts[node : node + 2]) for node in group]
     kept, starts = np.concatenate(own), np.cumsum([0, *map(len, own)])
-    need, ban = packed(options.need[kept]), np.zeros(len(kept), np.int64)
-    cost = _cost(
-        ParentSetTable(starts, need, ban, options.cost[kept], ban[: len(group)]), ban[: len(group)]
-    )
+    needs, none = packed(options.must_precede[kept]), np.zeros(len(group), np.int64)
+    cost = _cost(ParentSetTable(starts, needs, 0 * needs, options.cost[kept], none), none)
     states = np.arange(1 << len(group))
     sizes, rest = np.bitwise_count(states), np.full(len(states), np.inf)
     rest[-1] = 0.0
     for size in reversed(range(len(group))):
         layer = states[sizes == size]
         for at in range(len(group)):
-            free = layer[layer >> at & 1 == 0]
+            free = layer[(layer & (1 << at)) == 0]
             rest[free] = np.minimum(rest[free], cost(at, free) + rest[free | 1 << at])
-    return [packed(np.arange(2048) << low) for low in range(0, len(options.shun), 11)], rest
+    return [
+        packed(np.arange(2048) << low) for low in range(0, len(options.should_follow), 11)
+    ], rest
 
 
 def _groups(links: Floats, seed: int) -> list[list[int]]:
@@ -273,8 +264,8 @@ def _groups(links: Floats, seed: int) -> list[list[int]]:
     return groups
 
 
-def _links(scores: BicScores, dags: DagClass, part: Component) -> Floats:
+def _links(scores: BicScores, dags: DagClass, component: Component) -> Floats:
     """Return how much each pair of nodes would gain by each being a parent of the other."""
-    gains = np.array([scores.changes(node, dags.possible[node]) for node in part.nodes])
-    gains = gains[:, part.nodes].clip(min=0)
+    gains = np.array([scores.changes(node, dags.possible[node]) for node in component.nodes])
+    gains = gains[:, component.nodes].clip(min=0)
     return np.minimum(gains, gains.T)
