@@ -56,7 +56,8 @@ def remarks_on(
         yield from getattr(source, "cautions", ())
         yield from getattr(source, "facts", ())
     diagnosis = diagnose(request.table, state, drawn)
-    yield from (*diagnosis.cautions, *diagnosis.notes)
+    yield from diagnosis.cautions
+    yield from diagnosis.notes
     yield from misfit_cautions(state, request.knowledge.names)
     if request.tested:
         yield TESTS
