@@ -259,7 +259,7 @@ def _limit_nearest_to_one(confounders: Confounders, alpha: float) -> float:
         effect_cache.errors(
             [r for r in fitted if r == nearest or not effect_cache.needs_bootstrap(r)]
         )
-    margins = {
+    margins: dict[Recipe, float] = {
         recipe: error * _critical(freedom, alpha)
         for recipe, (error, freedom) in effect_cache.known_errors.items()
         if is_set(recipe)
