@@ -57,7 +57,7 @@ class HausmanTest:
     def __init__(self, fit: CheckedFit, fits: NestedRegressions) -> None:
         self._fits, self._table = fits, fit.sample
         self._critical = float(stdtrit(max(fit.sample.n_clusters - 1, 1), 1 - _LEVEL / 2))
-        self._error = fit.error
+        self._error, self._is_flexible = fit.error, fit.effect_cache.abilities.flexible
         if not math.isfinite(self._error):
             self._error = fits[TermSet.LINEAR].error * math.sqrt(
                 fit.sample.n_rows / fit.table.n_rows
@@ -91,33 +91,35 @@ class HausmanTest:
         for terms in rejected:
             if (distance := abs(value - self._fits[terms].value)) < gap:
                 return terms if distance < noise else TermSet.ALL
-        # Past the richest answer, a learner may have found what even that regression misses.
-        return TermSet.ALL if gap > noise and not rejected else None
+        # A learner may have found what even the richest regression misses. It is only suspect if it
+        # is far beyond them all, and towards no effect, which is where regularisation pulls it.
+        is_beyond = gap > max(noise, 2 * abs(self._fits[TermSet.LINEAR].value - self.richest.value))
+        is_shrunk = abs(value) < abs(self.richest.value)
+        return TermSet.ALL if is_beyond and (is_shrunk or not self._is_flexible) else None
 
 
 def _can_be_tested(fit: CheckedFit) -> bool:
     query, abilities = fit.query, fit.effect_cache.abilities
-    if abilities.flexible and not (abilities.one_slope and fit.doses):
+    # A learner with errors of its own is debiased. A plug-in one may be too timid to fit a curve.
+    if abilities.flexible and abilities.errors and not (abilities.one_slope and fit.doses):
         return False
     is_within_arm = query.control is not None and fit.table.fixed_effects is None
     if query.units != "ate" and not (is_within_arm and fit.inside.any(axis=1).all()):
         return False
     # An effect at given values of the modifiers is not an average over these rows.
-    if (
-        fit.effect_cache.fits
-        and getattr(fit.effect_cache.fits.estimator, "points", None) is not None
-    ):
+    fits = fit.effect_cache.fits
+    if fits and getattr(fits.estimator, "points", None) is not None:
         return False
     return bool(fit.adjusted or fit.doses)
 
 
 def _known_terms(fit: CheckedFit) -> TermSet | None:
     """Return the terms that the estimator is known to hold, or None for a black box."""
-    if fit.effect_cache.closed_form:
-        return (
-            TermSet.ADDITIVE if fit.effect_cache.linear_surrogate.design.splines else TermSet.LINEAR
-        )
-    return TermSet.ONE_SLOPE if fit.effect_cache.abilities.flexible else None
+    cache = fit.effect_cache
+    if cache.closed_form:
+        return TermSet.ADDITIVE if cache.linear_surrogate.design.splines else TermSet.LINEAR
+    is_partially_linear = cache.abilities.flexible and cache.abilities.one_slope and fit.doses
+    return TermSet.ONE_SLOPE if is_partially_linear else None
 
 
 def _mend(fit: CheckedFit, test: HausmanTest, held: TermSet, needed: TermSet) -> str:
@@ -139,5 +141,5 @@ def _mend(fit: CheckedFit, test: HausmanTest, held: TermSet, needed: TermSet) ->
         if needed in terms and not test.rejects(terms):
             return f"Use {option}."
     if takes_learners:
-        return "Use a flexible learner, such as estimator='mlp'."
+        return "Compare with a learner that can fit it, such as estimator='mlp'."
     return "Name the effect modifier to DoWhy, or add the product as a column with variables=."

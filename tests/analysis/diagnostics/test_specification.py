@@ -3,6 +3,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import dowhy_graphbounds as gb
@@ -149,6 +150,14 @@ def test_imputed_tables_and_kept_gaps_are_checked():
 
     kept = bounds(gaps, estimator=Imputing(), missing="keep", confidence_level=None)
     assert "'doubly_robust'" in message(kept, "nonlinear")
+
+
+def test_a_learner_is_cautioned_only_if_it_underfits():
+    timid, ample = (HistGradientBoostingRegressor(max_iter=rounds) for rounds in (8, 80))
+    data = SQUARE | {"y": SQUARE["y"] + 9 * SQUARE["t"]}
+    assert not bounds(data, estimator=ample, confidence_level=None).cautions
+    result = bounds(data, estimator=timid, confidence_level=None)
+    assert abs(result.lower - 10) > 1 and "nonlinear" in codes(result)
 
 
 def test_dowhys_weighting_is_checked_too():
