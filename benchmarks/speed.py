@@ -16,6 +16,7 @@ import tempfile
 import time
 import tracemalloc
 import warnings
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -90,25 +91,35 @@ def report(label, taken, unit, remark=""):
     print(f"{label:<58}{1000 * taken:>10.1f} ms {taken / unit:>9.2f} units  {remark}", flush=True)
 
 
+def in_turn(calls, rounds=31):
+    """Return each call's median time. They take turns, so that a busy spell slows all alike."""
+    times = [[once(call)[0] for call in calls.values()] for _ in range(rounds + 1)]
+    return dict(zip(calls, np.median(times[1:], axis=0), strict=True))
+
+
 def ihdp(folder):
     data = ihdp_frame(folder)
-    model, unit = fitted_model(data)
-    report("IHDP: DoWhy's estimate_effect", unit, unit)
-    doubtful = [(name, "t") for name in covariates(data)]
-
-    def refute(**options):
-        return model.refute_estimate(method=METHOD, **{"confidence_level": None, **options})
-
-    taken, result = seconds(lambda: refute(uncertain_edges=doubtful), 21)
-    report("IHDP: 2^25 sets, refute_estimate", taken, unit, f"{result.new_effect} {result.exact}")
-    influence = median(once(refute(uncertain_edges=doubtful).edge_influence)[0] for _ in range(5))
-    report("IHDP: influence of 25 edges", influence, unit, f"{influence / taken:.1f} x the bounds")
-    both = seconds(lambda: refute(uncertain_edges=doubtful, confidence_level=0.95))[0]
-    report("IHDP: 2^25 sets, with the interval", both, unit)
-    default = seconds(lambda: model.refute_estimate(method=METHOD), 21)[0]
-    report("IHDP: the default call, with the interval", default, unit, "target: 2 units")
-    printed = seconds(lambda: model.refute_estimate(method=METHOD).summary(), 21)[0]
-    report("IHDP: the default call and its summary", printed, unit, "target: 4 units")
+    model = fitted_model(data)[0]
+    estimand = model.identify_effect(method_name=METHOD, max_edits=0)
+    refute = partial(model.refute_estimate, method=METHOD)
+    every_set = partial(refute, uncertain_edges=[(name, "t") for name in covariates(data)])
+    times = in_turn(
+        {
+            "DoWhy's estimate_effect": partial(
+                model.estimate_effect, estimand, "backdoor.linear_regression"
+            ),
+            "the default call, with the interval": refute,
+            "the default call and its summary": lambda: refute().summary(),
+            "2^25 sets": partial(every_set, confidence_level=None),
+            "2^25 sets, with the interval": every_set,
+        }
+    )
+    unit = times["DoWhy's estimate_effect"]
+    for label, taken in times.items():
+        report(f"IHDP: {label}", taken, unit)
+    results = [every_set(confidence_level=None) for _ in range(5)]
+    influence = median(once(result.edge_influence)[0] for result in results)
+    report("IHDP: influence of 25 edges", influence, unit, f"bounds {results[0].new_effect}")
 
 
 def warm_up():
