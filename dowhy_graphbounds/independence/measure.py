@@ -330,7 +330,7 @@ def _residuals(moments: NodeMoments, parents: Masks) -> tuple[Floats, list[int]]
     matrix, size = moments.matrix, moments.spans[-1].stop
     given_parents, given_others = np.eye(len(matrix), size), np.zeros((len(matrix), size))
     given_others[:size] = np.linalg.inv(matrix[:size, :size])
-    kept, owners = [], []
+    kept, owners = list[int](), list[int]()
     for node, span in enumerate(moments.spans):
         own = slice(span.start, span.stop)
         if span and (known := moments.predictors(node, parents[node])):
@@ -343,7 +343,7 @@ def _residuals(moments: NodeMoments, parents: Masks) -> tuple[Floats, list[int]]
                 each[:, span[:_MOST_PER_NODE]] = each[:, own] @ mixture
         kept += span[:_MOST_PER_NODE]
         owners += [node] * len(span[:_MOST_PER_NODE])
-    return np.hstack([given_parents[:, kept], given_others[:, kept]]), owners
+    return np.hstack([given_parents.take(kept, 1), given_others.take(kept, 1)]), owners
 
 
 def _sampled_units(n_rows: int, clusters: Ints | None, width: int) -> Iterator[Ints]:

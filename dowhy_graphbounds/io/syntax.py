@@ -218,7 +218,9 @@ class StatementParser:
 
     def mark_nodes(self, names: list[str], written: dict[str, str], position: int) -> None:
         """Give the nodes the attributes ``written`` after them."""
-        looks = {key: written[key] for key in ("label", "shape", "pos") if key in written}
+        looks: Attributes = {
+            key: written[key] for key in ("label", "shape", "pos") if key in written
+        }
         for name in names:
             self.nodes[name] = {**self.nodes[name][0], **meaningful(written), **looks}, position
 
