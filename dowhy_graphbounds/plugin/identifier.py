@@ -233,7 +233,7 @@ def identify(model: Any, estimand_type: Any, options: dict[str, Any]) -> Uncerta
     estimand = GraphUncertaintyIdentifier(knowledge, **options).identify_effect(
         model_graph(model), treatments, outcomes, model._data.columns.tolist()
     )
-    estimand._opening += doubt.notes
+    estimand._opening += map(str, doubt.notes)
     _warn_of_modifiers(estimand, doubt.knowledge, effect_modifiers(model))
     return estimand
 

@@ -81,7 +81,8 @@ def _folds(
 ) -> list[tuple[np.ndarray, np.ndarray]] | None:
     """Folds that hide no covariate's level, or None if the estimator's own can be left to it."""
     model = econml_model(refitter.template)
-    cv, treatment = getattr(model, "cv", 1), np.asarray(table.columns[refitter.query.treatments[0]])
+    cv: Any = getattr(model, "cv", 1)
+    treatment = np.asarray(table.columns[refitter.query.treatments[0]])
     if cv == 1 or isinstance(cv, list):
         return None
     if not hasattr(cv, "split"):
