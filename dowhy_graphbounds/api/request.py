@@ -120,7 +120,7 @@ def requests_for(
     owners = owners_of(variables)
     observed = observed_nodes(data, knowledge, treatments, outcomes, variables)
     settings = settings_of(options.estimator, treatments, outcomes, owners)
-    notes = [*spec.notes, *(settings.notes if settings else ())]
+    notes = list(settings.notes if settings else ())
 
     # For whom the effect is asked, and what every fit conditions on whatever its adjustment set.
     target = target_units_of(options, settings, estimate, notes)
@@ -148,7 +148,9 @@ def requests_for(
     tables, imputations = _read_tables(data, used, treatments, outcomes, options, units, target)
     table = tables[0].table
     control, treated, coding = compared_values(table, treatments, options, settings, estimate)
-    remarks: list[Remark] = [*notes, *coding, *(imputations.remarks() if imputations else ())]
+    remarks: list[Remark] = [*spec.notes, *notes, *coding]
+    if imputations is not None:
+        remarks += imputations.remarks()
     if table.n_dropped:
         remarks.append(
             f"{table.n_dropped:,} of {len(data):,} rows had a missing value and were dropped, "

@@ -77,14 +77,15 @@ def check_variables(
 
 
 def with_absorbed(
-    variables: Mapping[Hashable, Sequence[Hashable]],
+    variables: Mapping[Hashable, Iterable[Hashable]],
     fixed_effects: Any,
     data: pd.DataFrame,
     roles: Collection[Hashable],
 ) -> dict[Hashable, Sequence[Hashable]]:
     """Return the variables, and the fixed effects as columns that leave the graph."""
     names = column_names("fixed_effects", fixed_effects, data)
-    return {**variables, ABSORBED: [name for name in names if name not in roles]}
+    owned = {node: list(columns) for node, columns in variables.items()}
+    return {**owned, ABSORBED: [name for name in names if name not in roles]}
 
 
 def owners_of(variables: Mapping[Hashable, Iterable[Hashable]]) -> Owners:

@@ -364,10 +364,8 @@ def _predictors(table: Table, query: Query, further: Mapping[Name, Column]) -> I
     """Yield what censoring may depend on: the nodes, and fixed effects whose levels are large."""
     left_out = {query.outcome, *query.consequences, *_discrete_treatments(table, query)}
     yield from (column for name, column in table.columns.items() if name not in left_out)
-    for column in further.values():
-        is_factor = isinstance(column, pd.Categorical)
-        if is_factor and len(column) >= _ROWS_PER_LEVEL * len(column.categories):
-            yield column
+    factors = [column for column in further.values() if isinstance(column, pd.Categorical)]
+    yield from (each for each in factors if len(each) >= _ROWS_PER_LEVEL * len(each.categories))
 
 
 def _regressors(column: Column) -> Iterator[Any]:

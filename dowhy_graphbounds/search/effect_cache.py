@@ -142,8 +142,8 @@ class EffectCache:
 
     def as_linear(self) -> EffectCache:
         """Return an empty cache whose estimator is this one's `linear_surrogate`."""
-        linear, values = self.linear_surrogate, {NO_PATH: self.values[NO_PATH]}
-        fresh = replace(self, values=values, known_errors={})
+        linear = self.linear_surrogate
+        fresh = replace(self, values={NO_PATH: self.values[NO_PATH]}, known_errors={})
         return replace(fresh, abilities=linear.abilities, linear=linear, fits=None)
 
     def asking(self, query: Query) -> EffectCache:

@@ -125,6 +125,10 @@ CASES = [
         },
     ),
     (
+        {"knowledge": "mag { t -> y }"},
+        {"confounding=Confounding": {"confounding": HIDDEN}, "draw a DAG": {"knowledge": FORK}},
+    ),
+    (
         {**PAIR, "estimator": "additive"},
         {"the linear estimator with target_units='ate'": {"estimator": "linear"}},
     ),

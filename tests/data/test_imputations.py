@@ -15,6 +15,7 @@ from sklearn.impute import IterativeImputer
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import dowhy_graphbounds as gb
+from benchmarks.incomplete import posterior_draw
 
 FORK = nx.DiGraph([("z", "t"), ("z", "y"), ("t", "y")])
 
@@ -190,3 +191,16 @@ def test_gaps_that_are_left_and_arms_that_are_invented_are_refused():
     with pytest.raises(gb.DataError, match="Impute it as a category"):
         bounds(data, [copy.assign(t=data.t.fillna(0.4)) for copy in copies])
     assert bounds(data, copies).exact
+
+
+def test_imputed_values_are_not_taken_as_evidence_against_a_graph():
+    """Of 20 studies, a test that took one imputation for data would refute the truth in about 4."""
+    graph, refuted = nx.DiGraph([("a", "t"), ("t", "y"), ("b", "y")]), 0
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        a, b, e, f = rng.normal(size=(4, 400))
+        data = pd.DataFrame({"a": a, "b": b, "t": a + e, "y": a + e + b + f})
+        data["b"] = data.b.mask(rng.random(400) < 0.5)
+        copies = [posterior_draw(data, "b", rng) for _ in range(2)]
+        refuted += len(bounds(data, copies, graph, confidence_level=None).missing_edges()) > 0
+    assert refuted <= 1
