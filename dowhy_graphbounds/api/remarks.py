@@ -1,7 +1,13 @@
-"""Everything that is to be said of a search: cautions, facts and notes on method.
+"""Collect all that a result must tell its reader besides its numbers.
 
-A layer speaks by having ``cautions`` or ``facts`` as attributes, or by adding to the request's
-notes. `remarks_on` gathers these for `api.assemble`, runs the diagnostics, and adds what only the
+There are three kinds of remark. A `Caution` says why the result may be wrong, and is printed under
+the figures. A `Fact` describes one feature of the analysis, such as fixed effects, with a wording
+for the summary and one for the methods paragraph. A note is a plain sentence on method, which only
+``summary(details=True)`` prints.
+
+`api.assemble` calls `remarks_on` once the search is over. That takes the remarks made while the
+request was checked, and any in the attributes ``cautions`` and ``facts`` of the request, the class
+of graphs and the confounder's strength. It then runs the diagnostics, and adds what only the
 finished search shows, such as why the user's own estimate differs from the drawn graph's.
 """
 

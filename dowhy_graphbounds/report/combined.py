@@ -1,8 +1,8 @@
 """Results that join several searches: one for each outcome, or one for each threshold.
 
 `api.run` returns `OutcomeBounds` when a call names several outcomes, and `api.distribution` returns
-`DistributionBounds`. In both, each bound has a witness of its own, so no one graph need attain them
-all, and the intervals are pointwise and not simultaneous.
+`DistributionBounds`. In both, each bound has its own witness, the graph that attains it. So no one
+graph need attain them all, and the intervals are pointwise and not simultaneous.
 """
 
 from __future__ import annotations
