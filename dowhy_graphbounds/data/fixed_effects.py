@@ -2,7 +2,7 @@
 
 A fixed effect adjusts for everything that is constant within its levels, measured or not, so it is
 in every fit and in no doubt. This design hands the factors to the table, whose within
-transformation (`within`) absorbs them, and checks that the treatment has variation left.
+transformation (`data.within`) absorbs them, and checks that the treatment has variation left.
 
 The slope of a binary treatment is a weighted sum of the treated rows' effects, with weights in
 proportion to the treatment's residual on the fixed effects. Where units adopt at different times,

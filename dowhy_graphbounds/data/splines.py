@@ -6,7 +6,8 @@ is 1 at one knot and 0 at the others, which keeps the columns far from collinear
 is left to the intercept. Together with an intercept they span every straight line, so a spline fit
 holds the linear fit as a special case.
 
-The additive estimator, spline doses and the checks for curvature all take their bases from here.
+`estimators.linear.design` calls this for the additive estimator, `data.table` for spline doses, and
+the independence tests and `analysis.diagnostics` for their checks of curvature.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""The within transformation, which absorbs fixed effects and never builds their dummies.
+"""The within transformation, which absorbs fixed effects without a dense column for any level.
 
 A regression with a dummy for each level has the same slopes and residuals as one in which every
 column is first replaced by its residual on those dummies (Frisch and Waugh 1933; Lovell 1963). So
@@ -9,7 +9,10 @@ Sweeping solves the dummies' normal equations. Those of the factor with the most
 diagonal, and are eliminated exactly. What is left for the other factors is solved directly if it is
 small, and otherwise by conjugate gradients.
 
-`Table` holds the `Factors`, and least squares and the tests of graphs sweep through it.
+The design in `data.fixed_effects` makes the `Factors`, and puts them in the `Table`. `Table.swept`
+and `Table.within` then build a `DummyRegression` on their sparse dummies, and a `Within` for the
+columns at hand; the independence tests and the diagnostics call those two methods. `LinearDesign`,
+in `estimators.linear.design`, builds its own, since it may fit the effects to one arm alone.
 """
 
 from __future__ import annotations
