@@ -5,8 +5,8 @@ positivity, a model that is near enough to the truth, and enough rows for its in
 Robins 2020, "Causal Inference: What If"). Each check here tests one such condition, and yields a
 `Caution` if it fails, or a plain note on how the rows were used.
 
-`api.remarks` calls `diagnose` once, while the rows are still there. To add a check, write a
-function of the `CheckedFit` and list it in `CHECKS`.
+`api.remarks` calls `diagnose` once, before the result is built, because a least-squares result
+discards the rows. To add a check, write a function of the `CheckedFit` and list it in `CHECKS`.
 """
 
 from __future__ import annotations
@@ -50,7 +50,7 @@ CHECKS: tuple[Callable[[CheckedFit], Iterable[Caution | str]], ...] = (
 
 
 def diagnose(table: Table, study: SearchState, drawn: Recipe | None) -> Diagnosis:
-    """Run every check, at the drawn graph's adjustment set or else at the widest."""
+    """Run every check, at the drawn graph's adjustment set, or else at the union of all sets."""
     fit = CheckedFit(table, study, drawn)
     remarks = [remark for check in CHECKS for remark in check(fit)]
     return Diagnosis(

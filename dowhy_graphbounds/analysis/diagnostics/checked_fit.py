@@ -1,12 +1,12 @@
 """The one fit that the diagnostics examine, and the rows that they examine it on.
 
 A class can have millions of adjustment sets, and a check costs about as much as a fit. So the
-checks look at one set: the drawn graph's, or else the widest, which holds every confounder that
-any graph has. Those that fit a model of their own do so on a random sample of a large table. The
+checks look at one set: the drawn graph's, or else the union of all the sets, which holds every
+confounder of any graph. Those that fit a model do so on a random sample of a large table. The
 sample keeps a rare arm whole and carries inverse-probability weights, so each estimand stays as
 it is and each test keeps its level. Only power is lost.
 
-`diagnose` builds the `CheckedFit`, and hands it to every check.
+`diagnostics.diagnose` builds the `CheckedFit`, and hands it to every check.
 """
 
 from __future__ import annotations

@@ -9,7 +9,7 @@ they would if the numbers were shuffled, where a quantity's would drift (von Neu
 Columns that are functions of one another, such as age and its square, are one variable. As
 separate nodes, each still adjusts for it in a graph that drops the other.
 
-`diagnose` runs both checks, on every node that some graph adjusts for.
+`diagnostics.diagnose` runs both checks, on every node that some graph adjusts for.
 """
 
 from __future__ import annotations

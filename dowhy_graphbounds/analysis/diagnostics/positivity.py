@@ -1,12 +1,13 @@
-"""Positivity: the data must hold rows like the target's at each treatment value compared.
+"""Positivity: the target population must have counterparts at each treatment value compared.
 
-Where they do not, every estimator extrapolates, and its interval does not show it. What is needed
-depends on the target. The average effect needs both arms everywhere, while the effect on the
+Where it has none, every estimator extrapolates, and its interval does not show it. What is needed
+depends on that population. The average effect needs both arms everywhere, while the effect on the
 treated only needs controls wherever there are treated rows (Petersen and others 2012, "Diagnosing
 and responding to violations in the positivity assumption").
 
 `overlap` fits a propensity score of its own, so it serves estimators that have none.
-`outside_data` and `empty_cells` find violations that need no model. `diagnose` runs all three.
+`outside_data` and `empty_cells` find violations that need no model. `diagnostics.diagnose` runs
+all three, for `api.remarks`.
 """
 
 from __future__ import annotations
@@ -167,7 +168,7 @@ def _features(fit: CheckedFit) -> tuple[np.ndarray, list[Name | None]]:
     """Return the columns of a model of the treatment, and the name behind each.
 
     They are an intercept, the covariates, their squares, and a dummy for each heap at a least
-    value, since zero earnings or no affected nodes often decide who is treated.
+    value, since a zero, as of earnings or of positive lymph nodes, often decides who is treated.
     """
     covariates = fit.covariates
     narrow = np.flatnonzero(covariates.widths <= _MOST_DUMMIES)
@@ -182,7 +183,10 @@ def _features(fit: CheckedFit) -> tuple[np.ndarray, list[Name | None]]:
 
 
 def _determined_dose(fit: CheckedFit) -> Iterator[Caution]:
-    """Least squares shows this in its interval. A learner's bias swamps what variation is left."""
+    """Caution where the covariates all but determine a dose.
+
+    A learner's bias then swamps what variation is left. Least squares just gets a wide interval.
+    """
     if fit.effect_cache.closed_form:
         return
     features, names = _features(fit)

@@ -6,7 +6,7 @@ only as good as their number, and if a treatment is assigned by cluster, as the 
 smaller arm (Cameron and Miller 2015, "A practitioner's guide to cluster-robust inference"). Uneven
 weights leave the effective sample size of Kish (1965, "Survey Sampling").
 
-These checks only count, so they use all the rows. `diagnose` runs them.
+These checks only count, so they use all the rows. `diagnostics.diagnose` runs them.
 """
 
 from __future__ import annotations

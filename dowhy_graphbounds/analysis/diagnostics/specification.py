@@ -6,7 +6,7 @@ difference has the variance of the sum of (w1 - w0) e, where e are the residuals
 form of the test of Hausman (1978, "Specification tests in econometrics").
 
 Least squares is tested directly. Any other estimator is judged by the regression whose answer is
-nearest to its own. `diagnose` calls `nonlinearity`, and `regressions` does the fitting.
+nearest to its own. `diagnostics.diagnose` calls `nonlinearity`, and `regressions` does the fitting.
 """
 
 from __future__ import annotations
