@@ -39,7 +39,7 @@ def mask_of(nodes: Iterable[int]) -> int:
 
 
 def neighbours(graph: Masks, nodes: int) -> int:
-    """Return the union of ``graph[v]`` over the ``nodes``."""
+    """Return the parents of the ``nodes``, or their children if ``graph`` holds child masks."""
     found = 0
     while nodes:
         found |= graph[lowest(nodes)]

@@ -1,14 +1,17 @@
-"""Branching on edges, to find a dynamic program's graphs and adjustment sets without listing them.
+"""Branching on edges, to find the kept graphs and their adjustment sets without listing them.
 
-The program knows each node's parents, but not what follows from several together: whether a path
-leads to the outcome, how many edits there are, whether an edge could be added. So `Goal` takes the
-program's best graph, and if that fails such a condition, settles one edge that bears on it, both
-ways. Each half is a smaller program, or is proven empty.
+A `DynamicProgram` stands for all the DAGs that the data leave open: those whose BIC is within a
+window of the best, or those that pass their local Markov tests. It can give its best DAG, and can
+*settle* an edge as present or absent, which leaves a smaller program. But it knows only each node's
+parents, and not what follows from several together: whether a path leads to the outcome, how many
+edits there are, whether an edge could be added. So `Goal` takes the best DAG, and if that fails
+such a condition, settles one edge that bears on it, both ways, as branch and bound does (Land and
+Doig 1960, "An automatic method of solving discrete programming problems").
 
-`list_recipes` finds every adjustment set in the same way. The settled edges put a box around the
-program's sets. While the box holds a set that has no witness yet, the program is split on an edge
-that bears on one of the box's open nodes. Edges that cannot change the set are never split on, and
-they are nearly all of them.
+`list_recipes` finds every adjustment set in the same way. The edges that all of a program's DAGs
+share, and those that none has, tell which nodes are in every set and which in none. While a set
+between those two extremes has no DAG yet, the program is split on an edge that decides one of the
+other nodes. Edges that cannot change the set are never split on, and they are nearly all.
 
 The filters `ScoreWindow` and `MaximalGraphs` in `kept` call both.
 """

@@ -1,10 +1,15 @@
-"""The DAGs that order graphs stand for, in a form that can be narrowed edge by edge.
+"""All the DAGs that the data leave open, in a form that can be cut down edge by edge.
 
-`ComponentGraphs` holds one component's order graph. Under scores, a node's options are its parent
-sets. Under tests it has one option, to take all its allowed predecessors, and the moves that fail a
-test are missing. Either way, settling an edge only removes options or moves, so the same dynamic
-program runs again on less. It then tells the best graph that is left, the edges that all of them
-have, and those that some have.
+Those are the DAGs whose BIC is within a window of the best, or which pass their local Markov tests.
+They are too many to list, but `order_graph` holds them compactly, as the paths through the subsets
+of nodes that come first in a topological order (Silander and Myllymaki 2006, "A simple approach for
+finding the globally optimal Bayesian network structure").
+
+`ComponentGraphs` holds that for one strongly connected component. Under scores, a node's *options*
+are its candidate parent sets. Under tests it has one option, to take all its allowed predecessors,
+and the moves that fail a test are missing. Either way, fixing an edge as present or absent only
+removes options or moves, so the same dynamic program runs again on less. It then tells the best DAG
+that is left, the edges that all of them have, and those that some have.
 
 `DynamicProgram` joins the components, which share one window. The filters in `kept` build it, and
 `branching` splits it to find graphs and adjustment sets.

@@ -1,19 +1,29 @@
-"""The compiled loops of the exact search over topological orders. Importing this loads numba.
+"""The compiled loops that find the best topological order exactly. Importing this loads numba.
 
-The first half is the dynamic program of `order_graph`, which explains the arrays of options. A
-*state* is a set of nodes that come first in an order, and ``moves[i]`` holds the nodes that may
-come next after ``states[i]``. States are in rising order, so the state that a node's move leads to
-rises too, and one pointer for each node finds it without a table of all subsets. A move costs the
-cheapest option that is open in its state. `markov_tests` computes its statistics here too.
+The cost of an order is a sum over its nodes. For ``graphs="best_fitting"`` a node's cost is the BIC
+of its best parents among the nodes before it. For ``graphs="unrefuted"`` it may be placed only
+where it passes its local Markov test. Sets of nodes are bit masks throughout.
 
-The second half finds the parent sets that `score_search` keeps. It is a tree over subsets in which
-a child adds one later candidate, by rank-one updates of the covariance. No set below a child can
-fit better than all the remaining candidates together, and that bound drops most of the tree
-(Furnival and Wilson 1974, "Regressions by leaps and bounds").
+**The dynamic program over subsets** (`cheapest`, `backward`, `forward`, `trace`), which
+`order_graph` and `score_search` call. A *state* is a set of nodes that come first in an order, and
+``moves[i]`` holds the nodes that may come next after ``states[i]``. States are in rising order, so
+one pointer for each node finds the next state without a table of all subsets. An *option* is one
+candidate parent set of a node, with its ``cost``. Node ``j`` has the options ``starts[j]`` to
+``starts[j + 1]``, cheapest first. An option is *open* in a state that holds all of its
+``must_precede`` and none of its ``must_follow``. A move costs the cheapest open option, and 1 more
+for each node of ``should_follow[j]`` that is already placed.
 
-Candidates come in three runs. The first ``forced`` are parents whenever they come earlier in the
-order, the next up to ``inside`` may come earlier or later, and the rest always come earlier. A set
-has a *rival* in any other that is open in every order in which it is open itself.
+**Regressions on many subsets of the nodes**, from a covariance matrix in which node ``j`` has the
+columns ``offsets[j]`` to ``offsets[j + 1]``, and the response has the last. `markov_tests` gets its
+statistics from these, and `score_search` one node's candidate parent sets. Those come from a tree
+over subsets of the *candidates*, the nodes that may be parents, in which a child adds one later
+candidate. No set below a child can fit better than all the remaining candidates together, and that
+bound drops most of the tree (Furnival and Wilson 1974, "Regressions by leaps and bounds").
+
+A parent set is needless if it scores much worse than a *rival*: a set that is open in every state
+in which it is open itself. To tell rivals, the candidates come in three runs. The first ``forced``
+are parents whenever they come earlier in the order, the next up to ``inside`` may come earlier or
+later, and the rest always come earlier.
 """
 
 from __future__ import annotations
@@ -190,10 +200,10 @@ def _find(rising: Ints | Floats, value: float, low: int, high: int) -> int:
 
 
 @compiled
-def misfits(matrix: Floats, edges: Ints, states: Ints, work: Floats, out: Floats) -> None:
+def misfits(matrix: Floats, offsets: Ints, states: Ints, work: Floats, out: Floats) -> None:
     """Write the log residual variance of the last columns of ``matrix`` given each state.
 
-    Node ``j`` owns the columns ``edges[j]`` to ``edges[j + 1]``. Rising states share their high
+    Node ``j`` owns the columns ``offsets[j]`` to ``offsets[j + 1]``. Rising states share their high
     nodes, so with those first in the Cholesky factor, only its last few rows are new each time.
     """
     size = len(matrix)
@@ -201,15 +211,15 @@ def misfits(matrix: Floats, edges: Ints, states: Ints, work: Floats, out: Floats
     for i in range(len(states)):
         used = 0
         fresh = size
-        for j in range(len(edges) - 2, -1, -1):
+        for j in range(len(offsets) - 2, -1, -1):
             if states[i] >> j & 1:
-                for column in range(edges[j], edges[j + 1]):
+                for column in range(offsets[j], offsets[j + 1]):
                     if columns[used] != column:
                         fresh = min(fresh, used)
                     columns[used] = column
                     used += 1
         given = used
-        for column in range(edges[-1], size):
+        for column in range(offsets[-1], size):
             columns[used] = column
             used += 1
         product = 0.0
@@ -245,18 +255,18 @@ def _log_residual_variance(matrix: Floats, low: int, high: int, work: Floats) ->
 
 @compiled
 def _suffix_log_variances(
-    matrix: Floats, edges: Ints, first: int, flipped: Floats, work: Floats, out: Floats
+    matrix: Floats, offsets: Ints, first: int, flipped: Floats, work: Floats, out: Floats
 ) -> None:
     """Write for each candidate from ``first`` the log residual variance given it and the rest."""
-    low, response, size = edges[first], edges[-1], len(matrix)
+    low, response, size = offsets[first], offsets[-1], len(matrix)
     count, total = response - low, size - low
     for a in range(total):
         row = response - 1 - a if a < count else low + a
         for b in range(a + 1):
             column = response - 1 - b if b < count else low + b
             flipped[a, b] = matrix[max(row, column), min(row, column)]
-    for candidate in range(len(edges) - 2, first - 1, -1):
-        for column in range(response - edges[candidate + 1], response - edges[candidate]):
+    for candidate in range(len(offsets) - 2, first - 1, -1):
+        for column in range(response - offsets[candidate + 1], response - offsets[candidate]):
             _eliminate(flipped, flipped, column, column + 1, total)
         out[candidate] = _log_residual_variance(flipped, count, total, work)
 
@@ -270,7 +280,7 @@ def _is_rival(other: int, mask: int, forced: int, among: int) -> bool:
 @compiled
 def search_parent_sets(
     stack: Floats,
-    edges: Ints,
+    offsets: Ints,
     forced: int,
     inside: int,
     n: float,
@@ -285,11 +295,13 @@ def search_parent_sets(
     ``stack[0]`` is the covariance of the candidates' columns and the response. Returns -1 if the
     output is full, or if that takes more than ``effort`` multiplications.
     """
-    count, size = len(edges) - 1, stack.shape[1]
+    count, size = len(offsets) - 1, stack.shape[1]
     work, flipped = np.zeros((size, size)), np.zeros((size, size))
     bounds = np.zeros((count + 1, count + 1))
+    # For each depth: the best rival's score, and the penalty of the parents chosen so far.
     rival, penalty = np.zeros(count + 1), np.zeros(count + 1)
     chosen, first = np.zeros(count + 1, np.int64), np.zeros(count + 1, np.int64)
+    # Sets that differ only in the last run are rivals, and share the depth `anchor` of the rest.
     tried, anchor = np.zeros(count + 1, np.int64), np.zeros(count + 1, np.int64)
     # For each candidate, some sets that end with it and that beat all their rivals.
     leaders, leading = np.zeros((count, _LEADERS), np.int64), np.zeros((count, _LEADERS))
@@ -298,7 +310,9 @@ def search_parent_sets(
     depth, found, entering = 0, 0, True
     while depth >= 0:
         if entering:
-            score = n * _log_residual_variance(stack[depth], edges[-1], size, work) + penalty[depth]
+            score = (
+                n * _log_residual_variance(stack[depth], offsets[-1], size, work) + penalty[depth]
+            )
             if score <= rival[anchor[depth]] + margin:
                 if found == len(masks):
                     return -1
@@ -310,8 +324,8 @@ def search_parent_sets(
                     leaders[last, known[last]] = chosen[anchor[depth]]
                     leading[last, known[last]] = score
                     known[last] += 1
-            _suffix_log_variances(stack[depth], edges, first[depth], flipped, work, bounds[depth])
-            effort -= 200 + (size - edges[first[depth]]) ** 3 // 6
+            _suffix_log_variances(stack[depth], offsets, first[depth], flipped, work, bounds[depth])
+            effort -= 200 + (size - offsets[first[depth]]) ** 3 // 6
             if effort < 0:
                 return -1
             tried[depth], entering = 0, False
@@ -332,8 +346,8 @@ def search_parent_sets(
                 beat = min(beat, leading[child, k])
         if reach > beat:
             continue
-        for column in range(edges[child], edges[child + 1]):
-            source = stack[depth] if column == edges[child] else stack[depth + 1]
+        for column in range(offsets[child], offsets[child + 1]):
+            source = stack[depth] if column == offsets[child] else stack[depth + 1]
             _eliminate(source, stack[depth + 1], column, column + 1, size)
         depth += 1
         chosen[depth], first[depth] = mask, child + 1

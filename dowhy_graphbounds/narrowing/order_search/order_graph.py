@@ -1,10 +1,11 @@
 """The order graph: the dynamic program over subsets, for one strongly connected component.
 
-The cost of a topological order is a sum over its nodes, and each node's term depends only on the
-*set* of nodes before it, its *state*. So orders are paths from the empty state to the full one. The
-least costs of reaching a state and of going on from it tell which moves lie on any order within a
-limit (Silander and Myllymaki 2006, "A simple approach for finding the globally optimal Bayesian
-network structure"). Only those moves are kept, so later questions are quick.
+The cost of a topological order is the BIC of its best DAG, or infinite if a node fails its local
+Markov test. It is a sum over the nodes, and each node's term depends only on the *set* of nodes
+before it, its *state*. So orders are paths from the empty state to the full one. The least costs of
+reaching a state and of going on from it tell which moves lie on any order within a limit (Silander
+and Myllymaki 2006, "A simple approach for finding the globally optimal Bayesian network
+structure"). Only those moves are kept, so later questions are quick.
 
 `grow` builds the states one size at a time. It drops a state as soon as the cost of reaching it,
 plus a lower bound on the cost of going on, exceeds the limit (Malone, Yuan, Hansen and Bridges
@@ -151,7 +152,7 @@ def _least_of_each(reached: list[Ints], costs: list[Floats]) -> tuple[Ints, Floa
 
 @dataclass(frozen=True, eq=False)
 class ParentSetTable:
-    """Each node's options, cheapest first. An option is a set of parents.
+    """Each node's options, cheapest first. An option is a candidate parent set.
 
     Attributes
     ----------

@@ -114,7 +114,7 @@ def _parent_sets(
         members(optional), key=lambda v: (-(forced >> v & 1), -(inside >> v & 1), -loss[v])
     )
     columns = [column for candidate in candidates for column in moments.spans[candidate]]
-    edges = np.cumsum([0, *(len(moments.spans[candidate]) for candidate in candidates)])
+    offsets = np.cumsum([0, *(len(moments.spans[candidate]) for candidate in candidates)])
     matrix = moments.residual([*columns, *moments.own(node)], sure)
     stack = np.zeros((len(candidates) + 1, *matrix.shape))
     stack[0] = matrix
@@ -123,7 +123,7 @@ def _parent_sets(
     runs = forced.bit_count(), inside.bit_count()
     penalties = scores.penalties(node)[candidates]
     count = kernels.search_parent_sets(
-        stack, edges, *runs, scores.n, penalties, window, _EFFORT, found, values
+        stack, offsets, *runs, scores.n, penalties, window, _EFFORT, found, values
     )
     if count < 0:
         raise TooLarge
