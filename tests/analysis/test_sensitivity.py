@@ -323,22 +323,28 @@ def test_the_e_value_is_in_the_summary_the_report_and_the_plot():
 
 @pytest.mark.parametrize("scale", ["difference", "ratio"])
 @pytest.mark.parametrize("graphs", ["unrefuted", "best_fitting"])
-def test_graphs_that_a_confounder_makes_fail_still_count(graphs, scale):
-    """The hidden u makes the instrument z look like a cause of y, and m like a collider."""
-    z, u, e, f, g = np.random.default_rng(3).normal(size=(5, 4000))
-    t = z + u + e
-    data = pd.DataFrame({"z": z, "t": t, "m": t + g, "y": 40 + t + g + 2 * u + f})
-    edges, options = "z>t t>m m>y t>y", {"max_edits": 1, "graphs": graphs, "scale": scale}
+def test_graphs_that_the_data_ruled_out_still_count(graphs, scale):
+    """The causes of t are independent, which rules out the graphs in which it affects one."""
+    *causes, e, f = np.random.default_rng(3).normal(size=(5, 2000))
+    data = pd.DataFrame(dict(zip("abc", causes, strict=True))).assign(t=sum(causes) + e)
+    data["y"] = 40 + 2 * data.t - sum(causes) + f
+    edges = "a>t b>t c>t a>y b>y c>y t>y"
+    options = {"max_edits": 1, "graphs": graphs, "scale": scale}
+    options["forbidden_edges"] = list(itertools.permutations("abc", 2))
     plain = run(data, edges, **options)
     if scale == "ratio":
         value = plain.e_value()
         hidden = gb.Confounding(rr_treatment=value, rr_outcome=value)
+        with pytest.warns(UserWarning, match="borrows the widest margin"):
+            of_interval = plain.e_value(alpha=0.05)
     else:
-        value = plain.robustness_value()
+        value, of_interval = plain.robustness_value(), plain.robustness_value(alpha=0.05)
         hidden = gb.Confounding(value, value)
-    assert run(data, edges, confounding=hidden, **options).lower == pytest.approx(
-        plain.null, abs=1e-9
-    )
+    joint = run(data, edges, confounding=hidden, **options)
+    assert joint.unconfounded_bounds[0] < plain.confidence_interval[0]
+    assert joint.lower == pytest.approx(plain.null, abs=1e-9)
+    own = joint.e_value(0.05) if scale == "ratio" else joint.robustness_value(alpha=0.05)
+    assert of_interval == pytest.approx(own, rel=0.01) and of_interval < value
 
 
 @pytest.mark.parametrize(
