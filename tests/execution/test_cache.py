@@ -127,9 +127,7 @@ def test_a_users_code_counts_by_what_it_does(tmp_path, source):
 
 def test_the_key_is_the_same_in_another_process():
     source = "f = lambda x: x in {'north', 'east', 'south'}"
-    # The file is run alone, since importing the package would load DoWhy.
-    file = sys.modules[fingerprint.__module__].__file__
-    code = f"{source}; import runpy; print(runpy.run_path({file!r})['fingerprint'](f))"
+    code = f"{source}; from {fingerprint.__module__} import fingerprint; print(fingerprint(f))"
     environment = {**os.environ, "PYTHONHASHSEED": "7"}
     output = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
     assert output.strip() == fingerprint(defined(source))
