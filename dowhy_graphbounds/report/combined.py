@@ -21,7 +21,7 @@ from ..cautions import Caution, gravest_first
 from ..errors import check_choice
 from ..phrases import counted, listed, number, values_text
 from ..stored import stored
-from .findings import UNCHECKED, describe_class, failed_fits, findings_of, laid_out
+from .findings import UNCHECKED, describe_class, failed_fits, findings_of, first_failure, laid_out
 from .result import REFUTATION_TYPE, EffectBounds
 from .tables import Failure, bounds_frame, plain
 
@@ -159,6 +159,8 @@ class DistributionBounds:
             for code, alike in groupby(result._cautions or (), key=lambda each: each.code):
                 wording.setdefault(code, list(alike))
         limits = [each for each in first.cautions if each.code == "unidentified"]
+        failures = list(dict.fromkeys(each for result in results for each in result.failures))
+        notes = dict.fromkeys(note for result in results for note in result.notes)
         return cls(
             points=tuple(points),
             treatments=first.treatments,
@@ -166,8 +168,8 @@ class DistributionBounds:
             treatment_value=treatment_value,
             confidence_level=confidence_level,
             unidentified=first.unidentified,
-            failures=list(dict.fromkeys(each for result in results for each in result.failures)),
-            notes=(method, *dict.fromkeys(note for result in results for note in result.notes)),
+            failures=failures,
+            notes=(method, *first_failure(failures), *notes),
             scope=describe_class(first.knowledge, identified=first.unidentified),
             drawn_unidentified=first._drawn_unidentified,
             _cautions=(*limits, *chain.from_iterable(wording.values())),

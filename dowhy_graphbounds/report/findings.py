@@ -172,13 +172,18 @@ def cautions_of(result: EffectBounds) -> tuple[Caution, ...]:
 
 
 def failed_fits(failures: Sequence[Failure]) -> Caution:
-    """Return the caution on these fits. It leaves their errors to the result."""
+    """Return the caution on these fits. It leaves their errors to the details."""
     names = listed(sorted(failures[0].adjustment_set or (), key=str), 4) or "nothing"
     return Caution(
         "failed_fits",
         f"{counted(len(failures), 'fit')} failed, as when adjusting for {names}, and the figures "
-        "leave those graphs out. The attribute failures says why.",
+        "leave those graphs out. summary(details=True) says why.",
     )
+
+
+def first_failure(failures: Sequence[Failure]) -> list[str]:
+    """Return the note that gives the first failed fit's error, if a fit failed."""
+    return [f"The first fit that failed gave this error: {each.error}" for each in failures[:1]]
 
 
 def laid_out(
@@ -371,8 +376,11 @@ def _extremes(result: EffectBounds) -> Iterator[str]:
     """Say which graphs give the bounds, or that all give the same."""
     lower, upper = result._over_graphs
     if lower < upper:
-        low, high = (_where(result, "if", each) for each in result._extremes or result._conditions)
-        yield f"Lowest {low}. Highest {high}."
+        word = "when" if isinstance(result.knowledge.graphs, GraphList) else "if"
+        low, high = (_where(result, word, each) for each in result._extremes or result._conditions)
+        sentences = f"Lowest {low}.", f"Highest {high}."
+        line = " ".join(sentences)
+        yield from [line] if len(line) <= _WIDTH else sentences
     elif not result.exact:
         return
     elif result._narrowed:
@@ -450,6 +458,7 @@ def _details(result: EffectBounds, cautions: tuple[Caution, ...]) -> Iterator[st
     if not _shows_sensitivity(result, cautions):
         yield from confounding.headline(result)
     yield from confounding.details(result)
+    yield from first_failure(result.failures)
     yield from result.notes
     yield "The true graph must be among those considered, and the estimator's model right."
 

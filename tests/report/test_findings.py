@@ -151,7 +151,7 @@ class FailsWithB:
 
 def test_failed_fits_are_a_caution_and_their_error_stays_out_of_the_paper():
     found = results.bounds(estimator=FailsWithB())
-    assert "failed_fits" in codes(found) and "matrix of doom" in found.failures[0].error
+    assert "failed_fits" in codes(found) and "matrix of doom" in flat(found.summary(details=True))
     words = methods(found)[0]
     assert "fits failed" in words and "doom" not in words
 
