@@ -27,7 +27,7 @@ from ...estimators.inference import arms, shares
 from .checked_fit import CheckedFit, standardised
 
 _MOST_PRODUCTS, _ROWS_PER_PRODUCT = 30, 10
-_MOST_SPLINE_COLUMNS, _ROWS_PER_COLUMN = 150, 5
+_MOST_SPLINE_COLUMNS, _ROWS_PER_COLUMN = 75, 5
 _MOST_LEVELS_IN_PRODUCTS, _MOST_COLUMNS = 12, 1000
 
 
@@ -186,7 +186,8 @@ class NestedRegressions:
         gram = weighted @ weighted.T
         deviations = np.sqrt(gram.diagonal())[:, None]
         deviations[deviations < 1e-9] = np.inf
-        self._gram, self._columns = gram / deviations / deviations.T, columns / deviations
+        columns /= deviations
+        self._gram, self._columns = gram / deviations / deviations.T, columns
         outcome = table.encode(design.query.outcome)[:, 0]
         self._level = design.fitted @ outcome
         self._outcome, self._swept = outcome - self._level, table.within(outcome - self._level)
