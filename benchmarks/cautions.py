@@ -177,8 +177,6 @@ def covariates_of(data):
 
 def job_training(options):
     data = nsw("cps")
-    model = CausalModel(data, "t", "y", graph=all_confound(covariates_of(data)))
-    estimand = model.identify_effect(method_name=METHOD, max_edits=0)
     scores = make_pipeline(StandardScaler(), LogisticRegression())
     ours = {name: name for name in ("linear", "additive", "doubly_robust", "mlp")}
     ours["DoublyRobust(linear, logistic)"] = gb.DoublyRobust(LinearRegression(), scores)
@@ -197,6 +195,9 @@ def job_training(options):
     }
     for units in ("att", "ate"):
         for route in (*ours, *(f"backdoor.{name}" for name in theirs)):
+            # DoWhy's estimators leave their scores in the data, where the next would find them.
+            model = CausalModel(data.copy(), "t", "y", graph=all_confound(covariates_of(data)))
+            estimand = model.identify_effect(method_name=METHOD, max_edits=0)
             asked = {"max_edits": 0, "target_units": units, "show_progress_bar": False}
             if units == "ate":
                 # The experiment says nothing of this effect, so only its cautions are of interest.

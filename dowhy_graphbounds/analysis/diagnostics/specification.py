@@ -90,7 +90,7 @@ class HausmanTest:
         noise = self._critical * math.hypot(self.richest.error, error)
         for terms in rejected:
             if (distance := abs(value - self._fits[terms].value)) < gap:
-                return terms if distance < noise else TermSet.ALL
+                return terms if distance < error else TermSet.ALL
         # A learner may have found what even the richest regression misses. It is only suspect if it
         # is far beyond them all, and towards no effect, which is where regularisation pulls it.
         is_beyond = gap > max(noise, 2 * abs(self._fits[TermSet.LINEAR].value - self.richest.value))
