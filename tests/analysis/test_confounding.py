@@ -173,6 +173,7 @@ def test_a_modifier_s_products_count_among_the_covariates():
 
 
 @pytest.mark.parametrize("estimator", ["linear", "additive"])
+@pytest.mark.filterwarnings("ignore:.*assumed unobserved")  # DoWhy says so of u, as it should.
 def test_a_real_confounder_of_the_stated_strength_attains_the_bound(estimator):
     rng = np.random.default_rng(5)
     z, u, e, f = rng.normal(size=(4, 100_000))

@@ -142,6 +142,8 @@ def test_a_black_box_with_few_sets_fits_them_all(search):
     ],
     ids=["dowhy", "econml"],
 )
+# DoWhy hands EconML the outcome as a column.
+@pytest.mark.filterwarnings("ignore:A column-vector y was passed")
 def test_the_refuter_searches_around_the_users_estimator(search, method, parameters):
     data = confounders(3)[0]
     data["t"] = data["t"] > 0
