@@ -15,6 +15,7 @@ def dowhy_graph(text):
     return CausalModel(data, "t", "y", graph=text)._graph._graph
 
 
+@pytest.mark.filterwarnings("ignore:.*assumed unobserved")
 def test_what_dowhy_keeps_of_dot_text():
     graph = dowhy_graph(
         'digraph { t -> y [uncertain="false"]; z -> t [uncertain="true"]; z -> w [dir="none"]; '

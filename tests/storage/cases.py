@@ -2,6 +2,7 @@
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
@@ -42,6 +43,30 @@ def robust():
     return gb.DoublyRobust(LinearRegression(), LogisticRegression(), n_folds=2)
 
 
+def third_release_cases():
+    """The kinds that version 0.3.0 added."""
+    cohort = DATA.assign(y=1 + DATA.y.abs(), died=np.arange(90) % 4 > 0)
+    holes = DATA.assign(a=DATA.a.where(DATA.index > 4))
+    copies = [holes.fillna({"a": value}) for value in (-0.5, 0.1, 0.4)]
+    dosed = DATA.assign(t=DATA.t + np.cos(np.arange(90)))
+    survival, ratios = gb.Survival("died", 3), gb.Confounding(rr_treatment=1.2, rr_outcome=1.5)
+    near = {"max_edits": 1, "pretreatment": ["a"]}
+    a, b, e, f = np.random.default_rng(0).normal(size=(4, 500))
+    sparse = pd.DataFrame({"a": a, "b": b, "t": a + b + e, "y": a + 2 * b + e + f})
+    collider = "dag { {a b} -> t -> y; b -> y }"
+    return {
+        "linear_survival": lambda: bounds(data=cohort, survival=survival),
+        "linear_panel": lambda: bounds(data=DATA, fixed_effects="w", cluster=["school", "w"]),
+        "linear_panel_dose": lambda: bounds(data=dosed, fixed_effects="w", dose="spline"),
+        "linear_imputed": lambda: bounds(data=holes, imputations=copies),
+        "linear_ratio_confounded": lambda: bounds(data=BINARY, scale="ratio", confounding=ratios),
+        "linear_drawing_unrefuted": lambda: bounds(make.DRAWN, graphs="unrefuted", **near),
+        "linear_drawing_best": lambda: bounds(collider, sparse, max_edits=1, graphs="best_fitting"),
+        "record_caution": lambda: gb.Caution("overlap", "Overlap is poor."),
+        "settings_survival": lambda: survival,
+    }
+
+
 def cases():
     arms = gb.PartialGraph("gyab", sure=[("g", "y")], tiers=[["a", "b"], ["g"], ["y"]])
     free = gb.PartialGraph("tyabm", tiers=[["a"], ["t", "m", "b"], ["y"]])
@@ -52,54 +77,61 @@ def cases():
     pag = "pag { a @-> t; b @-> t; t -> y; m @-@ a }"
     several = [make.DRAWN, make.DRAWN.reverse(), nx.DiGraph(make.SURE)]
     older = {name: case for name, case in make.cases().items() if name in OLDER.split()}
-    return older | {
-        "linear_list": lambda: bounds(several),
-        "linear_list_narrowed": lambda: bounds(several, graphs="best_fitting"),
-        "linear_pag": lambda: bounds(pag),
-        "linear_pag_unidentified": lambda: bounds("pag { a @-@ t; t @-@ y; a @-@ b }"),
-        "graph_list": lambda: gb.PartialGraph.read(several),
-        "graph_pag": lambda: gb.PartialGraph.read(pag),
-        "graph_frequencies": lambda: gb.PartialGraph.from_frequencies(several),
-        "linear_weights_clusters": lambda: bounds(data=DATA, weights="w", cluster="school"),
-        "linear_ratio": lambda: bounds(data=BINARY, scale="ratio"),
-        "linear_variables": lambda: bounds(data=DATA, variables={"a": ["a", "a2"]}),
-        "linear_arms": lambda: bounds(arms, DATA, "g", control_value="u", treatment_value="w"),
-        "linear_pretreatment": lambda: bounds(make.DRAWN, max_edits=2, pretreatment=["a"]),
-        "linear_additive": lambda: bounds(estimator="additive"),
-        "logistic": lambda: bounds(data=BINARY, estimator="logistic", scale="odds_ratio", **FEW),
-        "doubly_robust": lambda: bounds(data=DATA, estimator=robust(), cluster="school", **FEW),
-        "regressor_missing": lambda: bounds(
-            data=holes, estimator=trees, missing="keep", confidence_level=None, **FEW
-        ),
-        "own_estimator": lambda: bounds(estimator=Slope(), confidence_level=None, **FEW),
-        "linear_unrefuted": lambda: bounds(free, graphs="unrefuted"),
-        "linear_unrefuted_orders": lambda: bounds(
-            gb.PartialGraph("tyab", forbidden=[("a", "b"), ("b", "a")]), graphs="unrefuted"
-        ),
-        "linear_unrefuted_edits": lambda: bounds(make.DRAWN, max_edits=2, graphs="unrefuted"),
-        "linear_best_fitting": lambda: bounds(free, graphs=gb.BestFitting(window=6)),
-        "linear_best_optimal": lambda: bounds(free, graphs="best_fitting", adjustment="optimal"),
-        "linear_best_edits": lambda: bounds(make.DRAWN, max_edits=1, graphs="best_fitting"),
-        "linear_confounded": lambda: bounds(confounding=gb.Confounding(like="g", times=0.2)),
-        "linear_confounded_latent": lambda: bounds(hidden, confounding=weak),
-        "linear_discovered": lambda: bounds(gb.PartialGraph.discover(DATA[list("tyab")])),
-        "doubly_robust_confounded": lambda: bounds(estimator=robust(), confounding=weak, **FEW),
-        "regressor_unrefuted": lambda: bounds(
-            free, estimator=LinearRegression(), graphs="unrefuted", confidence_level=None
-        ),
-        "graph_kept": lambda: bounds(free, graphs="best_fitting").knowledge,
-        "record_fit": lambda: gb.Fit(2.0, means=(1.0, 3.0), error=0.5),
-        "settings_confounding": lambda: gb.Confounding(like="a", times=2),
-        "settings_best_fitting": lambda: gb.BestFitting(window=6),
-        "settings_doubly_robust": lambda: gb.DoublyRobust(n_folds=3, clip=0.02),
-    }
+    return (
+        older
+        | third_release_cases()
+        | {
+            "linear_list": lambda: bounds(several),
+            "linear_list_narrowed": lambda: bounds(several, graphs="best_fitting"),
+            "linear_pag": lambda: bounds(pag),
+            "linear_pag_unidentified": lambda: bounds("pag { a @-@ t; t @-@ y; a @-@ b }"),
+            "graph_list": lambda: gb.PartialGraph.read(several),
+            "graph_pag": lambda: gb.PartialGraph.read(pag),
+            "graph_frequencies": lambda: gb.PartialGraph.from_frequencies(several),
+            "linear_weights_clusters": lambda: bounds(data=DATA, weights="w", cluster="school"),
+            "linear_ratio": lambda: bounds(data=BINARY, scale="ratio"),
+            "linear_variables": lambda: bounds(data=DATA, variables={"a": ["a", "a2"]}),
+            "linear_arms": lambda: bounds(arms, DATA, "g", control_value="u", treatment_value="w"),
+            "linear_pretreatment": lambda: bounds(make.DRAWN, max_edits=2, pretreatment=["a"]),
+            "linear_additive": lambda: bounds(estimator="additive"),
+            "logistic": lambda: bounds(
+                data=BINARY, estimator="logistic", scale="odds_ratio", **FEW
+            ),
+            "doubly_robust": lambda: bounds(data=DATA, estimator=robust(), cluster="school", **FEW),
+            "regressor_missing": lambda: bounds(
+                data=holes, estimator=trees, missing="keep", confidence_level=None, **FEW
+            ),
+            "own_estimator": lambda: bounds(estimator=Slope(), confidence_level=None, **FEW),
+            "linear_unrefuted": lambda: bounds(free, graphs="unrefuted"),
+            "linear_unrefuted_orders": lambda: bounds(
+                gb.PartialGraph("tyab", forbidden=[("a", "b"), ("b", "a")]), graphs="unrefuted"
+            ),
+            "linear_unrefuted_edits": lambda: bounds(make.DRAWN, max_edits=2, graphs="unrefuted"),
+            "linear_best_fitting": lambda: bounds(free, graphs=gb.BestFitting(window=6)),
+            "linear_best_optimal": lambda: bounds(
+                free, graphs="best_fitting", adjustment="optimal"
+            ),
+            "linear_best_edits": lambda: bounds(make.DRAWN, max_edits=1, graphs="best_fitting"),
+            "linear_confounded": lambda: bounds(confounding=gb.Confounding(like="g", times=0.2)),
+            "linear_confounded_latent": lambda: bounds(hidden, confounding=weak),
+            "linear_discovered": lambda: bounds(gb.PartialGraph.discover(DATA[list("tyab")])),
+            "doubly_robust_confounded": lambda: bounds(estimator=robust(), confounding=weak, **FEW),
+            "regressor_unrefuted": lambda: bounds(
+                free, estimator=LinearRegression(), graphs="unrefuted", confidence_level=None
+            ),
+            "graph_kept": lambda: bounds(free, graphs="best_fitting").knowledge,
+            "record_fit": lambda: gb.Fit(2.0, means=(1.0, 3.0), error=0.5),
+            "settings_confounding": lambda: gb.Confounding(like="a", times=2),
+            "settings_best_fitting": lambda: gb.BestFitting(window=6),
+            "settings_doubly_robust": lambda: gb.DoublyRobust(n_folds=3, clip=0.02),
+        }
+    )
 
 
 def answers(value):
     """What `make.answers` gives, and what that version could not be asked."""
-    if isinstance(
-        value, gb.DoublyRobust | gb.Confounding | gb.BestFitting | gb.Lagrangian | gb.DpDag | gb.Fit
-    ):
+    settings = gb.DoublyRobust | gb.Confounding | gb.BestFitting | gb.Lagrangian | gb.DpDag
+    if isinstance(value, settings | gb.Survival | gb.Fit | gb.Caution):
         return vars(value)
     said = make.answers(value)
     if isinstance(value, gb.EffectBounds):

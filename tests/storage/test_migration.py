@@ -99,10 +99,9 @@ def test_it_answers_a_question_that_came_later(name):
 
 
 def test_the_summary_claims_no_more_than_that_version_checked():
-    assert "1 wrong edge that fits the stated edges" in " ".join(
-        opened("linear_default_line").summary().split()
-    )
-    assert "stated edges" not in opened("linear_edit_limit").summary()
+    assert "the edges you stated" in " ".join(opened("linear_default_line").summary().split())
+    assert "you stated" not in " ".join(opened("linear_edit_limit").summary().split())
+    assert "unchecked" in [caution.code for caution in opened("linear").cautions]
     assert "main effect" in " ".join(opened("linear_modifier").notes)
     assert "main effect" not in " ".join(opened("linear").notes)
 

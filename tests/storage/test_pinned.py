@@ -1,4 +1,4 @@
-"""What version 0.2.0 stored opens whole, and gives the answers that it gave then."""
+"""What versions 0.2.0 and 0.3.0 stored opens whole, and gives the answers that it gave then."""
 
 import json
 import pickle
@@ -13,9 +13,10 @@ from tests.storage.answers import assert_same
 from tests.storage.cases import answers
 from tests.storage.first_release.make import bounds, plain
 from tests.storage.second_release.make import ARCHIVE
+from tests.storage.third_release.make import ARCHIVE as THIRD_ARCHIVE
 
 FILES = {}
-for path in (ARCHIVE, ARCHIVE.with_name("final.zip")):
+for path in (ARCHIVE, ARCHIVE.with_name("final.zip"), THIRD_ARCHIVE):
     with zipfile.ZipFile(path) as archive:
         FILES |= {name: archive.read(name) for name in archive.namelist()}
 NAMES = [name.removesuffix(".json") for name in FILES if name.endswith(".json")]

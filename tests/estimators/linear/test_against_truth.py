@@ -132,7 +132,7 @@ def test_branch_and_bound_equals_a_loop_over_every_set(options):
     )
     estimator = linear(data, asked, nodes, "estimator" in options, weights=options.get("weights"))
     every = estimator.effects(np.array(list(itertools.product([False, True], repeat=11))))
-    assert result.exact and "branch and bound" in str(result)
+    assert result.exact and "branch and bound" in result.summary(details=True)
     assert (result.lower, result.upper) == pytest.approx((every.min(), every.max()))
 
 
@@ -151,5 +151,5 @@ def test_nhefs_gives_the_figure_of_hernan_and_robins():
     )
     assert together.drawn_effect == pytest.approx(3.4626, abs=5e-5)
     assert together.lower < apart.lower - 0.1
-    assert "functions of one another" in str(apart)
-    assert "functions of one another" not in str(together)
+    assert "functions of one another" in " ".join(apart.notes)
+    assert "functions of one another" not in " ".join(together.notes)

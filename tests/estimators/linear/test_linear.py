@@ -62,6 +62,7 @@ def by_dowhy(data, chosen, modifiers):
 
 
 @pytest.mark.parametrize("collinear", [False, True])
+@pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
 def test_every_set_equals_dowhys_own_estimate(data, collinear):
     data = data.assign(d=data.a - data.b) if collinear else data
     expected = [by_dowhy(data, list(itertools.compress(VARIABLES, s)), ()) for s in SETS]
@@ -122,6 +123,7 @@ def test_branch_and_bound_moves_a_modifier_with_its_products(data, sign, given):
     assert search.outer == pytest.approx(best)
 
 
+@pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")
 def test_a_modifier_level_seen_only_among_controls_is_treated_as_dowhy_treats_it(data):
     data["t"] = ((data.t > 0) & (data.g != "w")) * 1.0
     assert linear(data, ("g",)).effects(SETS[:1]) == pytest.approx([by_dowhy(data, ["g"], ["g"])])

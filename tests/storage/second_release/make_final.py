@@ -1,6 +1,6 @@
 """Pin what the released commit 71d8024 stores, with its manual's samples. Never write it again.
 
-    cd <a checkout of 71d8024> && PYTHONPATH=. python <this file>
+    cd <a checkout of 71d8024> && touch tests/__init__.py && PYTHONPATH=. python <this file>
 
 ``stored.zip`` beside it was written by an earlier commit, in the same format.
 """
