@@ -92,7 +92,8 @@ def test_a_black_box_and_follow_up_questions_see_only_kept_graphs(graphs):
         has = np.array([dag.has_edge(row.source, row.target) for dag in kept])
         found = row.lower_if_present, row.upper_if_absent
         assert found == pytest.approx((effects[has].min(), effects[~has].max()))
-    assert result.breakdown(effects.max() + 0.01) is None
+    with pytest.warns(UserWarning, match="Other graphs were left out"):
+        assert result.breakdown(effects.max() + 0.01) is None
 
 
 def test_a_kept_graph_spends_no_edit_on_an_edge_that_changes_nothing():

@@ -158,6 +158,8 @@ def test_the_bounds_hold_the_true_effect_whenever_the_true_mag_is_identified():
     assert held >= 30
 
 
+# As text, an output with no circles does not show that it is a PAG, and reading it warns.
+@pytest.mark.filterwarnings("ignore:this graph has <-> edges and no circles")
 def test_forty_outputs_of_fci_are_read_or_refused_for_a_true_reason(capsys):
     rng, read = np.random.default_rng(4), 0
     for seed in SEEDS:
