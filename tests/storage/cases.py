@@ -61,7 +61,9 @@ def third_release_cases():
         "linear_imputed": lambda: bounds(data=holes, imputations=copies),
         "linear_ratio_confounded": lambda: bounds(data=BINARY, scale="ratio", confounding=ratios),
         "linear_drawing_unrefuted": lambda: bounds(make.DRAWN, graphs="unrefuted", **near),
-        "linear_drawing_best": lambda: bounds(collider, sparse, max_edits=1, graphs="best_fitting"),
+        "linear_drawing_best": lambda: bounds(
+            collider, sparse, max_edits=1, graphs=gb.BestFitting(window=1)
+        ),
         "record_caution": lambda: gb.Caution("overlap", "Overlap is poor."),
         "settings_survival": lambda: survival,
     }
