@@ -256,6 +256,7 @@ def _run(request: Request, effect_cache: EffectCache) -> dict[str, Any]:
         "rows": table.n_rows,
         "dropped": table.n_dropped,
         "binary_outcome": is_binary(np.asarray(table.columns[effect_cache.query.outcome])),
+        "adjusts_for_earlier": bool(request.rule.earlier),
         "level_of_each_set": request.level,
         "weights": options.weights,
         "cluster": None if table.clusters is None else listed(clustered_by),

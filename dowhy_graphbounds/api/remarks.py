@@ -43,8 +43,9 @@ _DISCOVERED = Caution(
 )
 _NO_INTERVAL = Caution(
     "no_interval",
-    "There is no interval, because the estimate at a bound has no standard error, so sampling "
-    "error is not allowed for. summary(details=True) has the fits' own notes.",
+    "There is no interval, so sampling error is not allowed for. The estimate at a bound has no "
+    "standard error, as when one row or cluster alone decides it, or many resamples fail. Look for "
+    "a rare level, or a covariate that all but determines the treatment.",
 )
 
 

@@ -253,6 +253,8 @@ def _whitening(
         span, first, kept = slice(start, start + size), used, []
         block = covariance[span, span]
         for at in range(size):
+            if at == width and not kept:
+                break  # Fixed effects can absorb a node but not its spline, which then has no node.
             earlier = transform[span, first:used]
             column = -earlier @ (block[at] @ earlier) if at else np.zeros(size)
             column[at] += 1

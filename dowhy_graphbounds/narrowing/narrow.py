@@ -164,13 +164,12 @@ def _fact(kept: GraphClass, rule: Rule, names: Names) -> Fact:
     if rule.earlier:
         setting = f"adjusting for all that precedes {treatments}"
         notes.append(
-            f"Each graph adjusts for all that precedes {treatments} in it, so edges among those "
-            "variables may be forgotten or reversed at no cost. An edge that is merely not drawn "
-            "is not held against any graph."
+            f"Edges among the variables that precede {treatments} may be forgotten or reversed at "
+            "no cost. An edge that is merely not drawn is not held against any graph."
         )
         methods.append(
-            f"Each adjustment set also held all observed variables that preceded {treatments} in "
-            "that graph, so that it stayed valid if edges among those had been left out."
+            "Each adjustment set stayed valid if edges among the variables that preceded "
+            f"{treatments} had been left out."
         )
     elif window is None:
         notes.append(

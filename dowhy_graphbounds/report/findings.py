@@ -353,6 +353,8 @@ def _sign(result: EffectBounds, cautions: tuple[Caution, ...]) -> str:
     elif _reaches_null(result, (result.lower, result.upper)):
         if not _reaches_null(result, result._over_graphs):
             return f"Hidden confounding of this strength can bring the estimate to {null}."
+        if result.drawn_interval is not None and _reaches_null(result, result.drawn_interval):
+            return f"Even as drawn, the interval includes {null}, so there may be no effect."
         if result.null not in (result.lower, result.upper):
             return f"The {sign} of the estimate depends on the graph."
         return f"The estimate is {null} in some graphs, so there may be no effect."
@@ -429,6 +431,8 @@ def _adjustment(result: EffectBounds) -> str:
     words = "the parents of the treatment (Pearl 2009)"
     if result.adjustment == "optimal":
         words = "the optimal adjustment set (Henckel et al. 2022)"
+    if result._run.get("adjusts_for_earlier"):
+        words += " and all other observed variables that precede the treatment"
     if result.knowledge.latent:
         words += (
             "; or, where a hidden variable is among them, for the observed ancestors of treatment "

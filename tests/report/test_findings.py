@@ -250,3 +250,10 @@ def test_a_result_of_an_earlier_release_does_not_pass_for_checked():
         assert all(flat(each) in flat(found.summary()) for each in found._findings)
         assert ("old_narrowing" in codes(found)) == found._narrowed
         assert "were not checked" in methods(found)[0]
+
+
+def test_a_null_trial_is_not_blamed_on_the_graph():
+    data = results.frame().assign(y=lambda d: d.y - d.t)
+    found = results.bounds(results.drawn(), data, max_edits=1)
+    assert found.lower < 0 < found.upper and found.drawn_interval[0] < 0 < found.drawn_interval[1]
+    assert "Even as drawn" in found.summary() and "depends on the graph" not in found.summary()

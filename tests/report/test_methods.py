@@ -84,3 +84,12 @@ def test_it_claims_no_test_where_there_was_none_to_make():
 
 def test_it_needs_no_search():
     assert "We estimated" in methods(replace(result("plain"), _study=None))[0]
+
+
+def test_it_says_that_narrowing_adjusts_for_more_than_the_parents():
+    graph = results.drawn("ab")
+    graph.add_edge("c", "y")
+    options = {"max_edits": 1, "pretreatment": list("abc")}
+    more = "all other observed variables that precede the treatment"
+    assert more in paragraph(graph, graphs="unrefuted", **options)
+    assert more not in paragraph(graph, **options)
