@@ -24,6 +24,7 @@ CODES = (
     "few_at_risk",
     "negative_weights",
     "identifier",
+    "not_converged",
     "few_events",
     "outside_data",
     "nonlinear",

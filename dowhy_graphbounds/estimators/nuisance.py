@@ -231,7 +231,7 @@ def clipping_cautions(
     residuals: np.ndarray,
     mend: str,
 ) -> tuple[Caution, ...]:
-    """Return a caution if clipping the propensities moves the estimate by more than its error.
+    """Return a caution if clipping the propensities moves the estimate by over half its error.
 
     Each array has a column for each arm, the control first. ``inside`` marks the arm's rows, and
     ``residuals`` are what the estimator weights: the outcomes, less any prediction of them.
@@ -243,7 +243,7 @@ def clipping_cautions(
     bare = np.maximum(raw, _LEAST_PROPENSITY)
     unclipped, unclipped_influence = _weighted_contrast(table, query, inside, bare, residuals)
     noise = _CRITICAL_VALUE * np.linalg.norm(unclipped_influence - influence)
-    if abs(used - unclipped) <= max(noise, np.linalg.norm(influence)):
+    if abs(used - unclipped) <= max(noise, np.linalg.norm(influence) / 2):
         return ()
     message = (
         f"Overlap is poor: the propensity of {query.treatments[0]} was clipped in {share:.0%} of "

@@ -110,6 +110,11 @@ class Fits:
         """Why the fit of an evaluated set failed, if it did."""
         return self.done[self._in_order(names), None].failure
 
+    def warned_of(self, names: Names, category: str) -> bool:
+        """Whether a set's fit gave a warning whose class has this name, in any library."""
+        fit = self.done.get((self._in_order(names), None))
+        return fit is not None and any(each.partition(":")[0] == category for each in fit.warnings)
+
     def has_error(self, names: Names) -> bool:
         """Whether a set's fit came with its error, so that it needs no bootstrap."""
         estimate = self.estimate(names)

@@ -22,7 +22,7 @@ from .checked_fit import CheckedFit
 from .coding import identifiers, related_nodes
 from .positivity import empty_cells, outside_data, overlap
 from .sample_size import few_clusters, few_events, sampling_weights
-from .specification import nonlinearity
+from .specification import nonlinearity, not_converged
 
 
 class Diagnosis(NamedTuple):
@@ -39,6 +39,7 @@ def _overlap_or_nonlinearity(fit: CheckedFit) -> list[Caution]:
 
 CHECKS: tuple[Callable[[CheckedFit], Iterable[Caution | str]], ...] = (
     _overlap_or_nonlinearity,
+    not_converged,
     empty_cells,
     outside_data,
     few_events,

@@ -13,6 +13,7 @@ all three, for `api.remarks`.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,7 @@ from .checked_fit import CheckedFit
 
 _LEAST_PROPENSITY, _MOST_EXTREME_SHARE = 0.01, 0.05
 _LEAST_EFFECTIVE_ROWS, _LEAST_EFFECTIVE_SHARE = 10, 0.2
-_MOST_EXPLAINED = 0.95
+_MOST_EXPLAINED, _MOST_EXPLAINED_FOR_LEAST_SQUARES = 0.95, 0.99
 _MOST_DUMMIES, _LEAST_HEAP = 100, 0.1
 _NEWTON_STEPS, _NEWTON_TOLERANCE = 25, 0.05
 
@@ -42,9 +43,8 @@ def overlap(fit: CheckedFit) -> Iterator[Caution]:
         return
     scores = OverlapModel(fit)
     if fault := scores.violation(fit.query.units):
-        yield Caution(
-            "overlap", f"Overlap is poor, mostly in {scores.driver}: {fault}. {scores.mend()}"
-        )
+        sign = f"{scores.driver} is the clearest predictor of the arm"
+        yield Caution("overlap", f"Overlap is poor: {fault}, and {sign}. {scores.mend()}")
 
 
 class OverlapModel:
@@ -54,26 +54,27 @@ class OverlapModel:
     ----------
     inside, scores
         These have a row for each arm, the control first: who is in it, and each row's chance.
-    driver
-        The column that does most to set the arms apart.
     """
 
     def __init__(self, fit: CheckedFit) -> None:
         self._table, self._query, self._shares = fit.sample, fit.query, shares(fit.sample)
         self._values = arms(fit.query)
         self.inside = fit.inside
-        features, names = _features(fit)
+        features, self._names = _features(fit)
         self.scores = np.zeros(self.inside.shape)
-        self.scores[-1], slopes = self._fit(features, self.inside[-1])
+        self.scores[-1], self._slopes, self._information = self._fit(features, self.inside[-1])
         if len(self.inside) == 2:
             two_arms = self.inside.any(axis=0).all()
             self.scores[0] = (
                 1 - self.scores[1] if two_arms else self._fit(features, self.inside[0])[0]
             )
-        pull = np.abs(slopes) * features.std(axis=1)
-        self.driver = names[int(pull.argmax())] or fit.adjusted[0]
         # A rare arm is rare for everyone, which costs precision and no extrapolation.
         self._floors = _LEAST_PROPENSITY * np.minimum(10 * self.inside @ self._shares, 1)
+
+    @cached_property
+    def driver(self) -> Name:
+        """The column that predicts the arm most clearly, given the others."""
+        return _clearest_predictor(self._names, self._slopes, self._information)
 
     def violation(self, units: str, rows: np.ndarray | None = None) -> str:
         """Say how positivity fails for these target units among ``rows``, or return nothing."""
@@ -128,8 +129,8 @@ class OverlapModel:
             for name, value in zip(treatments, values, strict=True)
         )
 
-    def _fit(self, features: np.ndarray, event: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the scores and the slopes, by Newton's method with a ridge penalty.
+    def _fit(self, features: np.ndarray, event: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return the scores, slopes and information, by Newton's method with a ridge penalty.
 
         Many covariates in few rows would give extreme scores by chance, so the log odds are shrunk
         by the heuristic factor of van Houwelingen and le Cessie (1990, "Predictive value of
@@ -137,7 +138,7 @@ class OverlapModel:
         """
         share, slopes = float(self._shares @ event), np.zeros(len(features))
         if event.all() or not event.any():
-            return np.full(len(event), share), slopes
+            return np.full(len(event), share), slopes, np.eye(len(features))
         # Weights and clusters leave fewer independent rows, and so more room for chance.
         variance = self._table.variance(self._shares * (event - share))
         weights = self._shares * min(share * (1 - share) / max(variance, 1e-300), len(event))
@@ -154,14 +155,16 @@ class OverlapModel:
             scores = expit(slopes @ features)
             gradient = features @ (weights * (event - scores)) - penalty * slopes
             scaled = features * np.sqrt(weights * scores * (1 - scores))
-            step = np.linalg.solve(scaled @ scaled.T + np.diag(penalty + 1e-9), gradient)
+            information = scaled @ scaled.T + np.diag(penalty + 1e-9)
+            step = np.linalg.solve(information, gradient)
             if step @ gradient < _NEWTON_TOLERANCE:
                 break
             while (found := deviance(slopes + step)) > best:
                 step /= 2
             slopes, best = slopes + step, found
         shrinkage = max(1 - (len(features) - 1) / max(null - best, 1e-9), 0)
-        return expit(shrinkage * (slopes @ features) + (1 - shrinkage) * logit(share)), slopes
+        log_odds = shrinkage * (slopes @ features) + (1 - shrinkage) * logit(share)
+        return expit(log_odds), slopes, information
 
 
 def _features(fit: CheckedFit) -> tuple[np.ndarray, list[Name | None]]:
@@ -182,29 +185,45 @@ def _features(fit: CheckedFit) -> tuple[np.ndarray, list[Name | None]]:
     return np.vstack(features), [None, *names]
 
 
+def _clearest_predictor(
+    names: list[Name | None], slopes: np.ndarray, information: np.ndarray
+) -> Name:
+    """Return the name whose slopes have the greatest Wald statistic."""
+    covariance = np.linalg.inv(information)
+
+    def wald(name: Name) -> float:
+        own = np.flatnonzero([each == name for each in names])
+        return float(slopes[own] @ np.linalg.solve(covariance[np.ix_(own, own)], slopes[own]))
+
+    return max(dict.fromkeys(names[1:]), key=wald, default="no covariate")
+
+
 def _determined_dose(fit: CheckedFit) -> Iterator[Caution]:
     """Caution where the covariates all but determine a dose.
 
-    A learner's bias then swamps what variation is left. Least squares just gets a wide interval.
+    A learner's bias soon swamps what variation is left. Least squares copes for longer, until its
+    answer rests on a few odd rows.
     """
-    if fit.effect_cache.closed_form:
-        return
     features, names = _features(fit)
     root, n_rows = np.sqrt(shares(fit.sample)), fit.sample.n_rows
     if n_rows < 2 * len(features):
         return
+    features *= root
+    gram = features @ features.T + 1e-9 * np.eye(len(features))
+    most = _MOST_EXPLAINED_FOR_LEAST_SQUARES if fit.effect_cache.closed_form else _MOST_EXPLAINED
     for name in fit.doses:
         dose = np.asarray(fit.sample.columns[name])
         dose = (dose - root**2 @ dose) * root
-        slopes = np.linalg.lstsq((features * root).T, dose, rcond=None)[0]
-        left = np.sum((dose - slopes @ features * root) ** 2) * n_rows / (n_rows - len(features))
-        if left < (1 - _MOST_EXPLAINED) * (dose @ dose):
-            driver = names[int(np.argmax(np.abs(slopes) * features.std(axis=1)))]
+        slopes = np.linalg.solve(gram, features @ dose)
+        left = np.sum((dose - slopes @ features) ** 2) * n_rows / (n_rows - len(features))
+        if left < (1 - most) * (dose @ dose):
+            driver, percent = _clearest_predictor(names, slopes, gram), 100 * left / (dose @ dose)
             yield Caution(
                 "overlap",
-                f"Overlap is poor: the covariates, {driver} above all, explain "
-                f"{1 - left / (dose @ dose):.0%} of the variance of {name}, so the effect rests on "
-                "the model's form. Compare with estimator='additive'.",
+                f"Overlap is poor: the covariates leave only {percent:.2g}% of the variance of "
+                f"{name}, and {driver} is its clearest predictor. If one is computed from the "
+                f"other, leave {driver} out of the graph. Otherwise the effect rests on the "
+                "model's form.",
             )
 
 

@@ -13,7 +13,6 @@ which the arms' mean outcomes are read. The test in `specification` calls `rich_
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Flag, auto
@@ -61,7 +60,6 @@ class ImpliedFit:
     rounding: float
     weights: np.ndarray
     residuals: np.ndarray
-    coefficients: np.ndarray
 
 
 def rich_regressions(fit: CheckedFit) -> NestedRegressions | None:
@@ -200,15 +198,21 @@ class NestedRegressions:
             self._fits[terms] = self._solve(np.flatnonzero(self._kinds & terms.value))
         return self._fits[terms]
 
-    def main_omission(self, held: TermSet, richest: ImpliedFit) -> tuple[TermSet, str]:
-        """Return the kind and meaning of the omitted term that adds most to the bias, if any."""
-        plain, biases = self[held], Counter[tuple[TermSet, str]]()
-        imbalances = self._columns @ (plain.weights - richest.weights)
-        parts = imbalances * richest.coefficients * np.sign(plain.value - richest.value)
-        for block, part in zip(self._blocks, parts, strict=True):
-            if block.kind not in held:
-                biases[block.kind, block.meaning] += part
-        return max(biases, key=biases.__getitem__, default=(TermSet.LINEAR, ""))
+    def main_omission(self, held: TermSet, richest: ImpliedFit) -> tuple[TermSet, str, float]:
+        """Return the omitted term that, added alone, comes nearest to the richest answer.
+
+        That is its kind, its meaning, and the share of the gap that it closes.
+        """
+        start, used = self[held].value, (self._kinds & held.value) > 0
+        terms = [(block.kind, block.meaning) for block in self._blocks]
+        best = TermSet.LINEAR, "", 0.0
+        for term in dict.fromkeys(terms):
+            if term[0] not in held:
+                added = self._solve(np.flatnonzero(used | [each == term for each in terms]))
+                share = 1 - abs((richest.value - added.value) / (richest.value - start))
+                if share > best[2]:
+                    best = *term, share
+        return best
 
     def _solve(self, used: np.ndarray) -> ImpliedFit:
         design, n_fitted = self._design, self._design.n_fitted
@@ -233,4 +237,4 @@ class NestedRegressions:
         rounding = float(
             np.abs(weights) @ (1e-6 * np.abs(self._outcome) + 1e-13 * abs(self._level))
         )
-        return ImpliedFit(value, error, rounding, weights, residuals, solved[:, -1])
+        return ImpliedFit(value, error, rounding, weights, residuals)

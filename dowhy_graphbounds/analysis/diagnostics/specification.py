@@ -6,7 +6,8 @@ difference has the variance of the sum of (w1 - w0) e, where e are the residuals
 form of the test of Hausman (1978, "Specification tests in econometrics").
 
 Least squares is tested directly. Any other estimator is judged by the regression whose answer is
-nearest to its own. `diagnostics.diagnose` calls `nonlinearity`, and `regressions` does the fitting.
+nearest to its own, and `regressions` does the fitting. `diagnostics.diagnose` calls `nonlinearity`,
+and `not_converged`, which finds a model that stopped before it was fitted.
 """
 
 from __future__ import annotations
@@ -18,6 +19,7 @@ from scipy.special import stdtrit
 
 from ...cautions import Caution
 from ...data.columns import missing_rows
+from ...graphs.adjustment.rule import is_set
 from ...phrases import listed, number
 from .checked_fit import CheckedFit
 from .regressions import NestedRegressions, TermSet, rich_regressions
@@ -40,8 +42,8 @@ def nonlinearity(fit: CheckedFit) -> Iterator[Caution]:
         return
     # From a sample of the rows, or one imputation of several, only a difference carries over.
     shift = test.richest.value - (fits[known].value if known else linked)
-    needed, omitted = fits.main_omission(held, test.richest)
-    cause = f", mostly by missing {omitted}" if omitted else ""
+    needed, omitted, share = fits.main_omission(held, test.richest)
+    cause = f", {'mostly' if share > 0.5 else 'in part'} by missing {omitted}" if omitted else ""
     where = "A" if fit.is_shown else f"Adjusting for {listed(fit.adjusted, 4) or 'nothing'}, a"
     richer = value * math.exp(shift) if is_ratio else value + shift
     yield Caution(
@@ -49,6 +51,23 @@ def nonlinearity(fit: CheckedFit) -> Iterator[Caution]:
         f"The model may be misspecified{cause}. {where} regression with splines and products gives "
         f"{number(richer, 3)}, not {number(value, 3)}. {_mend(fit, test, held, needed)}",
     )
+
+
+def not_converged(fit: CheckedFit) -> Iterator[Caution]:
+    """Caution where the checked fit, or one at a bound, gave a ``ConvergenceWarning``."""
+    cache = fit.effect_cache
+    if cache.fits is None or fit.mask is None:
+        return
+    recipes = [fit.mask, *(bound.recipe for bound in fit.study.solution.bounds.values())]
+    for adjustment in map(cache.names, filter(is_set, recipes)):
+        if cache.fits.warned_of(adjustment, "ConvergenceWarning"):
+            yield Caution(
+                "not_converged",
+                f"A model did not converge, adjusting for {listed(adjustment, 4) or 'nothing'}, "
+                "so the estimate depends on where it stopped. Raise its max_iter, or standardise "
+                "the covariates, as with make_pipeline(StandardScaler(), model).",
+            )
+            return
 
 
 class HausmanTest:

@@ -30,7 +30,7 @@ def test_overlap_depends_on_the_target(units):
     kept = assigned(0 * Z) * (Z > 0)
     data = study(kept if units == "att" else 1 - kept)
     said = message(bounds(data), "overlap")
-    assert "mostly in z" in said and f"target_units={units!r}" in said
+    assert "z is the clearest predictor" in said and f"target_units={units!r}" in said
     mended = bounds(data, target_units=units)
     assert holds(mended, 1) and not mended.cautions
     assert codes(bounds(data, target_units={"att": "atc", "atc": "att"}[units])) == ["overlap"]
@@ -104,10 +104,30 @@ def test_a_smaller_clip_mends_the_doubly_robust_estimator():
 
 
 def test_a_dose_that_the_covariates_determine():
-    data = study(Z + 0.1 * E)
+    data = study(Z + 0.15 * E)
     learnt = bounds(data, estimator=gb.DoublyRobust(LinearRegression(), LinearRegression()))
-    assert "99% of the variance of t" in message(learnt, "overlap")
-    assert holds(bounds(data, estimator="additive"), 1)
+    assert re.search(r"only 2\.\d% of the variance of t", message(learnt, "overlap"))
+    assert not bounds(data).cautions
+
+
+@pytest.mark.parametrize("dose", ["linear", "spline"])
+def test_a_covariate_that_is_computed_from_the_dose(dose):
+    data = study(3 * E)
+    total = data["t"] + Z + (np.arange(4000) == 0)
+    assert "leave total out" in message(bounds(data | {"total": total}, dose=dose), "overlap")
+    assert not bounds(data, dose=dose).cautions
+
+
+def test_clipping_by_under_one_error_is_cautioned():
+    z, noise = normal(2, 8000)
+    t = assigned(1.5 * z - 5)
+    data, method = {"z": z, "t": t, "y": t - z + 3 * noise}, "propensity_score_weighting"
+    some, none = (
+        through_dowhy(data, method, target_units="att", method_params={"min_ps_score": least})
+        for least in (0.006, 1e-6)
+    )
+    assert 0.5 < abs(some.lower - none.lower) / some.lower_se < 1.2
+    assert "clipped" in message(some, "overlap")
 
 
 def test_a_contrast_outside_the_data():

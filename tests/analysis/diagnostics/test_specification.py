@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 import dowhy_graphbounds as gb
 from dowhy_graphbounds import analysis
@@ -158,6 +160,29 @@ def test_a_learner_is_cautioned_only_if_it_underfits():
     assert not bounds(data, estimator=ample, confidence_level=None).cautions
     result = bounds(data, estimator=timid, confidence_level=None)
     assert abs(result.lower - 10) > 1 and "nonlinear" in codes(result)
+
+
+def test_one_of_many_causes_is_named_as_a_part():
+    *covariates, noise = normal(6, 4000)
+    curves = np.square(covariates).sum(axis=0)
+    t = assigned(0.3 * np.minimum(curves, 10) - 1.5)
+    data = {f"x{i}": column for i, column in enumerate(covariates)}
+    result = bounds(data | {"t": t, "y": t + curves + covariates[2] ** 2 + noise})
+    assert "in part by missing a curve in x2" in message(result, "nonlinear")
+    assert "mostly by missing" in message(bounds(SQUARE), "nonlinear")
+
+
+def test_a_model_that_did_not_converge():
+    data = confounded_by(lambda a, b: b)
+    data["a"] = 1e4 * data["a"] + 1e5
+
+    def fitted_by(model):
+        return bounds(data, estimator=gb.DoublyRobust(LinearRegression(), model))
+
+    stopped = LogisticRegression(max_iter=8)
+    assert "make_pipeline" in message(fitted_by(stopped), "not_converged")
+    assert not fitted_by(make_pipeline(StandardScaler(), stopped)).cautions
+    assert not fitted_by(LogisticRegression(max_iter=1000)).cautions
 
 
 def test_dowhys_weighting_is_checked_too():
