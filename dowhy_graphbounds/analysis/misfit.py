@@ -148,7 +148,10 @@ def _biases(study: SearchState, own: Recipe, edge: MissingEdge) -> bool:
         return False  # a hidden confounder makes the outcome depend on the treatment's causes
     if not is_set(own) or not is_set(edge.recipe):
         return True
-    shared, omitted = own & edge.recipe, own ^ edge.recipe
+    # A subgroup's variables are conditioned on under either set.
+    shared, omitted = (own & edge.recipe) | rule.given, (own ^ edge.recipe) & ~rule.given
+    if not omitted:
+        return False
     p_outcome, r2_outcome = independence_test(
         moments, rule.outcome, omitted, shared | rule.treatments
     )

@@ -155,8 +155,7 @@ def distribution_bounds(
         and query.units == "ate"
         and not query.modifiers
         and query.dose == "linear"
-        and request.table.second_clusters is None
-        and not request.other_tables
+        and all(_shifts_alike(request, table) for table in request.other_tables)
     )
     if has_one_slope and not discrete and request.closed_form:
         results, points = _by_shift(request, grid)
@@ -167,6 +166,15 @@ def distribution_bounds(
         method = f"The indicator of each threshold is fitted by {results[0].estimator}."
     value = request.table.named_values(query.treatments, query.treated)
     return DistributionBounds.of(points, results, value, request.options.confidence_level, method)
+
+
+def _shifts_alike(request: Request, other: Table) -> bool:
+    """Say whether an imputation has the first one's outcomes, treatments and target rows."""
+    table, query = request.table, request.query
+    return np.array_equal(target_rows(table, query), target_rows(other, query)) and all(
+        np.array_equal(table.encode(name), other.encode(name))
+        for name in (*query.treatments, query.outcome)
+    )
 
 
 def _checked_thresholds(thresholds: Any) -> list[float]:
@@ -229,11 +237,11 @@ def _by_shift(request: Request, grid: list[float]) -> tuple[list[EffectBounds], 
     outcomes = table.encode(query.outcome)[rows, 0]
     moves = query.treated[0] - table.encode(query.treatments[0])[rows, 0]
     weights = None if table.weights is None else table.weights[rows]
-    clusters = None if table.clusters is None else table.clusters[rows]
+    clusters = [each[rows] for each in (table.clusters, table.second_clusters) if each is not None]
 
     points = []
     for threshold in grid:
-        share = ShiftedShare(outcomes, moves, threshold, weights, clusters)
+        share = ShiftedShare(outcomes, moves, threshold, weights, *clusters)
         shares = share(slopes)
         ends = float(shares.min()), float(shares.max())
         outer = slope.outer_bounds and share.range_over(*slope.outer_bounds)

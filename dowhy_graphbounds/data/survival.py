@@ -39,7 +39,7 @@ from .table import Table
 _DAY = pd.Timedelta(days=1)
 _PRIOR_DEVIATION = 2.5
 """A faint ridge on the log hazard ratios, which keeps them finite for a level with no censoring."""
-_ROWS_PER_LEVEL = 20
+_ROWS_PER_LEVEL, _CLEAR_SCORE = 20, 3.0
 _SMALL_CHANCE, _MOST_WITH_SMALL_CHANCE = 0.05, 0.02
 _FEWEST_AT_RISK, _LEAST_SHARE_AT_RISK = 10, 0.05
 
@@ -127,9 +127,14 @@ class Survival:
         if not censored.any():
             return table, remarks
 
-        predictors = _predictors(table, query, further)
+        factors = {n: each for n, each in further.items() if isinstance(each, pd.Categorical)}
+        # A coefficient for each of many small levels would fit their noise.
+        small = [n for n, f in factors.items() if len(f) < _ROWS_PER_LEVEL * len(f.categories)]
+        predictors = [*_covariates(table, query), *(factors[n] for n in factors if n not in small)]
         model = CensoringModel(table, predictors, np.minimum(time, self._end), censored, arms)
         remarks += _cautions(model, time, arms, self._end)
+        for name in small:
+            remarks += _left_out_of_the_model(name, factors[name], model, censored)
         weights = model.weights / model.chance_uncensored()
         return replace(table, weights=weights).take(~censored), remarks
 
@@ -360,12 +365,33 @@ def _odds_of_staying(hazard: np.ndarray) -> np.ndarray:
     return np.exp(-hazard) / -np.expm1(-hazard)
 
 
-def _predictors(table: Table, query: Query, further: Mapping[Name, Column]) -> Iterator[Column]:
-    """Yield what censoring may depend on: the nodes, and fixed effects whose levels are large."""
+def _covariates(table: Table, query: Query) -> list[Column]:
+    """Return the columns of the nodes that censoring may depend on, besides the arms."""
     left_out = {query.outcome, *query.consequences, *_discrete_treatments(table, query)}
-    yield from (column for name, column in table.columns.items() if name not in left_out)
-    factors = [column for column in further.values() if isinstance(column, pd.Categorical)]
-    yield from (each for each in factors if len(each) >= _ROWS_PER_LEVEL * len(each.categories))
+    return [column for name, column in table.columns.items() if name not in left_out]
+
+
+def _left_out_of_the_model(
+    name: Name, factor: pd.Categorical, model: CensoringModel, censored: np.ndarray
+) -> Iterator[Remark]:
+    """Say that censoring is taken not to depend on a fixed effect, and warn if it does.
+
+    The score test asks whether the martingale residuals are correlated within its levels.
+    """
+    words = f"The model of censoring left out {name}, whose levels have too few rows."
+    assumption = f"censoring unrelated to {name}"
+    yield Fact("censoring", assumption=assumption, note=words, methods=words)
+    residuals = censored + np.log(model.chance_uncensored())
+    residuals -= residuals.mean()
+    sums, squares, fourths = (np.bincount(factor.codes, residuals**power) for power in (1, 2, 4))
+    products, variance = (sums**2 - squares).sum(), 2 * (squares**2 - fourths).sum()
+    if products > _CLEAR_SCORE * math.sqrt(max(variance, 1.0)):
+        yield Caution(
+            "censoring",
+            f"Censoring varies with {name}, whose levels have too few rows to enter its model, so "
+            "the weights and the estimate may be wrong. Add a node, or a fixed effect with "
+            f"{_ROWS_PER_LEVEL} or more rows to a level, that explains who is censored.",
+        )
 
 
 def _regressors(column: Column) -> Iterator[Any]:

@@ -20,6 +20,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM
 
@@ -155,7 +156,7 @@ class Regression:
             infinite = _outside(contrast, _row_space(observed[~certain])) & ~unseen
             _check_determined(infinite, *_SEPARATION)
         elif not result.converged:
-            warnings.warn("the regression did not converge.", stacklevel=2)
+            warnings.warn("the regression did not converge.", ConvergenceWarning, stacklevel=2)
         weights = table.n_rows * shares(table)
         self._root = np.sqrt(weights * family.weights(mean))
         self._residuals = self._root * (y - mean) * family.link.deriv(mean)

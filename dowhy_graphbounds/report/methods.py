@@ -55,6 +55,7 @@ _LIMITS = {
         "In some of the graphs the effect was not identified by adjustment, and could be anything."
     ),
     "overlap": "Positivity was poor for the target units, so the estimates rest on extrapolation.",
+    "not_converged": "A model did not converge, so the estimates may depend on where it stopped.",
     "identifier": "A variable that appeared to be a label was adjusted for as a number.",
     "few_events": "There were too few events for the interval to be reliable.",
     "outside_data": "The contrast reached beyond the observed values of the treatment.",

@@ -132,9 +132,17 @@ def test_a_distribution_refuses_a_design_and_its_advice_works(name):
     assert 0 < gb.effect_bounds(data, "t", "y", GRAPH, control_value=None, **option).lower < 1
 
 
-@pytest.mark.parametrize("name", ["dose", "cluster"])
-def test_a_distribution_takes_the_other_designs(name):
-    option = {name: OPTIONS[name]}
+def test_a_second_cluster_widens_a_distributions_interval_and_moves_no_estimate():
+    one, two = (
+        gb.distribution_bounds(DATA, "t", "y", GRAPH, thresholds=[1], cluster=cluster).points[0]
+        for cluster in (OPTIONS["cluster"][0], OPTIONS["cluster"])
+    )
+    assert (two.lower, two.upper) == (one.lower, one.upper)
+    assert two.ci_lower < one.ci_lower and one.ci_upper < two.ci_upper
+
+
+def test_a_distribution_along_a_spline_fits_each_threshold():
+    option = {"dose": "spline"}
     band = gb.distribution_bounds(DATA, "t", "y", GRAPH, thresholds=[1], **option)
     below = DATA.assign(y=DATA.y <= 1)
     share = gb.effect_bounds(below, "t", "y", GRAPH, control_value=None, **option)

@@ -157,11 +157,21 @@ def test_a_stored_result_answers_follow_ups_with_pooled_numbers():
     assert result.lower == pytest.approx(bounds(data, copies).lower)
 
 
-def test_a_distribution_pools_each_threshold():
+def test_a_distribution_shifts_the_outcomes_along_the_pooled_slope():
     data, copies = study()
     band = gb.distribution_bounds(data, "t", "y", FORK, thresholds=[6], imputations=copies)
-    below = [each.assign(y=each.y <= 6) for each in (data, *copies)]
-    assert band.lower[0] == pytest.approx(bounds(below[0], below[1:], control_value=None).lower)
+    shifted = data.y + bounds(data, copies).lower * (1 - data.t)
+    assert band.lower[0] == pytest.approx((shifted <= 6).mean())
+
+
+def test_a_distribution_of_an_imputed_outcome_pools_each_threshold():
+    data, copies = study()
+    data = data.assign(y=data.y.mask(data.index == 0))
+    copies = [each.assign(y=data.y.fillna(number)) for number, each in enumerate(copies)]
+    band = gb.distribution_bounds(data, "t", "y", FORK, thresholds=[6], imputations=copies)
+    below = [each.assign(y=each.y <= 6) for each in copies]
+    means = [gb.effect_bounds(each, "t", "y", FORK, control_value=None).lower for each in below]
+    assert band.lower[0] == pytest.approx(np.mean(means))
 
 
 @pytest.mark.parametrize(

@@ -231,3 +231,29 @@ def test_censoring_may_depend_on_a_fixed_effect():
     data["x1"] = pd.qcut(data.x1, 8, labels=False).astype("category")
     absorbed = bounds(data, nx.DiGraph(KNOWN.sure), fixed_effects="x1")
     assert absorbed.lower == pytest.approx(bounds(data).lower, abs=1e-4)
+
+
+def test_censoring_by_a_fixed_effect_of_small_levels_is_cautioned_and_the_advice_works():
+    rng = np.random.default_rng(0)
+    clinic, t = np.arange(8000) // 10, rng.integers(2, size=8000)
+    rural = clinic % 2
+
+    def rate(arm):
+        return np.where(rural, 0.8 * np.exp(-1.5 * arm), 0.3 * np.exp(1.2 * arm))
+
+    def bounds(censoring_rate, effects):
+        time, end = rng.exponential(1 / rate(t)), rng.exponential(1 / censoring_rate, 8000)
+        columns = {"clinic": clinic, "rural": rural, "t": t, "y": np.minimum(time, end)}
+        data = pd.DataFrame(columns).assign(died=time <= end)
+        options = {"survival": gb.Survival("died", 1), "fixed_effects": effects}
+        return gb.effect_bounds(data, "t", "y", "dag { t -> y }", cluster="clinic", **options)
+
+    by_place, truth = np.where(rural, 1.5, 0.05), np.mean(np.exp(-rate(0)) - np.exp(-rate(1)))
+    wrong, mended = bounds(by_place, "clinic"), bounds(by_place, ["clinic", "rural"])
+    assert [caution.code for caution in wrong.cautions] == ["censoring"] and not mended.cautions
+    # Some bias stays, since a within fit gives less weight to clinics that censoring has thinned.
+    assert abs(mended.lower - truth) < abs(wrong.lower - truth) / 4
+    unrelated = bounds(0.5, "clinic")
+    low, high = unrelated.confidence_interval
+    assert low < truth < high and not unrelated.cautions
+    assert "censoring unrelated to clinic" in " ".join(unrelated.summary().split())

@@ -257,3 +257,27 @@ def test_a_null_trial_is_not_blamed_on_the_graph():
     found = results.bounds(results.drawn(), data, max_edits=1)
     assert found.lower < 0 < found.upper and found.drawn_interval[0] < 0 < found.drawn_interval[1]
     assert "Even as drawn" in found.summary() and "depends on the graph" not in found.summary()
+
+
+def collider_subgroup():
+    """The effect is 0, and the subgroup ``s == 1`` opens t <- a -> s <- b -> y."""
+    a, b, *noise = np.random.default_rng(0).normal(size=(5, 4000))
+    columns = {"s": 1 * (a + b + noise[0] / 3 > 0), "t": a + noise[1] / 2, "y": 2 * b + noise[2]}
+    return pd.DataFrame({"a": a, "b": b, **columns}), "t", "y", "dag { a -> s <- b -> y; t -> y }"
+
+
+def test_a_set_is_not_called_valid_where_the_subgroup_opens_a_collider():
+    doubt = {"uncertain_edges": [("a", "t")]}
+    within = gb.effect_bounds(*collider_subgroup(), target_units="s == 1", **doubt)
+    assert "valid in" not in within.summary() and "lies below" not in within.summary()
+    assert "valid in all" in gb.effect_bounds(*collider_subgroup(), **doubt).summary()
+
+
+def test_a_missing_edge_is_judged_within_the_subgroup():
+    within = gb.effect_bounds(*collider_subgroup(), target_units="s == 1")
+    assert "misfit" in [caution.code for caution in within.cautions]
+    s, e, f = np.random.default_rng(0).normal(size=(3, 4000))
+    data = pd.DataFrame({"s": 1 * (s > 0), "t": (s > 0) + e, "y": 2 * (s > 0) + e + f})
+    assert not gb.effect_bounds(
+        data, "t", "y", "dag { {s t} -> y }", target_units="s == 1"
+    ).cautions

@@ -19,7 +19,8 @@ from .moments import Floats
 class ShiftedShare:
     """The share of rows whose shifted outcome is at most ``threshold``: a step function of slope.
 
-    ``moves`` holds each row's ``t - T``. ``weights`` and ``clusters`` are those of the same rows.
+    ``moves`` holds each row's ``t - T``. ``weights``, and up to two columns of ``clusters``, are
+    those of the same rows.
     """
 
     def __init__(
@@ -28,9 +29,9 @@ class ShiftedShare:
         moves: Floats,
         threshold: float,
         weights: Floats | None = None,
-        clusters: np.ndarray | None = None,
+        *clusters: np.ndarray | None,
     ) -> None:
-        self._room, self._moves, self._clusters = threshold - outcomes, moves, clusters
+        self._room, self._moves, self._clusters = threshold - outcomes, moves, clusters or (None,)
         self._weights = weights = np.ones(len(outcomes)) if weights is None else weights
         self._total = weights.sum()
         self._unmoved = weights[(moves == 0) & (self._room >= 0)].sum()
@@ -57,7 +58,9 @@ class ShiftedShare:
         slopes, tail = self._slopes_within(low, high), (1 - level) / 2
         shares, reaches = self(slopes), []
         for at, share in ((shares.argmin(), shares.min()), (shares.argmax(), 1 - shares.max())):
-            count = self._effective_count(slopes[at], tail)
+            # Adding the variances of two ways of clustering errs wide.
+            counts = (self._effective_count(slopes[at], tail, each) for each in self._clusters)
+            count = 1 / sum(1 / each for each in counts)
             hits = count * share
             reaches.append(float(betaincinv(hits, count - hits + 1, tail)) if hits > 0 else 0.0)
         return reaches[0], 1 - reaches[1]
@@ -72,12 +75,12 @@ class ShiftedShare:
         near = np.concatenate([breaks, np.nextafter(breaks, -np.inf), np.nextafter(breaks, np.inf)])
         return np.concatenate([[low, high], near[(near > low) & (near < high)]])
 
-    def _effective_count(self, slope: float, tail: float) -> float:
+    def _effective_count(self, slope: float, tail: float, clusters: np.ndarray | None) -> float:
         shares = self._weights / self._total
         most = 1 / (shares @ shares)
-        if self._clusters is None and np.ptp(shares) == 0:
+        if clusters is None and np.ptp(shares) == 0:
             return len(shares)
-        units = np.arange(len(shares)) if self._clusters is None else self._clusters
+        units = np.arange(len(shares)) if clusters is None else clusters
         _, units = np.unique(units, return_inverse=True)
         sizes, below = np.bincount(units, shares), slope * self._moves <= self._room
         if below.all() or not below.any() or len(sizes) < 2:

@@ -31,8 +31,10 @@ _MOST_CANDIDATES = 4096
 def is_valid(possible: Masks, sure: Masks, rule: Rule, chosen: int) -> bool:
     """Say whether ``chosen`` is valid in every DAG from ``sure`` to ``possible``.
 
-    For one DAG, given as both, the answer is exact. Otherwise only a yes is certain.
+    For one DAG, given as both, the answer is exact. Otherwise only a yes is certain. What the
+    question itself conditions on counts too, since a subgroup can open a collider.
     """
+    chosen |= rule.given
     children, treatments = transpose(possible), rule.treatments
     single = treatments.bit_count() == 1
     causal = causal_nodes(possible, children, treatments, rule.outcome)
