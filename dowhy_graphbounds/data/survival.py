@@ -134,7 +134,7 @@ class Survival:
         model = CensoringModel(table, predictors, np.minimum(time, self._end), censored, arms)
         remarks += _cautions(model, time, arms, self._end)
         for name in small:
-            remarks += _left_out_of_the_model(name, factors[name], model, censored)
+            remarks += _left_out_of_the_model(name, factors[name], censored)
         weights = model.weights / model.chance_uncensored()
         return replace(table, weights=weights).take(~censored), remarks
 
@@ -372,25 +372,25 @@ def _covariates(table: Table, query: Query) -> list[Column]:
 
 
 def _left_out_of_the_model(
-    name: Name, factor: pd.Categorical, model: CensoringModel, censored: np.ndarray
+    name: Name, factor: pd.Categorical, censored: np.ndarray
 ) -> Iterator[Remark]:
     """Say that censoring is taken not to depend on a fixed effect, and warn if it does.
 
-    The score test asks whether the martingale residuals are correlated within its levels.
+    The score test asks whether being censored is correlated within its levels. It does not help if
+    other columns explain that, since a within fit gives less weight to a level that is left thin.
     """
     words = f"The model of censoring left out {name}, whose levels have too few rows."
     assumption = f"censoring unrelated to {name}"
     yield Fact("censoring", assumption=assumption, note=words, methods=words)
-    residuals = censored + np.log(model.chance_uncensored())
-    residuals -= residuals.mean()
+    residuals = censored - censored.mean()
     sums, squares, fourths = (np.bincount(factor.codes, residuals**power) for power in (1, 2, 4))
     products, variance = (sums**2 - squares).sum(), 2 * (squares**2 - fourths).sum()
     if products > _CLEAR_SCORE * math.sqrt(max(variance, 1.0)):
         yield Caution(
             "censoring",
             f"Censoring varies with {name}, whose levels have too few rows to enter its model, so "
-            "the weights and the estimate may be wrong. Add a node, or a fixed effect with "
-            f"{_ROWS_PER_LEVEL} or more rows to a level, that explains who is censored.",
+            "the estimate may be biased. In its place use a coarser fixed effect, with "
+            f"{_ROWS_PER_LEVEL} or more rows to a level, or else an earlier horizon.",
         )
 
 

@@ -250,7 +250,8 @@ def _whitening(
     transform, own, curves = np.zeros_like(covariance), [], []
     start = used = 0
     for size, width in zip(sizes, widths, strict=True):
-        span, first, kept = slice(start, start + size), used, []
+        span, first = slice(start, start + size), used
+        kept: list[bool] = []
         block = covariance[span, span]
         for at in range(size):
             if at == width and not kept:

@@ -249,11 +249,10 @@ def test_censoring_by_a_fixed_effect_of_small_levels_is_cautioned_and_the_advice
         return gb.effect_bounds(data, "t", "y", "dag { t -> y }", cluster="clinic", **options)
 
     by_place, truth = np.where(rural, 1.5, 0.05), np.mean(np.exp(-rate(0)) - np.exp(-rate(1)))
-    wrong, mended = bounds(by_place, "clinic"), bounds(by_place, ["clinic", "rural"])
-    assert [caution.code for caution in wrong.cautions] == ["censoring"] and not mended.cautions
-    # Some bias stays, since a within fit gives less weight to clinics that censoring has thinned.
-    assert abs(mended.lower - truth) < abs(wrong.lower - truth) / 4
-    unrelated = bounds(0.5, "clinic")
-    low, high = unrelated.confidence_interval
-    assert low < truth < high and not unrelated.cautions
+    for effects in ("clinic", ["clinic", "rural"]):
+        assert [caution.code for caution in bounds(by_place, effects).cautions] == ["censoring"]
+    coarser, unrelated = bounds(by_place, "rural"), bounds(0.5, "clinic")
+    for result in (coarser, unrelated):
+        low, high = result.confidence_interval
+        assert low < truth < high and not result.cautions
     assert "censoring unrelated to clinic" in " ".join(unrelated.summary().split())

@@ -80,7 +80,7 @@ class Covariates:
 
 
 class CheckedFit:
-    """A finished study, with the adjustment set at which it is checked.
+    """A finished search, with the adjustment set at which it is checked.
 
     Attributes
     ----------
