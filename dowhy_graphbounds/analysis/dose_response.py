@@ -30,7 +30,7 @@ _DEFAULT_POINTS = 21
 _DEFAULT_QUANTILES = 0.01, 0.99
 
 
-def dose_response(study: SearchState, values: Any, level: float | None) -> pd.DataFrame:
+def dose_response(state: SearchState, values: Any, level: float | None) -> pd.DataFrame:
     """Return the bounds at each of the doses, and an interval at each set's confidence ``level``.
 
     The frame's ``attrs["inexact"]`` lists the doses at which the bounds are not proven.
@@ -40,9 +40,9 @@ def dose_response(study: SearchState, values: Any, level: float | None) -> pd.Da
     OptionError
         If the result has no curve, or ``values`` are not finite numbers.
     """
-    observed = observed_doses(study)
-    doses = _default_doses(study, observed) if values is None else _checked_doses(values)
-    name, low, high = study.effect_cache.query.treatments[0], observed.min(), observed.max()
+    observed = observed_doses(state)
+    doses = _default_doses(state, observed) if values is None else _checked_doses(values)
+    name, low, high = state.effect_cache.query.treatments[0], observed.min(), observed.max()
     if outside := [dose for dose in doses if not low <= dose <= high]:
         warnings.warn(
             f"{outside[0]:g} is outside the observed range of {name!r}, {low:g} to {high:g}, so "
@@ -51,7 +51,7 @@ def dose_response(study: SearchState, values: Any, level: float | None) -> pd.Da
         )
     rows, inexact = [], []
     for dose in doses:
-        numbers, exact = _bounds_at(study, dose, level)
+        numbers, exact = _bounds_at(state, dose, level)
         rows.append((dose, *numbers))
         if not exact:
             inexact.append(dose)
@@ -67,9 +67,9 @@ def dose_response(study: SearchState, values: Any, level: float | None) -> pd.Da
     return frame
 
 
-def observed_doses(study: SearchState) -> np.ndarray:
+def observed_doses(state: SearchState) -> np.ndarray:
     """Return the treatment's values in the target rows, or raise if the result has no curve."""
-    table, query = study.effect_cache.table, study.effect_cache.query
+    table, query = state.effect_cache.table, state.effect_cache.query
     if len(query.treatments) > 1:
         raise OptionError("a dose-response curve is of one treatment. Bound each of them apart.")
     if query.units != "ate":
@@ -91,9 +91,9 @@ def observed_doses(study: SearchState) -> np.ndarray:
     return np.asarray(table.columns[name])[rows_at(table, query, None)]
 
 
-def _default_doses(study: SearchState, observed: np.ndarray) -> list[float]:
+def _default_doses(state: SearchState, observed: np.ndarray) -> list[float]:
     """Return the values that occur, if they are few, or else an even grid over the bulk of them."""
-    query, doses = study.effect_cache.query, np.unique(observed)
+    query, doses = state.effect_cache.query, np.unique(observed)
     if len(doses) > _DEFAULT_POINTS:
         low, high = np.quantile(observed, _DEFAULT_QUANTILES)
         doses = np.linspace(low, high, _DEFAULT_POINTS)
@@ -112,16 +112,16 @@ def _checked_doses(values: Any) -> list[float]:
     return [float(dose) for dose in doses]
 
 
-def _bounds_at(study: SearchState, dose: float, level: float | None) -> tuple[list[float], bool]:
+def _bounds_at(state: SearchState, dose: float, level: float | None) -> tuple[list[float], bool]:
     """Return the bounds and the interval's ends, or nan for what is lacking, and if it is exact."""
-    query = replace(study.effect_cache.query, treated=(dose,))
+    query = replace(state.effect_cache.query, treated=(dose,))
     no_interval = [math.nan, math.nan]
     if query.treated == query.control:
         no_effect = [query.null, query.null]
         return no_effect + (no_interval if level is None else no_effect), True
-    effect_cache = study.effect_cache.asking(query)
-    problem = Problem(study.graphs.space(study.rule, study.budget.renewed()), effect_cache)
-    problem.strength = study.strength
+    effect_cache = state.effect_cache.asking(query)
+    problem = Problem(state.graphs.space(state.rule, state.budget.renewed()), effect_cache)
+    problem.strength = state.strength
     try:
         solution = solve(problem, Exact())
         if not solution.bounds:

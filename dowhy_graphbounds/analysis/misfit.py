@@ -46,16 +46,16 @@ _LEAST_BIAS = 0.5
 _MOST_NODES_TO_LIST, _MOST_GRAPHS_TO_LIST = 10, 200
 
 
-def misfit_cautions(study: SearchState, names: Names) -> list[Caution]:
+def misfit_cautions(state: SearchState, names: Names) -> list[Caution]:
     """Return a caution if the data demand an edge that the graph lacks, and that bears on it."""
-    if not is_stated(study):
+    if not is_stated(state):
         return []
-    found = find_missing(study, _ALPHA, fit=False, all_pairs=False)
-    own, whole = study.rule.recipe(found.graph), before_narrowing(study)
+    found = find_missing(state, _ALPHA, fit=False, all_pairs=False)
+    own, whole = state.rule.recipe(found.graph), before_narrowing(state)
     edges = [
         edge
         for edge in found.edges
-        if _biases(study, own, edge)
+        if _biases(state, own, edge)
         # The analyst has already marked such an edge as uncertain, and the bounds allow for it.
         and (
             whole.envelope.limits
@@ -82,14 +82,14 @@ def misfit_cautions(study: SearchState, names: Names) -> list[Caution]:
     return [Caution("misfit", message)]
 
 
-def drawn_set_is_valid(study: SearchState, drawn: Dag | None, witnesses: Mapping[int, Dag]) -> bool:
+def drawn_set_is_valid(state: SearchState, drawn: Dag | None, witnesses: Mapping[int, Dag]) -> bool:
     """Say whether the drawn graph's adjustment set is proven valid in every graph of the class."""
-    rule, graphs = study.rule, before_narrowing(study)
-    if drawn is None or study.strength is not None or is_ancestral(graphs) or find_cycle(drawn):
+    rule, graphs = state.rule, before_narrowing(state)
+    if drawn is None or state.strength is not None or is_ancestral(graphs) or find_cycle(drawn):
         return False
     if not is_set(chosen := rule.recipe(drawn)):
         return False
-    if _is_valid_throughout(study, chosen):
+    if _is_valid_throughout(state, chosen):
         return True
     if len(drawn) > _MOST_NODES_TO_LIST:
         return False
@@ -103,16 +103,16 @@ def drawn_set_is_valid(study: SearchState, drawn: Dag | None, witnesses: Mapping
 
 
 def evidence_notes(
-    study: SearchState, names: Names, witnesses: Mapping[int, Dag], interval: Interval | None
+    state: SearchState, names: Names, witnesses: Mapping[int, Dag], interval: Interval | None
 ) -> list[str]:
     """Return a note if one set is valid in every graph, so that the bounds are needlessly wide."""
-    low, high = (study.solution.bounds[side].value for side in (LOWER, UPPER))
-    if is_ancestral(study.graphs) or isinstance(study.graphs, KeptGraphs) or not low < high:
+    low, high = (state.solution.bounds[side].value for side in (LOWER, UPPER))
+    if is_ancestral(state.graphs) or isinstance(state.graphs, KeptGraphs) or not low < high:
         return []
-    effect_cache, children = study.effect_cache, transpose(study.graphs.envelope.possible)
-    chosen = effect_cache.adjustable & ~reach(children, study.rule.treatments)
+    effect_cache, children = state.effect_cache, transpose(state.graphs.envelope.possible)
+    chosen = effect_cache.adjustable & ~reach(children, state.rule.treatments)
     # With a hidden confounder, no observed set is valid.
-    if study.strength is not None or not _is_valid_throughout(study, chosen):
+    if state.strength is not None or not _is_valid_throughout(state, chosen):
         return []
     show = number_format(low, high)
     many = chosen.bit_count() > 4
@@ -131,20 +131,20 @@ def evidence_notes(
     ]
 
 
-def _is_valid_throughout(study: SearchState, chosen: int) -> bool:
-    dags = before_narrowing(study).envelope
+def _is_valid_throughout(state: SearchState, chosen: int) -> bool:
+    dags = before_narrowing(state).envelope
     possible = list(dags.possible)
     if dags.path is not None and dags.path[0].bit_count() == 1:
         source, target = dags.path[0].bit_length() - 1, dags.path[1]
         possible[source] &= ~(1 << target)  # this edge would close a cycle with the path
-    return is_valid(possible, dags.sure, study.rule, chosen)
+    return is_valid(possible, dags.sure, state.rule, chosen)
 
 
-def _biases(study: SearchState, own: Recipe, edge: MissingEdge) -> bool:
+def _biases(state: SearchState, own: Recipe, edge: MissingEdge) -> bool:
     """Say whether the recipe with the edge differs from ``own`` beyond chance, and by enough."""
-    assert study.evidence is not None
-    moments, rule = study.evidence.moments, study.rule
-    if own == UNIDENTIFIED or (study.strength is not None and edge.target == rule.outcome):
+    assert state.evidence is not None
+    moments, rule = state.evidence.moments, state.rule
+    if own == UNIDENTIFIED or (state.strength is not None and edge.target == rule.outcome):
         return False  # a hidden confounder makes the outcome depend on the treatment's causes
     if not is_set(own) or not is_set(edge.recipe):
         return True

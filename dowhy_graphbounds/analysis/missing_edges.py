@@ -117,19 +117,19 @@ class MissingEdgeFrame(pd.DataFrame):
 
 
 def missing_edges(
-    study: SearchState, names: Names, alpha: float = 0.05, fit: bool = True
+    state: SearchState, names: Names, alpha: float = 0.05, fit: bool = True
 ) -> pd.DataFrame:
     """Return the frame of `EffectBounds.missing_edges`; unless ``fit``, make no black-box fit."""
     if isinstance(alpha, bool) or not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
         raise OptionError(f"alpha={alpha!r} must be a number between 0 and 1, such as 0.05.")
-    refuse_ancestral(study.graphs, "missing_edges()")
-    if study.evidence is None:
+    refuse_ancestral(state.graphs, "missing_edges()")
+    if state.evidence is None:
         raise DataError(
             "this result holds no correlations to test. They need complete rows and at most "
             f"{MOST_COLUMNS:,} columns, and results stored by version 0.1 have none. Run the "
             "analysis again, with missing='drop' if values are missing."
         )
-    found = find_missing(study, float(alpha), fit=fit)
+    found = find_missing(state, float(alpha), fit=fit)
     rows = [
         (
             *(names.nodes[node] for node in (edge.source, edge.target)),
@@ -139,11 +139,11 @@ def missing_edges(
         for edge in found.edges
     ]
     frame = MissingEdgeFrame(pd.DataFrame(rows, columns=[*_COLUMNS], dtype=object).astype(_COLUMNS))
-    own = study.rule.recipe(found.graph)
+    own = state.rule.recipe(found.graph)
     others = [edge for edge in found.edges if edge.recipe == own]
     frame.attrs.update(
         tested=found.tested,
-        rows=study.evidence.moments.n_rows,
+        rows=state.evidence.moments.n_rows,
         effect=found.effect,
         edges=names.edges(found.graph),
         rejected=len(rows),
@@ -162,26 +162,26 @@ def _folded(edges: list[MissingEdge], names: Names) -> str:
     return f"{count} would leave the estimate as it is: {listed(pairs, 5)}."
 
 
-def before_narrowing(study: SearchState) -> GraphClass:
-    return study.graphs.whole if isinstance(study.graphs, KeptGraphs) else study.graphs
+def before_narrowing(state: SearchState) -> GraphClass:
+    return state.graphs.whole if isinstance(state.graphs, KeptGraphs) else state.graphs
 
 
-def is_stated(study: SearchState) -> bool:
+def is_stated(state: SearchState) -> bool:
     """Say whether one DAG holds every absence that the analyst drew, and the data can test it."""
-    if study.evidence is None or is_ancestral(study.graphs):
+    if state.evidence is None or is_ancestral(state.graphs):
         return False
-    if study.evidence.drawn is not None:
-        return not find_cycle(study.evidence.drawn)
-    whole = before_narrowing(study)
+    if state.evidence.drawn is not None:
+        return not find_cycle(state.evidence.drawn)
+    whole = before_narrowing(state)
     return isinstance(whole, DagClass) and not whole.exclusive and not find_cycle(whole.possible)
 
 
 def find_missing(
-    study: SearchState, alpha: float, *, fit: bool, all_pairs: bool = True
+    state: SearchState, alpha: float, *, fit: bool, all_pairs: bool = True
 ) -> GraphFit:
     """Test the pairs, with Bonferroni's correction; or only those that change the recipe."""
-    assert study.evidence is not None
-    moments, rule, dag = study.evidence.moments, study.rule, _graph_to_test(study)
+    assert state.evidence is not None
+    moments, rule, dag = state.evidence.moments, state.rule, _graph_to_test(state)
     own, bearing = rule.recipe(dag), _bearing_edges(rule, dag)
     observed = mask_of(node for node, width in enumerate(moments.widths) if width)
     apart = _separable(dag, observed, rule.latent)
@@ -190,7 +190,7 @@ def find_missing(
         apart if all_pairs else [a & b for a, b in zip(apart, bearing, strict=True)]
     )
     ancestors_of = cache(lambda node: reach(dag, 1 << node))
-    later, rejected = study.graphs.envelope.descendants, []
+    later, rejected = state.graphs.envelope.descendants, []
     for a, b in sorted({(min(edge), max(edge)) for edge in candidates}):
         ways = [(s, t) for s, t in ((a, b), (b, a)) if not ancestors_of(s) >> t & 1]
         if (given := dag[a] | dag[b]) & rule.latent:
@@ -206,7 +206,7 @@ def find_missing(
             if all_pairs or any(recipe != own for recipe in recipes):
                 rejected.append((ways, recipes, (p_value, p_value * tested, partial_r2, given)))
     wanted = list(dict.fromkeys([own, *(r for _, recipes, _ in rejected for r in recipes)]))
-    values = dict(zip(wanted, effects(study, wanted, fit=fit), strict=True))
+    values = dict(zip(wanted, effects(state, wanted, fit=fit), strict=True))
 
     def size(edge: MissingEdge) -> float:
         change = 0.0 if edge.recipe == own else abs(edge.effect - values[own])
@@ -226,9 +226,9 @@ def find_missing(
     return GraphFit(dag, values[own], tested, edges)
 
 
-def effects(study: SearchState, recipes: Sequence[Recipe], *, fit: bool) -> list[float]:
+def effects(state: SearchState, recipes: Sequence[Recipe], *, fit: bool) -> list[float]:
     """Return the estimates of recipes that need not be of the class; nan where there is none."""
-    effect_cache, spare = study.effect_cache, study.evidence.spare if study.evidence else None
+    effect_cache, spare = state.effect_cache, state.evidence.spare if state.evidence else None
     new = [r for r in recipes if r != UNIDENTIFIED and r not in effect_cache.values]
     values: dict[Recipe, float] = {}
     if spare is not None and (masks := list(filter(is_set, new))):
@@ -239,13 +239,13 @@ def effects(study: SearchState, recipes: Sequence[Recipe], *, fit: bool) -> list
     return [values.get(recipe, effect_cache.values.get(recipe, math.nan)) for recipe in recipes]
 
 
-def ruled_out(study: SearchState, masks: Sequence[int]) -> list[bool] | None:
+def ruled_out(state: SearchState, masks: Sequence[int]) -> list[bool] | None:
     """Say for each set whether the data contradict every graph that has it; None if unknown."""
-    if study.evidence is None or study.rule.latent or is_ancestral(study.graphs):
+    if state.evidence is None or state.rule.latent or is_ancestral(state.graphs):
         return None
-    if isinstance(study.graphs, KeptGraphs):
+    if isinstance(state.graphs, KeptGraphs):
         return [False] * len(masks)
-    dags, rule, moments = study.graphs.envelope, study.rule, study.evidence.moments
+    dags, rule, moments = state.graphs.envelope, state.rule, state.evidence.moments
     node = rule.outcome if rule.optimal else lowest(rule.treatments)
     children, verdicts = transpose(dags.possible), []
     for mask in masks:
@@ -253,23 +253,23 @@ def ruled_out(study: SearchState, masks: Sequence[int]) -> list[bool] | None:
         alone = rule.treatments.bit_count() == 1
         earlier = reach(dags.order, mask | rule.treatments) if alone else 0
         affected = reach(children, rule.treatments, earlier) | (1 << rule.outcome)
-        tested = study.effect_cache.adjustable & ~(mask | affected)
+        tested = state.effect_cache.adjustable & ~(mask | affected)
         given = mask | rule.treatments if rule.optimal else mask
         p_value, _ = independence_test(moments, node, tested, given)
         verdicts.append(p_value < _ALPHA / moments.size)
     return verdicts
 
 
-def dropped_sets(study: SearchState, limit: int) -> dict[int, float]:
+def dropped_sets(state: SearchState, limit: int) -> dict[int, float]:
     """Return the estimates of up to ``limit`` of the sets that narrowing dropped."""
-    graphs, kept = study.graphs, study.solution.values
+    graphs, kept = state.graphs, state.solution.values
     if (
         not isinstance(graphs, KeptGraphs)
-        or not study.solution.complete
-        or not study.effect_cache.closed_form
+        or not state.solution.complete
+        or not state.effect_cache.closed_form
     ):
         return {}
-    space = graphs.whole.space(study.rule, Budget(_SECONDS))
+    space = graphs.whole.space(state.rule, Budget(_SECONDS))
     if space.box.tight and space.box.count > limit + len(kept):
         draws = np.random.default_rng(0).random((limit, graphs.envelope.size)) < 0.5
         recipes: Sequence[Recipe] = [
@@ -278,18 +278,18 @@ def dropped_sets(study: SearchState, limit: int) -> dict[int, float]:
     else:
         recipes = space.listing(limit + len(kept))[0]
     masks = [mask for mask in recipes if is_set(mask) and mask not in kept][:limit]
-    pairs = zip(masks, effects(study, masks, fit=False), strict=True)
+    pairs = zip(masks, effects(state, masks, fit=False), strict=True)
     return {mask: effect for mask, effect in pairs if not math.isnan(effect)}
 
 
-def _graph_to_test(study: SearchState) -> Dag:
+def _graph_to_test(state: SearchState) -> Dag:
     """Return the graph as drawn, or else a witness with every edge that its class lets it have."""
-    assert study.evidence is not None
-    drawn = study.evidence.drawn
+    assert state.evidence is not None
+    drawn = state.evidence.drawn
     if drawn is not None and not find_cycle(drawn):
         return drawn
-    whole = before_narrowing(study)
-    dag = study.solution.bounds[LOWER].dag
+    whole = before_narrowing(state)
+    dag = state.solution.bounds[LOWER].dag
     if not isinstance(whole, DagClass):
         return dag
     if whole.limits:

@@ -209,9 +209,11 @@ class Confounders:
             return None
         space = graphs.space(self.state.rule, self._budget)
         with suppress(OutOfTime):
-            for recipe, (error, freedom) in effect_cache.known_errors.items():
+            for recipe, (error, degrees_of_freedom) in effect_cache.known_errors.items():
                 gap = side * (threshold - effect_cache.values[recipe])
-                if gap <= error * _critical(freedom, self._alpha) and space.witness(recipe):
+                if gap <= error * _critical(degrees_of_freedom, self._alpha) and space.witness(
+                    recipe
+                ):
                     return space.witness(recipe)
         return None
 
@@ -260,8 +262,8 @@ def _limit_nearest_to_one(confounders: Confounders, alpha: float) -> float:
             [r for r in fitted if r == nearest or not effect_cache.needs_bootstrap(r)]
         )
     margins: dict[Recipe, float] = {
-        recipe: error * _critical(freedom, alpha)
-        for recipe, (error, freedom) in effect_cache.known_errors.items()
+        recipe: error * _critical(degrees_of_freedom, alpha)
+        for recipe, (error, degrees_of_freedom) in effect_cache.known_errors.items()
         if is_set(recipe)
     }
     if nearest not in margins and margins:
@@ -319,19 +321,19 @@ class _AtLevel(Strength):
         ends = []
         for recipe, scale in zip(recipes, effect_cache.bias_scales(recipes), strict=True):
             if self.own:
-                ((error, freedom),) = effect_cache.errors([recipe])
-                critical = _critical(freedom, self.alpha)
+                ((error, degrees_of_freedom),) = effect_cache.errors([recipe])
+                critical = _critical(degrees_of_freedom, self.alpha)
                 if scale.error is None:
                     reach = self.adjusted_reach(scale.size, error * critical)
                 else:
                     reach = self.reach(scale, error, critical, side)
             else:
-                reach = self.factor(scale.freedom) * scale.size
+                reach = self.factor(scale.degrees_of_freedom) * scale.size
             ends.append(effect_cache.values[recipe] + side * reach)
         return ends
 
-    def factor(self, freedom: float) -> float:
-        return self.adjusted_reach(1.0, self.inflation * _classical(freedom, self.alpha))
+    def factor(self, degrees_of_freedom: float) -> float:
+        return self.adjusted_reach(1.0, self.inflation * _classical(degrees_of_freedom, self.alpha))
 
 
 def _has_own_errors(state: SearchState) -> bool:
@@ -352,7 +354,9 @@ def _inflation(state: SearchState, alpha: float) -> float:
     }
     bias_scales = zip(known.values(), effect_cache.bias_scales(list(known)), strict=True)
     ratios = [
-        margin / (s.size * _classical(s.freedom, alpha)) for margin, s in bias_scales if s.size
+        margin / (s.size * _classical(s.degrees_of_freedom, alpha))
+        for margin, s in bias_scales
+        if s.size
     ]
     if effect_cache.plain_rows:
         if ratios and (usual := median(ratios)) > _UNEQUAL_NOISE:
@@ -368,11 +372,11 @@ def _inflation(state: SearchState, alpha: float) -> float:
     return max(ratios, default=1.0)
 
 
-def _critical(freedom: float, alpha: float) -> float:
-    return -float(stdtrit(freedom, alpha / 2))
+def _critical(degrees_of_freedom: float, alpha: float) -> float:
+    return -float(stdtrit(degrees_of_freedom, alpha / 2))
 
 
-def _classical(freedom: float, alpha: float) -> float:
+def _classical(degrees_of_freedom: float, alpha: float) -> float:
     """Return the classical margin per unit of ``sigma * nu``, the confounder being fitted."""
-    left = max(freedom - 1, 1)
+    left = max(degrees_of_freedom - 1, 1)
     return _critical(left, alpha) / math.sqrt(left)

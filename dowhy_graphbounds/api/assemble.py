@@ -165,7 +165,7 @@ def assemble(
         _rows=tuple(row(recipe) for recipe, value in values.items() if not math.isnan(value)),
         _run=_run(request, effect_cache),
         _sensitivity=sensitivity_of(state, request.table),
-        _study=state,
+        _search_state=state,
     )
 
 

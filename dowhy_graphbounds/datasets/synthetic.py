@@ -285,8 +285,12 @@ def bound_coverage(found: Interval, exact: Interval) -> float:
     >>> bound_coverage((1.0, 5.0), (0.0, 2.0))
     0.5
     """
-    overlap, slack, width = _overlap(found, exact), _tolerance(found, exact), exact[1] - exact[0]
-    if overlap >= width - 2 * slack:
+    overlap, tolerance, width = (
+        _overlap(found, exact),
+        _tolerance(found, exact),
+        exact[1] - exact[0],
+    )
+    if overlap >= width - 2 * tolerance:
         return 1.0
     return overlap / width if overlap > 0 else 0.0
 
@@ -302,10 +306,14 @@ def narrowness(found: Interval, exact: Interval) -> float:
     >>> narrowness((1.0, 5.0), (0.0, 2.0))
     4.0
     """
-    overlap, slack, width = _overlap(found, exact), _tolerance(found, exact), found[1] - found[0]
-    if overlap >= width - 2 * slack:
+    overlap, tolerance, width = (
+        _overlap(found, exact),
+        _tolerance(found, exact),
+        found[1] - found[0],
+    )
+    if overlap >= width - 2 * tolerance:
         return 1.0
-    return width / overlap if overlap > slack else math.inf
+    return width / overlap if overlap > tolerance else math.inf
 
 
 def _overlap(first: Interval, second: Interval) -> float:

@@ -131,7 +131,7 @@ def _test_after(
         for matrix, base, sets, out in zip(
             matrices, bases, (states & inside, states), log_variances, strict=True
         ):
-            kernels.misfits(matrix, edges, sets, work, out)
+            kernels.log_residual_variances(matrix, edges, sets, work, out)
             column_counts = column_counts * (len(moments.matrix) + 1) + len(moments.columns(base))
             for size, mask in by_size.items():
                 column_counts += size * np.bitwise_count(sets & mask).astype(np.int64)

@@ -137,7 +137,7 @@ def marked_edges(knowledge: PartialGraph) -> dict[tuple[str, str], list[Edge]]:
     return dict(sorted(groups.items(), key=lambda group: [*map(_MARKS.index, group[0])]))
 
 
-def stand_ins(knowledge: PartialGraph) -> dict[Hashable, list[Hashable]]:
+def bidirected_latents(knowledge: PartialGraph) -> dict[Hashable, list[Hashable]]:
     """Return the latent nodes that stand for a PAG's ``<->``, with the two that each joins."""
     named = {node for edge in knowledge.marks for node in edge[:2]}
     joined: dict[Hashable, list[Hashable]] = {

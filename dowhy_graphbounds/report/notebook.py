@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 from ..partial_graph import PartialGraph
 from ..phrases import counted, listed, number_format
 from ..phrases import number as number_text
-from .edges import UNDIRECTED, edge_groups, marked_edges, stand_ins
+from .edges import UNDIRECTED, bidirected_latents, edge_groups, marked_edges
 from .findings import Findings, describe_class, findings_of
 
 if TYPE_CHECKING:
@@ -76,7 +76,7 @@ def distribution_html(band: DistributionBounds) -> str:
 
 def partial_graph_html(knowledge: PartialGraph) -> str:
     """Return the nodes, and the edges of each kind."""
-    hidden = stand_ins(knowledge)
+    hidden = bidirected_latents(knowledge)
     groups = {"nodes": [str(node) for node in knowledge.nodes if node not in hidden]}
     groups["latent"] = [str(node) for node in knowledge.latent if node not in hidden]
     for (first, second), pairs in marked_edges(knowledge).items():

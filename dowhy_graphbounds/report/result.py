@@ -137,7 +137,7 @@ class EffectBounds(CausalRefutation):
     _conditions: tuple[str, str]
     _all_sets_listed: bool
     _rows: tuple[Row, ...]
-    _study: SearchState | Callable[[], SearchState] | None
+    _search_state: SearchState | Callable[[], SearchState] | None
     scale: str = "difference"
     _findings: tuple[str, ...] = ()
     """What an earlier release printed after its verdict."""
@@ -622,11 +622,11 @@ class EffectBounds(CausalRefutation):
         return self.null if threshold is NO_EFFECT else check_finite("threshold", threshold)
 
     def _resumed(self) -> SearchState:
-        if self._study is None:
+        if self._search_state is None:
             raise GraphBoundsError(
                 "this result was pickled without its estimator, which cannot be pickled. Run the "
                 "analysis again for follow-up questions."
             )
-        if callable(self._study):
-            self._study = self._study()
-        return self._study
+        if callable(self._search_state):
+            self._search_state = self._search_state()
+        return self._search_state

@@ -43,7 +43,7 @@ class BiasScale(NamedTuple):
 
     sigma: float
     nu: float
-    freedom: float = math.inf
+    degrees_of_freedom: float = math.inf
     error: float | None = None
     covariance: float = 0.0
 
@@ -92,7 +92,7 @@ class Strength:
         biases = (self.bias_factor * scale.size for scale in effect_cache.bias_scales(recipes))
         return [effect_cache.values[r] + side * b for r, b in zip(recipes, biases, strict=True)]
 
-    def factor(self, freedom: float) -> float:
+    def factor(self, degrees_of_freedom: float) -> float:
         """Return the move of a least squares fit per unit of ``sigma * nu``, for its search."""
         return self.bias_factor
 

@@ -83,7 +83,7 @@ _CONTAINER_OF = {kind: (tag, parts) for tag, (kind, parts, _) in _CONTAINERS.ite
 
 @dataclass(frozen=True)
 class _PackedState:
-    """Stands in a result's ``_study`` until a follow-up question calls it."""
+    """Stands in a result's ``_search_state`` until a follow-up question calls it."""
 
     packed: Any
 

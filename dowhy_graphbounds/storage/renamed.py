@@ -19,6 +19,7 @@ from ..stored import TAGS
 PACKAGE = "dowhy_graphbounds"
 
 FIELDS: dict[str, dict[str, str]] = {
+    "effect bounds": {"_study": "_search_state"},
     "estimate": {"freedom": "degrees_of_freedom"},
     "kept": {"sieve": "graph_filter"},
     "scorer": {"_spreads": "_bias_scales"},

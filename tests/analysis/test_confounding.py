@@ -224,7 +224,7 @@ def test_doubly_robust_bounds_are_doubleml_s_with_the_same_fits(units):
     )
     options = {"estimator": PLAIN, "target_units": units, "confidence_level": 0.9}
     result = bounds(data, knowledge, confounding=HIDDEN, **options)
-    fits, theirs = result._study.effect_cache.fits, []
+    fits, theirs = result._search_state.effect_cache.fits, []
     for names in (["a"], ["a", "b"]):
         score = "ATTE" if units == "att" else "ATE"
         model = by_doubleml("IRM", data, names, fits.estimator.folds(fits.table), score=score)

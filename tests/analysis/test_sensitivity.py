@@ -77,7 +77,7 @@ def test_a_confounder_with_the_shares_as_they_are_worded_attains_the_bound(desig
     else:
         data["t"] = data.dose
         options, expected = {"dose": "spline"}, "given its other spline terms"
-        basis = run(data, **options)._study.effect_cache.table.treatment_basis
+        basis = run(data, **options)._search_state.effect_cache.table.treatment_basis
         step = np.diff(basis("t", np.array([0.0, 1.0])), axis=0)
         regressor, *others = np.linalg.svd(step)[2] @ basis("t", data.t.to_numpy()).T
         given += others
@@ -174,10 +174,13 @@ def test_a_doubly_robust_fit_names_its_weights_and_its_rows():
 @pytest.mark.parametrize("estimator", ["linear", ROBUST], ids=["linear", "doubly robust"])
 def test_the_summary_s_robustness_value_is_the_method_s_and_survives_a_pickle(estimator):
     result = run(study(), max_edits=1, estimator=estimator)
-    stored, fits = pickle.loads(pickle.dumps(result)), dict(result._study.effect_cache.values)
+    stored, fits = (
+        pickle.loads(pickle.dumps(result)),
+        dict(result._search_state.effect_cache.values),
+    )
     assert words.least_strength(stored) == pytest.approx(result.robustness_value())
     assert words.percent(result.robustness_value()) in " ".join(words.headline(result))
-    assert result._study.effect_cache.values == fits
+    assert result._search_state.effect_cache.values == fits
 
 
 def test_the_summary_gives_no_value_that_is_not_proven():

@@ -83,7 +83,7 @@ def test_it_claims_no_test_where_there_was_none_to_make():
 
 
 def test_it_needs_no_search():
-    assert "We estimated" in methods(replace(result("plain"), _study=None))[0]
+    assert "We estimated" in methods(replace(result("plain"), _search_state=None))[0]
 
 
 def test_it_says_that_narrowing_adjusts_for_more_than_the_parents():

@@ -50,9 +50,9 @@ CHECKS: tuple[Callable[[CheckedFit], Iterable[Caution | str]], ...] = (
 )
 
 
-def diagnose(table: Table, study: SearchState, drawn: Recipe | None) -> Diagnosis:
+def diagnose(table: Table, state: SearchState, drawn: Recipe | None) -> Diagnosis:
     """Run every check, at the drawn graph's adjustment set, or else at the union of all sets."""
-    fit = CheckedFit(table, study, drawn)
+    fit = CheckedFit(table, state, drawn)
     remarks = [remark for check in CHECKS for remark in check(fit)]
     return Diagnosis(
         tuple(remark for remark in remarks if isinstance(remark, Caution)),

@@ -92,13 +92,13 @@ class CheckedFit:
         Whether the summary shows its estimate, as the drawn graph's or as the only one.
     """
 
-    def __init__(self, table: Table, study: SearchState, drawn: Recipe | None) -> None:
-        self.table, self.study, self.effect_cache = table, study, study.effect_cache
-        self.query = study.effect_cache.query
+    def __init__(self, table: Table, state: SearchState, drawn: Recipe | None) -> None:
+        self.table, self.state, self.effect_cache = table, state, state.effect_cache
+        self.query = state.effect_cache.query
         self.mask = self._choose_set(drawn)
         errors = self.effect_cache.known_errors
         self.error = errors[self.mask][0] if self.mask in errors else math.nan
-        self.is_shown = self.mask == drawn or [*study.solution.values] == [self.mask]
+        self.is_shown = self.mask == drawn or [*state.solution.values] == [self.mask]
 
     @cached_property
     def adjusted(self) -> tuple[Name, ...]:
@@ -149,7 +149,7 @@ class CheckedFit:
         return self.effect_cache.values.get(mask, math.nan)
 
     def _choose_set(self, drawn: Recipe | None) -> int | None:
-        solution = self.study.solution
+        solution = self.state.solution
         fitted = [recipe for recipe in solution.values if is_set(recipe)]
         if not fitted:
             return None

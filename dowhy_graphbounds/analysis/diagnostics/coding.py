@@ -131,7 +131,7 @@ def related_nodes(fit: CheckedFit) -> Iterator[Caution | str]:
 
 def _effect_beyond_bounds(fit: CheckedFit, group: tuple[Name, ...]) -> float | None:
     """Return the estimate without the group, if that is in doubt and the bounds miss it by far."""
-    solution = fit.study.solution
+    solution = fit.state.solution
     mask = sum(1 << at for at, name in enumerate(fit.effect_cache.variables) if name in group)
     held = {recipe & mask for recipe in solution.values if is_set(recipe)}
     if fit.mask is None or len(held) < 2:

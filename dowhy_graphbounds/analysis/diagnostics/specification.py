@@ -58,7 +58,7 @@ def not_converged(fit: CheckedFit) -> Iterator[Caution]:
     cache = fit.effect_cache
     if cache.fits is None or fit.mask is None:
         return
-    recipes = [fit.mask, *(bound.recipe for bound in fit.study.solution.bounds.values())]
+    recipes = [fit.mask, *(bound.recipe for bound in fit.state.solution.bounds.values())]
     for adjustment in map(cache.names, filter(is_set, recipes)):
         if cache.fits.warned_of(adjustment, "ConvergenceWarning"):
             yield Caution(

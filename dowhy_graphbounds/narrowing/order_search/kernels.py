@@ -200,7 +200,9 @@ def _find(rising: Ints | Floats, value: float, low: int, high: int) -> int:
 
 
 @compiled
-def misfits(matrix: Floats, offsets: Ints, states: Ints, work: Floats, out: Floats) -> None:
+def log_residual_variances(
+    matrix: Floats, offsets: Ints, states: Ints, work: Floats, out: Floats
+) -> None:
     """Write the log residual variance of the last columns of ``matrix`` given each state.
 
     Node ``j`` owns the columns ``offsets[j]`` to ``offsets[j + 1]``. Rising states share their high

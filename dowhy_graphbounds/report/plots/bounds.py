@@ -114,8 +114,8 @@ def _draw_bars(ax: Axes, frame: pd.DataFrame, interval: str) -> list[Artist]:
 def plot_dose(result: EffectBounds, ax: Any = None) -> Axes:
     """Draw the bounds and the interval at each dose, against the control value."""
     curve = result.dose_response()
-    study, findings = result._resumed(), findings_of(result)
-    doses, query = observed_doses(study), study.effect_cache.query
+    state, findings = result._resumed(), findings_of(result)
+    doses, query = observed_doses(state), state.effect_cache.query
     dose = labels(query.treatments)[query.treatments[0]]
     top, bottom = panels(ax, (6.4, 4.8), [5, 1])
     layout = Layout(top, bottom)

@@ -281,24 +281,24 @@ def choose_sets(result: EffectBounds, most: int) -> Chosen:
 
     The frame gains a column ``ruled_out``, and rows for sets that ``graphs=`` dropped.
     """
-    evaluated, study = result.to_frame(), resumed(result)
-    if study is None:
+    evaluated, state = result.to_frame(), resumed(result)
+    if state is None:
         frame, note, fair = _evaluated(result, evaluated, most)
         return Chosen(frame.assign(ruled_out=False), note, fair)
 
     def named(masks: Iterable[int]) -> list[tuple[Hashable, ...]]:
         return [
-            study.effect_cache.query.covariates(result.knowledge.names.of(mask)) for mask in masks
+            state.effect_cache.query.covariates(result.knowledge.names.of(mask)) for mask in masks
         ]
 
     def rows(effects: Mapping[int, float]) -> pd.DataFrame:
         columns = {"adjustment_set": named(effects), "effect": effects.values(), "has_path": True}
         return pd.DataFrame(columns).sort_values("effect")
 
-    dropped = dropped_sets(study, _MOST_DROPPED)
+    dropped = dropped_sets(state, _MOST_DROPPED)
     room = max(most - min(len(dropped), most // 2), 2)
-    masks = list(filter(is_set, study.effect_cache.values))
-    if not evaluated.attrs["complete"] and (sample := sample_sets(study)):
+    masks = list(filter(is_set, state.effect_cache.values))
+    if not evaluated.attrs["complete"] and (sample := sample_sets(state)):
         frame, note, fair = _with_sample(evaluated, rows(sample.effects), sample.total, room)
         masks += sample.effects
     else:
@@ -306,7 +306,7 @@ def choose_sets(result: EffectBounds, most: int) -> Chosen:
 
     wanted = set(frame.adjustment_set)
     shown = {name: mask for name, mask in zip(named(masks), masks, strict=True) if name in wanted}
-    verdicts = dict(zip(shown, ruled_out(study, list(shown.values())) or (), strict=False))
+    verdicts = dict(zip(shown, ruled_out(state, list(shown.values())) or (), strict=False))
     frame = frame.assign(ruled_out=[verdicts.get(name, False) for name in frame.adjustment_set])
     if dropped and len(frame) < most:
         others = _thinned(rows(dropped), most - len(frame)).assign(ruled_out=True)

@@ -28,7 +28,7 @@ from matplotlib.path import Path
 
 from ...graphs.names import Edge
 from ...partial_graph import PartialGraph
-from ..edges import marked_edges, stand_ins
+from ..edges import bidirected_latents, marked_edges
 from . import style
 from .canvas import room
 from .layout import MARGIN, Boxes, Roles
@@ -219,7 +219,7 @@ Strokes = dict[Stroke, list[Edge]]
 
 
 def visible_nodes(knowledge: PartialGraph) -> list[Hashable]:
-    hidden = stand_ins(knowledge)
+    hidden = bidirected_latents(knowledge)
     return [node for node in knowledge.nodes if node not in hidden]
 
 

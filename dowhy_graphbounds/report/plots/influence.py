@@ -16,7 +16,7 @@ from matplotlib.lines import Line2D
 
 from ...errors import check_count
 from ...phrases import number_format
-from ..edges import stand_ins
+from ..edges import bidirected_latents
 from . import style
 from .canvas import Layout, effect_axis, room, single, text_width
 from .style import BLUE, GREY, LITERAL, SMALL, TINY, VERMILLION, caveats, is_ratio, labels, quantity
@@ -37,7 +37,7 @@ def plot_influence(result: EffectBounds, ax: Any, *, max_edges: int = 12) -> Axe
     mattering = whole[(whole.influence > 0) & ~pairs.duplicated()]
     frame = mattering.head(max_edges)
     short = labels(result.knowledge.nodes, longest=24)
-    joined = stand_ins(result.knowledge)
+    joined = bidirected_latents(result.knowledge)
     names = [
         (" ↔ " if source in joined else " → ").join(
             short[n] for n in joined.get(source, (source, target))

@@ -21,7 +21,7 @@ from ...partial_graph import PartialGraph
 from ...report.result import EffectBounds
 from ..renamed import module_at
 from . import narrowing  # noqa: F401 (it registers a tag)
-from .study import FirstStudy, Record, graphs_of, read, rule_of
+from .search_state import FirstSearchState, Record, graphs_of, read, rule_of
 
 _MODIFIER_NOTE = (
     "Version 0.1.0 computed this result, and could leave out the main effect of an effect "
@@ -55,6 +55,8 @@ def _set_result(result: EffectBounds, state: dict[str, Any]) -> None:
         if field.default_factory is not MISSING:
             held[field.name] = field.default_factory()
     held.update(state)
+    if "_study" in held:
+        held["_search_state"] = held.pop("_study")
     if held.pop("format", None) is None:
         return
     result._answers = {key: pd.DataFrame(columns) for key, columns in state["_answers"].items()}
@@ -65,8 +67,8 @@ def _set_result(result: EffectBounds, state: dict[str, Any]) -> None:
             added = {"best_narrowing": narrowing, "effect_if_wrong": math.nan}
             result._answers["influence"] = influence.assign(**added, influence=narrowing)
         return
-    result._study = FirstStudy(state["_study"])
-    # The findings open even where the study, with its pandas objects, does not.
+    result._search_state = FirstSearchState(state["_study"])
+    # The findings open even where the search state, with its pandas objects, does not.
     with suppress(GraphBoundsError):
         old = read(state["_study"])
         drawn = None if result.drawn_graph is None else rule_of(old.rule).recipe(old.reference)

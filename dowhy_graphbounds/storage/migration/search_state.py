@@ -1,6 +1,6 @@
 """The search state of a format 1 result, rebuilt when a follow-up question first needs it.
 
-`storage.migration` puts a `FirstStudy` in each such result. It reads the old classes as inert
+`storage.migration` puts a `FirstSearchState` in each such result. It reads old classes as inert
 records, and builds today's from them. New fits are made as version 0.1.0 made them, also where that
 was corrected since: a follow-up compares new fits with stored ones, and a difference between two
 models would pass for doubt about the graph.
@@ -61,8 +61,8 @@ def read(stored: bytes) -> Any:
 
 @stored("format 1 study")
 @dataclass(frozen=True)
-class FirstStudy:
-    """Stands in a result's ``_study`` until a follow-up question calls it."""
+class FirstSearchState:
+    """Stands in a result's ``_search_state`` until a follow-up question calls it."""
 
     stored: bytes
 
