@@ -160,12 +160,6 @@ class EffectCache:
             seed=self.fits.seed,
         )
 
-    def without_fitting(self, recipes: Sequence[Recipe]) -> list[float]:
-        """Return each recipe's effect, or nan where that would take a new fit to the rows."""
-        if self.closed_form:
-            self.score([recipe for recipe in recipes if recipe not in self.values])
-        return [self.values.get(recipe, math.nan) for recipe in recipes]
-
     def score(self, recipes: Sequence[Recipe], budget: Budget | None = None) -> None:
         """Add the recipes to ``values``, as far as time allows; a failed fit's value is nan."""
         masks = [recipe for recipe in recipes if isinstance(recipe, int)]

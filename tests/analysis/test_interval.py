@@ -75,7 +75,8 @@ def test_no_interval_is_computed_when_none_is_asked_for():
 def test_a_single_treated_unit_gives_no_interval():
     data = noisy(4, 1).assign(t=[1.0] + [0.0] * 299)
     result = bounds(data, confounders(data), confidence_level=0.95)
-    assert result.confidence_interval is None and "no standard error" in result.summary()
+    assert result.confidence_interval is None
+    assert "no standard error" in " ".join(result.summary().split())
 
 
 @pytest.mark.parametrize(

@@ -109,7 +109,7 @@ def test_the_summary_breakdown_and_identifier(data):
     model = CausalModel(data, "t", "y", graph=graph)
     result = pickle.loads(pickle.dumps(model.refute_estimate(method=METHOD, knowledge=EXPERTS)))
     assert "3 listed graphs" in str(result)
-    assert "Lowest if graph 3 of the list is right" in str(result)
+    assert "Lowest when graph 3 of the list is right" in str(result)
     assert result.breakdown().edits == 2
     estimand = model.identify_effect(method_name=METHOD, knowledge=EXPERTS)
     assert sorted(map(sorted, estimand.adjustment_sets.values())) == [[], ["a"], ["a", "b"]]
