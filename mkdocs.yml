@@ -21,6 +21,8 @@ theme:
     - media: "(prefers-color-scheme: dark)"
       scheme: slate
 
+extra_css: [site/wide.css]
+
 validation:
   omitted_files: warn
   unrecognized_links: warn

@@ -1,7 +1,11 @@
 """The README and the manual: their samples run, and their links lead somewhere."""
 
 import inspect
+import os
 import re
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -32,6 +36,19 @@ def test_every_sample_runs(page, tmp_path, monkeypatch, capsys):
     printed = capsys.readouterr().out
     for shown in blocks(page, "text") if page.name == "README.md" else ():
         assert shown.removesuffix("...\n") in printed
+
+
+def test_the_r_sample_runs(tmp_path):
+    probe = ["Rscript", "-e", "library(reticulate)"]
+    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+        pytest.skip("R with reticulate is not installed")
+    (sample,) = blocks(ROOT / "docs" / "guide.md", "r")
+    (tmp_path / "sample.R").write_text(sample)
+    environment = os.environ | {"RETICULATE_PYTHON": sys.executable, "PYTHONPATH": str(ROOT)}
+    run = subprocess.run(
+        ["Rscript", "sample.R"], cwd=tmp_path, env=environment, capture_output=True
+    )
+    assert b"Effect of am (0 -> 1) on mpg" in run.stdout, run.stderr.decode()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -470,7 +470,7 @@ def _details(result: EffectBounds, cautions: tuple[Caution, ...]) -> Iterator[st
 def _caption(result: EffectBounds, cautions: tuple[Caution, ...]) -> Iterator[str]:
     yield from (f"Caution: {caution}" for caution in cautions)
     if result.confounding is not None:
-        yield "The bounds allow for hidden confounding of the stated strength."
+        yield "The result's bounds allow for hidden confounding of the stated strength."
     if result.target_units != _ALL_UNITS:
         yield f"Target units: {result.target_units}."
 

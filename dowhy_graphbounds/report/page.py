@@ -68,7 +68,8 @@ def write_page(
     results = list(bounds.values()) if isinstance(bounds, Mapping) else [bounds]
     if title is None:
         noun = "mean" if results[0].control_value is None else "effect"
-        outcomes, treatments = listed(r.outcome for r in results), listed(results[0].treatments)
+        outcomes = listed(findings_of(result).outcome for result in results)
+        treatments = listed(results[0].treatments)
         words = (
             f"{outcomes} with {treatments} set" if noun == "mean" else f"{treatments} on {outcomes}"
         )

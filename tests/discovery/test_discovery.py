@@ -20,7 +20,7 @@ from dowhy_graphbounds.errors import DataError, KnowledgeError, OptionError
 from dowhy_graphbounds.io import read_drawing
 from dowhy_graphbounds.partial_graph import PartialGraph
 
-DATA = Path(__file__).parents[4] / "shared" / "data"
+DATA = Path(__file__).parents[3] / "shared" / "data"
 INWARDS = {("a", "c"), ("b", "c")}
 
 discover = PartialGraph.discover

@@ -7,7 +7,7 @@ from dowhy_graphbounds.io import read_drawing
 from dowhy_graphbounds.partial_graph import PartialGraph
 from tests.io.marks import confounded, marks
 
-SACHS = Path(__file__).parents[4] / "shared" / "data" / "sachs_graph.txt"
+SACHS = Path(__file__).parents[3] / "shared" / "data" / "sachs_graph.txt"
 
 
 def tetrad(nodes, *edges):

@@ -263,7 +263,7 @@ def test_regressions_along_the_dag_have_a_row_of_their_own():
     assert marked == set(1 + np.flatnonzero(found.to_frame().adjustment_set.isna()))
 
 
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "graph"])
+@pytest.mark.parametrize("kind", ["confounding", *(k for k in KINDS if k != "graph")])
 def test_bounds_are_never_shown_without_their_limits(kind):
     for shape, code in (("not exact", "inexact"), ("latent", "unidentified")):
         (caution,) = [each for each in result(shape).cautions if each.code == code]

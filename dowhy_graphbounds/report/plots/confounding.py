@@ -102,7 +102,7 @@ def plot_confounding(
     if not is_ratio and within(result):
         notes.append(f"Both shares are {within(result)}.")
     notes.append("Sampling error is not shown.")
-    layout.caption(ax, keys, [*notes, *(c for c in caveats(result) if c.startswith("Target"))])
+    layout.caption(ax, keys, [*caveats(result), *notes])
     return ax
 
 
