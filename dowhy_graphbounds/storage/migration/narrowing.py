@@ -1,7 +1,7 @@
 """The one way of narrowing that version 0.2.0 stored, and that is no longer in use.
 
 Under an edit limit it tested each graph as a whole. Results that were narrowed so still answer
-their follow-up questions over the graphs that they kept.
+their follow-up questions over the graphs that they kept. Only `storage.packing` builds this class.
 """
 
 from __future__ import annotations
