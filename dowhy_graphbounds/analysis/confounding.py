@@ -18,10 +18,8 @@ from dataclasses import dataclass, replace
 from numbers import Real
 from typing import NoReturn
 
-import numpy as np
-
 from ..cautions import Caution
-from ..data.query import is_binary
+from ..data.query import has_arms
 from ..data.table import Table
 from ..errors import EstimatorError, GraphBoundsError, OptionError, did_you_mean
 from ..graphs.adjustment.rule import NO_PATH, Recipe, Rule, is_set
@@ -243,7 +241,7 @@ class Sensitivity:
                 given.append(f"its products with {listed(query.modifiers, most=3)}")
         elif effect_cache.closed_form:
             among = "among the controls" if query.units == "att" else "among the treated"
-        elif treatment in table.levels or is_binary(np.asarray(table.columns[treatment])):
+        elif has_arms(table, treatment):
             # The outcome is modelled in each compared arm, whether a row is of the subgroup or not.
             if many_arms:
                 among = "in the two arms compared"

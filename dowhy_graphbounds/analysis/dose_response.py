@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.query import is_binary, rows_at
+from ..data.query import has_arms, rows_at
 from ..errors import OptionError
 from ..search.exact.search import Exact
 from ..search.problem import LOWER, UPPER, Problem
@@ -78,7 +78,7 @@ def observed_doses(state: SearchState) -> np.ndarray:
             "the points would lie on no one curve. Leave target_units out."
         )
     name = query.treatments[0]
-    if table is not None and (name in table.levels or is_binary(np.asarray(table.columns[name]))):
+    if table is not None and has_arms(table, name):
         raise OptionError(
             f"{name!r} has arms and not doses, so there is no curve. Compare two arms with "
             "control_value and treatment_value."

@@ -218,9 +218,7 @@ def _effect(state: SearchState, recipe: Recipe | None) -> float:
     """Return a recipe's effect, or nan if it has none or a black box would have to be fitted."""
     if recipe is None or recipe == UNIDENTIFIED:
         return math.nan
-    if recipe not in state.effect_cache.values and state.effect_cache.closed_form:
-        state.effect_cache.score([recipe])
-    return state.solution.values.get(recipe, state.effect_cache.values.get(recipe, math.nan))
+    return state.solution.values.get(recipe, state.effect_cache.value_if_free(recipe))
 
 
 def _settle(

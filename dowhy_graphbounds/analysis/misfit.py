@@ -102,9 +102,7 @@ def drawn_set_is_valid(state: SearchState, drawn: Dag | None, witnesses: Mapping
     )
 
 
-def evidence_notes(
-    state: SearchState, names: Names, witnesses: Mapping[int, Dag], interval: Interval | None
-) -> list[str]:
+def evidence_notes(state: SearchState, names: Names, interval: Interval | None) -> list[str]:
     """Return a note if one set is valid in every graph, so that the bounds are needlessly wide."""
     low, high = (state.solution.bounds[side].value for side in (LOWER, UPPER))
     if is_ancestral(state.graphs) or isinstance(state.graphs, KeptGraphs) or not low < high:
@@ -117,10 +115,8 @@ def evidence_notes(
     show = number_format(low, high)
     many = chosen.bit_count() > 4
     words = f"all {counted(chosen.bit_count(), 'candidate')}" if many else listed(names.of(chosen))
-    if effect_cache.closed_form:
-        effect_cache.score([chosen])
     figures = ""
-    if not math.isnan(value := effect_cache.values.get(chosen, math.nan)):
+    if not math.isnan(value := effect_cache.value_if_free(chosen)):
         figures = f", and gives {show(value)}"
         if interval and chosen in interval.parts and math.isfinite(interval.parts[chosen].margin):
             ends = ", ".join(map(show, interval.parts[chosen].ends))

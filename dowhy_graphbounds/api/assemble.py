@@ -18,7 +18,7 @@ from scipy.special import stdtrit
 
 from ..analysis.confounding import unconfounded_bounds
 from ..analysis.interval import Interval, moved
-from ..analysis.misfit import drawn_set_is_valid, evidence_notes
+from ..analysis.misfit import drawn_set_is_valid
 from ..analysis.missing_edges import effects
 from ..analysis.robustness import sensitivity_of
 from ..cautions import Caution, Fact, gravest_first
@@ -102,10 +102,7 @@ def assemble(
     estimate = request.settings.value if request.settings else None
     if estimate is None and not math.isnan(drawn_effect):
         estimate = drawn_effect
-    remarks = [
-        *remarks_on(request, state, problem, interval, drawn, drawn_effect),
-        *evidence_notes(state, names, witnesses, interval),
-    ]
+    remarks = list(remarks_on(request, state, problem, interval, drawn, drawn_effect))
     facts = tuple(dict.fromkeys(each for each in remarks if isinstance(each, Fact)))
     notes = [each for each in remarks if isinstance(each, str)]
     return EffectBounds(

@@ -6,9 +6,9 @@ for the summary and one for the methods paragraph. A note is a plain sentence on
 ``summary(details=True)`` prints.
 
 `api.assemble` calls `remarks_on` once the search is over. That takes the remarks made while the
-request was checked, and any in the attributes ``cautions`` and ``facts`` of the request, the class
-of graphs and the confounder's strength. It then runs the diagnostics, and adds what only the
-finished search shows, such as why the user's own estimate differs from the drawn graph's.
+request was checked, and any ``cautions`` of the class of graphs and of the confounder's strength.
+It then runs the diagnostics, and adds what only the finished search shows, such as why the user's
+own estimate differs from the drawn graph's.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from collections.abc import Iterator
 
 from ..analysis.diagnostics import diagnose
 from ..analysis.interval import Interval
-from ..analysis.misfit import TESTS, misfit_cautions
+from ..analysis.misfit import TESTS, evidence_notes, misfit_cautions
 from ..cautions import Caution, Fact
 from ..data.study_design import Remark
 from ..data.table import Table
@@ -59,12 +59,9 @@ def remarks_on(
 ) -> Iterator[Remark]:
     """Yield every remark. The state must still have its rows."""
     yield from request.notes
-    for source in (request, state.graphs, state.strength):
+    for source in (state.graphs, state.strength):
         yield from getattr(source, "cautions", ())
-        yield from getattr(source, "facts", ())
-    diagnosis = diagnose(request.table, state, drawn)
-    yield from diagnosis.cautions
-    yield from diagnosis.notes
+    yield from diagnose(request.table, state, drawn)
     yield from misfit_cautions(state, request.knowledge.names)
     if request.tested:
         yield TESTS
@@ -72,6 +69,7 @@ def remarks_on(
     yield from _of_the_estimator(request, state, interval)
     yield from _of_the_drawing(state, request, drawn, drawn_effect)
     yield from _of_the_search(request, state, problem, interval)
+    yield from evidence_notes(state, request.knowledge.names, interval)
 
 
 def why_inexact(state: SearchState, search: str) -> str:

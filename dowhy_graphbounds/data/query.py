@@ -175,7 +175,7 @@ def compared_arms(table: Table, query: Query) -> Iterator[tuple[str, np.ndarray]
     """Yield the words for each compared level of a treatment that is no dose, and its rows."""
     for position, name in enumerate(query.treatments):
         column = np.asarray(table.columns[name])
-        if name in table.levels or is_binary(column):
+        if has_arms(table, name):
             for values in filter(None, (query.treated, query.control)):
                 [level] = table.named_values([name], [values[position]])
                 shown = repr(level) if name in table.levels else f"{level:g}"
@@ -184,6 +184,11 @@ def compared_arms(table: Table, query: Query) -> Iterator[tuple[str, np.ndarray]
 
 def is_binary(column: np.ndarray) -> bool:
     return bool(((column == column.min()) | (column == column.max())).all())
+
+
+def has_arms(table: Table, treatment: Name) -> bool:
+    """Say whether a treatment has named levels or just two values, and so is no dose."""
+    return treatment in table.levels or is_binary(np.asarray(table.columns[treatment]))
 
 
 def check_support(table: Table, query: Query) -> None:

@@ -32,7 +32,7 @@ from ..errors import DataError, OptionError, check_choice, check_count
 from ..phrases import counted, listed
 from ..stored import stored
 from .columns import Column, Name, check_names, read_column
-from .query import Query, is_binary
+from .query import Query, has_arms
 from .study_design import Remark
 from .table import Table
 
@@ -416,11 +416,7 @@ def _numbers(name: Name, series: pd.Series, mend: str) -> np.ndarray:
 
 
 def _discrete_treatments(table: Table, query: Query) -> list[Name]:
-    return [
-        name
-        for name in query.treatments
-        if name in table.levels or is_binary(np.asarray(table.columns[name]))
-    ]
+    return [name for name in query.treatments if has_arms(table, name)]
 
 
 def _arms(table: Table, query: Query) -> Iterator[tuple[str, np.ndarray]]:

@@ -60,7 +60,7 @@ def refute(
     checked = Options.of(options, CLASS_OPTIONS)
     roles = tuple(model._treatment), tuple(model._outcome)
     checked = checked.checked_against(model._data, sum(roles, ()))
-    grouped = {node: tuple(columns) for node, columns in (checked.variables or {}).items()}
+    grouped = checked.variables or {}
     variables = with_absorbed(grouped, checked.fixed_effects, model._data, sum(roles, ()))
     doubt = doubt_of(model, class_options.by_node(variables))
     declared: tuple[Hashable, ...] = ()

@@ -186,6 +186,11 @@ def first_failure(failures: Sequence[Failure]) -> list[str]:
     return [f"The first fit that failed gave this error: {each.error}" for each in failures[:1]]
 
 
+def caution_lines(cautions: Iterable[Caution]) -> list[str]:
+    """Return each caution as a summary, a notebook or a caption shows it."""
+    return [f"Caution: {caution}" for caution in cautions]
+
+
 def laid_out(
     question: str,
     table: str,
@@ -194,7 +199,7 @@ def laid_out(
     details: Sequence[str],
 ) -> str:
     """Return the parts of any summary in their one order."""
-    lines = [wrapped(question), table, *(wrapped(f"Caution: {each}") for each in cautions)]
+    lines = [wrapped(question), table, *map(wrapped, caution_lines(cautions))]
     lines += ["", *map(wrapped, verdict)]
     if details:
         lines += ["", *map(wrapped, details)]
@@ -468,7 +473,7 @@ def _details(result: EffectBounds, cautions: tuple[Caution, ...]) -> Iterator[st
 
 
 def _caption(result: EffectBounds, cautions: tuple[Caution, ...]) -> Iterator[str]:
-    yield from (f"Caution: {caution}" for caution in cautions)
+    yield from caution_lines(cautions)
     if result.confounding is not None:
         yield "The result's bounds allow for hidden confounding of the stated strength."
     if result.target_units != _ALL_UNITS:

@@ -17,7 +17,7 @@ from ..partial_graph import PartialGraph
 from ..phrases import counted, listed, number_format
 from ..phrases import number as number_text
 from .edges import UNDIRECTED, bidirected_latents, edge_groups, marked_edges
-from .findings import Findings, describe_class, findings_of
+from .findings import Findings, caution_lines, describe_class, findings_of
 
 if TYPE_CHECKING:
     from .combined import DistributionBounds, OutcomeBounds
@@ -69,7 +69,7 @@ def distribution_html(band: DistributionBounds) -> str:
     if len(rows) > _MOST_IN_SIGHT:
         table = _folded(f"The bounds at {counted(len(rows), 'threshold')}", table)
     question, *verdict = band.sentences()
-    cautions = _cautions(f"Caution: {caution}" for caution in band.cautions)
+    cautions = _cautions(caution_lines(band.cautions))
     body = _lines([question]) + table + cautions + _lines(verdict)
     return _card("Bounds on a distribution", body + _folded("Details", _lines(band.notes)))
 
@@ -114,7 +114,7 @@ def summary_html(result: EffectBounds, findings: Findings) -> str:
     return (
         _lines([findings.question])
         + _table(rows)
-        + _cautions(f"Caution: {caution}" for caution in findings.cautions)
+        + _cautions(caution_lines(findings.cautions))
         + _lines([*findings.verdict, findings.assumed])
     )
 

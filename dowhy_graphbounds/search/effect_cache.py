@@ -175,6 +175,12 @@ class EffectCache:
             if isinstance(recipe, tuple):
                 self.values[recipe] = self._paths.effect(_parent_lists(recipe))
 
+    def value_if_free(self, recipe: Recipe) -> float:
+        """Return a recipe's effect, or nan if it failed or would take a new fit of a black box."""
+        if recipe not in self.values and self.closed_form:
+            self.score([recipe])
+        return self.values.get(recipe, math.nan)
+
     def needs_bootstrap(self, recipe: Recipe) -> bool:
         """Say whether an evaluated recipe's error would take more fits of a black box."""
         return (

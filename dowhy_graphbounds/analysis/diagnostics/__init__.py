@@ -12,7 +12,6 @@ discards the rows. To add a check, write a function of the `CheckedFit` and list
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
 
 from ...cautions import Caution
 from ...data.table import Table
@@ -23,13 +22,6 @@ from .coding import identifiers, related_nodes
 from .positivity import empty_cells, outside_data, overlap
 from .sample_size import few_clusters, few_events, sampling_weights
 from .specification import nonlinearity, not_converged
-
-
-class Diagnosis(NamedTuple):
-    """Why a result may be wrong, and remarks on how its rows were used."""
-
-    cautions: tuple[Caution, ...]
-    notes: tuple[str, ...]
 
 
 def _overlap_or_nonlinearity(fit: CheckedFit) -> list[Caution]:
@@ -50,11 +42,7 @@ CHECKS: tuple[Callable[[CheckedFit], Iterable[Caution | str]], ...] = (
 )
 
 
-def diagnose(table: Table, state: SearchState, drawn: Recipe | None) -> Diagnosis:
+def diagnose(table: Table, state: SearchState, drawn: Recipe | None) -> list[Caution | str]:
     """Run every check, at the drawn graph's adjustment set, or else at the union of all sets."""
     fit = CheckedFit(table, state, drawn)
-    remarks = [remark for check in CHECKS for remark in check(fit)]
-    return Diagnosis(
-        tuple(remark for remark in remarks if isinstance(remark, Caution)),
-        tuple(remark for remark in remarks if isinstance(remark, str)),
-    )
+    return [remark for check in CHECKS for remark in check(fit)]

@@ -142,12 +142,6 @@ class CheckedFit:
         """The columns that the fit conditions on, in the `sample`."""
         return Covariates.of(self.sample, self.adjusted)
 
-    def value(self, mask: int) -> float:
-        """Return a set's estimate, or nan if it failed or would take a new pass over the rows."""
-        if mask not in self.effect_cache.values and self.effect_cache.closed_form:
-            self.effect_cache.score([mask])
-        return self.effect_cache.values.get(mask, math.nan)
-
     def _choose_set(self, drawn: Recipe | None) -> int | None:
         solution = self.state.solution
         fitted = [recipe for recipe in solution.values if is_set(recipe)]
@@ -159,7 +153,8 @@ class CheckedFit:
             reduce(or_, fitted) if solution.complete else self.effect_cache.adjustable
         )
         candidates += sorted(fitted, key=int.bit_count, reverse=True)
-        return next((mask for mask in candidates if math.isfinite(self.value(mask))), None)
+        value = self.effect_cache.value_if_free
+        return next((mask for mask in candidates if math.isfinite(value(mask))), None)
 
     def _draw(self, rows: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
         """Return about ``size`` of the rows, and the inverse of each one's chance to be drawn."""

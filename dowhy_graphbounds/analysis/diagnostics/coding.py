@@ -20,7 +20,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from ...cautions import Caution
-from ...data.columns import Name
+from ...data.columns import Name, is_nested, renumbered
 from ...data.related import related_columns
 from ...graphs.adjustment.rule import is_set
 from ...phrases import listed, number
@@ -76,17 +76,12 @@ def _serial_numbers(column: np.ndarray) -> np.ndarray | None:
     span = float(column.max()) - least + 1
     if not _LEAST_LEVELS <= span <= len(column) / 2 or (column % 1).any():
         return None
-    offsets = (column - least).astype(np.intp)
-    occurs = np.bincount(offsets) > 0
-    if occurs.sum() < max(_LEAST_LEVELS, span / 2):
-        return None
-    return np.cumsum(occurs)[offsets] - 1
+    codes = renumbered((column - least).astype(np.intp))
+    return codes if codes.max() + 1 >= max(_LEAST_LEVELS, span / 2) else None
 
 
 def _is_relabelling(codes: np.ndarray, clusters: np.ndarray) -> bool:
-    code_of_cluster = np.empty(clusters.max() + 1, dtype=codes.dtype)
-    code_of_cluster[clusters] = codes
-    return codes.max() == clusters.max() and np.array_equal(code_of_cluster[clusters], codes)
+    return codes.max() == clusters.max() and is_nested(clusters, codes)
 
 
 def _is_rough(codes: np.ndarray, values: np.ndarray) -> bool:
@@ -136,7 +131,7 @@ def _effect_beyond_bounds(fit: CheckedFit, group: tuple[Name, ...]) -> float | N
     held = {recipe & mask for recipe in solution.values if is_set(recipe)}
     if fit.mask is None or len(held) < 2:
         return None
-    value = fit.value(fit.mask & ~mask)
+    value = fit.effect_cache.value_if_free(fit.mask & ~mask)
     low, high = sorted(bound.value for bound in solution.bounds.values())
     margin = fit.error if fit.query.scale == "difference" else fit.error * value
     return value if value < low - margin or value > high + margin else None

@@ -33,7 +33,7 @@ def nonlinearity(fit: CheckedFit) -> Iterator[Caution]:
     """Caution where a richer regression's answer is clearly another, and by enough to matter."""
     if fit.mask is None or not _can_be_tested(fit) or not (fits := rich_regressions(fit)):
         return
-    test, value = HausmanTest(fit, fits), fit.value(fit.mask)
+    test, value = HausmanTest(fit, fits), fit.effect_cache.value_if_free(fit.mask)
     is_ratio = fit.query.scale != "difference"
     linked = math.log(value) if is_ratio else value
     known = _known_terms(fit)

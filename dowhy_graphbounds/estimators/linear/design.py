@@ -27,6 +27,7 @@ from ...data.splines import Basis, spline_at, spline_knots
 from ...data.table import Table
 from ...data.within import Columns, DummyRegression, Factors, Rows, Within
 from ...errors import DataError
+from ..inference import encode_arm
 from .moments import Flags, Floats, Moments
 
 _CELLS_PER_CHUNK = 1 << 19
@@ -157,10 +158,7 @@ class LinearDesign:
             if arms[1 - own] is not None:
                 self.fitted = rows_at(table, query, arms[1 - own])
         self.intercepts = signs.sum(axis=1)
-        self._settings = signs @ [
-            np.hstack([*map(table.treatment_basis, query.treatments, arm or query.treated)])[0]
-            for arm in arms
-        ]
+        self._settings = signs @ [encode_arm(table, query, arm or query.treated) for arm in arms]
         self.terms = RegressionTerms(table, query, variables, splines, self.fitted)
         self._totals = [
             self._weights(slice(None), mask).sum() for mask in (self.fitted, self.target)

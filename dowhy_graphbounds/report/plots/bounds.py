@@ -22,7 +22,7 @@ from matplotlib.ticker import MaxNLocator
 from ...analysis.dose_response import observed_doses
 from ...errors import OptionError, check_finite
 from ...phrases import counted, listed, number_format, values_text
-from ..findings import findings_of
+from ..findings import caution_lines, findings_of
 from . import style
 from .canvas import Layout, effect_axis, off_axis, panels, single, text_width, value_axis
 from .style import (
@@ -75,7 +75,7 @@ def plot_distribution(band: DistributionBounds, ax: Any = None) -> Axes:
         look = style.ESTIMATE if joined else {"color": VERMILLION, "marker": "D", "ls": "", "ms": 5}
         keys += ax.plot(frame.threshold, frame.estimate, label="graph as drawn", **look)
 
-    notes = [f"Caution: {caution}" for caution in band.cautions]
+    notes = caution_lines(band.cautions)
     notes.append("The bounds are pointwise: each threshold may have its own extreme graphs.")
     if joined:
         notes.append("Lines only join the marked thresholds.")

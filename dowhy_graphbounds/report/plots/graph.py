@@ -27,7 +27,6 @@ from ...phrases import counted
 from ..edges import ADDABLE, DRAWN, SURE, UNCERTAIN, UNDIRECTED, edge_groups
 from ..findings import describe_class
 from . import diagram, style
-from . import diagram as ancestral
 from .canvas import Layout, room, single, text_width, wrap
 from .diagram import Stroke
 from .layout import Roles, arrange
@@ -129,10 +128,10 @@ def plot_knowledge(
         knowledge.latent,
     )
     if knowledge.marks and view != "matrix":
-        arrows = list(ancestral.possible_arrows(knowledge))
-        part = Subgraph(ancestral.visible_nodes(knowledge), arrows, [])
+        arrows = list(diagram.possible_arrows(knowledge))
+        part = Subgraph(diagram.visible_nodes(knowledge), arrows, [])
         part = focus(part.nodes, arrows, roles) if view == "auto" else part
-        return _plot_diagram(knowledge, ax, ancestral.pag_strokes(knowledge), roles, part)
+        return _plot_diagram(knowledge, ax, diagram.pag_strokes(knowledge), roles, part)
 
     nodes, groups, notes = knowledge.nodes, edge_groups(knowledge), []
     hidden = len(groups[ADDABLE]) if len(groups[ADDABLE]) > len(nodes) else 0

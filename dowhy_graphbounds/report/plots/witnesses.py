@@ -17,7 +17,6 @@ from ...graphs.names import Edge
 from ...phrases import counted, listed, number_format
 from ..edges import Edit
 from . import diagram, style
-from . import diagram as ancestral
 from .canvas import Layout, panels, single
 from .diagram import Stroke
 from .graph import Subgraph, causal_edges, focus
@@ -58,12 +57,11 @@ def plot_witness(result: EffectBounds, side: str, layout: tuple[Subgraph, Boxes]
 def shared_layout(result: EffectBounds, view: str = "auto") -> tuple[Subgraph, Boxes]:
     """Return one arrangement for both witnesses, so that the eye can go from one to the other."""
     roles, knowledge = _roles(result), result.knowledge
-    nodes, edits = ancestral.visible_nodes(knowledge), (*result.lower_edits, *result.upper_edits)
+    nodes, edits = diagram.visible_nodes(knowledge), (*result.lower_edits, *result.upper_edits)
     edges = [*result.lower_graph.edges, *result.upper_graph.edges, *map(_shown, edits)]
     if knowledge.marks:
         mags = (
-            ancestral.mag_strokes(knowledge, getattr(result, f"{s}_graph"), _UNCHANGED)
-            for s in SIDES
+            diagram.mag_strokes(knowledge, getattr(result, f"{s}_graph"), _UNCHANGED) for s in SIDES
         )
         edges, edits = [edge for mag in mags for group in mag.values() for edge in group], ()
     adjusted = {*(result.lower_adjustment_set or ()), *(result.upper_adjustment_set or ())}
@@ -110,7 +108,7 @@ def _shown(edit: Edit) -> Edge:
 def _edges(result: EffectBounds, side: str, part: Subgraph) -> dict[Stroke, list[Edge]]:
     graph, causal = getattr(result, f"{side}_graph"), Stroke("causal path", style.ink(), 1.3)
     if result.knowledge.marks:
-        mag = ancestral.mag_strokes(result.knowledge, graph, _UNCHANGED)
+        mag = diagram.mag_strokes(result.knowledge, graph, _UNCHANGED)
         return {stroke: [e for e in group if e in part.edges] for stroke, group in mag.items()}
     strokes = dict.fromkeys(graph.edges, _UNCHANGED)
     strokes |= dict.fromkeys(causal_edges(graph, _roles(result)), causal)

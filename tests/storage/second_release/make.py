@@ -14,10 +14,15 @@ from tests.storage.first_release.make import plain
 
 ARCHIVE = Path(__file__).with_name("stored.zip")
 
-if __name__ == "__main__":
+
+def write(path, makers):
     warnings.simplefilter("ignore")
-    with zipfile.ZipFile(ARCHIVE, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, make in cases().items():
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, make in makers.items():
             value = make()
             archive.writestr(f"{name}.pickle", pickle.dumps(value, protocol=4))
             archive.writestr(f"{name}.json", json.dumps(plain(answers(value))))
+
+
+if __name__ == "__main__":
+    write(ARCHIVE, cases())
